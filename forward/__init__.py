@@ -1,0 +1,16 @@
+"""From a layered earth to predictions. Units: km, km/s, g/cm³, s and s/km."""
+
+from .model import LayeredModel
+from .quantities import reported_quantities
+from .receiver_functions import receiver_function
+from .surface_waves import dispersion
+from .travel_times import MohoTimes, moho_times
+
+__all__ = [
+    "LayeredModel",
+    "MohoTimes",
+    "dispersion",
+    "moho_times",
+    "receiver_function",
+    "reported_quantities",
+]

@@ -1,0 +1,69 @@
+"""The quantities that are reported for a layered model."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .model import FloatArray, LayeredModel
+from .travel_times import moho_times
+
+_MOHO_WINDOW = 5.0  # km above and below the Moho (Wu et al. 2024)
+
+
+class Quantity(NamedTuple):
+    label: str
+    units: str
+    of: Callable[[LayeredModel], FloatArray]
+
+
+def _thickness(model: LayeredModel, start: int, stop: int) -> FloatArray:
+    return model.thickness[..., start:stop].sum(axis=-1)
+
+
+def _crust_time(model: LayeredModel, velocity: FloatArray) -> FloatArray:
+    crust = np.s_[..., model.basement : model.moho_index]
+    return (model.thickness[crust] / velocity[crust]).sum(axis=-1)
+
+
+def _mean_vs(model: LayeredModel, offset: float) -> FloatArray:
+    """Over the window whose top lies ``offset`` km under the Moho."""
+    tops = model.depths
+    below_window_top = tops - tops[..., model.moho_index, None] - offset
+    weights = np.diff(np.clip(below_window_top, 0, _MOHO_WINDOW), append=_MOHO_WINDOW)
+    return (weights * model.vs).sum(axis=-1) / weights.sum(axis=-1)
+
+
+QUANTITIES = {
+    "moho_depth": Quantity("Moho depth", "km", lambda m: _thickness(m, 0, m.moho_index)),
+    "sediment_thickness": Quantity(
+        "Sediment thickness", "km", lambda m: _thickness(m, m.ground, m.basement)
+    ),
+    "crust_vpvs": Quantity("Crustal Vp/Vs", "1", lambda m: _crust_time(m, m.vs) / _crust_time(m, m.vp)),
+    "crust_vp": Quantity(
+        "Crustal Vp",
+        "km/s",
+        lambda m: _thickness(m, m.basement, m.moho_index) / _crust_time(m, m.vp),
+    ),
+    "lowermost_crust_vs": Quantity(
+        "Lowermost-crust Vs", "km/s", lambda m: _mean_vs(m, -_MOHO_WINDOW)
+    ),
+    "uppermost_mantle_vs": Quantity("Uppermost-mantle Vs", "km/s", lambda m: _mean_vs(m, 0)),
+    "ice_thickness": Quantity(
+        "Ice thickness", "km", lambda m: (m.thickness * (m.vs > 0))[..., : m.ground].sum(axis=-1)
+    ),
+    "water_thickness": Quantity(
+        "Water thickness", "km", lambda m: (m.thickness * (m.vs == 0)).sum(axis=-1)
+    ),
+    "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
+    "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
+}
+
+
+def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
+    """Moho depth, crustal Vp/Vs and the rest, by name. Ice and water appear only if present."""
+    fluid = model.batch.vs[0, : model.ground] == 0
+    absent = {"pmp_time", "sms_time"}
+    absent |= {"ice_thickness"} if fluid.all() else set()
+    absent |= set() if fluid.any() else {"water_thickness"}
+    return {name: quantity.of(model) for name, quantity in QUANTITIES.items() if name not in absent}

@@ -1,0 +1,1 @@
+"""What was observed at a station, in one set of units, and its readers and writers."""

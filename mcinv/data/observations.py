@@ -1,0 +1,129 @@
+"""The observations at a station. Units: km, km/s, s and s/km."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray
+from mcinv.forward.surface_waves import Kind, Wave
+from mcinv.priors import Prior, named_prior
+
+REFERENCE_SLOWNESS = 0.06  # s/km; that of a representative waveform (Wu et al. 2024)
+KM_PER_DEGREE = 111.19493
+KM_PER_RADIAN = 6371.0
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionCurve:
+    """Velocities in km/s, or H/V ratios, at ascending periods that may repeat."""
+
+    period: FloatArray
+    value: FloatArray
+    sigma: FloatArray | None = None
+    wave: Wave = "rayleigh"
+    kind: Kind = "phase"
+    mode: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.wave}_{self.kind}" + (f"_mode{self.mode}" if self.mode else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """``amplitude[trace, time]`` on one even time axis, NaN where a trace has no data."""
+
+    time: FloatArray
+    amplitude: FloatArray
+    slowness: FloatArray
+    back_azimuth: FloatArray  # degrees; NaN if unknown
+
+    def __len__(self) -> int:
+        return len(self.amplitude)
+
+    @property
+    def step(self) -> float:
+        return float(self.time[1] - self.time[0])
+
+    def subset(self, chosen: np.ndarray) -> Self:
+        return replace(
+            self,
+            amplitude=self.amplitude[chosen],
+            slowness=self.slowness[chosen],
+            back_azimuth=self.back_azimuth[chosen],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class EventReceiverFunctions(Traces):
+    """One R/Z trace an event, with direct P at time zero and a unit spike having peak 1."""
+
+    gauss: float = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """One receiver function that stands for the station, scaled as single events are.
+
+    A stack records how it was made, so that a synthetic can be treated alike: it is like a trace
+    of the given ``slowness`` whose times were divided by ``stretch`` and whose amplitude was
+    multiplied by ``gain``. ``correlation`` is that of its noise, at lags of whole time steps.
+    """
+
+    time: FloatArray
+    amplitude: FloatArray
+    sigma: FloatArray | None = None
+    gauss: float = 2.5
+    slowness: float = REFERENCE_SLOWNESS
+    stretch: float = 1.0
+    gain: float = 1.0
+    correlation: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """An outside estimate of a reported quantity, or a picked two-way time."""
+
+    quantity: str
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True)
+class Options:
+    """The ``[forward]`` and ``[likelihood]`` tables of a station file."""
+
+    spherical: bool = True
+    attenuation: bool = True
+    backend: Literal["numba", "disba"] = "numba"
+    waveform: bool = True
+    window: float = 10.0
+    energy: Literal["matched", "paper", "off"] = "matched"
+    energy_weight: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """Everything known about one station. ``read_station`` makes one from a station file.
+
+    ``receiver_functions`` has one entry for each Gaussian width. ``bounds`` are the file's
+    changes to its prior, which also apply to any other prior that is asked for by name.
+    """
+
+    name: str
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation_m: float | None = None
+    dispersion: tuple[DispersionCurve, ...] = ()
+    receiver_functions: tuple[EventReceiverFunctions, ...] = ()
+    waveform: Waveform | None = None
+    constraints: tuple[Constraint, ...] = ()
+    prior: Prior = field(default_factory=lambda: named_prior("wu2024"))
+    bounds: dict[str, object] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Station {self.name}", *self.notes, *(f"Warning: {w}" for w in self.warnings)])

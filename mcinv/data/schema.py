@@ -1,0 +1,130 @@
+"""What a station file may say."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from mcinv.errors import InputError
+from mcinv.forward.quantities import QUANTITIES
+from mcinv.forward.surface_waves import Kind, Wave
+from mcinv.priors.units import unknown
+
+from .conventions import ALIASES, CONVENTIONS, GAUSS_RANGE, SLOWNESS_RANGE, Amplitude
+
+
+def _one_of(kind: str, known: Any) -> BeforeValidator:
+    """Accepts a known word in any case."""
+
+    def check(value: Any) -> Any:
+        spelled = {word.lower(): word for word in known}
+        word = str(value).strip().lower()
+        if ALIASES.get(word, word) not in spelled:
+            raise ValueError(unknown(kind, value, known))
+        return spelled[ALIASES.get(word, word)]
+
+    return BeforeValidator(check)
+
+
+_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+Paths = Annotated[list[Annotated[str, Field(min_length=1)]], _listed, Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+Gauss = Annotated[float, Field(ge=GAUSS_RANGE[0], le=GAUSS_RANGE[1])]
+ConventionName = Annotated[str, _one_of("convention", CONVENTIONS)]
+Scale = Annotated[Amplitude, _one_of("amplitude", get_args(Amplitude))]
+
+
+class Section(BaseModel):
+    """A table that takes no key it does not know."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields))
+        return values
+
+    def stated(self, *but: str) -> dict[str, Any]:
+        """The keys that the file sets."""
+        return self.model_dump(exclude_unset=True, exclude={"path", *but})
+
+
+class SiteSection(Section):
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
+    elevation_m: Annotated[float, Field(ge=-11000, le=9000)] | None = None
+
+
+class DispersionSection(Section):
+    path: Paths
+    wave: Annotated[Wave, _one_of("wave", get_args(Wave))] = "rayleigh"
+    kind: Annotated[Kind, _one_of("kind", get_args(Kind))] = "phase"
+    mode: Annotated[int, Field(ge=0, le=10)] = 0
+    sigma: Annotated[float, Field(gt=0, le=2)] | None = None
+    columns: list[Literal["period", "frequency", "velocity", "sigma", "skip"]] | None = None
+
+
+class EventsSection(Section):
+    path: Paths
+    convention: ConventionName | None = None
+    gauss: Gauss | None = None
+    amplitude: Scale | None = None
+
+
+class WaveformSection(EventsSection):
+    slowness: Annotated[float, Field(ge=SLOWNESS_RANGE[0], le=SLOWNESS_RANGE[1])] | None = None
+
+
+class ConstraintSection(Section):
+    quantity: Annotated[str, _one_of("quantity", QUANTITIES)]
+    mean: Annotated[float, Field(ge=0)]
+    sd: Positive
+
+
+class ForwardSection(Section):
+    spherical: bool = True
+    attenuation: bool = True
+    backend: Literal["numba", "disba"] = "numba"
+
+
+class LikelihoodSection(Section):
+    waveform: bool = True
+    window: Annotated[float, Field(ge=3, le=50)] = 10.0
+    energy: Literal["matched", "paper", "off"] = "matched"
+    energy_weight: Positive | None = None
+
+
+class StationFile(Section):
+    station: SiteSection = Field(default_factory=SiteSection)
+    dispersion: Annotated[list[DispersionSection], _listed] = []
+    receiver_functions: Annotated[list[EventsSection], _listed] = []
+    rf_waveform: WaveformSection | None = None
+    constraint: Annotated[list[ConstraintSection], _listed] = []
+    prior: dict[str, Any] = {}
+    forward: ForwardSection = Field(default_factory=ForwardSection)
+    likelihood: LikelihoodSection = Field(default_factory=LikelihoodSection)
+
+
+Parsed = TypeVar("Parsed", bound=Section)
+
+
+def validated(kind: type[Parsed], tables: Mapping[str, Any], source: object) -> Parsed:
+    """The tables as ``kind``, or one line on the first thing wrong with them."""
+    try:
+        return kind.model_validate(tables)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        place = " ".join(f"#{p + 1}" if isinstance(p, int) else p for p in error["loc"] if p != 0)
+        message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if error["type"] == "missing":
+            message = "this key is required"
+        elif error["type"] == "model_type":
+            message = "this should be one table, written under a [heading]"
+        elif error["type"] != "value_error":
+            message += f", not {error['input']!r:.60}"
+        raise InputError(f"{source}: {place + ': ' if place else ''}{message}") from None

@@ -1,0 +1,76 @@
+"""Reads a station file and everything that it names."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mcinv.errors import InputError, Remarks
+
+from .dispersion import read_dispersion
+from .files import PathLike, find_files, read_toml
+from .observations import Constraint, Options, Station
+from .prior_files import adjusted, find_prior
+from .receiver_functions import read_events, read_waveform
+from .schema import StationFile, validated
+
+
+def read_station(path: PathLike) -> Station:
+    """The station that a station file describes. Print it to see what was understood.
+
+    Raises ``InputError``, naming the file and the cause, for anything that cannot be used.
+    """
+    path, remarks = Path(path), Remarks()
+    path = path / "station.toml" if path.is_dir() else path
+    return parse_station(read_toml(path, remarks), path, remarks)
+
+
+def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> Station:
+    """From the tables of the station file at ``path``."""
+    file, folder = validated(StationFile, tables, path), path.parent
+    curves, seen = [], set()
+    for section in file.dispersion:
+        for source in find_files(section.path, folder):
+            for curve in read_dispersion(source, remarks, **section.stated()):
+                if (key := (source.resolve(), curve.name)) in seen:
+                    raise InputError(f"{path}: {source.name} is listed twice, so it would count twice")
+                seen.add(key)
+                curves.append(curve)
+
+    site: dict[str, Any] = {}
+    bands = []
+    for events in file.receiver_functions:
+        band, found = read_events(find_files(events.path, folder), remarks, **events.stated())
+        if found.get("name") != site.setdefault("name", found.get("name")):
+            raise InputError(f"{path}: receiver_functions mixes {site['name']} and {found.get('name')}")
+        site |= found
+        bands.append(band)
+
+    waveform = None
+    if file.rf_waveform:
+        source, *others = find_files(file.rf_waveform.path, folder)
+        if others:
+            raise InputError(f"{path}: rf_waveform takes one file; single events go under [receiver_functions]")
+        waveform = read_waveform(source, remarks, **file.rf_waveform.stated())
+
+    constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
+    remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
+    if not (curves or bands or waveform or constraints):
+        raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
+
+    settings = dict(file.prior)
+    prior = find_prior(str(settings.pop("name", "wu2024")), remarks, folder)
+    name, given = site.pop("name", None), file.station.stated()
+    if name and "name" in given and name.split(".")[-1].upper() not in given["name"].upper():
+        remarks.warnings.append(f"the station is named {given['name']}, but its traces say {name}")
+    return Station(
+        **{"name": name or folder.resolve().name, **site, **given},
+        dispersion=tuple(curves),
+        receiver_functions=tuple(bands),
+        waveform=waveform,
+        constraints=constraints,
+        prior=adjusted(prior, settings, path, remarks),
+        bounds=settings,
+        options=Options(**file.forward.stated(), **file.likelihood.stated()),
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+    )

@@ -1,0 +1,33 @@
+"""Outside estimates of reported quantities, and picked reflection times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcinv.data.observations import Constraint
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.quantities import QUANTITIES
+
+from .term import Fit, Term
+
+
+class Constraints(Term):
+    """Independent Gaussians. Their errors are taken as stated."""
+
+    def __init__(self, constraints: Sequence[Constraint]) -> None:
+        self._quantities = [constraint.quantity for constraint in constraints]
+        self._mean, self._sd = np.array([(c.mean, c.sd) for c in constraints], dtype=float).T
+
+    def predict(self, models: LayeredModel) -> FloatArray:
+        return np.column_stack([QUANTITIES[name].of(models) for name in self._quantities])
+
+    def _pointwise(self, predicted: FloatArray) -> FloatArray:
+        return -0.5 * ((predicted - self._mean) / self._sd) ** 2 - np.log(self._sd * np.sqrt(2 * np.pi))
+
+    def log_likelihood(self, models: LayeredModel) -> FloatArray:
+        return self._pointwise(self.predict(models)).sum(axis=1)
+
+    def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
+        predicted, index = self.predict(models), np.arange(self._mean.size, dtype=float)
+        labels = {"kind": "constraint", "title": "Constraints", "quantities": " ".join(self._quantities)}
+        return [Fit("constraints", index, self._mean, self._sd, predicted, None, self._pointwise(predicted), labels)]

@@ -1,0 +1,70 @@
+"""Surface-wave dispersion and ellipticity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcinv._interpolation import interpolate
+from mcinv.data.observations import DispersionCurve, Options
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.surface_waves import SurfaceWaves
+
+from .noise import stated_noise
+from .term import Fit, Term
+
+USUAL_SIGMA = 0.03  # km/s, or H/V; where a curve states none
+_LEAST_SIGMA = 0.005
+# A dense curve is computed at periods this far apart in log period, and interpolated.
+_NODE_SPACING = 0.11
+
+
+def _nodes(curve: DispersionCurve) -> FloatArray:
+    periods = np.unique(curve.period)
+    low, high = np.log(periods[[0, -1]]) / _NODE_SPACING
+    grid = np.exp(np.arange(np.floor(low) - 1, np.ceil(high) + 2) * _NODE_SPACING)
+    is_smooth = curve.kind != "ellipticity" and curve.mode == 0
+    return grid if is_smooth and periods.size > grid.size else periods
+
+
+class Dispersion(Term):
+    """Curves of one wave and one mode, each with a noise scale of its own."""
+
+    def __init__(self, curves: Sequence[DispersionCurve], options: Options) -> None:
+        self._curves = curves
+        nodes = [_nodes(curve) for curve in curves]
+        self._solver = SurfaceWaves(
+            [(curve.kind, periods) for curve, periods in zip(curves, nodes, strict=True)],
+            curves[0].wave,
+            curves[0].mode,
+            spherical=options.spherical,
+            attenuation=options.attenuation,
+            backend=options.backend,
+        )
+        self._to_data = [
+            interpolate(np.log(periods), np.eye(periods.size), np.log(curve.period))
+            for curve, periods in zip(curves, nodes, strict=True)
+        ]
+        self._noise = [stated_noise(c.sigma, c.period.size, USUAL_SIGMA, _LEAST_SIGMA) for c in curves]
+
+    def predict(self, models: LayeredModel) -> list[FloatArray]:
+        return [v @ matrix for v, matrix in zip(self._solver(models), self._to_data, strict=True)]
+
+    def log_likelihood(self, models: LayeredModel) -> FloatArray:
+        total = np.zeros(len(models.vs))
+        for curve, noise, values in zip(self._curves, self._noise, self.predict(models), strict=True):
+            total += noise.log_likelihood(noise.whiten(curve.value - values))
+        return total
+
+    def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
+        fits = []
+        for curve, noise, values in zip(self._curves, self._noise, self.predict(models), strict=True):
+            is_ratio = curve.kind == "ellipticity"
+            title = f"{curve.wave.capitalize()} {curve.kind}" + ("" if is_ratio else " velocity")
+            labels = {
+                "kind": "ellipticity" if is_ratio else "dispersion",
+                "title": title + (f", mode {curve.mode}" if curve.mode else ""),
+                "x_label": "Period (s)",
+                "y_label": "H/V" if is_ratio else "Velocity (km/s)",
+            }
+            fits.append(noise.fit(curve.name, curve.period, curve.value, values, rng, **labels))
+        return fits

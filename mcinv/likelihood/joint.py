@@ -1,0 +1,121 @@
+"""The terms for a station's data, and the posterior density that they make with a prior."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcinv.data.observations import EventReceiverFunctions, Station
+from mcinv.errors import InputError, Remarks
+from mcinv.forward.model import FloatArray
+from mcinv.priors import Prior
+from mcinv.stacking.moveout import Phase, harmonics, low_passed, representative
+
+from . import dispersion, waveform
+from .constraints import Constraints
+from .energy import MATCHED_WEIGHT, PAPER_WEIGHT, MatchedEnergy, PaperEnergy
+from .term import Term
+
+_MULTIPLES_END = 40.0  # s; PpPs of a 90 km crust, and PsPs+PpSs of a 70 km one
+# Multiples cross the crust three times and lose their high frequencies, so they are matched in
+# a band no wider than this.
+_MULTIPLES_GAUSS = 1.5
+_AFTER_DIRECT_P = 2.0  # s
+
+
+def _energy_terms(events: EventReceiverFunctions, station: Station, share: float, remarks: Remarks) -> list[Term]:
+    options = station.options
+    if options.energy == "paper":
+        term = PaperEnergy(events, share * (options.energy_weight or PAPER_WEIGHT))
+        remarks.notes.append(f"H-κ energy in the paper's form: a = {term.weight:g}, E_ref = {term.reference:.4f}")
+        return [term]
+    # The waveform term has already used Ps and all else up to its end, so that is left out here.
+    start = min(options.window, station.waveform.time[-1] if station.waveform else np.inf)
+    spans: list[tuple[Phase, float, float]] = [("multiples", start, _MULTIPLES_END)]
+    if not options.waveform:
+        spans.insert(0, ("ps", _AFTER_DIRECT_P, start))
+    terms: list[Term] = []
+    events = low_passed(events, _MULTIPLES_GAUSS)
+    for phase, first, last in spans:
+        stack = representative(events, phase, first, last)
+        if stack.time.size < 2 or np.ptp(stack.time) < 4 / events.gauss:
+            remarks.warnings.append(f"no H-κ energy after {first:g} s: too little of the traces is left")
+            continue
+        terms.append(MatchedEnergy(stack, first, last, share * (options.energy_weight or MATCHED_WEIGHT)))
+        remarks.notes.append(
+            f"H-κ energy of {len(events)} events, matched to the synthetic from "
+            f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {events.gauss:.3g}"
+        )
+    return terms
+
+
+def station_terms(station: Station, remarks: Remarks) -> list[Term]:
+    """One term for each kind of data that the station has and its options leave on."""
+    options, terms = station.options, list[Term]()
+    for key in dict.fromkeys((curve.wave, curve.mode) for curve in station.dispersion):
+        curves = [curve for curve in station.dispersion if (curve.wave, curve.mode) == key]
+        terms.append(dispersion.Dispersion(curves, options))
+    for curve in station.dispersion:
+        if curve.sigma is None:
+            remarks.warnings.append(
+                f"{curve.name} has no σ: the noise is inferred, starting from {dispersion.USUAL_SIGMA}"
+            )
+
+    # Bands are the same earthquakes through different filters, so they share one weight.
+    bands = station.receiver_functions
+    share = 1 / max(len(bands), 1)
+    if options.waveform and station.waveform:
+        terms.append(waveform.WaveformFit(station.waveform, 0, options.window))
+    for events in bands:
+        if options.waveform and not station.waveform:
+            stack = representative(events, "ps", 0, options.window)
+            terms.append(waveform.WaveformFit(stack, 0, options.window, share))
+            order = harmonics(events.back_azimuth).shape[1] // 2
+            remarks.notes.append(
+                f"representative waveform of {len(events)} events at 0.06 s/km, to {stack.time[-1]:.3g} s; "
+                + (f"harmonics stripped to order {order}" if order else "a plain mean, as the back-azimuths resolve no harmonic")
+            )
+        if options.energy != "off":
+            terms += _energy_terms(events, station, share, remarks)
+    if station.constraints:
+        terms.append(Constraints(station.constraints))
+    return terms
+
+
+class LogPosterior:
+    """The posterior density over a prior's free parameters, for any sampler.
+
+    Call it on one point, or on a batch ``(n, parameters)``, which is far cheaper a point.
+    ``names``, ``low`` and ``high`` describe the parameters, and ``draw`` gives starting points.
+    """
+
+    def __init__(self, prior: Prior, terms: Sequence[Term]) -> None:
+        self.prior, self.terms = prior, tuple(terms)
+        self.names, self.low, self.high = prior.names, prior.low, prior.high
+        self.draw, self.log_prior = prior.draw, prior.log_density
+
+    def log_likelihood(self, points: FloatArray) -> FloatArray:
+        """For points inside the prior."""
+        models, total = self.prior.models(points), np.zeros(len(points))
+        for term in self.terms:
+            total += term.log_likelihood(models)
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def __call__(self, points: ArrayLike) -> FloatArray:
+        batch = np.atleast_2d(np.asarray(points, dtype=float))
+        density = self.log_prior(batch)
+        if (inside := np.isfinite(density)).any():
+            density[inside] += self.log_likelihood(batch[inside])
+        return density if np.ndim(points) == 2 else density[0]
+
+    def rehearse(self, source: str) -> None:
+        """Evaluate a few models. This finds bad input before sampling, and compiles the kernels."""
+        try:
+            values = self.log_likelihood(self.draw(16))
+        except ValueError as error:
+            raise InputError(f"{source}: with the prior {self.prior.name}, {error}") from None
+        if not np.isfinite(values).any() and not np.isfinite(self.log_likelihood(self.draw(200))).any():
+            raise InputError(
+                f"{source}: no model of the prior {self.prior.name} predicts all the data; "
+                "does each mode exist at the periods given?"
+            )

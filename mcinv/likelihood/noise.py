@@ -1,0 +1,78 @@
+"""Gaussian noise of known shape and unknown size.
+
+The covariance is s²C. The scale s has the prior s₀/s² above a floor s₀, and is integrated out.
+So errors that were stated too small widen to what the misfit shows, while a fit that is better
+than the stated errors never earns a narrower posterior than they allow.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammainc, gammaincinv, gammaln, hyp1f1
+
+from mcinv.forward.model import FloatArray
+
+from .term import Fit
+
+_LOG_2PI = np.log(2 * np.pi)
+
+
+class Noise:
+    """``sigma`` and ``correlation`` make up C. ``floor`` is s₀."""
+
+    def __init__(self, sigma: FloatArray, correlation: FloatArray | None = None, floor: float = 1.0) -> None:
+        self.sigma, self.floor = sigma, floor
+        self._whitener = None
+        self._spread = sigma  # of each value, given those before it
+        if correlation is not None:
+            factor = np.linalg.cholesky(correlation) * sigma[:, None]
+            self._whitener, self._spread = np.linalg.inv(factor).T.copy(), np.diag(factor)
+        self._shape = (sigma.size + 1) / 2
+        self._constant = np.log(floor / 2) - np.log(self._spread).sum() - sigma.size / 2 * _LOG_2PI
+
+    def whiten(self, values: FloatArray) -> FloatArray:
+        """Noise in the last axis becomes independent, with standard deviation s."""
+        return values / self.sigma if self._whitener is None else values @ self._whitener
+
+    def log_likelihood(self, white: FloatArray) -> FloatArray:
+        """Of whitened residuals ``[model, value]``."""
+        half = 0.5 * np.einsum("ij,ij->i", white, white) + 1e-300
+        a, x = self._shape, half / self.floor**2
+        share = gammainc(a, x)
+        values = np.log(share + 1e-300) + (gammaln(a) + self._constant) - a * np.log(half)
+        if (tiny := share < 1e-250).any():  # a far better fit than the errors promise
+            series = np.log(hyp1f1(1, a + 1, x[tiny]) / a) - x[tiny]
+            values[tiny] = series - 2 * a * np.log(self.floor) + self._constant
+        return values
+
+    def fit(
+        self,
+        name: str,
+        x: FloatArray,
+        observed: FloatArray,
+        predicted: FloatArray,
+        rng: np.random.Generator,
+        **attrs: Any,
+    ) -> Fit:
+        """The record of a fit, with a draw of the noise scale for each model."""
+        white = self.whiten(observed - predicted)
+        half = 0.5 * np.sum(white**2, axis=1)
+        share = gammainc(self._shape, half / self.floor**2) * rng.random(half.size)
+        drawn = np.sqrt(half / np.maximum(gammaincinv(self._shape, share), 1e-300))
+        scale = np.where(share > 1e-250, drawn, self.floor)[:, None]
+        pointwise = -0.5 * ((white / scale) ** 2 + _LOG_2PI) - np.log(scale * self._spread)
+        return Fit(name, x, observed, self.sigma, predicted, scale[:, 0], pointwise, attrs)
+
+
+def stated_noise(
+    sigma: FloatArray | None, size: int, usual: float, least: float, correlation: FloatArray | None = None
+) -> Noise:
+    """Noise from stated errors, or of the ``usual`` size if there are none.
+
+    No value may count as more than twice as precise as the median one, and the median error is
+    never taken below ``least``: no layered model is that true, so such values would rule the fit.
+    """
+    if sigma is None:
+        return Noise(np.full(size, usual), correlation, max(0.25, least / usual))
+    typical = float(np.median(sigma[sigma > 0]))
+    return Noise(np.maximum(sigma, typical / 2), correlation, max(1, least / typical))

@@ -1,0 +1,42 @@
+"""What a sampler needs of an observation, and what a report needs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray, LayeredModel
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One data set beside its prediction for each of a batch of models.
+
+    ``pointwise`` holds log-likelihoods ``[model, unit]`` of independent units of the data.
+    ``attrs`` says how to draw it: ``kind``, ``title``, ``x_label`` and ``y_label``.
+    """
+
+    name: str
+    x: FloatArray
+    observed: FloatArray
+    sigma: FloatArray
+    predicted: FloatArray
+    noise_scale: FloatArray | None = None
+    pointwise: FloatArray | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+class Term(ABC):
+    """One summand of the log-likelihood. Subclass it to add an observable of your own."""
+
+    @abstractmethod
+    def log_likelihood(self, models: LayeredModel) -> FloatArray:
+        """One value for each model of the batch, which must depend on that model alone.
+
+        NaN or -inf rules a model out.
+        """
+
+    def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
+        """Data and predictions to store with the posterior and to show in the report."""
+        return []

@@ -1,0 +1,1 @@
+"""Samplers. They see a bounded space, a prior and a likelihood, and know no seismology."""

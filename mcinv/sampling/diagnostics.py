@@ -1,0 +1,64 @@
+"""Rank-normalised R̂ and bulk effective sample size (Vehtari et al. 2021).
+
+These give ArviZ's numbers, and the tests hold them to it. Importing ArviZ would take longer
+than the sampling does.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from .target import FloatArray
+
+R_HAT_LIMIT = 1.01
+ESS_LIMIT = 400
+
+
+def _split(draws: FloatArray) -> FloatArray:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(draws: FloatArray) -> FloatArray:
+    _, inverse, counts = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[inverse].reshape(draws.shape)
+
+
+def _variances(chains: FloatArray) -> tuple[float, float]:
+    """Within the chains, and of the whole distribution."""
+    length = chains.shape[1]
+    within = chains.var(axis=1, ddof=1).mean()
+    return within, within * (length - 1) / length + chains.mean(axis=1).var(ddof=1)
+
+
+def r_hat(draws: FloatArray) -> float:
+    """Of ``draws[chain, draw]``: the worse of the values for location and for spread."""
+    chains = _split(draws)
+    pairs = (_variances(_normal_scores(c)) for c in (chains, np.abs(chains - np.median(chains))))
+    return max(float(np.sqrt(total / within)) if within > 0 else np.inf for within, total in pairs)
+
+
+def ess_bulk(draws: FloatArray) -> float:
+    """Of ``draws[chain, draw]``, with Geyer's initial monotone sequence."""
+    chains = _normal_scores(_split(draws))
+    length = chains.shape[1]
+    within, total = _variances(chains)
+    spectrum = np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * length)
+    covariance = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=0))[:length] / length
+    rho = 1 - (within - covariance) / total
+    rho[0] = 1
+    pairs = rho[: 2 * ((length - 1) // 2)].reshape(-1, 2).sum(axis=1)
+    stop = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else pairs.size - 1
+    time = 2 * np.minimum.accumulate(pairs[:stop]).sum() - 1 + max(rho[2 * stop], 0)
+    return float(chains.size / max(time, 1 / np.log10(chains.size)))
+
+
+def is_free(draws: FloatArray) -> bool:
+    """Whether a quantity varies by more than rounding."""
+    return bool(np.ptp(draws) > 1e-9 * max(1, np.abs(draws).max()))
+
+
+def worst(draws: FloatArray) -> tuple[float, float]:
+    """The largest R̂ and the smallest ESS over the free ones of ``draws[chain, draw, quantity]``."""
+    free = [series for series in np.moveaxis(draws, -1, 0) if is_free(series)]
+    return max(map(r_hat, free), default=1.0), min(map(ess_bulk, free), default=np.inf)

@@ -1,0 +1,72 @@
+"""Reading traces at predicted times: the step that every grid stack and energy term shares."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcinv.data.observations import Traces
+from mcinv.forward._jit import kernel
+from mcinv.forward.model import FloatArray
+from mcinv.forward.travel_times import MohoTimes, vertical_slowness
+
+WU_WEIGHTS = (0.3, 0.4, 0.3)  # of Ps, PpPs and PsPs+PpSs (Wu et al. 2024)
+PHASES = ("ps", "ppps", "psps")
+POLARITIES = (1, 1, -1)
+
+
+@kernel
+def _read(amplitude: np.ndarray, start: float, step: float, times: FloatArray) -> np.ndarray:
+    values = np.zeros(times.shape, amplitude.dtype)
+    last, rate = amplitude.shape[1] - 1, 1.0 / step
+    for trace in range(times.shape[0]):
+        for i in range(times.shape[1]):
+            position = (times[trace, i] - start) * rate
+            if 0.0 <= position < last:
+                left = np.uint32(position)
+                before = amplitude[trace, left]
+                values[trace, i] = before + (amplitude[trace, left + 1] - before) * (position - left)
+    return values
+
+
+class Reader:
+    """Reads each trace at its own times, linearly between samples, and zero where it has no data."""
+
+    def __init__(self, traces: Traces, amplitude: np.ndarray | None = None) -> None:
+        """``amplitude`` replaces that of the traces, and may be complex."""
+        self._amplitude = np.ascontiguousarray(np.nan_to_num(traces.amplitude if amplitude is None else amplitude))
+        self._start, self._step = float(traces.time[0]), traces.step
+
+    def __call__(self, times: FloatArray) -> np.ndarray:
+        """``times`` and the result are ``[trace, ...]``."""
+        flat = np.ascontiguousarray(times).reshape(len(self._amplitude), -1)
+        return _read(self._amplitude, self._start, self._step, flat).reshape(times.shape)
+
+    def phases(self, times: MohoTimes) -> list[np.ndarray]:
+        """Ps, PpPs and PsPs+PpSs, each signed so that a Moho makes it positive."""
+        values = [self(getattr(times, phase)) for phase in PHASES]
+        values[2] *= POLARITIES[2]
+        return values
+
+    def energy(self, times: MohoTimes, weights: Sequence[float] = WU_WEIGHTS) -> FloatArray:
+        """Each trace's weighted sum of the three phases (Zhu & Kanamori 2000)."""
+        parts = zip(weights, POLARITIES, PHASES, strict=True)
+        return sum((w * sign * self(getattr(times, phase)) for w, sign, phase in parts if w), np.zeros(1))
+
+
+def layer_times(
+    slowness: FloatArray, thickness: FloatArray | float, vp: FloatArray | float, vs: FloatArray | float
+) -> MohoTimes:
+    """Through one uniform layer, as ``[trace, ...]`` over the broadcast shape of the rest."""
+    p = slowness.reshape(-1, *[1] * np.broadcast(thickness, vp, vs).ndim)
+    times = np.broadcast_arrays(*(thickness * vertical_slowness(v, p) for v in (vp, vs)))
+    return MohoTimes(*times)
+
+
+def reference_energy(events: Traces) -> float:
+    """E_ref: the peak of the classic stack over any continental crust, at Vp 6.3 km/s."""
+    read, depths = Reader(events), np.arange(15, 80, 0.25)
+    ratios = np.arange(1.55, 2.0, 0.015)
+    return max(
+        float(read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0).max())
+        for ratio in ratios
+    )

@@ -1,0 +1,126 @@
+"""One waveform from many events: moveout, then harmonic stripping (Shen et al. 2013)."""
+
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from mcinv._interpolation import interpolate, smooth
+from mcinv.data.observations import REFERENCE_SLOWNESS, EventReceiverFunctions, Traces, Waveform
+from mcinv.forward import LayeredModel, moho_times
+from mcinv.forward.model import FloatArray
+
+Phase = Literal["ps", "ppps", "multiples", "pmp", "sms"]
+
+# Moveout is a ratio of times, so it needs only typical velocities, and no thickness.
+_CRUST = LayeredModel(np.array([1.0, 0]), np.array([6.3, 8]), np.array([3.6, 4.5]), np.ones(2), moho=1)
+_FEWEST_FOR_SCATTER = 4
+_FEWEST_FOR_CORRELATION = 8
+_LAG_WINDOW = 4.0  # s; the sd of the taper that steadies the estimated noise correlation
+
+
+def stretch(phase: Phase, slowness: FloatArray | float, reference: float) -> FloatArray:
+    """The time of a phase at each slowness, over its time at the reference slowness.
+
+    PpPs and PsPs+PpSs move out so nearly alike that ``"multiples"`` serves both to 0.1 s.
+    """
+    there, here = moho_times(_CRUST, slowness), moho_times(_CRUST, reference)
+    if phase == "multiples":
+        return (there.ppps + there.psps) / (here.ppps + here.psps)
+    return getattr(there, phase) / getattr(here, phase)
+
+
+def _gain(slowness: FloatArray | float, reference: float) -> FloatArray:
+    """Direct P and the conversions grow with slowness about as R/Z over a half-space does."""
+    vs = _CRUST.vs[0]
+    return np.tan(2 * np.arcsin(reference * vs)) / np.tan(2 * np.arcsin(np.multiply(slowness, vs)))
+
+
+def moved_out(traces: Traces, phase: Phase, reference: float) -> FloatArray:
+    """Each trace as it would be at the reference slowness, as far as times go."""
+    factors = stretch(phase, traces.slowness, reference)
+    times = np.where(traces.time > 0, factors[:, None], 1) * traces.time
+    return np.array([interpolate(traces.time, *pair, 4) for pair in zip(traces.amplitude, times, strict=True)])
+
+
+def harmonics(back_azimuth: FloatArray) -> FloatArray:
+    """``[event, term]``: a constant, and as many of the orders 1 and 2 as the azimuths resolve.
+
+    An order is resolved if fitting it at most doubles the variance of the constant.
+    """
+    count, angle = back_azimuth.size, np.radians(back_azimuth)
+    for order in (2, 1) if np.isfinite(angle).all() else ():
+        terms = [f(n * angle) for n in range(1, order + 1) for f in (np.cos, np.sin)]
+        design = np.column_stack([np.ones(count), *terms])
+        gram = design.T @ design
+        enough = count >= 4 * len(gram) and np.linalg.cond(gram) < 1e6
+        if enough and count * np.linalg.inv(gram)[0, 0] <= 2:
+            return design
+    return np.ones((count, 1))
+
+
+def _correlation(residuals: FloatArray, step: float) -> FloatArray:
+    """Of the rows with themselves, pooled, at lags of whole steps."""
+    size = residuals.shape[1]
+    power = np.sum(np.abs(np.fft.rfft(np.nan_to_num(residuals), 2 * size)) ** 2, axis=0)
+    lagged = np.fft.irfft(power)[:size]
+    return lagged / lagged[0] * np.exp(-0.5 * (np.arange(size) * step / _LAG_WINDOW) ** 2)
+
+
+def stack(traces: Traces, aligned: FloatArray, start: float, end: float) -> tuple[Waveform, FloatArray]:
+    """The azimuthal average of aligned traces, with its noise; and each trace's weight in it.
+
+    It covers the times from ``start`` to ``end`` at which at least a third of the traces have data.
+    """
+    known = np.isfinite(aligned)
+    inside = (traces.time >= start - 1e-6) & (traces.time <= end + 1e-6) & (known.mean(axis=0) >= 1 / 3)
+    time, aligned, known = traces.time[inside], aligned[:, inside], known[:, inside]
+    mean, scatter, share = np.zeros((3, time.size))
+    residuals, weights = np.full(aligned.shape, np.nan), np.zeros(len(traces))
+    changes = 1 + np.flatnonzero((known[:, 1:] != known[:, :-1]).any(axis=0))
+    for first, last in pairwise([0, *changes, time.size] if time.size else []):
+        rows, span = known[:, first], slice(first, last)
+        design = harmonics(traces.back_azimuth[rows])
+        solver = np.linalg.pinv(design)
+        terms = solver @ aligned[rows, span]
+        residuals[rows, span] = aligned[rows, span] - design @ terms
+        freedom = max(len(design) - design.shape[1], 1)
+        scatter[span] = np.sum(residuals[rows, span] ** 2, axis=0) / freedom
+        mean[span], share[span] = terms[0], solver[0] @ solver[0]
+        weights[rows] += solver[0] * (last - first) / time.size
+    sigma = correlation = None
+    if len(traces) >= _FEWEST_FOR_SCATTER and np.any(scatter > 1e-12):
+        scatter = smooth(scatter, 0.5 / traces.step) + 1e-3 * scatter.mean()
+        sigma = np.sqrt(scatter * share)
+        if len(traces) >= _FEWEST_FOR_CORRELATION:
+            correlation = _correlation(residuals / np.sqrt(scatter), traces.step)
+    return Waveform(time, mean, sigma, correlation=correlation), weights
+
+
+def representative(
+    events: EventReceiverFunctions, phase: Phase = "ps", start: float = 0.0, end: float = 10.0
+) -> Waveform:
+    """The events moved out to 0.06 s/km for ``phase``, and stripped of their azimuthal harmonics."""
+    aligned = moved_out(events, phase, REFERENCE_SLOWNESS)
+    aligned *= _gain(events.slowness, REFERENCE_SLOWNESS)[:, None]
+    mean, weights = stack(events, aligned, start, end)
+    slowness = float(weights @ events.slowness) or REFERENCE_SLOWNESS
+    return Waveform(
+        mean.time,
+        mean.amplitude,
+        mean.sigma,
+        events.gauss,
+        slowness,
+        float(stretch(phase, slowness, REFERENCE_SLOWNESS)),
+        float(_gain(slowness, REFERENCE_SLOWNESS)),
+        mean.correlation,
+    )
+
+
+def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFunctions:
+    """The same events with a narrower Gaussian filter; unchanged if it is no narrower."""
+    if gauss >= events.gauss:
+        return events
+    width = np.sqrt((gauss**-2 - events.gauss**-2) / 2) / events.step
+    amplitude = np.array([smooth(trace, width) for trace in events.amplitude]) * events.gauss / gauss
+    return EventReceiverFunctions(events.time, amplitude, events.slowness, events.back_azimuth, gauss)

@@ -1,0 +1,201 @@
+"""Turns a stack of units into tables, so that a batch of models costs one matrix product.
+
+A *form* is a row of weights on the parameters: ``parameters @ form`` is some length or velocity.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray, LayeredModel
+
+from .ranges import PriorError, Range
+from .rules import DENSITY_RULES, VP_RULES
+from .shapes import weights
+from .units import MAX_LAYERS, PARAMETER_KEYS, ROLES, Unit
+
+_SLACK = 1e-9  # lets a constraint hold with equality, as for a thickness fixed at zero
+
+
+def parameter_names(units: Sequence[Unit], unit: Unit, key: str) -> list[str]:
+    """The names of the parameters under one key of one unit."""
+    count = len(unit.ranges(key))
+    if key == "bottom" and count and unit is [u for u in units if u.role == "crust"][-1]:
+        return ["moho_depth"]
+    stem = f"{unit.name}_{key}"
+    return [stem] if count == 1 else [f"{stem}_{i + 1}" for i in range(count)]
+
+
+def _check_stack(units: Sequence[Unit]) -> None:
+    roles = [unit.role for unit in units]
+    if "crust" not in roles or "mantle" not in roles or roles != sorted(roles, key=ROLES.index):
+        raise PriorError(f"units must include crust and mantle, in the order {', '.join(ROLES)}")
+    if len({unit.name for unit in units}) < len(units):
+        raise PriorError("two units have the same name")
+    for unit in units:
+        if bool(unit.thickness or unit.bottom) == (unit is units[-1]):
+            raise PriorError(
+                f"unit {unit.name!r}: each unit but the last, the half-space, "
+                "needs a thickness or a bottom"
+            )
+    for i, unit in enumerate(units):
+        if unit.shape == "bridge":
+            ends = [*units[max(i - 1, 0) : i], *(units[i + 1 : i + 2] if not unit.velocity else [unit])]
+            if len(ends) < 2 or not all(end.vs and not end.poisson for end in ends):
+                raise PriorError(f"unit {unit.name!r}: a bridge joins two units given by vs and vpvs")
+    if roles.count("water") > 1 or roles.count("moho") > 1:
+        raise PriorError("a prior takes at most one unit of water and one Moho transition")
+
+
+def _polynomial(coefficients: FloatArray, x: FloatArray) -> FloatArray:
+    total = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        total += coefficient
+        total *= x
+    total += coefficients[0]
+    return total
+
+
+class _Points:
+    """Vp, Vs and density at fixed places in the units, for a batch of free parameters."""
+
+    def __init__(self, columns: Sequence[dict[str, FloatArray]], free: FloatArray) -> None:
+        table = {key: np.concatenate([column[key] for column in columns]) for key in columns[0]}
+        self._velocity, self._ratio = (table["velocity"] @ free).T, (table["ratio"] @ free).T
+        self._vp, self._density = table["vp"].T.copy(), table["density"].T.copy()
+        self._is_p, self._is_poisson, self._is_water = (
+            np.flatnonzero(table[key]) for key in ("is_p", "is_poisson", "is_water")
+        )
+
+    def __call__(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        vs, ratio = values @ self._velocity, values @ self._ratio
+        if self._is_poisson.size:
+            poisson = ratio[:, self._is_poisson]
+            ratio[:, self._is_poisson] = np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
+        if self._is_p.size:
+            vs[:, self._is_p] /= ratio[:, self._is_p]
+        vp = ratio * vs + _polynomial(self._vp, vs)
+        if self._is_water.size:
+            vs[:, self._is_water] = 0
+        return vp, vs, _polynomial(self._density, vs)
+
+
+class Layout:
+    """The parameters of a stack of units, its models, and its constraints.
+
+    Methods take ``values``: the free parameters with a column of ones appended.
+    """
+
+    def __init__(self, units: Sequence[Unit]) -> None:
+        _check_stack(units)
+        self._units = units
+        self.ranges = {"1": Range(1, 1)}
+        for unit in units:
+            for key in PARAMETER_KEYS:
+                self.ranges |= zip(parameter_names(units, unit, key), unit.ranges(key), strict=True)
+            if unit.shape == "layers":
+                self.ranges |= dict.fromkeys(self._splits(unit), Range(0, 1))
+        self._form = dict(zip(self.ranges, np.eye(len(self.ranges)), strict=True))
+        self.free = [name for name, item in self.ranges.items() if item.free]
+        constants = [0 if item.free else item.low for item in self.ranges.values()]
+        self._to_free = np.column_stack([*(self._form[name] for name in self.free), constants])
+        del self.ranges["1"]
+        self._rising: list[tuple[str, FloatArray]] = []  # forms that must not be negative
+        self._lay_out_layers()
+        self._lay_out_constraints()
+
+    @staticmethod
+    def _splits(unit: Unit) -> list[str]:
+        """Free layers have their inner interfaces as fractions of the unit's thickness."""
+        return [f"{unit.name}_split_{i}" for i in range(1, len(unit.velocity))]
+
+    def _forms(self, unit: Unit, *keys: str) -> FloatArray:
+        names = [name for key in keys for name in parameter_names(self._units, unit, key)]
+        return np.reshape([self._form[name] for name in names], (len(names), len(self._form)))
+
+    def _column(self, index: int, position: FloatArray) -> dict[str, FloatArray]:
+        """Forms and rules at positions from 0 to 1 down one unit."""
+        unit, rows = self._units[index], np.ones((position.size, 1))
+        if unit.shape == "bridge" and not unit.velocity:
+            above, below = self._column(index - 1, np.ones(1)), self._column(index + 1, np.zeros(1))
+            share = position[:, None]
+            return {key: (1 - share) * above[key] + share * below[key] for key in above}
+        values, ratios = self._forms(unit, "vs", "vp"), self._forms(unit, "vpvs", "poisson")
+        if unit.shape == "bridge":
+            values = np.vstack([self._column(index - 1, np.ones(1))["velocity"], values])
+        if not len(ratios):
+            ratios = self._form["1"][None] * (unit.role == "water")
+        density = DENSITY_RULES[unit.density] if isinstance(unit.density, str) else None
+        return {
+            "velocity": weights(unit.shape, len(values), position) @ values,
+            "ratio": weights(unit.shape, len(ratios), position) @ ratios,
+            "vp": rows * (VP_RULES[unit.vpvs] if isinstance(unit.vpvs, str) else np.zeros(5)),
+            "density": rows * np.array(density or (unit.density, 0, 0, 0, 0)),
+            "is_p": rows * bool(unit.vp),
+            "is_poisson": rows * bool(unit.poisson),
+            "is_water": rows * (unit.role == "water"),
+        }
+
+    def _interfaces(self) -> list[FloatArray]:
+        depths = [0 * self._form["1"]]
+        for unit in self._units[:-1]:
+            extent = self._forms(unit, "thickness", "bottom")[0]
+            if unit.role == "moho":
+                depths[-1] = depths[-1] - extent / 2
+            depths.append(extent if unit.bottom else depths[-1] + extent)
+        return [*depths, depths[-1]]
+
+    def _lay_out_layers(self) -> None:
+        one = self._form["1"]
+        extents, shares, columns, owners = [], [], [], []
+        for i, (top, base) in enumerate(pairwise(self._interfaces())):
+            unit = self._units[i]
+            if unit.shape == "layers":
+                edges = np.linspace(0, 1, len(unit.velocity) + 1)
+                share = np.diff([0 * one, *(self._form[n] for n in self._splits(unit)), one], axis=0)
+                self._rising += [(f"the layers of {unit.name} lie in order", row) for row in share]
+            else:
+                edges = np.linspace(0, 1, unit.layers + 1) ** unit.grading
+                share = np.outer(np.diff(edges), one)
+            self._rising.append((f"the base of {unit.name} lies below its top", base - top))
+            extents += [base - top] * len(share)
+            shares += list(share)
+            columns.append(self._column(i, (edges[:-1] + edges[1:]) / 2))
+            owners += [unit] * len(share)
+        if len(owners) > MAX_LAYERS:
+            raise PriorError(f"{len(owners)} layers are more than the limit of {MAX_LAYERS}")
+        self._extent, self._share = (np.dot(forms, self._to_free).T for forms in (extents, shares))
+        self._layers = _Points(columns, self._to_free)
+        self._qp, self._qs = (np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs"))
+        above = {role: sum(ROLES.index(u.role) < i for u in owners) for i, role in enumerate(ROLES)}
+        self._ground, self._basement = above["sediment"], above["crust"]
+        self._moho = (above["moho"] + above["mantle"]) // 2
+
+    def _lay_out_constraints(self) -> None:
+        sides, self._jumps = [], []
+        for i, unit in enumerate(self._units):
+            if unit.increasing:
+                steps = np.diff(self._forms(unit, "vs", "vp"), axis=0)
+                self._rising += [(f"velocity increases down {unit.name}", row) for row in steps]
+            if unit.jump and i > 0:
+                j = i - 2 if self._units[i - 1].role == "moho" else i - 1
+                sides += [self._column(j, np.ones(1)), self._column(i, np.zeros(1))]
+                self._jumps.append(f"Vs and density jump upward from {self._units[j].name} to {unit.name}")
+        self._sides = _Points(sides, self._to_free) if sides else None
+        self.constraints = [name for name, _ in self._rising] + self._jumps
+        self._margins = np.dot([form for _, form in self._rising], self._to_free).T
+
+    def models(self, values: FloatArray) -> LayeredModel:
+        thickness = (values @ self._extent) * (values @ self._share)
+        markers = self._moho, self._basement, self._ground
+        return LayeredModel(thickness, *self._layers(values), self._qp, self._qs, *markers)
+
+    def holds(self, values: FloatArray) -> np.ndarray:
+        """``[model, constraint]``: whether each of ``constraints`` is met."""
+        margins = values @ self._margins
+        if self._sides:
+            _, vs, density = self._sides(values)
+            jumps = np.minimum(vs[:, 1::2] - vs[:, ::2], density[:, 1::2] - density[:, ::2])
+            margins = np.concatenate([margins, jumps], axis=1)
+        return margins > -_SLACK

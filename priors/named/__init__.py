@@ -1,0 +1,1 @@
+"""The named priors, one TOML file each."""

@@ -1,0 +1,138 @@
+"""A prior: a stack of units, as a probability distribution over layered models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcinv.forward.model import FloatArray, LayeredModel
+
+from ._layout import Layout, parameter_names
+from .ranges import PriorError, Range, parse_range
+from .units import PARAMETER_KEYS, Unit, unknown
+
+_TRIAL = 20_000  # draws between the bounds, to learn what share the constraints allow
+_LEAST_SHARE = 2e-4  # under this share a prior counts as nearly empty
+
+
+class Prior:
+    """Independent ranges for the parameters of ``units``, cut by the units' constraints.
+
+    A point is a row with one value for each of ``names``, the free parameters.
+
+    >>> from mcinv.priors import named_prior
+    >>> prior = named_prior("wu2024").with_bounds({"moho_depth": [30, 40]})
+    >>> models = prior.models(prior.draw(100, seed=1))
+    >>> bool(models.depths[:, models.moho].max() < 40)
+    True
+    """
+
+    def __init__(self, units: Sequence[Unit], name: str = "custom", description: str = "") -> None:
+        self.units, self.name, self.description = tuple(units), name, description
+        self._layout = Layout(self.units)
+        self.ranges: dict[str, Range] = self._layout.ranges
+        self.names = tuple(self._layout.free)
+        if not self.names:
+            raise PriorError("every parameter is fixed, so there is nothing to sample")
+        free = [self.ranges[name] for name in self.names]
+        self.low, self.high, self._mean, self._sd = (
+            np.array([getattr(item, key) for item in free], dtype=float)
+            for key in ("low", "high", "mean", "sd")
+        )
+        self._log_volume = sum(item.log_volume for item in free)
+        self._refuse_if_empty()
+
+    def __repr__(self) -> str:
+        return f"<Prior {self.name!r} with {len(self.names)} free parameters>"
+
+    def _values(self, points: FloatArray) -> FloatArray:
+        values = np.ones((len(points), len(self.names) + 1))
+        values[:, :-1] = points
+        return values
+
+    def _unconstrained(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
+        """Draws between the bounds, and which constraints each one meets."""
+        columns = [self.ranges[name].quantile(rng.random(count)) for name in self.names]
+        points = np.column_stack(columns)
+        return points, self._layout.holds(self._values(points))
+
+    def _refuse_if_empty(self) -> None:
+        rng = np.random.default_rng(0)
+        holds = self._unconstrained(_TRIAL // 10, rng)[1]
+        if holds.all(axis=1).sum() >= 10:
+            return
+        holds = self._unconstrained(5 * _TRIAL, rng)[1]
+        if holds.all(axis=1).mean() < _LEAST_SHARE:
+            names = np.array(self._layout.constraints)
+            shares = {name: holds[:, names == name].all(axis=1).mean() for name in names}
+            worst = min(shares, key=shares.__getitem__)
+            raise PriorError(
+                f"the prior is empty or nearly so: the constraint '{worst}' holds for "
+                f"{shares[worst]:.3%} of the models within the bounds; widen them, or drop it"
+            )
+
+    def draw(self, count: int, seed: int | np.random.Generator = 0) -> FloatArray:
+        """Exact, independent points from the constrained prior, by rejection."""
+        rng, kept, found = np.random.default_rng(seed), [], 0
+        while not kept or found < count:
+            points, holds = self._unconstrained(min(20 * count, _TRIAL), rng)
+            kept.append(points[holds.all(axis=1)])
+            found += len(kept[-1])
+        return np.concatenate(kept)[:count]
+
+    def log_density(self, points: ArrayLike) -> FloatArray:
+        """For each point; -inf outside the prior. Subtract ``log_share`` to normalise it."""
+        points = np.atleast_2d(points)
+        inside = ((points >= self.low) & (points <= self.high)).all(axis=1)
+        inside &= self._layout.holds(self._values(points)).all(axis=1)
+        distance = (points - self._mean) / self._sd
+        density = -0.5 * np.einsum("ij,ij->i", distance, distance) - self._log_volume
+        return np.where(inside, density, -np.inf)
+
+    @cached_property
+    def log_share(self) -> tuple[float, float]:
+        """The log of the share of the bounded space that the constraints allow, and its error."""
+        rng, allowed, tried = np.random.default_rng(1), 0, 0
+        while allowed < 10_000 and tried < 5_000_000:
+            allowed += int(self._unconstrained(_TRIAL, rng)[1].all(axis=1).sum())
+            tried += _TRIAL
+        return float(np.log(allowed / tried)), float(np.sqrt(1 / allowed - 1 / tried))
+
+    def models(self, points: ArrayLike) -> LayeredModel:
+        """The batch of layered models for these points."""
+        return self._layout.models(self._values(np.atleast_2d(points)))
+
+    def with_bounds(self, bounds: Mapping[str, Any]) -> "Prior":
+        """A copy with new ranges: a number, ``[low, high]`` or ``{"mean": ..., "sd": ...}`` each.
+
+        A stem such as ``crust_vs`` sets all of ``crust_vs_1``, ``crust_vs_2`` and so on.
+        """
+        units, known = [], set()
+        for unit in self.units:
+            changes: dict[str, Any] = {}
+            for key in PARAMETER_KEYS:
+                names, stem = parameter_names(self.units, unit, key), f"{unit.name}_{key}"
+                ranges = list(unit.ranges(key))
+                if key == "vpvs" and isinstance(unit.vpvs, str):  # a ratio may replace a rule
+                    names, ranges = [stem], [Range(0, 0)]
+                for i, name in enumerate(names):
+                    known |= {name, stem}
+                    if (given := name if name in bounds else stem) in bounds:
+                        try:
+                            ranges[i] = parse_range(bounds[given], ranges[i])
+                        except PriorError as error:
+                            raise PriorError(f"{given}: {error}") from None
+                        changes[key] = ranges[0] if key in ("thickness", "bottom") else tuple(ranges)
+            units.append(replace(unit, **changes))
+        for name in sorted(set(bounds) - known):
+            raise PriorError(unknown(f"parameter of the prior {self.name!r},", name, sorted(known)))
+        return Prior(units, self.name, self.description)
+
+    def spelled(self) -> dict[str, Any]:
+        """The whole prior as the tables of a prior file."""
+        tables = {unit.name: unit.spelled() for unit in self.units}
+        head = {"name": self.name, "description": self.description, "stack": list(tables)}
+        return head | {"below": "half-space"} | tables

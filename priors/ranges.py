@@ -1,0 +1,96 @@
+"""What one parameter may be: fixed, uniform or Gaussian."""
+
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from mcinv.forward.model import FloatArray
+
+_GAUSSIAN_REACH = 5.0  # standard deviations, where a Gaussian is given no bounds
+
+
+class PriorError(ValueError):
+    """A prior that is malformed, or that allows next to no model."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """Uniform from ``low`` to ``high``; fixed if they are equal; a cut Gaussian given ``sd``."""
+
+    low: float
+    high: float
+    mean: float = 0.0
+    sd: float = np.inf
+
+    def __post_init__(self) -> None:
+        if not (isfinite(self.low) and isfinite(self.high) and self.low <= self.high):
+            raise PriorError(f"the bounds [{self.low:g}, {self.high:g}] must be finite, lowest first")
+        if not (self.sd > 0 and isfinite(self.mean)):
+            raise PriorError(f"a Gaussian needs a finite mean and a positive sd, not {self.sd:g}")
+        if self.free and isfinite(self.sd) and np.ptp(self._cut()) < 1e-9:
+            raise PriorError(
+                f"a Gaussian about {self.mean:g} lies outside its bounds "
+                f"[{self.low:g}, {self.high:g}]; give it bounds = [low, high]"
+            )
+
+    @property
+    def free(self) -> bool:
+        return self.high > self.low
+
+    def _cut(self) -> FloatArray:
+        return ndtr((np.array([self.low, self.high]) - self.mean) / self.sd)
+
+    @property
+    def log_volume(self) -> float:
+        """The logarithm of the integral of exp(-½((x - mean)/sd)²) between the bounds."""
+        if isfinite(self.sd):
+            return float(np.log(np.ptp(self._cut()) * self.sd * np.sqrt(2 * np.pi)))
+        return float(np.log(self.high - self.low))
+
+    def quantile(self, fraction: FloatArray) -> FloatArray:
+        if not isfinite(self.sd):
+            return self.low + fraction * (self.high - self.low)
+        low, high = self._cut()
+        return np.clip(self.mean + self.sd * ndtri(low + fraction * (high - low)), self.low, self.high)
+
+    def spelled(self) -> Any:
+        """As a TOML value."""
+        if not self.free:
+            return float(self.low)
+        bounds = [float(self.low), float(self.high)]
+        if isfinite(self.sd):
+            return {"mean": float(self.mean), "sd": float(self.sd), "bounds": bounds}
+        return bounds
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def parse_range(value: Any, replaces: Range | None = None) -> Range:
+    """From a number, ``[low, high]``, or ``{mean, sd}`` with optional ``bounds``.
+
+    A Gaussian without bounds keeps those of the range that it replaces.
+    """
+    match value:
+        case Range():
+            return value
+        case _ if is_number(value):
+            return Range(value, value)
+        case [low, high] if is_number(low) and is_number(high):
+            return Range(low, high)
+        case {"mean": mean, "sd": sd, **rest} if (
+            is_number(mean) and is_number(sd) and set(rest) <= {"bounds"}
+        ):
+            if rest:
+                cut = parse_range(rest["bounds"])
+            elif replaces and replaces.free:
+                cut = replaces
+            else:
+                reach = _GAUSSIAN_REACH * abs(sd)
+                cut = Range(max(mean - reach, 0), mean + reach)
+            return Range(cut.low, cut.high, mean, sd)
+    raise PriorError(f"{value!r} is not a number, [low, high] or {{mean = ..., sd = ...}}")

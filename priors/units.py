@@ -1,0 +1,167 @@
+"""A geological unit: the building block of a prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from typing import Any
+
+from .ranges import PriorError, Range, is_number, parse_range
+from .rules import DENSITY_RULES, VP_RULES
+from .shapes import SHAPES
+
+ROLES = ("ice", "water", "sediment", "crust", "moho", "mantle")  # in the order they may appear
+MAX_LAYERS = 500
+
+# What each kind of parameter can physically be. Values outside are mistakes, often of units.
+_LIMITS = {
+    "thickness": (0.0, 1000.0),
+    "bottom": (0.0, 1000.0),
+    "vs": (0.05, 7.0),
+    "vp": (0.2, 11.5),
+    "vpvs": (1.2, 10.0),
+    "poisson": (0.0, 0.495),
+}
+
+
+def unknown(kind: str, name: str, known: Any) -> str:
+    """The message for a name that is not among the known ones, with the nearest that is."""
+    nearest = get_close_matches(str(name).lower(), list(known), n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+    return f"unknown {kind} {name!r}; {hint}"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A depth range with one velocity shape and one set of scaling rules.
+
+    Its extent is either a ``thickness`` or the depth of its ``bottom``, in km; a last unit with
+    neither is the half-space. ``vs`` (or ``vp``) holds one range for each value of the shape. The
+    other velocity follows from ``vpvs`` (ranges, or the name of a rule) or from ``poisson``.
+    ``density`` is a number or the name of a rule. The unit is cut into ``layers`` thin layers,
+    which thicken downward if ``grading`` is above 1.
+
+    ``increasing`` orders the values with depth. ``jump`` makes Vs and density rise across the
+    unit's top. A ``"bridge"`` runs linearly from the unit above to its own one value or, if it
+    has none, to the unit below. With the role ``"moho"`` it is centred on the Moho.
+    """
+
+    name: str
+    role: str
+    shape: str = "constant"
+    thickness: Range | None = None
+    bottom: Range | None = None
+    vs: tuple[Range, ...] = ()
+    vp: tuple[Range, ...] = ()
+    vpvs: tuple[Range, ...] | str = ()
+    poisson: tuple[Range, ...] = ()
+    density: float | str = "crust"
+    qs: float = 600.0
+    qp: float = 1368.0
+    layers: int = 1
+    grading: float = 1.0
+    increasing: bool = False
+    jump: bool = False
+
+    def __post_init__(self) -> None:
+        choices: list[tuple[str, Any, Any]] = [("role", self.role, ROLES), ("shape", self.shape, SHAPES)]
+        if isinstance(self.vpvs, str):
+            choices.append(("Vp rule", self.vpvs, VP_RULES))
+        if not is_number(self.density):
+            choices.append(("density rule", self.density, DENSITY_RULES))
+        for kind, value, known in choices:
+            self._require(isinstance(value, str) and value in known, unknown(kind, value, known))
+        for key in "qs", "qp", "grading", *(["density"] if is_number(self.density) else []):
+            value = getattr(self, key)
+            self._require(is_number(value) and value > 0, f"{key} must be a positive number")
+        for key in "increasing", "jump":
+            self._require(isinstance(getattr(self, key), bool), f"{key} must be true or false")
+        self._require(
+            isinstance(self.layers, int) and 1 <= self.layers <= MAX_LAYERS,
+            f"layers must be a whole number from 1 to {MAX_LAYERS}",
+        )
+        self._check_parameters()
+
+    def _check_parameters(self) -> None:
+        count = len(self.velocity)
+        counts = {"constant": (1, 1), "linear": (2, 2), "bridge": (0, 1)}
+        least, most = counts.get(self.shape, (2, 100))
+        self._require(not (self.thickness and self.bottom), "give thickness or bottom, not both")
+        self._require(not (self.vs and self.vp), "give vs or vp, not both")
+        self._require(
+            least <= count <= most,
+            f"a {self.shape} shape takes {least if least == most else f'{least} to {most}'} "
+            f"velocity values, not {count}",
+        )
+        if self.role == "water":
+            self._require(bool(self.vp) and is_number(self.density), "water needs vp and a density")
+        elif count:
+            self._require(bool(self.vpvs) != bool(self.poisson), "give one of vpvs and poisson")
+            self._require(not (self.vp and isinstance(self.vpvs, str)), "a Vp rule needs vs")
+            self._require(len(self.ratio) in (0, 1, count), f"give 1 or {count} ratios")
+        if self.role == "moho":
+            self._require(
+                self.shape == "bridge" and not count and self.layers % 2 == 0 and bool(self.thickness),
+                "a Moho transition is a bridge with a thickness, no values and an even layer count",
+            )
+        for key, (low, high) in _LIMITS.items():
+            for item in self.ranges(key):
+                self._require(
+                    low <= item.low and item.high <= high,
+                    f"{key} {item.spelled()} goes beyond the possible {low:g} to {high:g}",
+                )
+
+    def _require(self, condition: bool, message: str) -> None:
+        if not condition:
+            raise PriorError(f"unit {self.name!r}: {message}")
+
+    def ranges(self, key: str) -> tuple[Range, ...]:
+        """The ranges under one of the parameter keys, however many there are."""
+        value = getattr(self, key)
+        return (value,) if isinstance(value, Range) else value if isinstance(value, tuple) else ()
+
+    @property
+    def velocity(self) -> tuple[Range, ...]:
+        return self.vs or self.vp
+
+    @property
+    def ratio(self) -> tuple[Range, ...]:
+        return self.ranges("vpvs") or self.poisson
+
+    def spelled(self) -> dict[str, Any]:
+        """As a TOML table."""
+        table = {}
+        for field in fields(self)[1:]:
+            value = getattr(self, field.name)
+            if isinstance(value, tuple):
+                value = [item.spelled() if item.free else [item.low] * 2 for item in value]
+            if value is not None and value != []:
+                table[field.name] = value.spelled() if isinstance(value, Range) else value
+        return table
+
+
+PARAMETER_KEYS = tuple(_LIMITS)
+
+
+def parse_unit(name: str, table: Mapping[str, Any]) -> Unit:
+    """From a TOML table. There ``values = n`` repeats a single velocity range n times."""
+    known = [field.name for field in fields(Unit)[1:]] + ["values"]
+    arguments = {"role": name, **table}
+    for key in table:
+        if key not in known:
+            raise PriorError(f"unit {name!r}: {unknown('key', key, known)}")
+    repeats = arguments.pop("values", 2 if table.get("shape") == "linear" else 1)
+    if not isinstance(repeats, int) or not 1 <= repeats <= 100:
+        raise PriorError(f"unit {name!r}: values must be a whole number from 1 to 100")
+    for key in set(PARAMETER_KEYS) & set(table):
+        value = table[key]
+        try:
+            if key in ("thickness", "bottom"):
+                arguments[key] = parse_range(value)
+            elif isinstance(value, list) and not (len(value) == 2 and all(map(is_number, value))):
+                arguments[key] = tuple(map(parse_range, value))
+            elif key != "vpvs" or not isinstance(value, str):
+                each = key in ("vs", "vp") or (key == "poisson" and table.get("shape") == "layers")
+                arguments[key] = (parse_range(value),) * (repeats if each else 1)
+        except PriorError as error:
+            raise PriorError(f"unit {name!r}: {key}: {error}") from None
+    return Unit(name, **arguments)
