@@ -28,7 +28,9 @@ def _solve(
                 curve = disba.Ellipticity(*layers, dc=_SEARCH_STEP)(periods[indices], mode)
                 found = np.abs(curve.ellipticity)
             else:
-                curve = disba.PhaseDispersion(*layers, dc=_SEARCH_STEP)(periods[indices], mode, wave)
+                curve = disba.PhaseDispersion(*layers, dc=_SEARCH_STEP)(
+                    periods[indices], mode, wave
+                )
                 # Above the half-space's Vs disba still finds roots, but they are not modes.
                 found = np.where(curve.velocity < layers[2][-1], curve.velocity, np.nan)
         except disba.DispersionError:

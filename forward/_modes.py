@@ -116,8 +116,18 @@ def _rayleigh(
         bm, bn, em, en = b - m * a, b - n * a, m * b - e, n * b - e
         x0, x1, x2, x3, x4 = em + n * bm, em + m * bm, -rho * p, rho * q, -(en + n * bn)
         for _ in range(pieces):
-            y1, y2, y3, y4 = cp * x1 - sp * x3, cp * x2 - sp * x4, cp * x3 - rp * x1, cp * x4 - rp * x2
-            x1, x2, x3, x4 = cs * y1 - ss * y2, cs * y2 - rs * y1, cs * y3 - ss * y4, cs * y4 - rs * y3
+            y1, y2, y3, y4 = (
+                cp * x1 - sp * x3,
+                cp * x2 - sp * x4,
+                cp * x3 - rp * x1,
+                cp * x4 - rp * x2,
+            )
+            x1, x2, x3, x4 = (
+                cs * y1 - ss * y2,
+                cs * y2 - rs * y1,
+                cs * y3 - ss * y4,
+                cs * y4 - rs * y3,
+            )
             a = (x0 - x1) + (x0 + x4)
             lowest = min(a, lowest)
             steps += 1
@@ -133,7 +143,9 @@ def _rayleigh(
 
 
 @helper
-def _love(table: FloatArray, omega: float, c: Lanes, floor: Lanes, deepest: int) -> tuple[Lanes, Mask]:
+def _love(
+    table: FloatArray, omega: float, c: Lanes, floor: Lanes, deepest: int
+) -> tuple[Lanes, Mask]:
     """The same for SH motion, with displacement v and traction t."""
     c2, k = c * c, omega / c
     half_inverse_c2 = 0.5 / c2

@@ -87,7 +87,9 @@ class LayeredModel:
         thickness = np.zeros((last.size, count))
         thickness[:, :-1] = model.thickness[:, : count - 1] * passed[:, : count - 1]
         index = np.minimum(np.arange(count), last[:, None]) + model.layers * rows[:, None]
-        return LayeredModel(thickness, *(v.take(index) for v in (model.vp, model.vs, model.density)))
+        return LayeredModel(
+            thickness, *(v.take(index) for v in (model.vp, model.vs, model.density))
+        )
 
     def at(self, name: str, depths: FloatArray) -> FloatArray:
         """``"vp"``, ``"vs"`` or ``"density"`` at the given depths, for each model."""

@@ -39,7 +39,9 @@ QUANTITIES = {
     "sediment_thickness": Quantity(
         "Sediment thickness", "km", lambda m: _thickness(m, m.ground, m.basement)
     ),
-    "crust_vpvs": Quantity("Crustal Vp/Vs", "1", lambda m: _crust_time(m, m.vs) / _crust_time(m, m.vp)),
+    "crust_vpvs": Quantity(
+        "Crustal Vp/Vs", "1", lambda m: _crust_time(m, m.vs) / _crust_time(m, m.vp)
+    ),
     "crust_vp": Quantity(
         "Crustal Vp",
         "km/s",

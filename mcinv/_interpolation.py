@@ -18,7 +18,9 @@ def _stencil(nodes: FloatArray, x: FloatArray, points: int) -> tuple[np.ndarray,
     return index, weights
 
 
-def interpolate(nodes: FloatArray, values: FloatArray, x: FloatArray, points: int = 6) -> FloatArray:
+def interpolate(
+    nodes: FloatArray, values: FloatArray, x: FloatArray, points: int = 6
+) -> FloatArray:
     """``values``, whose last axis lies on ascending ``nodes``, at ``x``; NaN beyond the nodes."""
     index, weights = _stencil(nodes, x, points)
     slack = 1e-3 * (nodes[-1] - nodes[0]) / nodes.size

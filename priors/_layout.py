@@ -41,9 +41,14 @@ def _check_stack(units: Sequence[Unit]) -> None:
             )
     for i, unit in enumerate(units):
         if unit.shape == "bridge":
-            ends = [*units[max(i - 1, 0) : i], *(units[i + 1 : i + 2] if not unit.velocity else [unit])]
+            ends = [
+                *units[max(i - 1, 0) : i],
+                *(units[i + 1 : i + 2] if not unit.velocity else [unit]),
+            ]
             if len(ends) < 2 or not all(end.vs and not end.poisson for end in ends):
-                raise PriorError(f"unit {unit.name!r}: a bridge joins two units given by vs and vpvs")
+                raise PriorError(
+                    f"unit {unit.name!r}: a bridge joins two units given by vs and vpvs"
+                )
     if roles.count("water") > 1 or roles.count("moho") > 1:
         raise PriorError("a prior takes at most one unit of water and one Moho transition")
 
@@ -153,7 +158,9 @@ class Layout:
             unit = self._units[i]
             if unit.shape == "layers":
                 edges = np.linspace(0, 1, len(unit.velocity) + 1)
-                share = np.diff([0 * one, *(self._form[n] for n in self._splits(unit)), one], axis=0)
+                share = np.diff(
+                    [0 * one, *(self._form[n] for n in self._splits(unit)), one], axis=0
+                )
                 self._rising += [(f"the layers of {unit.name} lie in order", row) for row in share]
             else:
                 edges = np.linspace(0, 1, unit.layers + 1) ** unit.grading
@@ -167,7 +174,9 @@ class Layout:
             raise PriorError(f"{len(owners)} layers are more than the limit of {MAX_LAYERS}")
         self._extent, self._share = (np.dot(forms, self._to_free).T for forms in (extents, shares))
         self._layers = _Points(columns, self._to_free)
-        self._qp, self._qs = (np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs"))
+        self._qp, self._qs = (
+            np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs")
+        )
         above = {role: sum(ROLES.index(u.role) < i for u in owners) for i, role in enumerate(ROLES)}
         self._ground, self._basement = above["sediment"], above["crust"]
         self._moho = (above["moho"] + above["mantle"]) // 2
@@ -181,7 +190,9 @@ class Layout:
             if unit.jump and i > 0:
                 j = i - 2 if self._units[i - 1].role == "moho" else i - 1
                 sides += [self._column(j, np.ones(1)), self._column(i, np.zeros(1))]
-                self._jumps.append(f"Vs and density jump upward from {self._units[j].name} to {unit.name}")
+                self._jumps.append(
+                    f"Vs and density jump upward from {self._units[j].name} to {unit.name}"
+                )
         self._sides = _Points(sides, self._to_free) if sides else None
         self.constraints = [name for name, _ in self._rising] + self._jumps
         self._margins = np.dot([form for _, form in self._rising], self._to_free).T

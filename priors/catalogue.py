@@ -16,7 +16,14 @@ _SETTINGS = ("name", "description", "base", "stack", "below")
 # with the density and Q of PREM (Dziewonski & Anderson 1981), coarsely layered.
 _DEEP = {"role": "mantle", "qs": 143, "qp": 365}
 _AK135: dict[str, dict[str, Any]] = {
-    "deep_mantle": {"shape": "bridge", "bottom": 410, "vs": 4.87, "vpvs": 1.83, "density": 3.48, "layers": 4},
+    "deep_mantle": {
+        "shape": "bridge",
+        "bottom": 410,
+        "vs": 4.87,
+        "vpvs": 1.83,
+        "density": 3.48,
+        "layers": 4,
+    },
     "transition_zone": {"bottom": 660, "vs": 5.34, "vpvs": 1.83, "density": 3.88},
     "lower_mantle": {"vs": 5.96, "vpvs": 1.81, "density": 4.38},
 }

@@ -125,7 +125,9 @@ class Prior:
                             ranges[i] = parse_range(bounds[given], ranges[i])
                         except PriorError as error:
                             raise PriorError(f"{given}: {error}") from None
-                        changes[key] = ranges[0] if key in ("thickness", "bottom") else tuple(ranges)
+                        changes[key] = (
+                            ranges[0] if key in ("thickness", "bottom") else tuple(ranges)
+                        )
             units.append(replace(unit, **changes))
         for name in sorted(set(bounds) - known):
             raise PriorError(unknown(f"parameter of the prior {self.name!r},", name, sorted(known)))

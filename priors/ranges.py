@@ -27,7 +27,9 @@ class Range:
 
     def __post_init__(self) -> None:
         if not (isfinite(self.low) and isfinite(self.high) and self.low <= self.high):
-            raise PriorError(f"the bounds [{self.low:g}, {self.high:g}] must be finite, lowest first")
+            raise PriorError(
+                f"the bounds [{self.low:g}, {self.high:g}] must be finite, lowest first"
+            )
         if not (self.sd > 0 and isfinite(self.mean)):
             raise PriorError(f"a Gaussian needs a finite mean and a positive sd, not {self.sd:g}")
         if self.free and isfinite(self.sd) and np.ptp(self._cut()) < 1e-9:
@@ -54,7 +56,9 @@ class Range:
         if not isfinite(self.sd):
             return self.low + fraction * (self.high - self.low)
         low, high = self._cut()
-        return np.clip(self.mean + self.sd * ndtri(low + fraction * (high - low)), self.low, self.high)
+        return np.clip(
+            self.mean + self.sd * ndtri(low + fraction * (high - low)), self.low, self.high
+        )
 
     def spelled(self) -> Any:
         """As a TOML value."""

@@ -63,7 +63,10 @@ class Unit:
     jump: bool = False
 
     def __post_init__(self) -> None:
-        choices: list[tuple[str, Any, Any]] = [("role", self.role, ROLES), ("shape", self.shape, SHAPES)]
+        choices: list[tuple[str, Any, Any]] = [
+            ("role", self.role, ROLES),
+            ("shape", self.shape, SHAPES),
+        ]
         if isinstance(self.vpvs, str):
             choices.append(("Vp rule", self.vpvs, VP_RULES))
         if not is_number(self.density):
@@ -100,7 +103,10 @@ class Unit:
             self._require(len(self.ratio) in (0, 1, count), f"give 1 or {count} ratios")
         if self.role == "moho":
             self._require(
-                self.shape == "bridge" and not count and self.layers % 2 == 0 and bool(self.thickness),
+                self.shape == "bridge"
+                and not count
+                and self.layers % 2 == 0
+                and bool(self.thickness),
                 "a Moho transition is a bridge with a thickness, no values and an even layer count",
             )
         for key, (low, high) in _LIMITS.items():

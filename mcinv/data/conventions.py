@@ -45,12 +45,16 @@ class Convention:
 
 
 CONVENTIONS = {
-    "cps": Convention("Computer Programs in Seismology", "user4", 1, "user0", False, "area", ("kuser0", "rftn")),
+    "cps": Convention(
+        "Computer Programs in Seismology", "user4", 1, "user0", False, "area", ("kuser0", "rftn")
+    ),
     "ears": Convention("EARS", "user2", 1, "user1", True, "area", ("kuser2", "rayparam")),
     "seispy": Convention("seispy", "user0", 1, "user1", False, "area", ("kuser0", "ray para")),
     "hk": Convention("Zhu's hk", "user0", 1, "user1", False, None),
     "iterdecon": Convention("Ammon's iterdecon", None, 1, "user0", False, "area"),
-    "rf": Convention("the rf package", "user1", KM_PER_DEGREE, None, True, "peak", ("kuser0", "rf")),
+    "rf": Convention(
+        "the rf package", "user1", KM_PER_DEGREE, None, True, "peak", ("kuser0", "rf")
+    ),
     "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area"),
     "geoinverse": Convention("GeoInverse", "user3", KM_PER_RADIAN, "user0", True, None),
 }
@@ -68,7 +72,10 @@ def recognise(trace: Trace, given: str | None = None) -> str:
     if name := given or next(iter(labelled), None):
         convention = CONVENTIONS[name]
         if not convention.fits(trace):
-            keys = [*filter(None, [convention.gauss]), *([convention.slowness] if convention.slowness else ["gcarc", "evdp"])]
+            keys = [
+                *filter(None, [convention.gauss]),
+                *([convention.slowness] if convention.slowness else ["gcarc", "evdp"]),
+            ]
             found = ", ".join(f"{key} = {header.get(key, 'unset')}" for key in keys)
             raise InputError(
                 f"{trace.source}: {found} is no Gaussian width and teleseismic P slowness in "
@@ -82,7 +89,11 @@ def recognise(trace: Trace, given: str | None = None) -> str:
         fitting.remove("iterdecon")  # a slowness that is stated beats one that is computed
     if len(fitting) == 1:
         return fitting[0]
-    cause = f"fit both {' and '.join(fitting)}" if fitting else "hold no slowness and Gaussian width that mcinv knows"
+    cause = (
+        f"fit both {' and '.join(fitting)}"
+        if fitting
+        else "hold no slowness and Gaussian width that mcinv knows"
+    )
     raise InputError(
         f"{trace.source}: the headers {cause}; if this is a receiver function, set convention "
         f"to one of {', '.join(fitting or CONVENTIONS)}"

@@ -24,7 +24,11 @@ _HEADINGS = {
 }
 _HEADING_SAYS = {
     "wave": {"rayleigh": "rayleigh", "love": "love"},
-    "kind": {"phase": r"phase\w*|pvel", "group": r"group\w*|gvel|u", "ellipticity": r"hv|h v|ellip\w*"},
+    "kind": {
+        "phase": r"phase\w*|pvel",
+        "group": r"group\w*|gvel|u",
+        "ellipticity": r"hv|h v|ellip\w*",
+    },
 }
 _SURF96: dict[str, Any] = {"R": "rayleigh", "L": "love", "C": "phase", "U": "group"}
 _VELOCITIES = 0.05, 7.0  # km/s
@@ -76,15 +80,21 @@ def _sigma(table: Table, column: int) -> FloatArray | None:
     sigma = table.numbers(column)
     if not np.any(np.abs(sigma) > 0):  # a column of placeholders
         return None
-    table.require(sigma > 0, sigma, "σ is {}; give a positive one, or set sigma in the station file")
+    table.require(
+        sigma > 0, sigma, "σ is {}; give a positive one, or set sigma in the station file"
+    )
     return sigma
 
 
-def _surf96(table: Table, remarks: Remarks, given: dict[str, Any], own_sigma: bool) -> list[DispersionCurve]:
+def _surf96(
+    table: Table, remarks: Remarks, given: dict[str, Any], own_sigma: bool
+) -> list[DispersionCurve]:
     for i, row in enumerate(table.rows):
         code = "".join(row[:3]).upper()
         if len(row) < 8 or not re.fullmatch("SURF96[RL][CU]", code) or not row[4].isdecimal():
-            raise table.error(i, "expected SURF96, R or L, C or U, a flag, mode, period, value, error")
+            raise table.error(
+                i, "expected SURF96, R or L, C or U, a flag, mode, period, value, error"
+            )
     table = table.complete([5, 6], remarks)
     period, value = table.numbers(5), table.numbers(6)
     sigma = _sigma(table, 7) if own_sigma else None
@@ -93,18 +103,26 @@ def _surf96(table: Table, remarks: Remarks, given: dict[str, Any], own_sigma: bo
     curves = []
     for key in sorted(set(keys)):
         rows = np.array([other == key for other in keys])
-        curve = DispersionCurve(period[rows], value[rows], None if sigma is None else sigma[rows], *key)
+        curve = DispersionCurve(
+            period[rows], value[rows], None if sigma is None else sigma[rows], *key
+        )
         if all(getattr(curve, name) == wanted for name, wanted in given.items()):
             curves.append(curve)
         else:
-            remarks.warnings.append(f"{table.path.name}: left out {curve.name}, as only {given} is asked for")
+            remarks.warnings.append(
+                f"{table.path.name}: left out {curve.name}, as only {given} is asked for"
+            )
     if not curves:
         raise InputError(f"{table.path}: holds no curve with {given}")
     return curves
 
 
 def _plain(
-    table: Table, remarks: Remarks, columns: Sequence[str] | None, given: dict[str, Any], own_sigma: bool
+    table: Table,
+    remarks: Remarks,
+    columns: Sequence[str] | None,
+    given: dict[str, Any],
+    own_sigma: bool,
 ) -> DispersionCurve:
     name = table.path.name
     if columns:
@@ -137,7 +155,11 @@ def _plain(
         period = (1000 if " mhz " in table.heading(across) else 1) / period
         said = remarks.warnings if "period" in where else remarks.notes
         said.append(f"{name}: took column {across + 1} as frequency, and turned it into period")
-    if sigma is not None and "sigma" in where and re.search("%|percent", "".join(table.headings[where["sigma"] :][:1]).lower()):
+    if (
+        sigma is not None
+        and "sigma" in where
+        and re.search("%|percent", "".join(table.headings[where["sigma"] :][:1]).lower())
+    ):
         sigma = sigma * value / 100
         remarks.notes.append(f"{name}: turned σ from percent")
     if is_velocity:

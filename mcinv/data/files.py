@@ -2,10 +2,13 @@
 
 import codecs
 import glob
+import json
+import shutil
+import tempfile
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,7 +33,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is {'a folder, ' * path.is_dir()}not a file")
         if (size := path.stat().st_size) > limit:
-            raise InputError(f"{path}: {size / 1e6:.0f} MB is over the limit of {limit / 1e6:.0f} MB")
+            raise InputError(
+                f"{path}: {size / 1e6:.0f} MB is over the limit of {limit / 1e6:.0f} MB"
+            )
         if not size:
             raise InputError(f"{path}: the file is empty")
         return path.read_bytes()
@@ -81,7 +86,9 @@ def find_files(patterns: PathLike | Iterable[PathLike], folder: Path = Path()) -
         if (folder / pattern).is_dir():
             pattern = os.path.join(glob.escape(pattern), "*")
         literal = (folder / pattern).exists()
-        names = [pattern] if literal else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        names = (
+            [pattern] if literal else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        )
         paths = [folder / name for name in names if not (folder / name).is_dir()]
         if not paths:
             cause = "no file matches" if glob.has_magic(pattern) else "no such file"
@@ -125,3 +132,36 @@ def write_text(path: Path, text: str) -> None:
 def safe_name(text: str) -> str:
     """Text from a file as one harmless part of a path."""
     return re.sub(r"[^\w.+-]", "_", text).strip(".")[:100] or "_"
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Strict JSON: a number that is not finite becomes null."""
+    plain = json.loads(
+        json.dumps(content, default=lambda v: v.tolist()), parse_constant=lambda _: None
+    )
+    write_text(path, json.dumps(plain, indent=2, ensure_ascii=False) + "\n")
+
+
+@contextmanager
+def staged(folder: Path, owned: Sequence[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into ``folder`` only once all have been written.
+
+    Files that match the ``owned`` globs and were not written anew belong to the result that has
+    just been replaced, and are removed.
+    """
+    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=output_folder(folder)))
+    try:
+        yield scratch
+        new = [path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file()]
+        # summary.json goes last, so that a folder that has one has the rest.
+        if Path("summary.json") in new:
+            (folder / "summary.json").unlink(missing_ok=True)
+        for name in sorted(new, key=lambda path: path.name == "summary.json"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            os.replace(scratch / name, folder / name)
+        for stale in {path for pattern in owned for path in folder.glob(pattern)} - {
+            folder / name for name in new
+        }:
+            stale.unlink()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -48,15 +48,19 @@ def read_model(path: PathLike, moho_depth: float | None = None) -> LayeredModel:
 
 def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -> LayeredModel:
     lines = [line.strip().upper() for line in read_text(path, Remarks()).split("\n")[:12]]
-    is_model96 = lines[0].startswith("MODEL")  and len(lines) == 12 and "KGS" in lines
+    is_model96 = lines[0].startswith("MODEL") and len(lines) == 12 and "KGS" in lines
     if is_model96 and (lines[2], lines[6]) != ("ISOTROPIC", "CONSTANT VELOCITY"):
         raise InputError(f"{path}: only isotropic model96 files of constant velocity are read")
     table = read_table(path, remarks, skip=12 * is_model96)
     where = table.locate(_HEADINGS, _ORDER, 4)
     if missing := [name for name in _ORDER[:4] if name not in where]:
-        raise InputError(f"{path}: no column of {missing[0]}; a model has thickness, Vp, Vs and density")
+        raise InputError(
+            f"{path}: no column of {missing[0]}; a model has thickness, Vp, Vs and density"
+        )
     if len(table.rows) > MAX_LAYERS:
-        raise InputError(f"{path}: {len(table.rows)} layers are more than the limit of {MAX_LAYERS}")
+        raise InputError(
+            f"{path}: {len(table.rows)} layers are more than the limit of {MAX_LAYERS}"
+        )
     thickness, vp, vs, density = (table.numbers(where[name]) for name in _ORDER[:4])
     for name, values in ("Vp", vp), ("Vs", vs), ("density", density):
         if np.max(values) > 100:
@@ -69,7 +73,11 @@ def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -
     fits = (thickness >= 0) & (np.cumsum(thickness) < 2900)
     table.require(fits, thickness, "thickness {} is negative, or not in km")
     table.require((vp > 0.1) & (vp < 14), vp, "Vp {} is not in km/s; check the column order")
-    table.require((vs >= 0) & (vs < vp / 1.15), vs, "Vs {} is impossible beside its Vp; check the column order")
+    table.require(
+        (vs >= 0) & (vs < vp / 1.15),
+        vs,
+        "Vs {} is impossible beside its Vp; check the column order",
+    )
     table.require((density > 0.2) & (density < 7), density, "density {} is not in g/cm³")
     if vs[-1] == 0:
         raise table.error(-1, "the half-space must be solid")
@@ -99,7 +107,9 @@ def with_interfaces(model: LayeredModel, moho_depth: float | None = None) -> Lay
     if moho_depth is not None and model.layers > 1:
         moho = 1 + int(np.argmin(np.abs(depths[1:] - moho_depth)))
     else:
-        candidates = (vs >= 4.0) & (vs - rise < 4.3) & (rise > 0) & (depths < 100) & (index > ground)
+        candidates = (
+            (vs >= 4.0) & (vs - rise < 4.3) & (rise > 0) & (depths < 100) & (index > ground)
+        )
         if not candidates.any():
             return replace(model, ground=ground, basement=ground)
         # Where a gradient is cut into equal steps, the middle one.

@@ -126,4 +126,6 @@ class Station:
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return "\n".join([f"Station {self.name}", *self.notes, *(f"Warning: {w}" for w in self.warnings)])
+        return "\n".join(
+            [f"Station {self.name}", *self.notes, *(f"Warning: {w}" for w in self.warnings)]
+        )

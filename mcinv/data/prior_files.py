@@ -35,7 +35,9 @@ def adjusted(prior: Prior, settings: Mapping[str, Any], source: object, remarks:
         return prior
     with _blaming(f"{source}: [prior]"):
         prior = prior.with_bounds(settings)
-    remarks.notes.append(f"prior {prior.name}: " + ", ".join(f"{k} = {v}" for k, v in settings.items()))
+    remarks.notes.append(
+        f"prior {prior.name}: " + ", ".join(f"{k} = {v}" for k, v in settings.items())
+    )
     return prior
 
 

@@ -32,7 +32,9 @@ def _direct_p(time: FloatArray, data: FloatArray) -> float:
     if not near.size:
         return 0.0
     early = near[: max(1, near.size // 2)]
-    return float(near.min() if -early.min() > early.max() and -near.min() > near.max() else near.max())
+    return float(
+        near.min() if -early.min() > early.max() and -near.min() > near.max() else near.max()
+    )
 
 
 def _apparent_vs(time: FloatArray, data: FloatArray, slowness: float, gauss: float) -> float:
@@ -46,11 +48,21 @@ def _apparent_vs(time: FloatArray, data: FloatArray, slowness: float, gauss: flo
     return float(np.sin(np.arctan(ratio) / 2) / slowness)
 
 
-def _scale(source: str, time: FloatArray, data: FloatArray, slowness: float, gauss: float, amplitude: Amplitude | None, remarks: Remarks) -> float:
+def _scale(
+    source: str,
+    time: FloatArray,
+    data: FloatArray,
+    slowness: float,
+    gauss: float,
+    amplitude: Amplitude | None,
+    remarks: Remarks,
+) -> float:
     """The factor that gives a unit spike peak 1, once the trace is seen to be a sound R/Z."""
     peak, largest = _direct_p(time, data), float(np.nanmax(np.abs(data)))
     if peak < 0:
-        raise InputError(f"{source}: direct P is negative; the polarity is flipped, so multiply by -1")
+        raise InputError(
+            f"{source}: direct P is negative; the polarity is flipped, so multiply by -1"
+        )
     options: list[Amplitude] = [amplitude] if amplitude else ["peak", "area"]
     vs = {o: _apparent_vs(time, data * _peak_factor(o, gauss), slowness, gauss) for o in options}
     chosen = min(vs, key=lambda option: abs(vs[option] - 3.1))  # km/s, a usual upper crust
@@ -61,7 +73,9 @@ def _scale(source: str, time: FloatArray, data: FloatArray, slowness: float, gau
             "transverse trace or with a wrong time origin; mcinv fits R/Z"
         )
     if peak > 2.5:
-        raise InputError(f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale")
+        raise InputError(
+            f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"
+        )
     if not amplitude:
         remarks.warnings.append(
             f'{source}: the scale is not stated; took amplitude = "{chosen}", which puts Vs near '
@@ -120,19 +134,27 @@ def _component(trace: Trace) -> str:
 def _radial(traces: list[Trace], remarks: Remarks) -> list[Trace]:
     for trace in traces:
         if _component(trace) == "Q":
-            raise InputError(f"{trace.source}: this is a Q/L receiver function; mcinv fits R/Z, so rotate to ZRT")
+            raise InputError(
+                f"{trace.source}: this is a Q/L receiver function; mcinv fits R/Z, so rotate to ZRT"
+            )
         if trace.header.get("kuser0") == "rf" and trace.header.get("kuser1", "P")[-1:] == "S":
             raise InputError(f"{trace.source}: this is an S receiver function; mcinv fits P")
     radial = [trace for trace in traces if _component(trace) == "R"]
     others = [Path(trace.source).name for trace in traces if _component(trace) != "R"]
     if not radial:
-        raise InputError(f"{traces[0].source}: this and every other trace is transverse or vertical, not radial")
+        raise InputError(
+            f"{traces[0].source}: this and every other trace is transverse or vertical, not radial"
+        )
     if others:
-        remarks.warnings.append(f"left out {len(others)} transverse or vertical traces: {some_of(others)}")
+        remarks.warnings.append(
+            f"left out {len(others)} transverse or vertical traces: {some_of(others)}"
+        )
     return radial
 
 
-def _one_gauss(traces: list[Trace], conventions: list[Convention], given: float | None) -> float | None:
+def _one_gauss(
+    traces: list[Trace], conventions: list[Convention], given: float | None
+) -> float | None:
     stated = [t.header.get(c.gauss or "gauss") for t, c in zip(traces, conventions, strict=True)]
     common = given or Counter(stated).most_common(1)[0][0]
     for trace, gauss in zip(traces, stated, strict=True):
@@ -153,7 +175,9 @@ def read_events(
 ) -> tuple[EventReceiverFunctions, dict[str, Any]]:
     """The single-event receiver functions in these files, and what they say of the station."""
     if len(paths) > MAX_EVENTS:
-        raise InputError(f"{paths[0].parent}: {len(paths)} events are more than the limit of {MAX_EVENTS}")
+        raise InputError(
+            f"{paths[0].parent}: {len(paths)} events are more than the limit of {MAX_EVENTS}"
+        )
     traces = [trace for path in paths for trace in read_traces(path)]
     if not traces:
         raise InputError(f"{paths[0]}: holds no traces")
@@ -162,7 +186,9 @@ def read_events(
     conventions = [CONVENTIONS[recognise(trace, convention)] for trace in traces]
     for trace in traces:
         if trace.header.get("kuser0") == "rf" and trace.header.get("kuser2"):
-            raise InputError(f"{trace.source}: it is corrected for moveout, which misplaces the multiples")
+            raise InputError(
+                f"{trace.source}: it is corrected for moveout, which misplaces the multiples"
+            )
     gauss = _one_gauss(traces, conventions, gauss)
     step = 0.05 if (gauss or 0) <= 4 else 0.025
     time = np.arange(round(SPAN[0] / step), round(SPAN[1] / step) + 1) * step
@@ -171,13 +197,19 @@ def read_events(
     data = np.array([interpolate(_after_p(t, c, moved), t.data, time) for t, c in pairs])
     slowness = np.array([c.slowness_of(t) for t, c in pairs])
     if moved:
-        remarks.warnings.append(f"direct P is not where the convention puts it, but at the other of time zero and header a, in {some_of(moved)}")
+        remarks.warnings.append(
+            f"direct P is not where the convention puts it, but at the other of time zero and header a, in {some_of(moved)}"
+        )
     keep = _usable(source, [Path(trace.source).name for trace in traces], time, data, remarks)
     gauss = gauss or _measured_gauss(source, time, _mean(data[keep]), remarks)
-    for kind, count in Counter(c for c, kept in zip(conventions, keep, strict=True) if kept).items():
+    for kind, count in Counter(
+        c for c, kept in zip(conventions, keep, strict=True) if kept
+    ).items():
         rows = keep & [c == kind for c in conventions]
         stated = amplitude or kind.amplitude
-        data[rows] *= _scale(source, time, _mean(data[rows]), slowness[rows].mean(), gauss, stated, remarks)
+        data[rows] *= _scale(
+            source, time, _mean(data[rows]), slowness[rows].mean(), gauss, stated, remarks
+        )
         remarks.notes.append(
             f"{Path(source).name}: {count} receiver functions as written by {kind.title}; a = {gauss:g}; "
             f"slowness {slowness[rows].min():.3f} to {slowness[rows].max():.3f} s/km"
@@ -193,7 +225,9 @@ def _mean(data: FloatArray) -> FloatArray:
     return np.where(count > 0, np.nansum(data, axis=0) / np.maximum(count, 1), np.nan)
 
 
-def _usable(source: str, names: list[str], time: FloatArray, data: FloatArray, remarks: Remarks) -> np.ndarray:
+def _usable(
+    source: str, names: list[str], time: FloatArray, data: FloatArray, remarks: Remarks
+) -> np.ndarray:
     """Which traces can be stacked. Each one that cannot is named."""
     ends = np.where(np.isfinite(data), time, -np.inf).max(axis=1)
     peaks = np.array([_direct_p(time, trace) for trace in data])
@@ -214,10 +248,12 @@ def _usable(source: str, names: list[str], time: FloatArray, data: FloatArray, r
     }
     keep = np.ones(len(data), dtype=bool)
     for fault, found in faults.items():
-        if (culprits := [names[i] for i in np.flatnonzero(found & keep)]):
+        if culprits := [names[i] for i in np.flatnonzero(found & keep)]:
             keep &= ~found
             if not keep.any():
-                raise InputError(f"{source}: no usable trace is left after those {fault}: {some_of(culprits)}")
+                raise InputError(
+                    f"{source}: no usable trace is left after those {fault}: {some_of(culprits)}"
+                )
             remarks.warnings.append(f"left out {len(culprits)} traces {fault}: {some_of(culprits)}")
     if short := [names[i] for i in np.flatnonzero(keep & (ends < _MULTIPLES_END))]:
         remarks.warnings.append(
@@ -246,15 +282,25 @@ def read_waveform(
                 raise
             kind = Convention("the station file", "", 1, None, None, None)
         time, data = _after_p(trace, kind, []), trace.data
-        gauss = gauss or trace.header.get(kind.gauss or "") or _measured_gauss(str(path), time, data, remarks)
+        gauss = (
+            gauss
+            or trace.header.get(kind.gauss or "")
+            or _measured_gauss(str(path), time, data, remarks)
+        )
         slowness, amplitude = slowness or kind.slowness_of(trace), amplitude or kind.amplitude
     else:
         time, data, sigma = read_series(path, remarks)
         usual = {"gauss": 2.5, "slowness": REFERENCE_SLOWNESS, "amplitude": '"peak"'}
         given = zip(usual.items(), (gauss, slowness, amplitude), strict=True)
         if assumed := [f"{key} = {value}" for (key, value), stated in given if not stated]:
-            remarks.warnings.append(f"{path.name}: assumed {', '.join(assumed)}; state them under [rf_waveform]")
-        gauss, slowness, amplitude = gauss or 2.5, slowness or REFERENCE_SLOWNESS, amplitude or "peak"
+            remarks.warnings.append(
+                f"{path.name}: assumed {', '.join(assumed)}; state them under [rf_waveform]"
+            )
+        gauss, slowness, amplitude = (
+            gauss or 2.5,
+            slowness or REFERENCE_SLOWNESS,
+            amplitude or "peak",
+        )
     if time[0] > 0.5 or time[-1] < 5 or np.median(np.diff(time)) > 1.5 / gauss:
         raise InputError(
             f"{path}: times run from {time[0]:g} to {time[-1]:g} in {time.size} samples; "
@@ -268,7 +314,14 @@ def read_waveform(
     return Waveform(time, data * factor, None if sigma is None else sigma * factor, gauss, slowness)
 
 
-def write_event(path: Path, time: FloatArray, data: FloatArray, gauss: float, slowness: float, **header: Any) -> None:
+def write_event(
+    path: Path, time: FloatArray, data: FloatArray, gauss: float, slowness: float, **header: Any
+) -> None:
     """In the convention of Computer Programs in Seismology, which other programs read too."""
     area = data / _peak_factor("area", gauss)
-    write_sac(path, time, area, **{"kuser0": "Rftn", "user0": gauss, "user4": slowness, "kcmpnm": "R", **header})
+    write_sac(
+        path,
+        time,
+        area,
+        **{"kuser0": "Rftn", "user0": gauss, "user4": slowness, "kcmpnm": "R", **header},
+    )

@@ -53,7 +53,10 @@ class Trace:
 
 def _byte_order(raw: bytes) -> str | None:
     for order in "<>":
-        if len(raw) >= _HEADER_BYTES and np.frombuffer(raw, f"{order}i4", 1, _VERSION_AT)[0] in (6, 7):
+        if len(raw) >= _HEADER_BYTES and np.frombuffer(raw, f"{order}i4", 1, _VERSION_AT)[0] in (
+            6,
+            7,
+        ):
             return order
     return None
 
@@ -124,7 +127,9 @@ def _from_hdf5(path: Path) -> list[Trace]:
             if item.nbytes > MAX_TRACE_BYTES / 100:
                 raise InputError(f"{path}: {name} is too long for a receiver function")
             onset = UTCDateTime(item.attrs["onset"]) - UTCDateTime(item.attrs["starttime"])
-            traces.append(_from_rf(f"{path}:{name.split('/')[-1]}", item[()], dict(item.attrs), onset))
+            traces.append(
+                _from_rf(f"{path}:{name.split('/')[-1]}", item[()], dict(item.attrs), onset)
+            )
 
     with h5py.File(path) as file:
         file.visititems(visit)
@@ -139,7 +144,9 @@ def _from_q(path: Path) -> list[Trace]:
         sh = trace.stats.sh
         stats = {**trace.stats, **json.loads(sh.get("COMMENT", "{}"))}
         stats |= {"slowness": sh["SLOWNESS"], "back_azimuth": sh.get("AZIMUTH", np.nan)}
-        traces.append(_from_rf(f"{path}:{i + 1}", trace.data, stats, sh["P-ONSET"] - stats["starttime"]))
+        traces.append(
+            _from_rf(f"{path}:{i + 1}", trace.data, stats, sh["P-ONSET"] - stats["starttime"])
+        )
     return traces
 
 
@@ -171,7 +178,9 @@ def station_of(traces: list[Trace]) -> dict[str, Any]:
         )
     header = traces[0].header
     keys = {"latitude": "stla", "longitude": "stlo", "elevation_m": "stel"}
-    found: dict[str, Any] = {name: float(header[key]) for name, key in keys.items() if key in header}
+    found: dict[str, Any] = {
+        name: float(header[key]) for name, key in keys.items() if key in header
+    }
     if sources:
         found["name"] = ".".join(filter(None, [header.get("knetwk"), *sources]))
     return found

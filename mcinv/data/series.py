@@ -9,7 +9,11 @@ from mcinv.forward.model import FloatArray
 
 from .table import SIGMA_WORDS, read_table
 
-_HEADINGS = {"sigma": SIGMA_WORDS, "time": r"t|time\w*|lag|delay", "amplitude": r"amp\w*|rf|value|data|stack"}
+_HEADINGS = {
+    "sigma": SIGMA_WORDS,
+    "time": r"t|time\w*|lag|delay",
+    "amplitude": r"amp\w*|rf|value|data|stack",
+}
 
 
 def read_series(path: Path, remarks: Remarks) -> tuple[FloatArray, FloatArray, FloatArray | None]:
@@ -19,7 +23,9 @@ def read_series(path: Path, remarks: Remarks) -> tuple[FloatArray, FloatArray, F
     if "time" not in where or "amplitude" not in where:
         raise InputError(f"{path}: cannot tell which columns hold time and amplitude")
     if unused := sorted(set(range(table.width)) - set(where.values())):
-        remarks.warnings.append(f"{path.name}: column {some_of([c + 1 for c in unused])} is not used")
+        remarks.warnings.append(
+            f"{path.name}: column {some_of([c + 1 for c in unused])} is not used"
+        )
     time, data = table.numbers(where["time"]), table.numbers(where["amplitude"])
     table.require(np.isfinite(time + data), time, "a value is missing at time {}")
     order = np.argsort(time, kind="stable")
@@ -33,5 +39,3 @@ def read_series(path: Path, remarks: Remarks) -> tuple[FloatArray, FloatArray, F
         table.require(sigma >= 0, sigma, "σ is {}; it cannot be negative or missing")
         return time[order], data[order], sigma[order]
     return time[order], data[order], None
-
-

@@ -32,7 +32,9 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         for source in find_files(section.path, folder):
             for curve in read_dispersion(source, remarks, **section.stated()):
                 if (key := (source.resolve(), curve.name)) in seen:
-                    raise InputError(f"{path}: {source.name} is listed twice, so it would count twice")
+                    raise InputError(
+                        f"{path}: {source.name} is listed twice, so it would count twice"
+                    )
                 seen.add(key)
                 curves.append(curve)
 
@@ -41,7 +43,9 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     for events in file.receiver_functions:
         band, found = read_events(find_files(events.path, folder), remarks, **events.stated())
         if found.get("name") != site.setdefault("name", found.get("name")):
-            raise InputError(f"{path}: receiver_functions mixes {site['name']} and {found.get('name')}")
+            raise InputError(
+                f"{path}: receiver_functions mixes {site['name']} and {found.get('name')}"
+            )
         site |= found
         bands.append(band)
 
@@ -49,7 +53,9 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     if file.rf_waveform:
         source, *others = find_files(file.rf_waveform.path, folder)
         if others:
-            raise InputError(f"{path}: rf_waveform takes one file; single events go under [receiver_functions]")
+            raise InputError(
+                f"{path}: rf_waveform takes one file; single events go under [receiver_functions]"
+            )
         waveform = read_waveform(source, remarks, **file.rf_waveform.stated())
 
     constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
@@ -74,3 +80,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
+
+
+def as_station(station: Station | PathLike) -> Station:
+    return station if isinstance(station, Station) else read_station(station)

@@ -22,7 +22,9 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _MISSING_NUMBERS = (-1234.0, -12345.0)  # GeoInverse and SAC
 _COMMENT = re.compile(r"^[\s\"]*(#(?!N/A)|%|!|//)")
 _UNITS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""})
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
+)
 _DELIMITERS = ("|", ";", "\t", " ", ",")  # a tie goes to the first; " " is any white space
 
 
@@ -104,7 +106,9 @@ class Table:
         """
         found: dict[str, int] = {}
         for column in range(len(self.headings)):
-            fits = [n for n, words in names.items() if re.search(f" ({words}) ", self.heading(column))]
+            fits = [
+                n for n, words in names.items() if re.search(f" ({words}) ", self.heading(column))
+            ]
             if fits and fits[0] in found:
                 twins = f"{self.headings[found[fits[0]]]!r} and {self.headings[column]!r}"
                 raise InputError(f"{self.path}: the columns {twins} could each be the {fits[0]}")
@@ -112,7 +116,10 @@ class Table:
         if all(name in order and order.index(name) == column for name, column in found.items()):
             if len(found) < needed or self.width <= len(order):
                 found = dict(zip(order, range(self.width), strict=False))
-        elif len(found) == self.width - 1 and len(rest := [n for n in order[:needed] if n not in found]) == 1:
+        elif (
+            len(found) == self.width - 1
+            and len(rest := [n for n in order[:needed] if n not in found]) == 1
+        ):
             if len(found) < needed or set(found) <= set(order):
                 found[rest[0]] = next(c for c in range(self.width) if c not in found.values())
         return found
@@ -136,14 +143,22 @@ def _headings(above: Sequence[str], delimiter: str, width: int) -> list[str]:
     for line in reversed(above):
         line = _COMMENT.sub("", line)
         if delimiter == " ":
-            line = re.sub(r"(?<=[^\s)\]])" + _UNITS.pattern, lambda m: "_" + m[1].replace(" ", "_"), line)
+            line = re.sub(
+                r"(?<=[^\s)\]])" + _UNITS.pattern, lambda m: "_" + m[1].replace(" ", "_"), line
+            )
         for attempt in (delimiter, " ", ","):
             cells = _split(line, attempt)
             if attempt == " " and len(cells) != width:
                 cells = re.split(r"\s{2,}|\t", line.strip())
             if len(cells) == width and not _numbers_in(cells) and any(map(_words, cells)):
-                if units or not all(re.fullmatch(r"[(\[]?(k?m/s(ec)?|s|sec|hz|k?m|g/cm.)?[)\]]?", c.lower()) for c in cells):
-                    return [f"{c} {u}".strip() for c, u in zip(cells, units or [""] * width, strict=True)]
+                if units or not all(
+                    re.fullmatch(r"[(\[]?(k?m/s(ec)?|s|sec|hz|k?m|g/cm.)?[)\]]?", c.lower())
+                    for c in cells
+                ):
+                    return [
+                        f"{c} {u}".strip()
+                        for c, u in zip(cells, units or [""] * width, strict=True)
+                    ]
                 units = cells
                 break
     return []
@@ -169,7 +184,11 @@ def read_table(path: Path, remarks: Remarks, skip: int = 0) -> Table:
     def is_data(i: int) -> bool:
         cells, after = rows[i][1], rows[min(i + 1, len(rows) - 1)][1]
         alike = len(cells) == len(after) and counts[i] >= max(usual - 1, 1)
-        return (counts[i] >= 2 and counts[i] >= len(cells) - 1) or (alike and _numbers_in(after) >= usual and (counts[i] >= 2 or _numbers_in(cells[:1]) == 1))
+        return (counts[i] >= 2 and counts[i] >= len(cells) - 1) or (
+            alike
+            and _numbers_in(after) >= usual
+            and (counts[i] >= 2 or _numbers_in(cells[:1]) == 1)
+        )
 
     first = next((i for i in range(len(rows)) if is_data(i)), None)
     if first is None:
@@ -187,7 +206,11 @@ def read_table(path: Path, remarks: Remarks, skip: int = 0) -> Table:
     if titles := [n for n, _ in rows[:first]]:
         remarks.notes.append(f"{path.name}: took line {some_of(titles)} as a title or header")
     table = Table(path, cells, numbers, headings)
-    if delimiter == " " and len(set(lengths := [len(row) for row in cells])) > 1 and cells[0][0] != "SURF96":
+    if (
+        delimiter == " "
+        and len(set(lengths := [len(row) for row in cells])) > 1
+        and cells[0][0] != "SURF96"
+    ):
         common = int(np.bincount(lengths).argmax())
         row = next(i for i, length in enumerate(lengths) if length != common)
         raise table.error(row, f"{lengths[row]} columns, where other rows have {common}")

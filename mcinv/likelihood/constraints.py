@@ -22,12 +22,29 @@ class Constraints(Term):
         return np.column_stack([QUANTITIES[name].of(models) for name in self._quantities])
 
     def _pointwise(self, predicted: FloatArray) -> FloatArray:
-        return -0.5 * ((predicted - self._mean) / self._sd) ** 2 - np.log(self._sd * np.sqrt(2 * np.pi))
+        return -0.5 * ((predicted - self._mean) / self._sd) ** 2 - np.log(
+            self._sd * np.sqrt(2 * np.pi)
+        )
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return self._pointwise(self.predict(models)).sum(axis=1)
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         predicted, index = self.predict(models), np.arange(self._mean.size, dtype=float)
-        labels = {"kind": "constraint", "title": "Constraints", "quantities": " ".join(self._quantities)}
-        return [Fit("constraints", index, self._mean, self._sd, predicted, None, self._pointwise(predicted), labels)]
+        labels = {
+            "kind": "constraint",
+            "title": "Constraints",
+            "quantities": " ".join(self._quantities),
+        }
+        return [
+            Fit(
+                "constraints",
+                index,
+                self._mean,
+                self._sd,
+                predicted,
+                None,
+                self._pointwise(predicted),
+                labels,
+            )
+        ]

@@ -44,20 +44,30 @@ class Dispersion(Term):
             interpolate(np.log(periods), np.eye(periods.size), np.log(curve.period))
             for curve, periods in zip(curves, nodes, strict=True)
         ]
-        self._noise = [stated_noise(c.sigma, c.period.size, USUAL_SIGMA, _LEAST_SIGMA) for c in curves]
+        self._noise = [
+            stated_noise(c.sigma, c.period.size, USUAL_SIGMA, _LEAST_SIGMA) for c in curves
+        ]
 
     def predict(self, models: LayeredModel) -> list[FloatArray]:
         return [v @ matrix for v, matrix in zip(self._solver(models), self._to_data, strict=True)]
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         total = np.zeros(len(models.vs))
-        for curve, noise, values in zip(self._curves, self._noise, self.predict(models), strict=True):
+        for curve, noise, values in zip(
+            self._curves, self._noise, self.predict(models), strict=True
+        ):
             total += noise.log_likelihood(noise.whiten(curve.value - values))
         return total
 
+    def residuals(self, models: LayeredModel) -> FloatArray:
+        parts = zip(self._curves, self._noise, self.predict(models), strict=True)
+        return np.hstack([(curve.value - values) / noise.sigma for curve, noise, values in parts])
+
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         fits = []
-        for curve, noise, values in zip(self._curves, self._noise, self.predict(models), strict=True):
+        for curve, noise, values in zip(
+            self._curves, self._noise, self.predict(models), strict=True
+        ):
             is_ratio = curve.kind == "ellipticity"
             title = f"{curve.wave.capitalize()} {curve.kind}" + ("" if is_ratio else " velocity")
             labels = {

@@ -23,11 +23,15 @@ _MULTIPLES_GAUSS = 1.5
 _AFTER_DIRECT_P = 2.0  # s
 
 
-def _energy_terms(events: EventReceiverFunctions, station: Station, share: float, remarks: Remarks) -> list[Term]:
+def _energy_terms(
+    events: EventReceiverFunctions, station: Station, share: float, remarks: Remarks
+) -> list[Term]:
     options = station.options
     if options.energy == "paper":
         term = PaperEnergy(events, share * (options.energy_weight or PAPER_WEIGHT))
-        remarks.notes.append(f"H-κ energy in the paper's form: a = {term.weight:g}, E_ref = {term.reference:.4f}")
+        remarks.notes.append(
+            f"H-κ energy in the paper's form: a = {term.weight:g}, E_ref = {term.reference:.4f}"
+        )
         return [term]
     # The waveform term has already used Ps and all else up to its end, so that is left out here.
     start = min(options.window, station.waveform.time[-1] if station.waveform else np.inf)
@@ -39,9 +43,13 @@ def _energy_terms(events: EventReceiverFunctions, station: Station, share: float
     for phase, first, last in spans:
         stack = representative(events, phase, first, last)
         if stack.time.size < 2 or np.ptp(stack.time) < 4 / events.gauss:
-            remarks.warnings.append(f"no H-κ energy after {first:g} s: too little of the traces is left")
+            remarks.warnings.append(
+                f"no H-κ energy after {first:g} s: too little of the traces is left"
+            )
             continue
-        terms.append(MatchedEnergy(stack, first, last, share * (options.energy_weight or MATCHED_WEIGHT)))
+        terms.append(
+            MatchedEnergy(stack, first, last, share * (options.energy_weight or MATCHED_WEIGHT))
+        )
         remarks.notes.append(
             f"H-κ energy of {len(events)} events, matched to the synthetic from "
             f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {events.gauss:.3g}"
@@ -73,7 +81,11 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
             order = harmonics(events.back_azimuth).shape[1] // 2
             remarks.notes.append(
                 f"representative waveform of {len(events)} events at 0.06 s/km, to {stack.time[-1]:.3g} s; "
-                + (f"harmonics stripped to order {order}" if order else "a plain mean, as the back-azimuths resolve no harmonic")
+                + (
+                    f"harmonics stripped to order {order}"
+                    if order
+                    else "a plain mean, as the back-azimuths resolve no harmonic"
+                )
             )
         if options.energy != "off":
             terms += _energy_terms(events, station, share, remarks)
@@ -114,7 +126,10 @@ class LogPosterior:
             values = self.log_likelihood(self.draw(16))
         except ValueError as error:
             raise InputError(f"{source}: with the prior {self.prior.name}, {error}") from None
-        if not np.isfinite(values).any() and not np.isfinite(self.log_likelihood(self.draw(200))).any():
+        if (
+            not np.isfinite(values).any()
+            and not np.isfinite(self.log_likelihood(self.draw(200))).any()
+        ):
             raise InputError(
                 f"{source}: no model of the prior {self.prior.name} predicts all the data; "
                 "does each mode exist at the periods given?"

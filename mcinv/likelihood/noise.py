@@ -20,7 +20,9 @@ _LOG_2PI = np.log(2 * np.pi)
 class Noise:
     """``sigma`` and ``correlation`` make up C. ``floor`` is s₀."""
 
-    def __init__(self, sigma: FloatArray, correlation: FloatArray | None = None, floor: float = 1.0) -> None:
+    def __init__(
+        self, sigma: FloatArray, correlation: FloatArray | None = None, floor: float = 1.0
+    ) -> None:
         self.sigma, self.floor = sigma, floor
         self._whitener = None
         self._spread = sigma  # of each value, given those before it
@@ -65,7 +67,11 @@ class Noise:
 
 
 def stated_noise(
-    sigma: FloatArray | None, size: int, usual: float, least: float, correlation: FloatArray | None = None
+    sigma: FloatArray | None,
+    size: int,
+    usual: float,
+    least: float,
+    correlation: FloatArray | None = None,
 ) -> Noise:
     """Noise from stated errors, or of the ``usual`` size if there are none.
 

@@ -37,6 +37,10 @@ class Term(ABC):
         NaN or -inf rules a model out.
         """
 
+    def residuals(self, models: LayeredModel) -> FloatArray | None:
+        """``[model, value]`` in units of the stated errors, if the term is a plain misfit."""
+        return None
+
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         """Data and predictions to store with the posterior and to show in the report."""
         return []

@@ -48,7 +48,9 @@ class WaveformFit(Term):
         self._observed = interpolate(waveform.time, waveform.amplitude, self._times)
         self._noise = trace_noise(waveform, self._times, USUAL_SIGMA, _LEAST_SIGMA)
         self._white = self._noise.whiten(self._observed)
-        self._synthetic = ReceiverFunctions(self._times * waveform.stretch, waveform.gauss, quick=True)
+        self._synthetic = ReceiverFunctions(
+            self._times * waveform.stretch, waveform.gauss, quick=True
+        )
         self._waveform, self._weight = waveform, weight
         self._depth = _KM_PER_SECOND * last
 
@@ -64,6 +66,9 @@ class WaveformFit(Term):
         white = self._white - self._noise.whiten(self.predict(models))
         return self._weight * self._noise.log_likelihood(white)
 
+    def residuals(self, models: LayeredModel) -> FloatArray:
+        return (self._observed - self.predict(models)) / self._noise.sigma
+
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         labels = {
             "kind": self.kind,
@@ -72,4 +77,8 @@ class WaveformFit(Term):
             "y_label": "R/Z",
             "weight": self._weight,
         }
-        return [self._noise.fit(self.name, self._times, self._observed, self.predict(models), rng, **labels)]
+        return [
+            self._noise.fit(
+                self.name, self._times, self._observed, self.predict(models), rng, **labels
+            )
+        ]

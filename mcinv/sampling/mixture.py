@@ -1,8 +1,4 @@
-"""A mixture of Student-t distributions, fitted to draws, and the moves that preserve it.
-
-Used as a Metropolis proposal, such a move is accepted with the ratio of posterior over mixture at
-its two ends. The closer the mixture is to the posterior, the longer the moves can be.
-"""
+"""A mixture of Student-t distributions, fitted to draws: a cheap likeness of the posterior."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,16 +31,26 @@ class Mixture:
     def _whitening(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         size = self.means.shape[1]
         inverse = np.linalg.inv(self.factors)
-        constant = gammaln((FREEDOM + size) / 2) - gammaln(FREEDOM / 2) - size / 2 * np.log(FREEDOM * np.pi)
+        constant = (
+            gammaln((FREEDOM + size) / 2)
+            - gammaln(FREEDOM / 2)
+            - size / 2 * np.log(FREEDOM * np.pi)
+        )
         heights = constant + np.log(self.weights * np.einsum("kii->ki", inverse).prod(axis=1))
-        return inverse.reshape(-1, size).T.copy(), np.einsum("kij,kj->ki", inverse, self.means).ravel(), heights
+        return (
+            inverse.reshape(-1, size).T.copy(),
+            np.einsum("kij,kj->ki", inverse, self.means).ravel(),
+            heights,
+        )
 
     def locate(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Whitened offsets ``[point, component, :]``, the components' shares, and log density."""
         matrix, offset, heights = self._whitening
         white = (points @ matrix - offset).reshape(len(points), *self.means.shape)
         distance = np.einsum("nki,nki->nk", white, white)
-        return white, *normalised(heights - (FREEDOM + points.shape[1]) / 2 * np.log1p(distance / FREEDOM))
+        return white, *normalised(
+            heights - (FREEDOM + points.shape[1]) / 2 * np.log1p(distance / FREEDOM)
+        )
 
     def place(self, components: np.ndarray, white: FloatArray) -> FloatArray:
         return self.means[components] + (self.factors[components] @ white[..., None])[..., 0]
@@ -55,22 +61,40 @@ class Mixture:
         return self.place(rng.choice(self.weights.size, count, p=self.weights), white)
 
 
-def fit_mixture(points: FloatArray, components: int, rng: np.random.Generator, start: Mixture | None = None, rounds: int = 12) -> Mixture:
-    """By expectation-maximisation, from ``start`` or from random centres."""
+def _seeded(
+    points: FloatArray, spread: FloatArray, components: int, rng: np.random.Generator
+) -> FloatArray:
+    """Shares ``[point, component]`` around centres that are drawn far apart (k-means++)."""
+    scaled = points / np.sqrt(np.diag(spread))
+    distances = [np.sum((scaled - rng.choice(scaled)) ** 2, axis=1)]
+    for _ in range(components - 1):
+        nearest = np.min(distances, axis=0) + 1e-12
+        centre = rng.choice(scaled, p=nearest / nearest.sum())
+        distances.append(np.sum((scaled - centre) ** 2, axis=1))
+    return np.eye(components)[np.argmin(distances, axis=0)]
+
+
+def fit_mixture(
+    points: FloatArray,
+    components: int,
+    rng: np.random.Generator,
+    rounds: int = 15,
+    widen: float = 0.9,
+) -> Mixture:
+    """By expectation-maximisation. A scale matrix is its points' covariance times ``widen``."""
     count, size = points.shape
-    spread = np.atleast_2d(np.cov(points.T)) + 1e-12 * np.eye(size)
-    if start is None:
-        centres = points[rng.choice(count, components, replace=False)]
-        start = Mixture(np.full(components, 1 / components), centres, np.tile(np.linalg.cholesky(spread), (components, 1, 1)))
-    mixture = start
+    spread = np.atleast_2d(np.cov(points.T)) + 1e-14 * np.eye(size)
+    shares = _seeded(points, spread, components, rng)
     for _ in range(rounds):
-        _, shares, _ = mixture.locate(points)
-        shares = shares[:, shares.sum(axis=0) > 2 * size]
+        shares = shares[:, shares.sum(axis=0) >= min(size, count / components)]
         totals = shares.sum(axis=0)
         means = shares.T @ points / totals[:, None]
-        scatter = np.array([(points - m).T @ ((points - m) * s[:, None]) for m, s in zip(means, shares.T, strict=True)])
-        pooled = scatter.sum(axis=0) / count + 1e-6 * spread
-        prior = 2.0 * size
-        scales = (scatter + prior * pooled) / (totals + prior)[:, None, None]
-        mixture = Mixture(totals / totals.sum(), means, np.linalg.cholesky(scales * 0.9))
+        offsets = points - means[:, None]
+        scatter = (offsets * shares.T[..., None]).transpose(0, 2, 1) @ offsets
+        # Draws of a chain repeat one another, so a small component leans on the others' shape.
+        pooled, lean = scatter.sum(axis=0) / count + 1e-6 * spread, 2.0 * size
+        scales = (scatter + lean * pooled) / (totals + lean)[:, None, None]
+        weights = totals / count + 0.01  # every peak keeps being proposed
+        mixture = Mixture(weights / weights.sum(), means, np.linalg.cholesky(widen * scales))
+        shares = mixture.locate(points)[1]
     return mixture

@@ -24,7 +24,9 @@ def _read(amplitude: np.ndarray, start: float, step: float, times: FloatArray) -
             if 0.0 <= position < last:
                 left = np.uint32(position)
                 before = amplitude[trace, left]
-                values[trace, i] = before + (amplitude[trace, left + 1] - before) * (position - left)
+                values[trace, i] = before + (amplitude[trace, left + 1] - before) * (
+                    position - left
+                )
     return values
 
 
@@ -33,7 +35,9 @@ class Reader:
 
     def __init__(self, traces: Traces, amplitude: np.ndarray | None = None) -> None:
         """``amplitude`` replaces that of the traces, and may be complex."""
-        self._amplitude = np.ascontiguousarray(np.nan_to_num(traces.amplitude if amplitude is None else amplitude))
+        self._amplitude = np.ascontiguousarray(
+            np.nan_to_num(traces.amplitude if amplitude is None else amplitude)
+        )
         self._start, self._step = float(traces.time[0]), traces.step
 
     def __call__(self, times: FloatArray) -> np.ndarray:
@@ -50,11 +54,16 @@ class Reader:
     def energy(self, times: MohoTimes, weights: Sequence[float] = WU_WEIGHTS) -> FloatArray:
         """Each trace's weighted sum of the three phases (Zhu & Kanamori 2000)."""
         parts = zip(weights, POLARITIES, PHASES, strict=True)
-        return sum((w * sign * self(getattr(times, phase)) for w, sign, phase in parts if w), np.zeros(1))
+        return sum(
+            (w * sign * self(getattr(times, phase)) for w, sign, phase in parts if w), np.zeros(1)
+        )
 
 
 def layer_times(
-    slowness: FloatArray, thickness: FloatArray | float, vp: FloatArray | float, vs: FloatArray | float
+    slowness: FloatArray,
+    thickness: FloatArray | float,
+    vp: FloatArray | float,
+    vs: FloatArray | float,
 ) -> MohoTimes:
     """Through one uniform layer, as ``[trace, ...]`` over the broadcast shape of the rest."""
     p = slowness.reshape(-1, *[1] * np.broadcast(thickness, vp, vs).ndim)
@@ -67,6 +76,8 @@ def reference_energy(events: Traces) -> float:
     read, depths = Reader(events), np.arange(15, 80, 0.25)
     ratios = np.arange(1.55, 2.0, 0.015)
     return max(
-        float(read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0).max())
+        float(
+            read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0).max()
+        )
         for ratio in ratios
     )

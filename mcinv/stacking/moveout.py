@@ -13,7 +13,9 @@ from mcinv.forward.model import FloatArray
 Phase = Literal["ps", "ppps", "multiples", "pmp", "sms"]
 
 # Moveout is a ratio of times, so it needs only typical velocities, and no thickness.
-_CRUST = LayeredModel(np.array([1.0, 0]), np.array([6.3, 8]), np.array([3.6, 4.5]), np.ones(2), moho=1)
+_CRUST = LayeredModel(
+    np.array([1.0, 0]), np.array([6.3, 8]), np.array([3.6, 4.5]), np.ones(2), moho=1
+)
 _FEWEST_FOR_SCATTER = 4
 _FEWEST_FOR_CORRELATION = 8
 _LAG_WINDOW = 4.0  # s; the sd of the taper that steadies the estimated noise correlation
@@ -40,7 +42,9 @@ def moved_out(traces: Traces, phase: Phase, reference: float) -> FloatArray:
     """Each trace as it would be at the reference slowness, as far as times go."""
     factors = stretch(phase, traces.slowness, reference)
     times = np.where(traces.time > 0, factors[:, None], 1) * traces.time
-    return np.array([interpolate(traces.time, *pair, 4) for pair in zip(traces.amplitude, times, strict=True)])
+    return np.array(
+        [interpolate(traces.time, *pair, 4) for pair in zip(traces.amplitude, times, strict=True)]
+    )
 
 
 def harmonics(back_azimuth: FloatArray) -> FloatArray:
@@ -67,13 +71,17 @@ def _correlation(residuals: FloatArray, step: float) -> FloatArray:
     return lagged / lagged[0] * np.exp(-0.5 * (np.arange(size) * step / _LAG_WINDOW) ** 2)
 
 
-def stack(traces: Traces, aligned: FloatArray, start: float, end: float) -> tuple[Waveform, FloatArray]:
+def stack(
+    traces: Traces, aligned: FloatArray, start: float, end: float
+) -> tuple[Waveform, FloatArray]:
     """The azimuthal average of aligned traces, with its noise; and each trace's weight in it.
 
     It covers the times from ``start`` to ``end`` at which at least a third of the traces have data.
     """
     known = np.isfinite(aligned)
-    inside = (traces.time >= start - 1e-6) & (traces.time <= end + 1e-6) & (known.mean(axis=0) >= 1 / 3)
+    inside = (
+        (traces.time >= start - 1e-6) & (traces.time <= end + 1e-6) & (known.mean(axis=0) >= 1 / 3)
+    )
     time, aligned, known = traces.time[inside], aligned[:, inside], known[:, inside]
     mean, scatter, share = np.zeros((3, time.size))
     residuals, weights = np.full(aligned.shape, np.nan), np.zeros(len(traces))
@@ -122,5 +130,9 @@ def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFun
     if gauss >= events.gauss:
         return events
     width = np.sqrt((gauss**-2 - events.gauss**-2) / 2) / events.step
-    amplitude = np.array([smooth(trace, width) for trace in events.amplitude]) * events.gauss / gauss
-    return EventReceiverFunctions(events.time, amplitude, events.slowness, events.back_azimuth, gauss)
+    amplitude = (
+        np.array([smooth(trace, width) for trace in events.amplitude]) * events.gauss / gauss
+    )
+    return EventReceiverFunctions(
+        events.time, amplitude, events.slowness, events.back_azimuth, gauss
+    )

@@ -1,0 +1,157 @@
+"""From a known model: its predictions, a noisy station, and the demonstration."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from mcinv._inversion import invert, require_whole
+from mcinv._result import Posterior
+from mcinv._simulation import GAUSS, PERIODS, RF_TIMES, demo_model, simulate
+from mcinv.data.files import PathLike, staged, write_json
+from mcinv.data.models import parse_model, write_model
+from mcinv.data.station_writer import write_station
+from mcinv.data.table import write_table
+from mcinv.errors import InputError, Remarks
+from mcinv.forward import (
+    LayeredModel,
+    dispersion,
+    moho_times,
+    receiver_function,
+    reported_quantities,
+)
+from mcinv.forward.model import FloatArray
+from mcinv.forward.surface_waves import Kind, Wave
+
+Tables = dict[str, dict[str, FloatArray]]
+
+_SLOWNESSES = np.array([0.04, 0.06, 0.08])
+_log = logging.getLogger("mcinv")
+
+
+def _as_model(model: LayeredModel | PathLike) -> tuple[LayeredModel, str]:
+    """The model, and its name in messages."""
+    if isinstance(model, LayeredModel):
+        if model.vs.ndim > 1:
+            raise InputError("model: give one model, not a batch")
+        return model, "model"
+    remarks = Remarks()
+    parsed = parse_model(Path(model), remarks)
+    for line in remarks.notes + remarks.warnings:
+        _log.info(line)
+    return parsed, str(model)
+
+
+def _truth(model: LayeredModel) -> dict[str, float]:
+    quantities = reported_quantities(model) if model.moho else {}
+    return {name: float(value) for name, value in quantities.items()}
+
+
+def _surface_waves(
+    model: LayeredModel, spherical: bool, attenuation: bool
+) -> dict[str, FloatArray]:
+    waves: tuple[Wave, ...] = "rayleigh", "love"
+    kinds: tuple[Kind, ...] = "phase", "group"
+    columns = {"period_s": PERIODS}
+    for wave in waves:
+        for kind in kinds:
+            columns[f"{wave}_{kind}_km_s"] = dispersion(
+                model, PERIODS, wave, kind, spherical=spherical, attenuation=attenuation
+            )
+    return columns
+
+
+def predict(
+    model: LayeredModel | PathLike,
+    output: PathLike | None = None,
+    *,
+    gauss: float = GAUSS,
+    spherical: bool = True,
+    attenuation: bool = True,
+) -> Tables:
+    """Every prediction for one model, as tables of named columns.
+
+    With ``output``, each table is written there as NAME.txt, beside a figure of them all.
+    """
+    model, source = _as_model(model)
+    if not 0.3 <= gauss <= 12:
+        raise InputError(f"gauss must be between 0.3 and 12, not {gauss}")
+    tables: Tables = {}
+    try:
+        tables["dispersion"] = _surface_waves(model, spherical, attenuation)
+    except ValueError as error:
+        _log.warning("%s: %s", source, error)
+    try:
+        traces = receiver_function(model, RF_TIMES, _SLOWNESSES, gauss)
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+    tables["receiver_function"] = {"time_s": RF_TIMES} | {
+        f"rf_p{p:g}": trace for p, trace in zip(_SLOWNESSES, traces, strict=True)
+    }
+    if model.moho:
+        slowness = np.append(0, _SLOWNESSES)
+        times = moho_times(model, slowness)
+        tables["times"] = {"slowness_s_km": slowness} | {
+            f"{phase}_s": getattr(times, phase) for phase in ("ps", "ppps", "psps", "pmp", "sms")
+        }
+    if output is not None:
+        from mcinv.report.predictions import predictions_figure
+
+        with staged(Path(output)) as scratch:
+            for name, columns in tables.items():
+                write_table(scratch / f"{name}.txt", columns)
+            write_json(scratch / "quantities.json", {"format_version": 1, **_truth(model)})
+            predictions_figure(model, tables).savefig(scratch / "predictions.png")
+    return tables
+
+
+def synthesize(
+    model: LayeredModel | PathLike,
+    output: PathLike,
+    *,
+    seed: int = 0,
+    events: int = 30,
+    noise: float = 1.0,
+) -> Path:
+    """Write a noisy station folder for a model, and return the path of its station file.
+
+    ``noise`` scales all errors from those of a good permanent station.
+    """
+    model, source = _as_model(model)
+    require_whole("seed", seed, 0, 2**63 - 1)
+    require_whole("events", events, 1, 2000)
+    if not 0 <= noise <= 20:
+        raise InputError(f"noise must be between 0 and 20, not {noise}")
+    folder = Path(output)
+    if (folder / "station.toml").exists() and not (folder / "truth.json").exists():
+        raise InputError(f"{folder}: holds a station that is not synthetic; choose another folder")
+    try:
+        station = simulate(model, seed, events, noise)
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+    with staged(folder, ["rf/event*.sac"]) as scratch:
+        write_station(
+            station,
+            scratch,
+            f"A synthetic station, with seed {seed}. The truth is in truth.json.",
+            {},
+        )
+        write_model(scratch / "true_model.txt", model)
+        write_json(scratch / "truth.json", {"format_version": 1, **_truth(model)})
+    return folder / "station.toml"
+
+
+def demo(
+    output: PathLike,
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> tuple[Posterior, dict[str, float]]:
+    """Make a synthetic station in ``output/station`` and invert it. Returns the truth too."""
+    model = demo_model()
+    station = synthesize(model, Path(output) / "station", seed=seed)
+    return invert(
+        station, seed=seed, jobs=jobs, output=output, report=report, progress=progress
+    ), _truth(model)

@@ -1,0 +1,33 @@
+"""The ``mcinv`` command. It parses arguments and prints; each command is one Python call."""
+
+import logging
+import os
+import sys
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
+    # The kernels use no BLAS threads, and starting them costs time. This must precede numpy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in sys.stdout, sys.stderr:
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")  # a legacy console has no σ or κ
+    log = logging.getLogger("mcinv")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+
+    from mcinv.errors import InputError
+
+    from . import models, station  # noqa: F401 (they register their commands)
+    from .app import app
+
+    try:
+        app(prog_name="mcinv")
+    except (InputError, OSError) as error:
+        print(f"mcinv: {' '.join(str(error).split())}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        if stop.code != 130:  # what Typer makes of Ctrl-C
+            raise
+        print("mcinv: interrupted; run the same command to carry on", file=sys.stderr)
+        sys.exit(1)

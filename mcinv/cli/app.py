@@ -1,0 +1,43 @@
+"""The application object, and the arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mcinv
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StationFile = Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Jobs = Annotated[int | None, typer.Option(help="Processes to use.  [default: all cores]")]
+Report = Annotated[bool, typer.Option(help="Write report.html and the figures.")]
+
+
+def cores(jobs: int | None) -> int:
+    from mcinv.sampling.workers import usable_cores
+
+    return usable_cores() if jobs is None else jobs
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mcinv {mcinv.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Bayesian joint inversion for the crust beneath a seismic station."""

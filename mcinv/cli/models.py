@@ -1,0 +1,43 @@
+"""Commands that work on one layered model."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mcinv
+
+from .app import Output, Seed, app
+
+Model = Annotated[
+    Path, typer.Argument(help="model96, or a table of thickness, Vp, Vs and density.")
+]
+
+
+@app.command()
+def forward(
+    model: Model,
+    output: Output,
+    gauss: Annotated[float, typer.Option(help="Gaussian width of the receiver functions.")] = 2.5,
+    spherical: Annotated[
+        bool, typer.Option("--spherical/--flat", help="The earth of the surface waves.")
+    ] = True,
+    attenuation: Annotated[bool, typer.Option(help="Correct dispersion for the model's Q.")] = True,
+) -> None:
+    """Write every prediction for one layered model."""
+    tables = mcinv.predict(model, output, gauss=gauss, spherical=spherical, attenuation=attenuation)
+    print(f"Wrote {', '.join(f'{name}.txt' for name in tables)} and predictions.png in {output}")
+
+
+@app.command()
+def synth(
+    model: Model,
+    output: Output,
+    seed: Seed = 0,
+    events: Annotated[int, typer.Option(help="The number of earthquakes.")] = 30,
+    noise: Annotated[
+        float, typer.Option(help="Scales all errors; 1 is a good permanent station.")
+    ] = 1.0,
+) -> None:
+    """Write a noisy station folder for a model, for resolution tests."""
+    print(f"Wrote {mcinv.synthesize(model, output, seed=seed, events=events, noise=noise)}")

@@ -1,0 +1,63 @@
+"""Commands that work on one station file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mcinv
+
+from .app import Jobs, Output, Report, Seed, StationFile, app, cores
+
+
+def _written(output: Path, report: bool) -> None:
+    print(f"Results are in {output}" + (f"; open {output / 'report.html'}" if report else ""))
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, typer.Argument(metavar="OUT")],
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    report: Report = True,
+) -> None:
+    """Make a synthetic station, invert it, and print truth beside estimate."""
+    from mcinv.posterior.text import describe_result
+
+    posterior, truth = mcinv.demo(output, seed=seed, jobs=cores(jobs), report=report, progress=True)
+    print(describe_result(posterior._info, truth))
+    _written(output, report)
+
+
+@app.command()
+def check(station: StationFile) -> None:
+    """Read everything and say what was understood and assumed. Runs nothing."""
+    print(mcinv.check(station))
+
+
+@app.command()
+def invert(
+    station: StationFile,
+    output: Output,
+    sampler: Annotated[str, typer.Option(metavar="metropolis|emcee|wu2024")] = "metropolis",
+    prior: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_FILE", help="Replaces the station file's prior.")
+    ] = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    chains: Annotated[int, typer.Option(help="Independent chains; at least 4.")] = 4,
+    max_steps: Annotated[
+        int | None, typer.Option(help="The cap on the kept steps of each walker.")
+    ] = None,
+    report: Report = True,
+) -> None:
+    """Sample the posterior of a station. After an interruption it carries on."""
+    options: dict[str, Any] = {
+        "sampler": sampler,
+        "seed": seed,
+        "jobs": cores(jobs),
+        "chains": chains,
+        "max_steps": max_steps,
+    }
+    print(mcinv.invert(station, prior, output=output, report=report, progress=True, **options))
+    _written(output, report)

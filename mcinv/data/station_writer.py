@@ -1,0 +1,71 @@
+"""Writes a station's data as files, with the station file that names them."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .files import write_text
+from .observations import Station
+from .receiver_functions import write_event
+from .table import write_table
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_table(heading: str, values: Mapping[str, Any]) -> str:
+    """Keys whose value is None are left out."""
+    lines = [f"{key} = {toml_value(value)}" for key, value in values.items() if value is not None]
+    return "\n".join([heading, *lines]) + "\n"
+
+
+def write_station(
+    station: Station, folder: Path, comment: str, commented: Mapping[str, str]
+) -> None:
+    """``commented`` maps the names of curves that are written, but left switched off, to a reason."""
+    site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}
+    tables = [f"# {comment}\n", toml_table("[station]", site)]
+    for curve in station.dispersion:
+        columns = {
+            "period_s": curve.period,
+            "hv" if curve.kind == "ellipticity" else "velocity_km_s": curve.value,
+        }
+        write_table(
+            folder / f"{curve.name}.txt",
+            columns | ({} if curve.sigma is None else {"sigma": curve.sigma}),
+        )
+        keys = {
+            "path": f"{curve.name}.txt",
+            "wave": curve.wave,
+            "kind": curve.kind,
+            "mode": curve.mode or None,
+        }
+        table = toml_table("[[dispersion]]", keys)
+        if curve.name in commented:
+            table = f"# {commented[curve.name]}\n" + "".join(
+                f"# {line}" for line in table.splitlines(True)
+            )
+        tables.append(table)
+    header = {"stla": station.latitude, "stlo": station.longitude}
+    for events in station.receiver_functions:
+        for i, trace in enumerate(events.amplitude):
+            path = folder / "rf" / f"event{i + 1:03d}.sac"
+            write_event(
+                path,
+                events.time,
+                trace,
+                events.gauss,
+                events.slowness[i],
+                baz=events.back_azimuth[i],
+                **header,
+            )
+        tables.append(toml_table("[receiver_functions]", {"path": "rf/event*.sac"}))
+    if station.prior.name != "wu2024" or station.bounds:
+        tables.append(toml_table("[prior]", {"name": station.prior.name, **station.bounds}))
+    write_text(folder / "station.toml", "\n".join(tables))

@@ -1,0 +1,1 @@
+"""From samples to stored results: summaries, diagnostics, verdicts and comparisons."""

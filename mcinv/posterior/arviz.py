@@ -1,0 +1,53 @@
+"""Every call of ArviZ, whose 0.x and 1.x series differ. Never import this in a worker."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+
+from mcinv.data.netcdf import Group, to_dataset
+from mcinv.forward.model import FloatArray
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
+    import arviz
+
+_IS_LEGACY = arviz.__version__.startswith("0.")
+
+
+def inference_data(groups: Mapping[str, Group]) -> Any:
+    """``InferenceData`` with ArviZ 0.x, and the ``DataTree`` that replaces it with 1.x."""
+    datasets = {name: to_dataset(group) for name, group in groups.items()}
+    if not _IS_LEGACY:
+        return xarray.DataTree.from_dict(datasets)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about groups of our own
+        return arviz.InferenceData(**datasets)
+
+
+def diagnostics(posterior: Group, names: Sequence[str]) -> dict[str, dict[str, float]]:
+    """ArviZ's own R̂, effective sizes and Monte Carlo error of each quantity."""
+    data = to_dataset({name: posterior[name] for name in names})
+    columns = {
+        "r_hat": arviz.rhat(data),
+        "ess_bulk": arviz.ess(data, method="bulk"),
+        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95)),
+        "mcse_mean": arviz.mcse(data),
+    }
+    return {name: {key: float(values[name]) for key, values in columns.items()} for name in names}
+
+
+def loo(pointwise: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """PSIS leave-one-out log density and Pareto k of each unit of ``[chain, draw, unit]``."""
+    sample = ("chain", "draw")
+    groups = {
+        "posterior": xarray.Dataset({"total": (sample, pointwise.sum(axis=-1))}),
+        "log_likelihood": xarray.Dataset({"data": ((*sample, "unit"), pointwise.astype(float))}),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # large k are counted and reported by the caller
+        data = arviz.InferenceData(**groups) if _IS_LEGACY else xarray.DataTree.from_dict(groups)
+        result = arviz.loo(data, pointwise=True)
+    return np.asarray(result.loo_i if _IS_LEGACY else result.elpd_i), np.asarray(result.pareto_k)

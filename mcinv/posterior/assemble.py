@@ -1,0 +1,198 @@
+"""Turns a sampler's draws into the stored result."""
+
+from collections import Counter
+from dataclasses import replace
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+
+from mcinv.data.netcdf import Group, Variable
+from mcinv.data.observations import Station
+from mcinv.errors import Remarks
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.quantities import QUANTITIES, reported_quantities
+from mcinv.likelihood.energy import EventTimes
+from mcinv.likelihood.joint import LogPosterior
+from mcinv.likelihood.term import Fit
+from mcinv.priors import Prior
+from mcinv.sampling.target import Draws
+from mcinv.stacking.core import PHASES, Reader, layer_times, reference_energy
+
+from . import verdict
+from .record import FORMAT_VERSION
+from .statistics import describe, describe_families, diagnose, mean_model, moho_families
+
+_PREDICTED = 250  # draws of each chain whose predictions are stored
+_PRIOR_DRAWS = 2000
+_SAMPLE = ("chain", "draw")
+_RECIPE_WARNING = (
+    "This is the selected ensemble of Wu et al. (2024), not a posterior: its spread reflects the "
+    "selection thresholds and is no calibrated error."
+)
+
+
+def _draws_group(prior: Prior, points: FloatArray) -> Group:
+    shape = points.shape[:2]
+    group = {
+        name: Variable((name,), np.arange(size)) for name, size in zip(_SAMPLE, shape, strict=True)
+    }
+    for name, values in reported_quantities(
+        prior.models(points.reshape(-1, points.shape[2]))
+    ).items():
+        attrs = {"units": QUANTITIES[name].units, "long_name": QUANTITIES[name].label}
+        group[name] = Variable(_SAMPLE, values.reshape(shape), attrs)
+    group["parameter"] = Variable(("parameter",), np.array(prior.names))
+    group["parameters"] = Variable((*_SAMPLE, "parameter"), points)
+    return group
+
+
+def _fit_groups(fits: list[Fit], chains: int, draws: np.ndarray) -> dict[str, Group]:
+    axes = {"chain": Variable(("chain",), np.arange(chains)), "draw": Variable(("draw",), draws)}
+    observed, constant, predicted, pointwise = Group(), Group(), dict(axes), dict(axes)
+    for fit in fits:
+        axis, shape = f"{fit.name}_x", (chains, draws.size)
+        observed[axis] = constant[axis] = predicted[axis] = Variable((axis,), fit.x)
+        observed[fit.name] = Variable((axis,), fit.observed, fit.attrs)
+        constant[f"{fit.name}_sigma"] = Variable((axis,), fit.sigma)
+        predicted[fit.name] = Variable(
+            (*_SAMPLE, axis), fit.predicted.reshape(*shape, -1).astype(np.float32)
+        )
+        if fit.noise_scale is not None:
+            predicted[f"{fit.name}_noise_scale"] = Variable(_SAMPLE, fit.noise_scale.reshape(shape))
+        if fit.pointwise is not None:
+            values = fit.pointwise.reshape(*shape, -1).astype(np.float32)
+            pointwise[fit.name] = Variable((*_SAMPLE, f"{fit.name}_unit"), values)
+    return {
+        "observed_data": observed,
+        "constant_data": constant,
+        "posterior_predictive": predicted,
+        "log_likelihood": pointwise,
+    }
+
+
+def _event_group(station: Station, model: LayeredModel) -> Group:
+    """The widest band of single events, their predicted times, and their classic H-κ stack."""
+    events = max(station.receiver_functions, key=lambda band: band.gauss)
+    shown = np.flatnonzero((events.time >= -2) & (events.time <= 45))[::2]
+    times = EventTimes(events.slowness)(model.batch)
+    # The stack's one layer gets the mean Vp of all that lies above the Moho.
+    above = slice(model.moho_index)
+    vp = model.thickness[above].sum() / (model.thickness[above] / model.vp[above]).sum()
+    moho = model.depths[model.moho_index]
+    depths, ratios = np.arange(max(moho - 18, 5), moho + 18, 0.3), np.arange(1.5, 2.051, 0.01)
+    read = Reader(events)
+    stack = [
+        read.energy(layer_times(events.slowness, depths, vp, vp / r)).mean(axis=0) for r in ratios
+    ]
+    return {
+        "time": Variable(("time",), events.time[shown], {"units": "s"}),
+        "slowness": Variable(("event",), events.slowness, {"units": "s/km"}),
+        "back_azimuth": Variable(("event",), events.back_azimuth, {"units": "degrees"}),
+        "amplitude": Variable(
+            ("event", "time"),
+            events.amplitude[:, shown].astype(np.float32),
+            {"gauss": events.gauss},
+        ),
+        **{
+            phase: Variable(("event",), getattr(times, phase)[:, 0], {"units": "s"})
+            for phase in PHASES
+        },
+        "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
+        "vpvs": Variable(("vpvs",), ratios),
+        "stack": Variable(("vpvs", "moho_depth"), np.array(stack), {"vp": vp}),
+    }
+
+
+def _energy(station: Station, models: LayeredModel, fits: list[Fit]) -> dict[str, float]:
+    events = max(station.receiver_functions, key=lambda band: band.gauss)
+    reference = reference_energy(events)
+    energy = Reader(events).energy(EventTimes(events.slowness)(models)).mean(axis=0)
+    relative = float(np.quantile(energy, 0.75) / reference) if reference > 0 else 0.0
+    return {
+        "reference": reference,
+        "relative": relative,
+        "multiples_correlation": verdict.multiples_match(fits),
+    }
+
+
+def _named_apart(fits: list[Fit]) -> list[Fit]:
+    seen: Counter[str] = Counter()
+    for i, fit in enumerate(fits):
+        seen[fit.name] += 1
+        if seen[fit.name] > 1:
+            fits[i] = replace(fit, name=f"{fit.name}_{seen[fit.name]}")
+    return fits
+
+
+def assemble(
+    station: Station, target: LogPosterior, draws: Draws, settings: dict[str, Any], remarks: Remarks
+) -> tuple[dict[str, Group], dict[str, Any]]:
+    """The groups of posterior.nc, and the content of summary.json."""
+    prior, rng = target.prior, np.random.default_rng([settings["seed"], 2**31])
+    posterior = _draws_group(prior, draws.points)
+    before = _draws_group(prior, prior.draw(_PRIOR_DRAWS, rng)[None])
+    quantities = {name: v.values for name, v in posterior.items() if name in QUANTITIES}
+    labels = moho_families(quantities["moho_depth"])
+    model = mean_model(prior.models(draws.points[labels == 0]))
+
+    chains, length, size = draws.points.shape
+    some = np.linspace(0, length - 1, min(length, _PREDICTED)).astype(int)
+    models = prior.models(draws.points[:, some].reshape(-1, size))
+    fits = _named_apart([fit for term in target.terms for fit in term.fits(models, rng)])
+    groups = {"posterior": posterior, "prior": before, **_fit_groups(fits, chains, some)}
+    groups["sample_stats"] = {name: posterior[name] for name in _SAMPLE} | {
+        "total_log_likelihood": Variable(_SAMPLE, draws.log_likelihood),
+        "family": Variable(_SAMPLE, labels.astype(np.int8)),
+    }
+
+    parameters = {name: diagnose(values) for name, values in quantities.items()}
+    families, slow = describe_families(quantities, labels), verdict.unconverged(parameters)
+    reasons = []
+    if settings["sampler"] == "wu2024":
+        reasons.append(_RECIPE_WARNING)
+    elif slow or draws.stats["stopped_by"] == "cap":
+        which = (
+            f"for {', '.join(slow)}"
+            if slow
+            else "fully: the walkers still drift or move too slowly"
+        )
+        reasons.append(f"Sampling reached its cap and the chains have not converged {which}.")
+    reasons += [*verdict.unfitted(fits), *verdict.rivals(families)]
+    main = {name: values[labels == 0] for name, values in quantities.items()}
+    reasons += verdict.piled(main, {name: before[name].values for name in quantities})
+    extras: dict[str, Any] = {}
+    if station.receiver_functions:
+        groups["events"] = _event_group(station, model)
+        extras["energy"] = energy = _energy(station, models[:: max(1, len(models.vs) // 200)], fits)
+        if station.options.energy != "off":
+            reasons += verdict.low_energy(energy["relative"], energy["multiples_correlation"])
+    if widths := [band.gauss for band in (*station.receiver_functions, station.waveform) if band]:
+        reasons += verdict.masked(model, max(widths))
+
+    info = {
+        "format_version": FORMAT_VERSION,
+        "station": station.name,
+        "converged": not slow,
+        "reliable": not reasons,
+        "warnings": [*reasons, *remarks.warnings],
+        "parameters": parameters,
+        "families": families,
+        "reasons": reasons,
+        "fits": {
+            fit.name: {"rms_misfit": verdict.misfit(fit)[0]}
+            | ({} if fit.noise_scale is None else {"noise_scale": describe(fit.noise_scale)})
+            for fit in fits
+        },
+        **extras,
+        "location": {
+            key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")
+        },
+        "notes": remarks.notes,
+        "settings": settings,
+        "sampling": draws.stats,
+        "versions": {"python": python_version()}
+        | {name: version(name) for name in ("mcinv", "numpy", "scipy", "numba", "disba", "emcee")},
+    }
+    return {name: group for name, group in groups.items() if set(group) - set(_SAMPLE)}, info

@@ -1,0 +1,82 @@
+"""Summaries of draws, and the families into which rival Mohos divide them."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mcinv._interpolation import smooth
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.sampling import diagnostics
+
+_LEAST_FAMILY = 0.02  # probability; a smaller peak counts as part of its neighbour
+_VALLEY = 0.4  # two peaks are separate if the density between falls under this share of the lower
+_RESOLUTION = 0.35  # km; the least smoothing of the Moho's density
+
+
+def describe(values: FloatArray) -> dict[str, float]:
+    quantiles = np.quantile(values, [0.05, 0.5, 0.95])
+    sd = float(values.std(ddof=1)) if diagnostics.is_free(values) else 0.0
+    return {"mean": float(values.mean()), "sd": sd} | dict(
+        zip(("q05", "q50", "q95"), quantiles.tolist(), strict=True)
+    )
+
+
+def diagnose(values: FloatArray) -> dict[str, float]:
+    """``describe``, with R̂ and ESS of ``values[chain, draw]``. A fixed quantity has nothing to mix."""
+    if not diagnostics.is_free(values):
+        return describe(values) | {"r_hat": 1.0, "ess_bulk": float(values.size)}
+    return describe(values) | {
+        "r_hat": diagnostics.r_hat(values),
+        "ess_bulk": diagnostics.ess_bulk(values),
+    }
+
+
+def moho_families(depth: FloatArray) -> np.ndarray:
+    """A label for each draw: 0 for the likeliest peak of the Moho's density, 1 for the next, ..."""
+    step = 0.05
+    edges = np.arange(depth.min() - step, depth.max() + 2 * step, step)
+    counts = np.histogram(depth, edges)[0].astype(float)
+    density = smooth(np.pad(counts, 100), max(_RESOLUTION, 0.12 * depth.std()) / step)[100:-100]
+    inner = density[1:-1]
+    cuts = [0, *(1 + np.flatnonzero((inner < density[:-2]) & (inner <= density[2:]))), density.size]
+    while len(cuts) > 2:  # close the shallowest valley, until those left are real
+        peaks = [density[a:b].max() for a, b in pairwise(cuts)]
+        masses = [counts[a:b].sum() / depth.size for a, b in pairwise(cuts)]
+        depths = [
+            density[cut] / max(min(pair), 1e-300)
+            for cut, pair in zip(cuts[1:-1], pairwise(peaks), strict=True)
+        ]
+        small = int(np.argmin(masses))
+        if max(depths) > _VALLEY:
+            del cuts[1 + int(np.argmax(depths))]
+        elif masses[small] < _LEAST_FAMILY:
+            sides = [i for i in (small - 1, small) if 0 <= i < len(depths)]
+            del cuts[1 + max(sides, key=depths.__getitem__)]
+        else:
+            break
+    labels = np.searchsorted(edges[cuts[1:-1]], depth)
+    return np.argsort(np.argsort(-np.bincount(labels.ravel()), kind="stable"))[labels]
+
+
+def describe_families(
+    quantities: Mapping[str, FloatArray], labels: np.ndarray
+) -> list[dict[str, Any]]:
+    return [
+        {
+            "probability": float(np.mean(labels == label)),
+            "parameters": {
+                name: describe(values[labels == label]) for name, values in quantities.items()
+            },
+        }
+        for label in range(labels.max() + 1)
+    ]
+
+
+def mean_model(models: LayeredModel) -> LayeredModel:
+    """Averaged layer by layer, not depth by depth, so that the interfaces stay sharp."""
+    columns = (models.thickness, models.vp, models.vs, models.density)
+    thickness, vp, vs, density = (column.mean(axis=0) for column in columns)
+    markers = models.moho, models.basement, models.ground
+    return LayeredModel(thickness, vp, vs, density, models.qp, models.qs, *markers)

@@ -1,0 +1,74 @@
+"""A result in plain words, for the terminal and for ``repr``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mcinv.forward.quantities import QUANTITIES
+
+
+def label(name: str) -> str:
+    quantity = QUANTITIES[name]
+    return quantity.label + ("" if quantity.units == "1" else f" ({quantity.units})")
+
+
+def number(name: str, value: float) -> str:
+    return f"{value:.{2 if QUANTITIES[name].units in ('km', 's') else 3}f}"
+
+
+def estimate(name: str, item: Mapping[str, float]) -> str:
+    return f"{number(name, item['mean'])} ± {number(name, item['sd'])}"
+
+
+def interval(name: str, item: Mapping[str, float]) -> str:
+    return f"{number(name, item['q05'])} to {number(name, item['q95'])}"
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def answer_rows(
+    info: Mapping[str, Any], truth: Mapping[str, float] | None = None
+) -> list[list[str]]:
+    """The table of the answer, headings first. Rival Mohos get a column each, and no mean."""
+    families, parameters = info.get("families", []), info["parameters"]
+    if len(families) > 1:
+        rows = [["", *(f"Family {i} ({f['probability']:.0%})" for i, f in enumerate(families, 1))]]
+        rows += [
+            [
+                label(n),
+                *(estimate(n, f["parameters"][n]) for f in families if n in f["parameters"]),
+                *[""] * sum(n not in f["parameters"] for f in families),
+            ]
+            for n in parameters
+        ]
+    else:
+        rows = [["", "Estimate", "90% interval"]]
+        rows += [[label(n), estimate(n, item), interval(n, item)] for n, item in parameters.items()]
+    if truth:
+        for row, cell in zip(
+            rows, ["Truth", *(number(n, truth[n]) for n in parameters)], strict=True
+        ):
+            row.insert(1, cell)
+    return rows
+
+
+def status(info: Mapping[str, Any]) -> str:
+    words = ["reliable" if info["reliable"] else "NOT reliable"]
+    if info.get("settings", {}).get("sampler") == "wu2024":
+        words.insert(0, "a selected ensemble, not a posterior")
+    elif "converged" in info:
+        words.insert(0, "converged" if info["converged"] else "NOT converged")
+    return "; ".join(words)
+
+
+def describe_result(info: Mapping[str, Any], truth: Mapping[str, float] | None = None) -> str:
+    lines = [f"{info['station']}: {status(info)}", *aligned(answer_rows(info, truth))]
+    scales = [
+        f"{name} {fit['noise_scale']['q50']:.1f}"
+        for name, fit in info.get("fits", {}).items()
+        if "noise_scale" in fit
+    ]
+    lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in info["warnings"])])

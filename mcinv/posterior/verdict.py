@@ -1,0 +1,137 @@
+"""Reasons why a result should not be used as it stands, in a seismologist's words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.quantities import QUANTITIES
+from mcinv.forward.receiver_functions import ReceiverFunctions
+from mcinv.forward.travel_times import moho_times
+from mcinv.likelihood.term import Fit
+from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
+
+# A data set is unfitted if it is missed both by more than its errors and by more than any layered
+# model misses real data. Stated errors alone would condemn every station whose errors are tiny.
+_TIMES_ERRORS = 2.5
+_DISPERSION_MISS = 0.05  # km/s, rms
+_ELLIPTICITY_MISS = 0.15
+_WAVEFORM_MISS = 0.35  # of the waveform's own rms
+_CONSTRAINT_MISS = 3.5  # standard deviations
+_RIVAL = 0.05  # the probability at which a second Moho matters
+_LOW_ENERGY = 0.6  # of the best classic stack
+_CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
+_MASKING = 1.0  # rms of the cover's reverberations around Ps, over the amplitude of Ps
+
+
+def unconverged(parameters: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """The quantities whose R̂ or ESS fails the limits."""
+    return [
+        f"{name} (R̂ {item['r_hat']:.3f}, ESS {item['ess_bulk']:.0f})"
+        for name, item in parameters.items()
+        if item["sd"] > 0 and not (item["r_hat"] < R_HAT_LIMIT and item["ess_bulk"] >= ESS_LIMIT)
+    ]
+
+
+def misfit(fit: Fit) -> tuple[float, float]:
+    """The rms of what the mean prediction misses, and of the stated errors.
+
+    Picks at nearby periods are averaged first, since no model can fit their scatter.
+    """
+    residual, weights = fit.observed - fit.predicted.mean(axis=0), fit.sigma**-2.0
+    if fit.attrs.get("kind") == "dispersion":
+        bins = np.unique(np.round(np.log(fit.x) / 0.1), return_inverse=True)[1]
+        residual = np.bincount(bins, weights * residual) / np.bincount(bins, weights)
+        weights = np.bincount(bins, weights)
+    return float(np.sqrt(np.average(residual**2, weights=weights))), float(np.mean(weights) ** -0.5)
+
+
+def unfitted(fits: Sequence[Fit]) -> Iterator[str]:
+    for fit in fits:
+        kind, title = fit.attrs.get("kind"), fit.attrs.get("title", fit.name)
+        if kind == "constraint":
+            means = fit.predicted.mean(axis=0)
+            for name, mean, wanted, sd in zip(
+                fit.attrs["quantities"].split(), means, fit.observed, fit.sigma, strict=True
+            ):
+                if abs(mean - wanted) > _CONSTRAINT_MISS * sd:
+                    yield f"The constraint {name} = {wanted:g} ± {sd:g} is not fitted: the result is {mean:.3g}."
+            continue
+        miss, errors = misfit(fit)
+        size = np.sqrt(np.average(fit.observed**2, weights=fit.sigma**-2.0))
+        limits = {
+            "dispersion": _DISPERSION_MISS,
+            "ellipticity": _ELLIPTICITY_MISS,
+            "waveform": _WAVEFORM_MISS * size,
+        }
+        if miss > max(limits.get(str(kind), np.inf), _TIMES_ERRORS * errors):
+            yield (
+                f"{title} is not fitted: the models miss it by {miss:.3f} rms, against errors of "
+                f"{errors:.3f}. Check the data and their units, or try a freer prior."
+            )
+
+
+def multiples_match(fits: Sequence[Fit]) -> float:
+    """The best correlation of observed with synthetic multiples; zero if they are not fitted."""
+    pairs = [
+        (f.observed / f.sigma, f.predicted.mean(axis=0) / f.sigma)
+        for f in fits
+        if f.attrs.get("kind") == "energy"
+    ]
+    return max((float(a @ b / np.sqrt((a @ a) * (b @ b) + 1e-300)) for a, b in pairs), default=0.0)
+
+
+def low_energy(relative: float, match: float) -> Iterator[str]:
+    """Sediment can spoil the classic energy of a true model, so matched multiples excuse it."""
+    if relative < _LOW_ENERGY and match < _CLEAR_MULTIPLES:
+        yield (
+            f"The H-κ energy at the solution is low, {relative:.0%} of the best stack's: the "
+            "receiver functions do not show this Moho's multiples."
+        )
+
+
+def rivals(families: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    if 1 - families[0]["probability"] >= _RIVAL:
+        listed = ", ".join(
+            f"{f['parameters']['moho_depth']['mean']:.1f} ± {f['parameters']['moho_depth']['sd']:.1f} km "
+            f"({f['probability']:.0%})"
+            for f in families
+        )
+        yield f"The data allow rival Mohos: {listed}. Quote these families, not the mean between them."
+
+
+def piled(posterior: Mapping[str, FloatArray], prior: Mapping[str, FloatArray]) -> Iterator[str]:
+    """Quantities whose posterior is cut off, near its peak, at an end of the prior."""
+    for name, values in posterior.items():
+        if not is_free(values) or values.std() > 0.75 * prior[name].std():
+            continue  # the data say little, so the posterior just fills the prior
+        for sign, end in (1, "lower"), (-1, "upper"):
+            edge, near = np.quantile(sign * values, [0, 0.05])
+            is_bare_rock = name == "sediment_thickness" and sign == 1 and edge < 0.05
+            # For a Gaussian that is cut at its peak, near - edge is 0.10 standard deviations.
+            is_cut = near - edge < 0.15 * values.std()
+            if is_cut and not is_bare_rock and edge <= np.quantile(sign * prior[name], 0.02):
+                yield (
+                    f"{QUANTITIES[name].label} piles against the prior's {end} bound, at "
+                    f"{sign * edge:.3g}: the data want a value beyond it. Widen the bound under [prior]."
+                )
+
+
+def masking(model: LayeredModel, gauss: float) -> float:
+    """How strongly the cover rings when the Moho's Ps arrives, relative to that Ps."""
+    if not model.basement:
+        return 0.0
+    ps = float(moho_times(model, 0.06).ps)
+    synthetic = ReceiverFunctions(ps + np.linspace(-1.5, 1.5, 61), gauss, quick=True)
+    cover = synthetic(model.above(model.depths[[model.basement]] + 1e-6), 0.06)[0]
+    return float(np.sqrt(np.mean(cover**2)) / (np.max(synthetic(model, 0.06)[0] - cover) + 1e-9))
+
+
+def masked(model: LayeredModel, gauss: float) -> Iterator[str]:
+    if (ratio := masking(model, gauss)) > _MASKING:
+        cover = "Ice" if model.ground else "Sediment"
+        yield (
+            f"{cover} reverberations mask the Moho phases: when Ps arrives they are {ratio:.1f} "
+            "times its size, so the Moho hangs on how well they are modelled."
+        )

@@ -1,0 +1,266 @@
+"""The figures of one inversion, after figures 4 to 6 of Wu et al. (2024)."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from mcinv.forward.model import FloatArray
+from mcinv.likelihood.term import Fit
+from mcinv.posterior.record import Record
+from mcinv.posterior.text import label
+from mcinv.sampling.diagnostics import is_free
+
+from .style import (
+    BLUE,
+    CYCLE,
+    GREEN,
+    GREY,
+    PHASE_NAMES,
+    PROFILE_LABELS,
+    RED,
+    Panel,
+    grid,
+    new_figure,
+    section,
+    staircase,
+)
+
+_TRADE_OFFS = (
+    ("moho_depth", "crust_vpvs"),
+    ("moho_depth", "lowermost_crust_vs"),
+    ("crust_vpvs", "lowermost_crust_vs"),
+    ("moho_depth", "uppermost_mantle_vs"),
+    ("moho_depth", "crust_vp"),
+    ("moho_depth", "sediment_thickness"),
+)
+
+
+def free_names(record: Record) -> list[str]:
+    return [name for name in record._info["parameters"] if is_free(record[name])]
+
+
+def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | None = None) -> Any:
+    if quantity not in PROFILE_LABELS:
+        raise ValueError(f"quantity must be one of {', '.join(PROFILE_LABELS)}, not {quantity!r}")
+    bottom = bottom or float(np.quantile(record["moho_depth"], 0.99)) + 25
+    depths = np.linspace(0, bottom, 300)
+    values = record.models(1500).at(quantity, depths)
+    before = record.prior.models(record._groups["prior"]["parameters"].values[0, :500]).at(
+        quantity, depths
+    )
+    low, high = np.quantile(values, [0.002, 1]) + np.array([-0.15, 0.25])
+    edges = np.linspace(low, high, 160)
+    density = np.array([np.histogram(column, edges)[0] for column in values.T]) / len(values)
+    norm = PowerNorm(0.6, 0, np.quantile(density.max(axis=1), 0.8))
+    ax.imshow(
+        density, "Blues", norm, "auto", extent=(low, high, bottom, 0), interpolation="nearest"
+    )
+    ax.plot(
+        *staircase(record.mean_model(), quantity, bottom), color=RED, lw=1.2, label="Mean model"
+    )
+    lines = ax.plot(
+        np.quantile(before, [0.01, 0.99], axis=0).T, depths, color=GREY, lw=0.8, ls="--"
+    )
+    lines[0].set_label("Prior, 1% and 99%")
+    ax.set(xlabel=PROFILE_LABELS[quantity], ylabel="Depth (km)", xlim=(low, high), ylim=(bottom, 0))
+    ax.legend(loc="lower left", fontsize=8)
+    return ax
+
+
+def _profile(record: Record) -> Figure:
+    figure, (vs, vp, deep) = grid(3, height=5)
+    plot_profile(record, vs)
+    plot_profile(record, vp, "vp").get_legend().remove()
+    plot_profile(record, deep, "vs", 200).get_legend().remove()
+    return figure
+
+
+def _plot_fit(ax: Any, fit: Fit) -> None:
+    low, middle, high = np.quantile(fit.predicted, [0.05, 0.5, 0.95], axis=0)
+    kind, scale = (
+        fit.attrs.get("kind"),
+        1.0 if fit.noise_scale is None else float(np.median(fit.noise_scale)),
+    )
+    if kind == "constraint":
+        spread = np.array([middle - low, high - middle]) / fit.sigma
+        ax.axhspan(-1, 1, color=GREY, alpha=0.3, lw=0)
+        ax.errorbar(fit.x, (middle - fit.observed) / fit.sigma, spread, fmt="o", color=RED)
+        ax.set_xticks(fit.x, fit.attrs["quantities"].split())
+        ax.set(ylabel="Result minus constraint (sd)", xlim=(-0.5, fit.x.size - 0.5))
+    else:
+        if kind in ("dispersion", "ellipticity") or fit.x.size < 10:
+            dense = fit.x.size > 60
+            ax.errorbar(
+                fit.x,
+                fit.observed,
+                scale * fit.sigma,
+                fmt="o",
+                color="k",
+                ms=1.5 if dense else 3,
+                elinewidth=0.3 if dense else 0.8,
+                ecolor=GREY,
+                label="Observed",
+            )
+        else:
+            ax.fill_between(
+                fit.x,
+                fit.observed - scale * fit.sigma,
+                fit.observed + scale * fit.sigma,
+                color=GREY,
+                alpha=0.4,
+                lw=0,
+            )
+            ax.plot(fit.x, fit.observed, "k.-", lw=0.8, ms=3, label="Observed")
+        ax.fill_between(fit.x, low, high, color=RED, alpha=0.3, lw=0, zorder=3)
+        ax.plot(fit.x, middle, color=RED, lw=1.2, zorder=4, label="Predicted")
+        if kind == "dispersion":  # huge error bars must not flatten the curve
+            ax.set_ylim(
+                min(low.min(), np.quantile(fit.observed, 0.02)) - 0.1,
+                max(high.max(), np.quantile(fit.observed, 0.98)) + 0.1,
+            )
+        ax.set(xlabel=fit.attrs.get("x_label", ""), ylabel=fit.attrs.get("y_label", ""))
+    suffix = "" if fit.noise_scale is None else f" (noise scale {scale:.1f})"
+    ax.set_title(fit.attrs.get("title", fit.name) + suffix, fontsize=10)
+
+
+def _fits(record: Record) -> Figure | None:
+    if not (fits := record._fits()):
+        return None
+    figure, panels = grid(len(fits), 2, 5.25, 3)
+    for ax, fit in zip(panels, fits, strict=True):
+        _plot_fit(ax, fit)
+    if panels[0].get_legend_handles_labels()[0]:
+        panels[0].legend(fontsize=8)
+    return figure
+
+
+def _events(record: Record) -> Figure | None:
+    if "events" not in record._groups:
+        return None
+    group = record._groups["events"]
+    events = {name: variable.values for name, variable in group.items()}
+    figure = new_figure(10.5, 4.4)
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    time, traces = events["time"], events["amplitude"]
+    limit = np.nanquantile(np.abs(traces[:, time > 2]), 0.99)
+    order = section(left, time, traces, events["slowness"], "Slowness (s/km)", limit)
+    for phase in "ps", "ppps", "psps":
+        left.plot(
+            events[phase][order],
+            np.arange(order.size),
+            "|",
+            color="k",
+            ms=min(8, 200 / order.size),
+            mew=1.2,
+        )
+        left.annotate(
+            PHASE_NAMES[phase],
+            (events[phase].mean(), 1.01),
+            xycoords=("data", "axes fraction"),
+            ha="center",
+            fontsize=8,
+        )
+    left.set(xlabel="Time after direct P (s)", xlim=(-2, min(time[-1], events["psps"].max() + 8)))
+    mesh = right.pcolormesh(events["moho_depth"], events["vpvs"], events["stack"], cmap="Greys")
+    figure.colorbar(mesh, label="H-κ energy")
+    models = record.models(400)
+    above = np.s_[:, : models.moho_index]
+    solid = np.where(models.vs > 0, models.vs, models.vp)
+    p_time, s_time = ((models.thickness[above] / v[above]).sum(axis=1) for v in (models.vp, solid))
+    right.plot(
+        models.depths[:, models.moho_index],
+        s_time / p_time,
+        ".",
+        color=RED,
+        ms=2,
+        alpha=0.5,
+        label="Posterior",
+        scalex=False,
+        scaley=False,
+    )
+    right.set(xlabel="Moho depth (km)", ylabel="Vp/Vs above the Moho")
+    right.set_title(f"Classic stack at Vp {group['stack'].attrs['vp']:.2f} km/s", fontsize=10)
+    right.legend(fontsize=8, markerscale=4)
+    return figure
+
+
+def histogram(ax: Any, values: FloatArray, **style: Any) -> None:
+    """Scaled to a peak of one, so that a narrow and a wide distribution both show."""
+    counts, edges = np.histogram(values, 40)
+    ax.stairs(counts / counts.max(), edges, **style)
+
+
+def _marginals(record: Record) -> Figure:
+    names = free_names(record)
+    figure, panels = grid(len(names), height=2.3)
+    for ax, name in zip(panels, names, strict=True):
+        histogram(
+            ax,
+            record._groups["prior"][name].values,
+            color=GREY,
+            alpha=0.5,
+            fill=True,
+            label="Prior",
+        )
+        histogram(ax, record[name], color=BLUE, fill=True, alpha=0.85, label="Posterior")
+        ax.set(xlabel=label(name), yticks=[])
+    panels[0].legend(fontsize=8)
+    return figure
+
+
+def _tradeoffs(record: Record) -> Figure | None:
+    free = free_names(record)
+    if not (pairs := [pair for pair in _TRADE_OFFS if set(pair) <= set(free)]):
+        return None
+    figure, panels = grid(len(pairs))
+    colours = np.array(CYCLE)[record._family.ravel()[::3] % len(CYCLE)]
+    for ax, (x, y) in zip(panels, pairs, strict=True):
+        ax.scatter(record[x].ravel()[::3], record[y].ravel()[::3], 3, colours, alpha=0.3, lw=0)
+        ax.set(xlabel=label(x), ylabel=label(y))
+    return figure
+
+
+def _chains(record: Record) -> Figure:
+    names = free_names(record)
+    figure, panels = grid(len(names), height=2)
+    for ax, name in zip(panels, names, strict=True):
+        values = record[name]
+        ranks = values.ravel().argsort().argsort().reshape(values.shape) / values.size
+        for i, chain in enumerate(ranks):
+            counts, edges = np.histogram(chain, 15, (0, 1), density=True)
+            ax.stairs(counts, edges, baseline=None, color=CYCLE[i % len(CYCLE)])
+        ax.axhline(1, color=GREEN, lw=0.5, ls=":")
+        ax.set(xlabel=f"Rank of {name}", yticks=[0, 1, 2], ylim=(0, None))
+    return figure
+
+
+FIGURES = {
+    "profile": Panel(
+        "Velocity profile",
+        "Shading is the posterior density at each depth. The mean model is that of the likeliest family.",
+        _profile,
+    ),
+    "fits": Panel(
+        "Fit to the data",
+        "Error bars and grey bands are one standard deviation, times the inferred noise scale. Red bands hold 90% of the predictions. Waveforms are shown at the samples that are fitted.",
+        _fits,
+    ),
+    "events": Panel(
+        "Single events and the H-κ stack",
+        "Left: receiver functions by slowness (red is positive), with the mean model's times marked. Right: the posterior on the classic stack.",
+        _events,
+    ),
+    "marginals": Panel(
+        "Prior and posterior",
+        "Each is scaled to the same height. Where they look alike, the data say little.",
+        _marginals,
+    ),
+    "tradeoffs": Panel("Trade-offs", "Each dot is a draw, coloured by its family.", _tradeoffs),
+    "chains": Panel(
+        "Agreement of the chains",
+        "A rank plot, with one line for each chain. Chains that agree are flat and overlap.",
+        _chains,
+    ),
+}

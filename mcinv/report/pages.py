@@ -1,0 +1,68 @@
+"""Self-contained HTML pages. Jinja escapes every value, so text from a file stays text."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from mcinv.data.files import write_text
+from mcinv.posterior import text
+from mcinv.posterior.record import Record
+
+from .style import Panel
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mcinv.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.globals["text"] = text
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(f"{template}.html").render(**values)
+
+
+def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> list[dict[str, str]]:
+    """Write each figure as folder/figures/NAME.png, and return what a page needs to embed them."""
+    (folder / "figures").mkdir(exist_ok=True)
+    figures = []
+    for name, panel in panels.items():
+        if (figure := panel.draw(subject)) is not None:
+            path = folder / "figures" / f"{name}.png"
+            figure.savefig(path)
+            figures.append(
+                {
+                    "heading": panel.heading,
+                    "caption": panel.caption,
+                    "png": base64.b64encode(path.read_bytes()).decode(),
+                }
+            )
+    return figures
+
+
+def answer_html(info: Mapping[str, Any]) -> str:
+    return render("answer", info=info)
+
+
+def write_inversion(record: Record, folder: Path) -> None:
+    from mcinv.posterior.arviz import diagnostics
+
+    from .inversion import FIGURES, free_names
+
+    checks = diagnostics(record._groups["posterior"], free_names(record))
+    page = render(
+        "inversion",
+        info=record._info,
+        figures=save_figures(FIGURES, record, folder),
+        diagnostics=checks,
+    )
+    write_text(folder / "report.html", page)

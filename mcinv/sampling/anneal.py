@@ -1,0 +1,66 @@
+"""Finds the posterior's peaks by cooling a population from the prior.
+
+This is waste-free sequential Monte Carlo (Dau & Chopin 2022): at each temperature some of the
+population walk, and every place that they visit joins the next population.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .mixture import fit_mixture, normalised
+from .moves import metropolis
+from .space import Space
+from .target import FloatArray
+
+_WALKERS, _STEPS = 128, 12  # at each temperature, for an effort of 1
+_KEPT_SHARE = 0.6  # the effective share of the population that survives each cooling
+
+
+class Annealed(NamedTuple):
+    positions: FloatArray
+    log_likelihood: FloatArray
+    log_evidence: float  # rough; it tells whether two runs found the same peaks
+    proposals: int
+
+
+def _next_beta(likelihood: FloatArray, beta: float) -> float:
+    finite = likelihood[np.isfinite(likelihood)]
+
+    def is_gentle(trial: float) -> bool:
+        weights = normalised((trial - beta) * finite)[0]
+        return bool(1 / (weights @ weights) >= _KEPT_SHARE * finite.size)
+
+    if is_gentle(1.0):
+        return 1.0
+    low, high = -30.0, np.log(1 - beta)
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_gentle(beta + np.exp(middle)) else (low, middle)
+    return float(min(beta + np.exp(high), 1.0))
+
+
+def anneal(space: Space, rng: np.random.Generator, effort: int, count: int) -> Annealed:
+    """``count`` rough posterior positions. The cost grows as the square of ``effort``."""
+    walkers, steps = _WALKERS * effort, _STEPS * effort
+    positions = space.positions(space.target.draw(walkers * _STEPS, rng))
+    likelihood = space.evaluate(positions)[1]
+    beta, log_evidence, step, proposals = 0.0, 0.0, 0.7, len(positions)
+    while beta < 1:
+        cooler = _next_beta(likelihood, beta)
+        weights, total = normalised((cooler - beta) * likelihood)
+        log_evidence += float(total) - np.log(weights.size)
+        beta = cooler
+        sample = positions[rng.choice(weights.size, weights.size, p=weights)]
+        # A proposal narrower than the target would let the population shrink onto itself.
+        mixture = fit_mixture(sample, 2 + effort, rng, rounds=3 + effort, widen=1.1)
+        chosen = np.searchsorted(np.cumsum(weights), (np.arange(walkers) + rng.random()) / walkers)
+        start = positions[np.minimum(chosen, weights.size - 1)]
+        walk = metropolis(space, start, mixture, rng, steps, effort, step, True, beta)
+        positions, likelihood = (
+            walk.positions.reshape(-1, start.shape[1]),
+            walk.log_likelihood.ravel(),
+        )
+        step, proposals = walk.step, proposals + walkers * steps
+    last = rng.permutation(likelihood.size)[:count]
+    return Annealed(positions[last], likelihood[last], log_evidence, proposals)

@@ -1,0 +1,229 @@
+"""Runs independent chains until they converge.
+
+A *chain* is a batch of walkers, annealed from the prior on its own. The run then goes through
+*epochs*. Each fits the proposal to the epoch before and leaves it fixed, and only the last epoch
+is kept, so the draws are those of a plain Markov chain. Work is done in short *rounds*, each
+seeded by its number, so neither the number of processes nor a restart changes a single draw.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from . import diagnostics
+from .anneal import anneal
+from .mixture import Mixture, fit_mixture
+from .moves import Walk, ensemble, metropolis
+from .space import Space
+from .target import Draws, FloatArray, Target
+from .workers import Mapper, workers
+
+Method = Literal["metropolis", "emcee"]
+
+# (steps, thinning) of each epoch. The first ones only warm up; any later one may end the run.
+_EPOCHS = {
+    "metropolis": ((40, 2), (60, 3), (100, 5), (720, 8), (2400, 24), (9600, 96)),
+    "emcee": ((100, 5), (200, 10), (400, 20), (3200, 40), (9600, 120), (19200, 240)),
+}
+_WARM_UP = 3
+_WALKERS = 64
+_COMPONENTS = 5
+_KEPT = 24  # draws of each walker
+# Far more than convergence asks for: each walker must itself have crossed the posterior a few times.
+_ESS_PER_WALKER = 4
+_AGREEMENT = 3.0  # in log evidence, between annealings that found the same peaks
+_MOST_EFFORT = 4
+_STRAY = 20.0  # a walker this far below the median log-likelihood is in a negligible peak
+
+
+def _empty() -> FloatArray:
+    return np.zeros(0)
+
+
+@dataclass
+class State:
+    """All that a run needs to carry on. Every field is a number or an array."""
+
+    round: int = 0
+    effort: int = 0
+    epoch: int = -1  # -1 while annealing
+    proposals: int = 0
+    finished: bool = False
+    settled: bool = False
+    positions: FloatArray = field(default_factory=_empty)  # [time, chain, walker, parameter]
+    log_likelihood: FloatArray = field(default_factory=_empty)  # [time, chain, walker]
+    current: FloatArray = field(default_factory=_empty)  # [chain, walker, parameter]
+    log_evidence: FloatArray = field(default_factory=_empty)  # [chain]
+    step: FloatArray = field(default_factory=_empty)  # [chain]
+    weights: FloatArray = field(default_factory=_empty)
+    means: FloatArray = field(default_factory=_empty)
+    factors: FloatArray = field(default_factory=_empty)
+    ess: float = 0.0
+    r_hat: float = np.inf
+
+
+def _walk(
+    space: Space,
+    method: Method,
+    start: FloatArray,
+    mixture: Mixture,
+    rng: np.random.Generator,
+    steps: int,
+    thin: int,
+    step: float,
+    tune: bool,
+) -> Walk:
+    if method == "emcee":
+        return ensemble(space, start, rng, steps, thin)
+    return metropolis(space, start, mixture, rng, steps, thin, step, tune)
+
+
+def _by_walker(values: FloatArray) -> FloatArray:
+    """``[time, chain, walker, ...]`` as ``[chain, draw, ...]``, one walker after another.
+
+    In this order a walker that stays put shows as autocorrelation, and lowers the ESS.
+    """
+    return np.moveaxis(values, 0, 2).reshape(values.shape[1], -1, *values.shape[3:])
+
+
+class Chains:
+    """``watch`` turns points into the quantities that must converge, as ``[point, quantity]``."""
+
+    def __init__(
+        self,
+        target: Target,
+        method: Method = "metropolis",
+        seed: int = 0,
+        chains: int = 4,
+        watch: Callable[[FloatArray], FloatArray] = np.asarray,
+        max_steps: int | None = None,
+    ) -> None:
+        self._space, self._method, self._seed = Space(target), method, seed
+        self._chains, self._watch = chains, watch
+        self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
+        self._epochs = list(_EPOCHS[method])
+        if max_steps is not None:  # the last epoch gets this length
+            sampling = [epoch for epoch in self._epochs[_WARM_UP:] if 2 * epoch[0] <= max_steps]
+            thin = max(max_steps // 100, 1)
+            self._epochs[_WARM_UP:] = [*sampling, (max(max_steps // thin, 4) * thin, thin)]
+        self.wanted_ess = _ESS_PER_WALKER * self._walkers * chains
+
+    def run(
+        self,
+        jobs: int = 1,
+        state: State | None = None,
+        after_round: Callable[[State], None] = lambda _: None,
+    ) -> Draws:
+        """Carry ``state`` on to the end. ``after_round`` may save it, or show it."""
+        state = state or State()
+        with workers(self._space, min(jobs, self._chains)) as run:
+            while not state.finished:
+                (self._anneal if state.epoch < 0 else self._sample)(state, run)
+                state.round += 1
+                after_round(state)
+        points, likelihood = self._kept(state)
+        stats = {
+            "proposals": int(state.proposals),
+            "walkers": self._walkers,
+            "steps": len(state.positions) * self._epochs[state.epoch][1],
+            "annealing_effort": int(state.effort),
+            "stopped_by": "convergence" if state.settled else "cap",
+        }
+        return Draws(_by_walker(points), _by_walker(likelihood), stats)
+
+    def _rng(self, state: State, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, state.round, stream])
+
+    def _anneal(self, state: State, run: Mapper) -> None:
+        """Anneal each chain; and again with more effort while they disagree."""
+        state.effort = max(1, 2 * state.effort)
+        tasks = [
+            (self._rng(state, c), state.effort, 12 * self._walkers) for c in range(self._chains)
+        ]
+        positions, likelihood, evidence, proposals = map(
+            np.array, zip(*run(anneal, tasks), strict=True)
+        )
+        positions = np.moveaxis(positions.reshape(self._chains, 12, self._walkers, -1), 1, 0)
+        likelihood = np.moveaxis(likelihood.reshape(self._chains, 12, -1), 1, 0)
+        if state.effort > 1:  # a lucky earlier run may have found a peak that this one missed
+            keep = state.log_evidence > evidence + _AGREEMENT
+            positions[:, keep], likelihood[:, keep] = (
+                state.positions[:, keep],
+                state.log_likelihood[:, keep],
+            )
+            evidence[keep] = state.log_evidence[keep]
+        state.positions, state.log_likelihood, state.log_evidence = positions, likelihood, evidence
+        state.proposals += int(proposals.sum())
+        state.step = np.full(self._chains, 0.5)
+        if np.ptp(evidence) < _AGREEMENT or state.effort >= _MOST_EFFORT:
+            self._next_epoch(state)
+
+    def _next_epoch(self, state: State) -> None:
+        rng = self._rng(state, self._chains)
+        current, likelihood = state.positions[-1].copy(), state.log_likelihood[-1]
+        for chain in range(self._chains):
+            typical = np.median(likelihood if self._method == "metropolis" else likelihood[chain])
+            strays = likelihood[chain] < typical - _STRAY - current.shape[-1]
+            donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
+            current[chain][strays] = rng.choice(donors, strays.sum())
+        if self._method == "metropolis":
+            pool = state.positions.reshape(-1, current.shape[-1])
+            components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
+            mixture = fit_mixture(rng.permutation(pool)[: 1000 * components], components, rng)
+            state.weights, state.means, state.factors = (
+                mixture.weights,
+                mixture.means,
+                mixture.factors,
+            )
+        state.current, state.epoch, state.ess = current, state.epoch + 1, 0.0
+        state.positions, state.log_likelihood = state.positions[:0], state.log_likelihood[:0]
+
+    def _sample(self, state: State, run: Mapper) -> None:
+        length, thin = self._epochs[state.epoch]
+        done, is_warm_up = len(state.positions), state.epoch < _WARM_UP
+        # Aim at the wanted ESS, in rounds short enough for checkpoints to be frequent.
+        wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 16
+        slices = length if is_warm_up else int(np.clip(wanted, 4, 20))
+        steps = thin * min(slices, length // thin - done)
+        mixture = Mixture(state.weights, state.means, state.factors)
+        tasks = [
+            (
+                self._method,
+                state.current[c],
+                mixture,
+                self._rng(state, c),
+                steps,
+                thin,
+                state.step[c],
+                is_warm_up,
+            )
+            for c in range(self._chains)
+        ]
+        positions, likelihood, state.step = map(np.array, zip(*run(_walk, tasks), strict=True))
+        state.positions = np.concatenate([state.positions, np.moveaxis(positions, 1, 0)])
+        state.log_likelihood = np.concatenate([state.log_likelihood, np.moveaxis(likelihood, 1, 0)])
+        state.current = state.positions[-1]
+        state.proposals += steps * self._chains * self._walkers
+        if not is_warm_up:
+            self._judge(state)
+        is_over = len(state.positions) * thin >= length
+        state.finished = state.settled or (is_over and state.epoch == len(self._epochs) - 1)
+        if is_over and not state.finished:
+            self._next_epoch(state)
+
+    def _kept(self, state: State) -> tuple[FloatArray, FloatArray]:
+        count = len(state.positions)
+        times = np.linspace(0, count - 1, min(count, _KEPT)).round().astype(int)
+        return self._space.points(state.positions[times]), state.log_likelihood[times]
+
+    def _judge(self, state: State) -> None:
+        points, likelihood = self._kept(state)
+        values = self._watch(points.reshape(-1, points.shape[-1])).reshape(*likelihood.shape, -1)
+        values = np.concatenate([values, likelihood[..., None]], axis=-1)
+        state.r_hat, state.ess = diagnostics.worst(_by_walker(values))
+        if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
+            # Chains that drift in step agree with one another, so compare early with late too.
+            by_time = np.moveaxis(values, 0, 1).reshape(self._chains, -1, values.shape[-1])
+            state.settled = diagnostics.worst(by_time)[0] < diagnostics.R_HAT_LIMIT

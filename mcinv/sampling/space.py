@@ -1,0 +1,48 @@
+"""Coordinates without walls, in which the chains move.
+
+The map to the prior's box is the identity except close to a wall, which it pushes to infinity.
+Ridges thus stay straight, as a probit or logit would not leave them, while a posterior that
+piles against a bound gets a tail that a proposal can follow.
+"""
+
+import numpy as np
+
+from .target import FloatArray, Target, evaluate
+
+_SOFTNESS = 0.02  # of the box's width
+
+
+def _softplus(x: FloatArray) -> FloatArray:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+class Space:
+    """A target in these coordinates. A point in them is called a position."""
+
+    def __init__(self, target: Target) -> None:
+        self.target, self._width = target, target.high - target.low
+        self._log_volume = float(np.log(self._width).sum())
+
+    def positions(self, points: FloatArray) -> FloatArray:
+        unit = np.clip((points - self.target.low) / self._width, 1e-12, 1 - 1e-12)
+        ratio = np.expm1(-unit / _SOFTNESS) / np.expm1((unit - 1) / _SOFTNESS)
+        return unit + _SOFTNESS * np.log(ratio)
+
+    def _mapped(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The points, and the log of the map's Jacobian."""
+        under, over = _softplus(positions / -_SOFTNESS), _softplus((positions - 1) / _SOFTNESS)
+        unit = positions + _SOFTNESS * (under - over)
+        return self.target.low + self._width * unit, self._log_volume - (under + over).sum(axis=-1)
+
+    def points(self, positions: FloatArray) -> FloatArray:
+        return np.clip(self._mapped(positions)[0], self.target.low, self.target.high)
+
+    def log_prior(self, positions: FloatArray) -> FloatArray:
+        points, jacobian = self._mapped(positions)
+        return self.target.log_prior(points) + jacobian
+
+    def evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Log prior density in these coordinates, and log-likelihood."""
+        points, jacobian = self._mapped(positions)
+        prior, likelihood = evaluate(self.target, points)
+        return prior + jacobian, likelihood
