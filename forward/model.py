@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-FloatArray = NDArray[np.float64]
+FloatArray = NDArray[np.floating[Any]]
 
 EARTH_RADIUS = 6370.0  # km; the value in Herrmann's surfdisp96
 _PROPERTIES = ("thickness", "vp", "vs", "density")

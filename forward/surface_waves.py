@@ -61,9 +61,9 @@ class SurfaceWaves:
                 "floating ice shelf; leave the dispersion curves out"
             )
         loss = np.zeros((2, model.layers))
-        for row, q in zip(loss, (model.qp, model.qs), strict=True):
+        for inverse, q in zip(loss, (model.qp, model.qs), strict=True):
             if self._attenuation and q is not None:
-                row[:] = 1 / q
+                inverse[:] = 1 / q
         if self._spherical:
             model = model.flattened(_DENSITY_EXPONENT[self._wave])
 

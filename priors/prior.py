@@ -76,7 +76,7 @@ class Prior:
 
     def draw(self, count: int, seed: int | np.random.Generator = 0) -> FloatArray:
         """Exact, independent points from the constrained prior, by rejection."""
-        rng, kept, found = np.random.default_rng(seed), [], 0
+        rng, kept, found = np.random.default_rng(seed), list[FloatArray](), 0
         while not kept or found < count:
             points, holds = self._unconstrained(min(20 * count, _TRIAL), rng)
             kept.append(points[holds.all(axis=1)])

@@ -3,10 +3,10 @@
 import codecs
 import glob
 import json
-import shutil
-import tempfile
 import os
 import re
+import shutil
+import tempfile
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -65,7 +65,7 @@ def _scale(
         )
     options: list[Amplitude] = [amplitude] if amplitude else ["peak", "area"]
     vs = {o: _apparent_vs(time, data * _peak_factor(o, gauss), slowness, gauss) for o in options}
-    chosen = min(vs, key=lambda option: abs(vs[option] - 3.1))  # km/s, a usual upper crust
+    chosen = min(vs, key=lambda option: abs(vs[option] - 3.4))  # km/s, a usual upper crust
     peak *= _peak_factor(chosen, gauss)
     if peak < 0.4 * largest * _peak_factor(chosen, gauss) or (peak < 0.15 and vs[chosen] < 0.7):
         raise InputError(
@@ -109,8 +109,8 @@ def _measured_gauss(source: str, time: FloatArray, data: FloatArray, remarks: Re
 def _after_p(trace: Trace, convention: Convention, moved: list[str]) -> FloatArray:
     """The trace's times after direct P. Headers go stale, so the pulse has the last word."""
     picked = trace.header.get("a")
-    onsets = [picked, 0.0] if convention.onset_in_a else [0.0, picked]
-    onsets = [t for t in onsets if t is not None and trace.time[0] - 0.1 <= t < trace.time[-1]]
+    order = [picked, 0.0] if convention.onset_in_a else [0.0, picked]
+    onsets = [t for t in order if t is not None and trace.time[0] - 0.1 <= t < trace.time[-1]]
     if not onsets:
         raise InputError(f"{trace.source}: neither time zero nor header a lies in the trace")
     pulses = [abs(_direct_p(trace.time - onset, trace.data)) for onset in onsets]
@@ -198,7 +198,8 @@ def read_events(
     slowness = np.array([c.slowness_of(t) for t, c in pairs])
     if moved:
         remarks.warnings.append(
-            f"direct P is not where the convention puts it, but at the other of time zero and header a, in {some_of(moved)}"
+            "direct P is not where the convention puts it, but at the other of time zero and "
+            f"header a, in {some_of(moved)}"
         )
     keep = _usable(source, [Path(trace.source).name for trace in traces], time, data, remarks)
     gauss = gauss or _measured_gauss(source, time, _mean(data[keep]), remarks)

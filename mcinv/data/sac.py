@@ -95,7 +95,7 @@ def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
     if not 0 <= count <= present:
         raise InputError(f"{path}: cut short; it holds {present} of its {count} samples")
     floats, integers, strings, data = arrayio.read_sac(io.BytesIO(raw))  # ignores a v7 footer
-    header = {}
+    header: dict[str, Any] = {}
     for key, value in arrayio.header_arrays_to_dict(floats, integers, strings).items():
         if isinstance(value, str):
             header[key] = value.split("\0")[0].strip()

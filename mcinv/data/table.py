@@ -116,12 +116,11 @@ class Table:
         if all(name in order and order.index(name) == column for name, column in found.items()):
             if len(found) < needed or self.width <= len(order):
                 found = dict(zip(order, range(self.width), strict=False))
-        elif (
-            len(found) == self.width - 1
-            and len(rest := [n for n in order[:needed] if n not in found]) == 1
-        ):
-            if len(found) < needed or set(found) <= set(order):
-                found[rest[0]] = next(c for c in range(self.width) if c not in found.values())
+        elif len(found) == self.width - 1 and set(found) <= set(order):  # one heading is unknown
+            spare = next(column for column in range(self.width) if column not in found.values())
+            found |= dict.fromkeys(
+                [name for name in order[:needed] if name not in found][:1], spare
+            )
         return found
 
     def complete(self, columns: Iterable[int], remarks: Remarks) -> "Table":

@@ -25,7 +25,7 @@ class EventTimes:
     def __init__(self, slowness: FloatArray) -> None:
         self._nodes = np.unique(slowness)
         if self._nodes.size > 4:
-            self._nodes = np.sqrt(np.linspace(*self._nodes[[0, -1]] ** 2, 4))
+            self._nodes = np.sqrt(np.linspace(slowness.min() ** 2, slowness.max() ** 2, 4))
         self._to_events = interpolate(self._nodes**2, np.eye(self._nodes.size), slowness**2).T
 
     def __call__(self, models: LayeredModel) -> MohoTimes:

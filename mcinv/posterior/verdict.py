@@ -22,7 +22,7 @@ _CONSTRAINT_MISS = 3.5  # standard deviations
 _RIVAL = 0.05  # the probability at which a second Moho matters
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
-_MASKING = 1.0  # rms of the cover's reverberations around Ps, over the amplitude of Ps
+_MASKING = 1.0  # amplitude of the cover's reverberations around Ps, over the amplitude of Ps
 
 
 def unconverged(parameters: Mapping[str, Mapping[str, float]]) -> list[str]:
@@ -42,8 +42,8 @@ def misfit(fit: Fit) -> tuple[float, float]:
     residual, weights = fit.observed - fit.predicted.mean(axis=0), fit.sigma**-2.0
     if fit.attrs.get("kind") == "dispersion":
         bins = np.unique(np.round(np.log(fit.x) / 0.1), return_inverse=True)[1]
-        residual = np.bincount(bins, weights * residual) / np.bincount(bins, weights)
-        weights = np.bincount(bins, weights)
+        residual = np.bincount(bins, weights * residual) / np.bincount(bins, weights).astype(float)
+        weights = np.bincount(bins, weights).astype(float)
     return float(np.sqrt(np.average(residual**2, weights=weights))), float(np.mean(weights) ** -0.5)
 
 
@@ -125,7 +125,9 @@ def masking(model: LayeredModel, gauss: float) -> float:
     ps = float(moho_times(model, 0.06).ps)
     synthetic = ReceiverFunctions(ps + np.linspace(-1.5, 1.5, 61), gauss, quick=True)
     cover = synthetic(model.above(model.depths[[model.basement]] + 1e-6), 0.06)[0]
-    return float(np.sqrt(np.mean(cover**2)) / (np.max(synthetic(model, 0.06)[0] - cover) + 1e-9))
+    return float(
+        np.sqrt(2 * np.mean(cover**2)) / (np.max(synthetic(model, 0.06)[0] - cover) + 1e-9)
+    )
 
 
 def masked(model: LayeredModel, gauss: float) -> Iterator[str]:

@@ -55,7 +55,12 @@ def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | 
     density = np.array([np.histogram(column, edges)[0] for column in values.T]) / len(values)
     norm = PowerNorm(0.6, 0, np.quantile(density.max(axis=1), 0.8))
     ax.imshow(
-        density, "Blues", norm, "auto", extent=(low, high, bottom, 0), interpolation="nearest"
+        density,
+        "Blues",
+        norm,
+        aspect="auto",
+        extent=(low, high, bottom, 0),
+        interpolation="nearest",
     )
     ax.plot(
         *staircase(record.mean_model(), quantity, bottom), color=RED, lw=1.2, label="Mean model"
@@ -244,12 +249,14 @@ FIGURES = {
     ),
     "fits": Panel(
         "Fit to the data",
-        "Error bars and grey bands are one standard deviation, times the inferred noise scale. Red bands hold 90% of the predictions. Waveforms are shown at the samples that are fitted.",
+        "Error bars and grey bands are one standard deviation, times the inferred noise scale. "
+        "Red bands hold 90% of the predictions. Waveforms are shown at the samples that are fitted.",
         _fits,
     ),
     "events": Panel(
         "Single events and the H-κ stack",
-        "Left: receiver functions by slowness (red is positive), with the mean model's times marked. Right: the posterior on the classic stack.",
+        "Left: receiver functions by slowness (red is positive), with the mean model's times marked. "
+        "Right: the posterior on the classic stack.",
         _events,
     ),
     "marginals": Panel(

@@ -20,7 +20,6 @@ _KEPT_SHARE = 0.6  # the effective share of the population that survives each co
 class Annealed(NamedTuple):
     positions: FloatArray
     log_likelihood: FloatArray
-    log_evidence: float  # rough; it tells whether two runs found the same peaks
     proposals: int
 
 
@@ -45,11 +44,10 @@ def anneal(space: Space, rng: np.random.Generator, effort: int, count: int) -> A
     walkers, steps = _WALKERS * effort, _STEPS * effort
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))
     likelihood = space.evaluate(positions)[1]
-    beta, log_evidence, step, proposals = 0.0, 0.0, 0.7, len(positions)
+    beta, step, proposals = 0.0, 0.7, len(positions)
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
-        weights, total = normalised((cooler - beta) * likelihood)
-        log_evidence += float(total) - np.log(weights.size)
+        weights = normalised((cooler - beta) * likelihood)[0]
         beta = cooler
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.
@@ -63,4 +61,4 @@ def anneal(space: Space, rng: np.random.Generator, effort: int, count: int) -> A
         )
         step, proposals = walk.step, proposals + walkers * steps
     last = rng.permutation(likelihood.size)[:count]
-    return Annealed(positions[last], likelihood[last], log_evidence, proposals)
+    return Annealed(positions[last], likelihood[last], proposals)

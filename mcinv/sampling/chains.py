@@ -33,9 +33,9 @@ _COMPONENTS = 5
 _KEPT = 24  # draws of each walker
 # Far more than convergence asks for: each walker must itself have crossed the posterior a few times.
 _ESS_PER_WALKER = 4
-_AGREEMENT = 3.0  # in log evidence, between annealings that found the same peaks
+_SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
-_STRAY = 20.0  # a walker this far below the median log-likelihood is in a negligible peak
+_STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
 
 
 def _empty() -> FloatArray:
@@ -55,7 +55,7 @@ class State:
     positions: FloatArray = field(default_factory=_empty)  # [time, chain, walker, parameter]
     log_likelihood: FloatArray = field(default_factory=_empty)  # [time, chain, walker]
     current: FloatArray = field(default_factory=_empty)  # [chain, walker, parameter]
-    log_evidence: FloatArray = field(default_factory=_empty)  # [chain]
+    annealed: FloatArray = field(default_factory=_empty)  # [chain, walker, parameter]
     step: FloatArray = field(default_factory=_empty)  # [chain]
     weights: FloatArray = field(default_factory=_empty)
     means: FloatArray = field(default_factory=_empty)
@@ -137,34 +137,46 @@ class Chains:
         return np.random.default_rng([self._seed, state.round, stream])
 
     def _anneal(self, state: State, run: Mapper) -> None:
-        """Anneal each chain; and again with more effort while they disagree."""
         state.effort = max(1, 2 * state.effort)
         tasks = [
-            (self._rng(state, c), state.effort, 12 * self._walkers) for c in range(self._chains)
+            (self._rng(state, c), state.effort, _SLICES * self._walkers)
+            for c in range(self._chains)
         ]
-        positions, likelihood, evidence, proposals = map(
-            np.array, zip(*run(anneal, tasks), strict=True)
-        )
-        positions = np.moveaxis(positions.reshape(self._chains, 12, self._walkers, -1), 1, 0)
-        likelihood = np.moveaxis(likelihood.reshape(self._chains, 12, -1), 1, 0)
-        if state.effort > 1:  # a lucky earlier run may have found a peak that this one missed
-            keep = state.log_evidence > evidence + _AGREEMENT
-            positions[:, keep], likelihood[:, keep] = (
-                state.positions[:, keep],
-                state.log_likelihood[:, keep],
-            )
-            evidence[keep] = state.log_evidence[keep]
-        state.positions, state.log_likelihood, state.log_evidence = positions, likelihood, evidence
+        found, values, proposals = map(np.array, zip(*run(anneal, tasks), strict=True))
+        positions = np.moveaxis(found.reshape(self._chains, _SLICES, self._walkers, -1), 1, 0)
+        likelihood = np.moveaxis(values.reshape(self._chains, _SLICES, -1), 1, 0)
+        state.annealed = found[:, : self._walkers].copy()
+        if state.effort > 1 and self._method == "metropolis":  # keep the peaks that are known
+            half = np.s_[-_SLICES:, :, ::2]
+            positions[half], likelihood[half] = state.positions[half], state.log_likelihood[half]
+        state.positions, state.log_likelihood = positions, likelihood
         state.proposals += int(proposals.sum())
         state.step = np.full(self._chains, 0.5)
-        if np.ptp(evidence) < _AGREEMENT or state.effort >= _MOST_EFFORT:
-            self._next_epoch(state)
+        self._next_epoch(state)
+
+    def _search_is_sound(self, state: State) -> bool:
+        """Whether most annealings came by themselves to where the walkers have now gathered.
+
+        If only a lucky few did, a still better peak may have escaped them all.
+        """
+        gathered = self._watched(self._space.points(state.positions))
+        likelihood = state.log_likelihood
+        gathered = gathered[likelihood > np.quantile(likelihood, 0.9) - _STRAY]
+        low, high = gathered.min(axis=0) - 1e-9, gathered.max(axis=0) + 1e-9
+        annealed = self._watched(self._space.points(state.annealed))
+        inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)
+        return bool(np.mean(inside > 0.1) > 0.5)
+
+    def _watched(self, points: FloatArray) -> FloatArray:
+        return self._watch(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
 
     def _next_epoch(self, state: State) -> None:
         rng = self._rng(state, self._chains)
         current, likelihood = state.positions[-1].copy(), state.log_likelihood[-1]
         for chain in range(self._chains):
-            typical = np.median(likelihood if self._method == "metropolis" else likelihood[chain])
+            typical = np.quantile(
+                likelihood if self._method == "metropolis" else likelihood[chain], 0.9
+            )
             strays = likelihood[chain] < typical - _STRAY - current.shape[-1]
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
             current[chain][strays] = rng.choice(donors, strays.sum())
@@ -211,7 +223,11 @@ class Chains:
         is_over = len(state.positions) * thin >= length
         state.finished = state.settled or (is_over and state.epoch == len(self._epochs) - 1)
         if is_over and not state.finished:
-            self._next_epoch(state)
+            may_search = state.epoch == _WARM_UP - 1 and state.effort < _MOST_EFFORT
+            if may_search and not self._search_is_sound(state):
+                state.epoch = -1
+            else:
+                self._next_epoch(state)
 
     def _kept(self, state: State) -> tuple[FloatArray, FloatArray]:
         count = len(state.positions)
@@ -220,8 +236,7 @@ class Chains:
 
     def _judge(self, state: State) -> None:
         points, likelihood = self._kept(state)
-        values = self._watch(points.reshape(-1, points.shape[-1])).reshape(*likelihood.shape, -1)
-        values = np.concatenate([values, likelihood[..., None]], axis=-1)
+        values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
         state.r_hat, state.ess = diagnostics.worst(_by_walker(values))
         if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
             # Chains that drift in step agree with one another, so compare early with late too.

@@ -1,0 +1,82 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import command, run, write
+
+import mcinv
+
+MODEL = "30 6.2 3.55 2.75\n0 8 4.5 3.3\n"
+STATION = "[[dispersion]]\npath = 'c.txt'\n"
+CURVE = "10 3.2 0.02\n20 3.5 0.02\n40 3.9 0.02\n"
+
+
+def test_help_and_version_load_no_numerical_library():
+    code = "import sys, atexit, mcinv.cli; atexit.register(lambda: print('numpy' in sys.modules)); mcinv.cli.main()"
+    for flag, expected in ("--help", "invert"), ("--version", mcinv.__version__):
+        text = subprocess.run(
+            [sys.executable, "-c", code, flag], capture_output=True, text=True, check=True
+        ).stdout
+        assert expected in text
+        assert text.endswith("False\n")
+
+
+def test_forward_synth_and_check(tmp_path):
+    model = write(tmp_path, "model.txt", MODEL)
+    assert run("forward", model, "-o", tmp_path / "f").returncode == 0
+    assert_allclose(np.loadtxt(tmp_path / "f/times.txt")[0, 4:], [60 / 6.2, 60 / 3.55], rtol=1e-6)
+    assert run("synth", model, "-o", tmp_path / "s", "--events", 7).returncode == 0
+    assert "7 receiver functions" in run("check", tmp_path / "s/station.toml").stdout
+
+
+@pytest.mark.parametrize(
+    "extra", [[], ["--prior", "wu2025"], ["--sampler", "gibbs"], ["--jobs", "0"], ["--seed", "-1"]]
+)
+def test_bad_input_is_one_line_and_leaves_earlier_results(tmp_path, extra):
+    write(tmp_path, "c.txt", CURVE if extra else "10 32\n")
+    earlier = write(tmp_path, "out/summary.json", "earlier")
+    result = run("invert", write(tmp_path, "station.toml", STATION), "-o", earlier.parent, *extra)
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    assert [path.read_text() for path in earlier.parent.iterdir()] == ["earlier"]
+
+
+def interrupted(arguments, folder, how):
+    process = subprocess.Popen(
+        command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    while process.poll() is None and not list(folder.glob("checkpoint-*")):
+        time.sleep(0.005)
+    process.send_signal(how)
+    assert process.wait() != 0
+    assert not (folder / "summary.json").exists()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_carries_on_to_the_same_draws(tmp_path, how):
+    write(tmp_path, "c.txt", CURVE)
+    station, out = write(tmp_path, "station.toml", STATION), tmp_path / "out"
+    arguments = "invert", station, "-o", out, "--no-report", "--jobs", 2
+    interrupted(arguments, out, how)
+    assert "Carrying on" in run(*arguments).stderr
+    assert_array_equal(
+        mcinv.read_posterior(out)["parameters"], mcinv.invert(station, jobs=1)["parameters"]
+    )
+
+
+def test_a_checkpoint_of_other_data_is_not_mixed_in(tmp_path):
+    write(tmp_path, "c.txt", CURVE)
+    station, out = write(tmp_path, "station.toml", STATION), tmp_path / "out"
+    arguments = "invert", station, "-o", out, "--no-report"
+    interrupted(arguments, out, signal.SIGKILL)
+    write(tmp_path, "c.txt", CURVE.replace("3.5", "3.51"))
+    assert "other inputs" in run(*arguments).stderr
+    summary = json.loads((out / "summary.json").read_text())
+    assert (
+        summary["parameters"]["moho_depth"]["mean"]
+        == mcinv.invert(station, jobs=1)["moho_depth"].mean()
+    )

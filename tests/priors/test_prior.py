@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.interpolate import BSpline
+
+from mcinv.forward import reported_quantities
+from mcinv.priors import PriorError, named_prior, parse_prior, prior_names
+from mcinv.priors.shapes import weights
+
+
+def simple(**crust):
+    mantle = {"vs": 4.5, "vpvs": 1.8, "density": "mantle"}
+    return parse_prior(
+        {
+            "stack": ["crust", "mantle"],
+            "crust": {"bottom": 35, "vpvs": 1.75} | crust,
+            "mantle": mantle,
+        },
+        "simple",
+    )
+
+
+def test_splines_are_scipys():
+    x = np.linspace(0, 1, 11)
+    assert_allclose(
+        weights("bspline", 5, x),
+        BSpline.design_matrix(x, [0, 0, 0, 0, 0.5, 1, 1, 1, 1], 3).toarray(),
+        atol=1e-12,
+    )
+
+
+def test_wu2024_obeys_the_papers_rules():
+    prior = named_prior("wu2024")
+    points = prior.draw(500)
+    m = prior.models(points)
+    crust, mantle = slice(m.basement, m.moho), slice(m.moho, m.moho + 14)
+    assert np.all(np.diff(m.vs[:, : m.moho + 1]) > -0.05)
+    assert np.all(np.diff(m.vs[:, crust]) >= 0)
+    assert np.all(m.density[:, m.moho] > m.density[:, m.moho - 1])
+    assert m.vs[:, mantle].max() < 4.9
+    assert_allclose(m.vp[:, mantle] / m.vs[:, mantle], 1.789)
+    assert_allclose(m.density[:, mantle], 3.42 + (m.vs[:, mantle] - 4.5) / 4.5)
+    assert_allclose(m.depths[:, mantle.stop], 200)
+    for name, values in reported_quantities(m).items():
+        if name in prior.names:
+            assert_allclose(values, points[:, prior.names.index(name)])
+
+
+def test_ordered_draws_are_order_statistics_and_the_share_is_one_in_six():
+    prior = simple(shape="bspline", values=3, vs=[3, 4], increasing=True)
+    for k, column in enumerate(prior.draw(4000).T, 1):
+        assert stats.kstest(column - 3, stats.beta(k, 4 - k).cdf).pvalue > 0.01
+    share, error = prior.log_share
+    assert share == pytest.approx(np.log(1 / 6), abs=3 * error)
+
+
+def test_gaussian_density_and_draws_are_a_truncated_normal():
+    prior = simple(vs=[3.2, 4]).with_bounds({"crust_vs": {"mean": 3.4, "sd": 0.2}})
+    expected = stats.truncnorm(-1, 3, 3.4, 0.2)
+    assert_allclose(prior.log_density([[3.3], [3.9], [4.1]]), expected.logpdf([3.3, 3.9, 4.1]))
+    assert stats.kstest(prior.draw(3000)[:, 0], expected.cdf).pvalue > 0.01
+
+
+def test_a_fixed_zero_thickness_is_bare_rock():
+    prior = named_prior("wu2024").with_bounds({"sediment_thickness": 0})
+    assert not reported_quantities(prior.models(prior.draw(20)))["sediment_thickness"].any()
+
+
+@pytest.mark.parametrize("name", prior_names())
+def test_a_named_prior_survives_being_written_out(name):
+    prior = named_prior(name)
+    again, points = parse_prior(prior.spelled(), name), prior.draw(5)
+    assert again.names == prior.names
+    assert_allclose(again.models(points).vp, prior.models(points).vp)
+    assert_allclose(again.log_density(points), prior.log_density(points))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [
+        ({"moho_dept": [20, 60]}, "did you mean 'moho_depth'"),
+        ({"moho_depth": [60, 20]}, "lowest first"),
+        ({"moho_depth": [20000, 60000]}, "beyond the possible"),
+        ({"moho_depth": "deep"}, "not a number"),
+        ({"mantle_vs": [2.5, 3.0]}, "jump upward from crust to mantle"),
+        ({"crust_vs_1": [4.0, 4.1]}, "velocity increases down crust"),
+    ],
+)
+def test_bad_bounds_name_the_cause(bounds, message):
+    with pytest.raises(PriorError, match=message):
+        named_prior("wu2024").with_bounds(bounds)

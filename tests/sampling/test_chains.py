@@ -1,0 +1,77 @@
+import copy
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from targets import Box, gaussian
+
+from mcinv.likelihood.joint import LogPosterior
+from mcinv.posterior import arviz
+from mcinv.priors import named_prior
+from mcinv.sampling import diagnostics
+from mcinv.sampling.chains import Chains, State
+from mcinv.sampling.checkpoint import Checkpoint
+
+METHODS = pytest.mark.parametrize("method", ["metropolis", "emcee"])
+SD = np.array([0.01, 0.1, 1, 0.5, 0.2, 1])
+CORRELATION = 0.9 ** np.abs(np.subtract.outer(range(6), range(6)))
+GAUSSIAN = Box(6, gaussian(np.ones(6), CORRELATION * np.outer(SD, SD)))
+
+
+def flat(draws):
+    assert draws.stats["stopped_by"] == "convergence"
+    return draws.points.reshape(-1, draws.points.shape[-1])
+
+
+@METHODS
+def test_correlated_gaussian(method):
+    points = flat(Chains(GAUSSIAN, method).run())
+    assert_allclose((points.mean(axis=0) - 1) / SD, 0, atol=0.1)
+    assert_allclose(points.std(axis=0), SD, rtol=0.06)
+    assert_allclose(np.corrcoef(points.T), CORRELATION, atol=0.06)
+
+
+@METHODS
+def test_two_peaks_of_different_width_are_weighed_70_30(method):
+    wide, narrow = gaussian(np.full(4, -3), 0.3**2), gaussian(np.full(4, 3), 0.2**2)
+    target = Box(4, lambda x: np.logaddexp(np.log(0.7) + wide(x), np.log(0.3) + narrow(x)))
+    assert np.mean(flat(Chains(target, method).run())[:, 0] < 0) == pytest.approx(0.7, abs=0.04)
+
+
+@METHODS
+def test_no_data_gives_back_the_constrained_prior(method):
+    prior = named_prior("wu2024")
+    points = flat(Chains(LogPosterior(prior, []), method).run())
+    distances = stats.ks_2samp(points, prior.draw(20_000)).statistic
+    assert distances.max() < 0.055  # the 0.5% level for 1,000 independent draws
+
+
+@METHODS
+def test_neither_jobs_nor_a_restart_changes_a_draw(method, tmp_path):
+    states, checkpoint = [], Checkpoint(tmp_path, "abc")
+    chains = Chains(GAUSSIAN, method, seed=5, max_steps=40)
+    whole = chains.run(after_round=lambda state: states.append(copy.deepcopy(state)))
+    for state in states[0], states[-2]:
+        checkpoint.save(state)
+        assert_array_equal(chains.run(2, checkpoint.load(State)).points, whole.points)
+    assert not np.array_equal(
+        Chains(GAUSSIAN, method, seed=6, max_steps=40).run().points, whole.points
+    )
+
+
+def test_a_damaged_checkpoint_is_announced_and_not_used(tmp_path, caplog):
+    checkpoint = Checkpoint(tmp_path, "abc")
+    checkpoint.save(State(round=3))
+    checkpoint.path.write_bytes(checkpoint.path.read_bytes()[:200])
+    assert checkpoint.load(State).round == 0
+    assert "cannot be read" in caplog.text
+
+
+@pytest.mark.parametrize("memory", [0, 0.9, 0.995])
+def test_diagnostics_are_arvizs(memory):
+    draws = np.random.default_rng(0).normal(size=(4, 1001)).round(1)
+    for i in range(1, 1001):
+        draws[:, i] += memory * draws[:, i - 1]
+    assert diagnostics.r_hat(draws) == pytest.approx(float(arviz.arviz.rhat(draws)), rel=1e-9)
+    assert diagnostics.ess_bulk(draws) == pytest.approx(float(arviz.arviz.ess(draws)), rel=1e-3)

@@ -1,0 +1,59 @@
+"""What several test files need."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mcinv.forward import LayeredModel
+
+ROOT = Path(__file__).resolve().parents[1]
+CRUST = LayeredModel([30, 0], [6.2, 8.0], [6.2 / 1.75, 4.5], [2.75, 3.3], moho=1)
+HALF_SPACE = LayeredModel([0], [6.2], [3.55], [2.75])
+STATIONS = {
+    "h55a": ("h55a/phase.txt", "receiver_functions", "h55a/rf/*.itr"),
+    "snu": ("snu/nnall.dsp", "receiver_functions", "snu/gauss-2.5/*"),
+    "q20a": ("q20a/phase.txt", "receiver_functions", "q20a/rf/*.itr"),
+    "q22a": ("q22a/Q22A.com.txt", "rf_waveform", "q22a/in.rf"),
+    **{
+        n: (f"alaska/{n}.phase.txt", "rf_waveform", f"alaska/{n}.rf.txt")
+        for n in ("ANM", "COLD", "DIV")
+    },
+}
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not (ROOT.parent / "shared").is_dir():
+        pytest.skip("the real data and reference results in ../shared are absent")
+    return path
+
+
+def reference_model(name):
+    return LayeredModel(*np.loadtxt(shared(f"reference/{name}.model.txt")).T)
+
+
+def write(folder, name, text):
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_text(text, encoding="utf-8")
+    return folder / name
+
+
+def real_station(name, folder):
+    curve, table, traces = STATIONS[name]
+    data = shared("data")
+    return write(
+        folder,
+        f"{name}.toml",
+        f"[[dispersion]]\npath = '{data / curve}'\n[{table}]\npath = '{data / traces}'\n",
+    )
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "mcinv", *map(str, arguments)]
+
+
+def run(*arguments):
+    return subprocess.run(command(*arguments), capture_output=True, text=True, check=False)
