@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,7 @@ def in_parallel(work: Callable[..., Any], items: Iterable[Any]) -> list[Any]:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print Markdown, ready for the docs."""
-    for row in [headings, ["---"] * len(headings), *rows]:
+    for row in chain([headings, ["---"] * len(headings)], rows):
         print(
             "| "
             + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)

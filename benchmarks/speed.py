@@ -1,0 +1,104 @@
+"""The cost of dispersion and of a whole inversion, in disba calls timed in the same run."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+from common import disba_call, need_shared, run, seconds, standard_model, start, station_file, table  # isort: skip
+
+import numpy as np
+
+import mcinv
+from mcinv._simulation import PERIODS, demo_model
+from mcinv.forward.surface_waves import SurfaceWaves
+
+SEEDS = range(5)
+
+
+def dispersion():
+    solver = SurfaceWaves(
+        [("phase", PERIODS), ("group", PERIODS[:14])], spherical=False, attenuation=False
+    )
+    for count in 64, 1:
+        models = standard_model().batch[np.zeros(count, dtype=int)]
+        cost = seconds(lambda models=models: solver(models), 200) / count
+        yield count, cost * 1e6, f"{disba_call() / cost:.0f}"
+
+
+def inversions(stations, folder):
+    for name, path in stations.items():
+        runs = []
+        for seed in SEEDS:
+            _, cpu, memory = run(
+                "invert", path, "-o", folder / "out", "--no-report", "--jobs", 1, "--seed", seed
+            )
+            assert mcinv.read_posterior(folder / "out").converged
+            runs.append((cpu, cpu / disba_call(), memory))
+        cpu, calls, memory = np.transpose(runs)
+        yield (
+            name,
+            float(np.median(cpu)),
+            f"{np.median(calls):.0f}",
+            f"{calls.max():.0f}",
+            f"{memory.max():.0f}",
+        )
+
+
+def two_cores(path, folder):
+    """The throughput of --jobs 2 over that of two unconnected processes."""
+    common = "invert", path, "--no-report", "-o"
+    began = time.perf_counter()
+    for process in [start(*common, folder / f"apart{c}", "--jobs", 1, core=c) for c in (0, 1)]:
+        process.wait()
+    apart = (time.perf_counter() - began) / 2
+    return apart / run(*common, folder / "joint", "--jobs", 2, core=None)[0]
+
+
+def tenfold(folder):
+    def cost(name, events=30, periods=20, chains=4):
+        path = mcinv.synthesize(demo_model(), folder / name, events=events)
+        x = np.geomspace(8, 80, periods)
+        c = mcinv.forward.dispersion(demo_model(), x) + np.random.default_rng(0).normal(
+            0, 0.015, periods
+        )
+        np.savetxt(path.with_name("rayleigh_phase.txt"), np.column_stack([x, c, 0.015 + 0 * x]))
+        return np.array(
+            run(
+                "invert", path, "-o", folder / "out", "--no-report", "--jobs", 1, "--chains", chains
+            )[1:]
+        )
+
+    base = cost("base")
+    for name, change in {
+        "events": {"events": 300},
+        "periods": {"periods": 200},
+        "draws": {"chains": 40},
+    }.items():
+        yield name, *(cost(name, **change) / base).tolist()
+
+
+if __name__ == "__main__":
+    need_shared()
+    print(f"One disba call takes {disba_call() * 1e3:.1f} ms.\n")
+    table(["Models in a batch", "µs a model", "Times faster than disba"], dispersion())
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        stations = {name: station_file(name, folder) for name in ("h55a", "snu")}
+        stations["demo"] = mcinv.synthesize(demo_model(), folder / "demo")
+        os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
+        cold, warm = (run("check", stations["demo"])[1] for _ in range(2))
+        table(
+            ["Station", "CPU time (s)", "disba calls, median", "Most", "Memory (MB)"],
+            inversions(stations, folder),
+        )
+        table(["Ten times the", "Time ratio", "Memory ratio"], tenfold(folder))
+        rows = [
+            ("First-use compilation (s)", cold - warm),
+            ("`mcinv --help` (s)", float(np.median([run("--help")[0] for _ in range(5)]))),
+            (
+                "`--jobs 2` over two unconnected processes",
+                float(np.median([two_cores(stations["h55a"], folder) for _ in range(3)])),
+            ),
+        ]
+        table(["", "Measured"], rows)
