@@ -8,7 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._earthquakes import autocorrelate_coda, compute_receiver_functions
     from ._inversion import check, invert, log_posterior
+    from ._noise import autocorrelate_noise
+    from ._processed import Processed
     from ._result import Posterior, read_posterior
     from ._synthetic import demo, predict, synthesize
     from .data.models import read_model
@@ -23,9 +26,13 @@ __all__ = [
     "Fit",
     "InputError",
     "Posterior",
+    "Processed",
     "Station",
     "Term",
+    "autocorrelate_coda",
+    "autocorrelate_noise",
     "check",
+    "compute_receiver_functions",
     "demo",
     "invert",
     "log_posterior",
@@ -37,6 +44,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "_processed": "Processed",
+    "_noise": "autocorrelate_noise",
+    "_earthquakes": "autocorrelate_coda compute_receiver_functions",
     "_inversion": "check invert log_posterior",
     "_result": "Posterior read_posterior",
     "_synthetic": "demo predict synthesize",

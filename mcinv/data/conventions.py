@@ -58,7 +58,6 @@ CONVENTIONS = {
     "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area"),
     "geoinverse": Convention("GeoInverse", "user3", KM_PER_RADIAN, "user0", True, None),
 }
-ALIASES = {"zhu": "hk", "ammon": "iterdecon"}
 
 
 def recognise(trace: Trace, given: str | None = None) -> str:

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from mcinv._phase import phase_shifted
 from mcinv.forward.model import FloatArray
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import Prior, named_prior
@@ -82,6 +83,43 @@ class Waveform:
 
 
 @dataclass(frozen=True)
+class Filtering:
+    """How a coda was autocorrelated, so that a synthetic can be treated alike.
+
+    ``band`` and ``whitening`` are in Hz, and ``mute`` and the Welch ``segment`` in s. ``surface``
+    holds the Vp and Vs with which Z and R were turned into P and SV, if they were.
+    """
+
+    band: tuple[float, float] = (0.25, 1.0)
+    mute: float = 2.0
+    whitening: float = 0.34
+    segment: float = 0.0
+    surface: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Autocorrelations(Traces):
+    """Of one component, from zero lag. A rise in impedance makes a trough.
+
+    ``phase_shift`` is the one already applied, in degrees. ``fit`` says whether the likelihood
+    takes the ``"energy"`` of the Moho reflection, or the ``"waveform"``.
+    """
+
+    component: str = "Z"
+    kind: str = "coda"
+    mute: float = 2.0
+    phase_shift: float = 0.0
+    filtering: Filtering | None = None
+    sigma: FloatArray | None = None
+    fit: str = "energy"
+    weight: float | None = None
+
+    def shifted_to(self, degrees: float) -> Self:
+        amplitude = phase_shifted(self.amplitude, degrees - self.phase_shift)
+        return replace(self, amplitude=amplitude, phase_shift=degrees)
+
+
+@dataclass(frozen=True)
 class Constraint:
     """An outside estimate of a reported quantity, or a picked two-way time."""
 
@@ -118,6 +156,7 @@ class Station:
     dispersion: tuple[DispersionCurve, ...] = ()
     receiver_functions: tuple[EventReceiverFunctions, ...] = ()
     waveform: Waveform | None = None
+    autocorrelations: tuple[Autocorrelations, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     prior: Prior = field(default_factory=lambda: named_prior("wu2024"))
     bounds: dict[str, object] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,40 @@ from mcinv.forward.model import FloatArray
 
 from .conventions import CONVENTIONS, Amplitude, Convention, recognise
 from .observations import REFERENCE_SLOWNESS, EventReceiverFunctions, Waveform
+from .resonance import Resonance
 from .sac import Trace, is_sac, read_traces, station_of, write_sac
 from .series import read_series
 
 MAX_EVENTS = 10_000
+FILTERED = "Yu2015"  # in kuser1; then user6 and user7 hold the strength and delay of the resonance
 SPAN = -10.0, 60.0  # s about direct P: what is kept of each trace
 _SHORTEST = 8.0  # s after direct P; a shorter trace may not even hold Ps
 _MULTIPLES_END = 25.0  # s; about where PsPs+PpSs arrives from a 45 km crust
+
+
+def time_axis(gauss: float) -> FloatArray:
+    step = 0.05 if gauss <= 4 else 0.025
+    return np.arange(round(SPAN[0] / step), round(SPAN[1] / step) + 1) * step
+
+
+def _with_resonance(traces: list[Trace], remarks: Remarks) -> list[Trace]:
+    """Undo the filter of ``mcinv rf --resonance``: a layered model predicts the ringing too."""
+    marked = [
+        t
+        for t in traces
+        if t.header.get("kuser1") == FILTERED and {"user6", "user7"} <= set(t.header)
+    ]
+    if marked:
+        remarks.notes.append(
+            f"undid the resonance filter on {len(marked)} traces; hk --method sequential "
+            "--resonance applies it with its time corrections"
+        )
+    return [
+        replace(t, data=Resonance(t.header["user6"], t.header["user7"]).restored(t.time, t.data))
+        if t in marked
+        else t
+        for t in traces
+    ]
 
 
 def _peak_factor(amplitude: Amplitude, gauss: float) -> float:
@@ -190,8 +218,8 @@ def read_events(
                 f"{trace.source}: it is corrected for moveout, which misplaces the multiples"
             )
     gauss = _one_gauss(traces, conventions, gauss)
-    step = 0.05 if (gauss or 0) <= 4 else 0.025
-    time = np.arange(round(SPAN[0] / step), round(SPAN[1] / step) + 1) * step
+    time = time_axis(gauss or 0)
+    traces = _with_resonance(traces, remarks)
     moved: list[str] = []
     pairs = list(zip(traces, conventions, strict=True))
     data = np.array([interpolate(_after_p(t, c, moved), t.data, time) for t, c in pairs])
@@ -319,10 +347,10 @@ def write_event(
     path: Path, time: FloatArray, data: FloatArray, gauss: float, slowness: float, **header: Any
 ) -> None:
     """In the convention of Computer Programs in Seismology, which other programs read too."""
-    area = data / _peak_factor("area", gauss)
+    known = np.isfinite(data)
     write_sac(
         path,
-        time,
-        area,
+        time[known],
+        data[known] / _peak_factor("area", gauss),
         **{"kuser0": "Rftn", "user0": gauss, "user4": slowness, "kcmpnm": "R", **header},
     )

@@ -1,7 +1,7 @@
 """What a station file may say."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -10,7 +10,9 @@ from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors.units import unknown
 
-from .conventions import ALIASES, CONVENTIONS, GAUSS_RANGE, SLOWNESS_RANGE, Amplitude
+from .conventions import CONVENTIONS, GAUSS_RANGE, SLOWNESS_RANGE, Amplitude
+
+_ALIASES = {"zhu": "hk", "ammon": "iterdecon"} | {2 * letter: letter for letter in "zrtne"}
 
 
 def _one_of(kind: str, known: Any) -> BeforeValidator:
@@ -19,9 +21,9 @@ def _one_of(kind: str, known: Any) -> BeforeValidator:
     def check(value: Any) -> Any:
         spelled = {word.lower(): word for word in known}
         word = str(value).strip().lower()
-        if ALIASES.get(word, word) not in spelled:
+        if _ALIASES.get(word, word) not in spelled:
             raise ValueError(unknown(kind, value, known))
-        return spelled[ALIASES.get(word, word)]
+        return spelled[_ALIASES.get(word, word)]
 
     return BeforeValidator(check)
 
@@ -80,6 +82,26 @@ class WaveformSection(EventsSection):
     slowness: Annotated[float, Field(ge=SLOWNESS_RANGE[0], le=SLOWNESS_RANGE[1])] | None = None
 
 
+class AutocorrelationSection(Section):
+    path: Paths
+    component: Annotated[str, _one_of("component", ("Z", "R", "T", "N", "E", "ZR"))] | None = None
+    slowness: Annotated[float, Field(ge=0, le=SLOWNESS_RANGE[1])] | None = None
+    polarity: Annotated[str, _one_of("polarity", ("natural", "flipped"))] = "natural"
+    phase_shift: Annotated[float, Field(ge=-180, le=180)] | None = None
+    mute: Annotated[float, Field(ge=0, le=30)] | None = None
+    fit: Annotated[str, _one_of("fit", ("energy", "waveform"))] = "energy"
+    weight: Positive | None = None
+    band: tuple[Positive, Annotated[float, Field(gt=0, le=8)]] | None = None
+    whitening: Annotated[float, Field(ge=0.02, le=5)] | None = None
+    segment: Annotated[float, Field(ge=5)] | None = None
+
+    @model_validator(mode="after")
+    def _band_ascends(self) -> Self:
+        if self.band and self.band[0] >= self.band[1]:
+            raise ValueError("band must be [low, high] in Hz")
+        return self
+
+
 class ConstraintSection(Section):
     quantity: Annotated[str, _one_of("quantity", QUANTITIES)]
     mean: Annotated[float, Field(ge=0)]
@@ -104,6 +126,7 @@ class StationFile(Section):
     dispersion: Annotated[list[DispersionSection], _listed] = []
     receiver_functions: Annotated[list[EventsSection], _listed] = []
     rf_waveform: WaveformSection | None = None
+    autocorrelation: Annotated[list[AutocorrelationSection], _listed] = []
     constraint: Annotated[list[ConstraintSection], _listed] = []
     prior: dict[str, Any] = {}
     forward: ForwardSection = Field(default_factory=ForwardSection)

@@ -1,11 +1,12 @@
 """Reads a station file and everything that it names."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from mcinv.errors import InputError, Remarks
 
+from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
 from .observations import Constraint, Options, Station
@@ -39,15 +40,16 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
                 curves.append(curve)
 
     site: dict[str, Any] = {}
-    bands = []
-    for events in file.receiver_functions:
-        band, found = read_events(find_files(events.path, folder), remarks, **events.stated())
-        if found.get("name") != site.setdefault("name", found.get("name")):
-            raise InputError(
-                f"{path}: receiver_functions mixes {site['name']} and {found.get('name')}"
-            )
-        site |= found
-        bands.append(band)
+
+    def traces(read: Callable[..., tuple[Any, dict[str, Any]]], section: Any) -> Any:
+        result, found = read(find_files(section.path, folder), remarks, **section.stated())
+        if len({place["name"].split(".")[-1] for place in (site, found) if "name" in place}) > 1:
+            raise InputError(f"{path}: the traces mix {site['name']} and {found['name']}")
+        site.update(found)
+        return result
+
+    bands = [traces(read_events, section) for section in file.receiver_functions]
+    correlations = [traces(read_autocorrelations, section) for section in file.autocorrelation]
 
     waveform = None
     if file.rf_waveform:
@@ -60,7 +62,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
 
     constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
     remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
-    if not (curves or bands or waveform or constraints):
+    if not (curves or bands or waveform or correlations or constraints):
         raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
 
     settings = dict(file.prior)
@@ -73,6 +75,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         dispersion=tuple(curves),
         receiver_functions=tuple(bands),
         waveform=waveform,
+        autocorrelations=tuple(correlations),
         constraints=constraints,
         prior=adjusted(prior, settings, path, remarks),
         bounds=settings,

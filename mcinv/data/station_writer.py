@@ -1,11 +1,13 @@
 """Writes a station's data as files, with the station file that names them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .files import write_text
+from mcinv.errors import Remarks
+
+from .files import read_text, write_text
 from .observations import Station
 from .receiver_functions import write_event
 from .table import write_table
@@ -23,6 +25,26 @@ def toml_table(heading: str, values: Mapping[str, Any]) -> str:
     """Keys whose value is None are left out."""
     lines = [f"{key} = {toml_value(value)}" for key, value in values.items() if value is not None]
     return "\n".join([heading, *lines]) + "\n"
+
+
+def name_in_station_file(
+    folder: Path,
+    site: Mapping[str, Any],
+    tables: Sequence[tuple[str, Mapping[str, Any]]],
+    remarks: Remarks,
+) -> None:
+    """Add tables to folder/station.toml. What it already says stays as it is."""
+    path = folder / "station.toml"
+    text = read_text(path, remarks) if path.exists() else toml_table("[station]", site)
+    for heading, keys in tables:
+        is_single = not heading.startswith("[[") and heading in text
+        if toml_value(keys["path"]) not in text and not is_single:
+            text += "\n" + toml_table(heading, keys)
+        elif toml_value(keys["path"]) not in text:
+            remarks.warnings.append(
+                f"{path} already has {heading}; it does not name {keys['path']}"
+            )
+    write_text(path, text)
 
 
 def write_station(

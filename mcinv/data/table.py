@@ -16,6 +16,7 @@ from .files import read_text, write_text
 
 MAX_COLUMNS = 200
 SIGMA_WORDS = r"sigma|σ|sig|sd|std|stdev|stddev|err|errors?|unc|uncert\w*|deviation|dc|du|dv|se"
+LATITUDE, LONGITUDE = "lat|latitude|stla", "lon|long|longitude|stlo"
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}

@@ -7,26 +7,31 @@ import numpy as np
 
 from mcinv._interpolation import interpolate, smooth
 from mcinv.data.observations import REFERENCE_SLOWNESS, EventReceiverFunctions, Traces, Waveform
-from mcinv.forward import LayeredModel, moho_times
 from mcinv.forward.model import FloatArray
+from mcinv.forward.travel_times import MohoTimes, vertical_slowness
 
 Phase = Literal["ps", "ppps", "multiples", "pmp", "sms"]
 
 # Moveout is a ratio of times, so it needs only typical velocities, and no thickness.
-_CRUST = LayeredModel(
-    np.array([1.0, 0]), np.array([6.3, 8]), np.array([3.6, 4.5]), np.ones(2), moho=1
-)
+CRUST_VELOCITIES = 6.3, 3.6
 _FEWEST_FOR_SCATTER = 4
 _FEWEST_FOR_CORRELATION = 8
 _LAG_WINDOW = 4.0  # s; the sd of the taper that steadies the estimated noise correlation
 
 
-def stretch(phase: Phase, slowness: FloatArray | float, reference: float) -> FloatArray:
+def stretch(
+    phase: Phase,
+    slowness: FloatArray | float,
+    reference: float,
+    velocities: tuple[float, float] = CRUST_VELOCITIES,
+) -> FloatArray:
     """The time of a phase at each slowness, over its time at the reference slowness.
 
     PpPs and PsPs+PpSs move out so nearly alike that ``"multiples"`` serves both to 0.1 s.
     """
-    there, here = moho_times(_CRUST, slowness), moho_times(_CRUST, reference)
+    there, here = (
+        MohoTimes(*(vertical_slowness(v, p) for v in velocities)) for p in (slowness, reference)
+    )
     if phase == "multiples":
         return (there.ppps + there.psps) / (here.ppps + here.psps)
     return getattr(there, phase) / getattr(here, phase)
@@ -34,13 +39,18 @@ def stretch(phase: Phase, slowness: FloatArray | float, reference: float) -> Flo
 
 def _gain(slowness: FloatArray | float, reference: float) -> FloatArray:
     """Direct P and the conversions grow with slowness about as R/Z over a half-space does."""
-    vs = _CRUST.vs[0]
+    vs = CRUST_VELOCITIES[1]
     return np.tan(2 * np.arcsin(reference * vs)) / np.tan(2 * np.arcsin(np.multiply(slowness, vs)))
 
 
-def moved_out(traces: Traces, phase: Phase, reference: float) -> FloatArray:
+def moved_out(
+    traces: Traces,
+    phase: Phase,
+    reference: float,
+    velocities: tuple[float, float] = CRUST_VELOCITIES,
+) -> FloatArray:
     """Each trace as it would be at the reference slowness, as far as times go."""
-    factors = stretch(phase, traces.slowness, reference)
+    factors = stretch(phase, traces.slowness, reference, velocities)
     times = np.where(traces.time > 0, factors[:, None], 1) * traces.time
     return np.array(
         [interpolate(traces.time, *pair, 4) for pair in zip(traces.amplitude, times, strict=True)]

@@ -1,0 +1,83 @@
+"""Our receiver functions beside the rf package's, and the cost of a month of noise."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from common import DATA, need_shared, run, table  # isort: skip
+
+import numpy as np
+from rf.deconvolve import deconv_iterative, deconv_waterlevel
+
+from mcinv.errors import Remarks
+from mcinv.processing import archive, catalogue, records, site
+from mcinv.processing.deconvolution import Deconvolution
+from mcinv.processing.filters import band_passed
+from mcinv.processing.presets import RfRecipe
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from seismograms import noise_days
+
+RATE, GAUSS, LAGS = 20, 2.5, np.arange(-200, 1201)
+WIDTH = GAUSS / np.pi / np.sqrt(2)  # the rf package's measure of the same Gaussian
+STATIONS = {
+    "u15a": ("waveforms/*", "events.csv", None, 36.428, -112.2915),
+    "pb01": ("*.mseed", "example_events.xml", DATA / "pb01/example_inventory.xml", None, None),
+}
+METHODS = {
+    "iterative": (
+        lambda solver, r, z: solver.iterative(r, z),
+        lambda r, z: deconv_iterative([r], z, RATE, 10, WIDTH, normalize=None)[0][0],
+    ),
+    "water level": (
+        lambda solver, r, z: solver.water_level(r, z, 0.01),
+        lambda r, z: deconv_waterlevel([r], z, RATE, 0.01, WIDTH, 10, normalize=None)[0].real,
+    ),
+}
+
+
+def windows(name):
+    """Radial and vertical of every event in range, however noisy."""
+    pattern, events, *where = STATIONS[name]
+    pieces, _ = archive.index(sorted((DATA / name).glob(pattern)), None, Remarks())
+    place, recipe = site.find_site(pieces, *where, Remarks()), RfRecipe(min_snr=0, min_sta_lta=0)
+    for event in catalogue.find_events(DATA / name / events, pieces, Remarks())[0]:
+        try:
+            motion = records.cut(event, pieces, place, recipe, RATE, "ZR").window(recipe.window)
+        except archive.UnusableError:
+            continue
+        yield [band_passed(motion[c], 1 / RATE, (0.03, 200), 2) for c in "RZ"]
+
+
+def against_rf():
+    for name in STATIONS:
+        pairs = list(windows(name))
+        for method, (ours, theirs) in METHODS.items():
+            ours(Deconvolution(pairs[0][0].size, 1 / RATE, GAUSS, LAGS), *pairs[0])
+            clock = [time.process_time()]
+            a = [ours(Deconvolution(r.size, 1 / RATE, GAUSS, LAGS), r, z) for r, z in pairs]
+            clock.append(time.process_time())
+            b = [theirs(r, z) for r, z in pairs]
+            mine, other = np.diff([*clock, time.process_time()])
+            alike = [np.corrcoef(x[100:800], y[100:800])[0, 1] for x, y in zip(a, b, strict=True)]
+            yield name, method, len(pairs), f"{np.median(alike):.3f}", f"{other / mine:.1f}"
+
+
+def noise(folder):
+    raw = noise_days(folder, None, days=30, hours=24)
+    for days, pattern in (3, "00[0-2].*"), (30, "*"):
+        _, cpu, memory = run(
+            "autocorr", "noise", raw / pattern, "-o", folder / str(days), "--jobs", 1
+        )
+        yield days, cpu, f"{memory:.0f}"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        table(
+            ["Days of three-component 20 Hz noise", "CPU time (s)", "Memory (MB)"],
+            noise(Path(scratch)),
+        )
+    need_shared()
+    table(["Station", "Method", "Events", "Median correlation", "Times faster"], against_rf())

@@ -1,0 +1,148 @@
+"""Commands that work on raw seismograms."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mcinv
+from mcinv.errors import InputError
+
+from .app import Jobs, Output, app, cores
+
+Waveforms = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="WAVEFORMS...", help="Files, folders or globs in any format that ObsPy reads."
+    ),
+]
+Events = Annotated[Path | None, typer.Option(help="QuakeML or CSV.  [default: the SAC headers]")]
+Inventory = Annotated[
+    Path | None, typer.Option(help="StationXML: position, orientations and responses.")
+]
+Degrees = Annotated[float | None, typer.Option(help="Of the station, where no file says.")]
+Select = Annotated[str | None, typer.Option(help="A pattern for the channels, such as '*.00.BH?'.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Any other setting of the preset, such as min_snr=3 or distance=30,90.",
+    ),
+]
+
+
+class Source(StrEnum):
+    coda = "coda"
+    noise = "noise"
+
+
+def _parsed(settings: list[str] | None, **named: Any) -> dict[str, Any]:
+    """``--set`` options, with those that have a flag of their own."""
+    import tomllib
+
+    parsed = {key: value for key, value in named.items() if value is not None}
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        key = key.strip().replace("-", "_")
+        if not equals or key in ("waveforms", "output", "progress", "jobs"):
+            raise InputError(f"--set {setting}: write a setting of the preset as KEY=VALUE")
+        try:
+            values = tomllib.loads(f"values = [{text.strip('[]')}]")["values"]
+        except tomllib.TOMLDecodeError:
+            values = [text]
+        parsed[key] = values[0] if len(values) == 1 else values
+    return parsed
+
+
+@app.command()
+def rf(
+    waveforms: Waveforms,
+    output: Output,
+    events: Events = None,
+    inventory: Inventory = None,
+    latitude: Degrees = None,
+    longitude: Degrees = None,
+    select: Select = None,
+    preset: Annotated[str, typer.Option(metavar="default|delph|ogden|baker")] = "default",
+    method: Annotated[str | None, typer.Option(metavar="iterative|waterlevel|multitaper")] = None,
+    gauss: Annotated[float | None, typer.Option(help="Gaussian width a.  [default: 2.5]")] = None,
+    resonance: Annotated[
+        bool | None, typer.Option(help="Filter out the ringing of sediment or ice.")
+    ] = None,
+    dispersion: Annotated[
+        Path | None, typer.Option(help="A curve to name in OUT/station.toml too.")
+    ] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+) -> None:
+    """Turn earthquake records into receiver functions."""
+    options = _parsed(
+        settings,
+        events=events,
+        inventory=inventory,
+        latitude=latitude,
+        longitude=longitude,
+        select=select,
+        preset=preset,
+        method=method,
+        gauss=gauss,
+        resonance=resonance,
+        dispersion=dispersion,
+    )
+    result = mcinv.compute_receiver_functions(
+        waveforms, output, jobs=cores(jobs), progress=True, **options
+    )
+    print(f"{result}\nResults are in {output}; invert and hk read {result.station_file}")
+
+
+@app.command()
+def autocorr(
+    source: Annotated[Source, typer.Argument(metavar="coda|noise")],
+    waveforms: Waveforms,
+    output: Output,
+    events: Events = None,
+    inventory: Inventory = None,
+    latitude: Degrees = None,
+    longitude: Degrees = None,
+    select: Select = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            help="For coda: delph (the default, off the ice sheets), baker or ice. For noise: mroczek."
+        ),
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="In Hz.")
+    ] = None,
+    mute: Annotated[
+        float | None, typer.Option(help="Seconds around zero lag to taper away.")
+    ] = None,
+    phase_shift: Annotated[
+        float | None,
+        typer.Option(
+            help="For noise: 90 if it is diffuse (the default), 0 if it comes from below."
+        ),
+    ] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+) -> None:
+    """Autocorrelate P codas or continuous noise."""
+    if source == "noise" and events:
+        raise InputError(f"{events}: noise autocorrelation uses no earthquakes; leave --events out")
+    options = _parsed(
+        settings,
+        events=events,
+        inventory=inventory,
+        latitude=latitude,
+        longitude=longitude,
+        select=select,
+        preset=preset,
+        band=band,
+        mute=mute,
+        phase_shift=phase_shift,
+    )
+    run = mcinv.autocorrelate_coda if source == "coda" else mcinv.autocorrelate_noise
+    result = run(waveforms, output, jobs=cores(jobs), progress=True, **options)
+    print(f"{result}\nResults are in {output}; invert and hk read {result.station_file}")

@@ -1,0 +1,1 @@
+"""From seismograms to receiver functions and autocorrelations."""

@@ -1,0 +1,150 @@
+"""The recipes of the papers, as settings of shared steps."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, TypeVar, get_args
+
+import numpy as np
+
+from mcinv.data.conventions import GAUSS_RANGE
+from mcinv.errors import InputError
+from mcinv.priors.units import unknown
+
+Method = Literal["iterative", "waterlevel", "multitaper"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which earthquakes are used. ``window`` is in s about P, and ``distance`` in degrees."""
+
+    window: tuple[float, float] = (-30, 70)
+    distance: tuple[float, float] = (30, 95)
+    min_magnitude: float = 0
+    min_snr: float = 2
+    min_sta_lta: float = 5
+
+
+@dataclass(frozen=True)
+class RfRecipe(Selection):
+    method: Method = "iterative"
+    gauss: float = 2.5
+    water_level: float = 0.01
+    high_pass: float = 0.03  # Hz
+    min_fit: float = 80  # per cent of the radial's energy
+    max_before_p: float = 0.3  # the largest swing ahead of direct P, over direct P
+    min_likeness: float = 0.6  # correlation with the station's median trace
+    resonance: bool = False
+
+
+@dataclass(frozen=True)
+class CodaRecipe(Selection):
+    window: tuple[float, float] = (-10, 60)
+    band: tuple[float, float] = (0.25, 1.0)
+    mute: float = 2.0
+    whitening: float = 0.34  # Hz
+    segments: int = 1
+    rate: float = 20
+    max_lag: float = 40
+    moveout_velocities: tuple[float, float] = (6.3, 3.6)  # Vp and Vs above the reflector
+    surface_velocities: tuple[float, float] | None = None  # for the rotation to P, SV and H
+    families: bool = False
+    fit: str = "energy"  # how the station file that is written uses the result
+
+
+@dataclass(frozen=True)
+class NoiseRecipe:
+    band: tuple[float, float] = (0.3, 1.0)
+    mute: float = 3.0
+    smoothing: float = 3.0  # s; the sd of the Gaussian window whose spectrum is divided out
+    water_level: float = 0.01
+    phase_shift: float = 90
+    max_lag: float = 60
+
+
+RF_PRESETS = {
+    "default": RfRecipe(),
+    "delph": RfRecipe(gauss=2.8),
+    "ogden": RfRecipe(method="multitaper", gauss=5.0),  # wide enough for his 2 Hz
+    # His 0.8 Hz corner is a Gaussian here, so that the result keeps the one convention.
+    "baker": RfRecipe((-5, 42), min_sta_lta=12, method="waterlevel", gauss=2.5, resonance=True),
+}
+CODA_PRESETS = {
+    "delph": CodaRecipe(),
+    "baker": CodaRecipe(
+        (-5, 42),
+        min_sta_lta=12,
+        band=(0.2, 0.8),
+        mute=1.0,
+        whitening=0.45,
+        segments=3,
+        rate=10,
+        max_lag=21,
+        families=True,
+        fit="waveform",
+    ),
+    # After Phạm & Tkalčić (2018): the base of an ice sheet is only a second or two away.
+    "ice": CodaRecipe(
+        (-5, 25),
+        band=(0.5, 3.0),
+        mute=0.8,
+        whitening=0.75,
+        max_lag=21,
+        moveout_velocities=(3.87, 1.95),
+        fit="waveform",
+    ),
+}
+NOISE_PRESETS = {"mroczek": NoiseRecipe()}
+
+_LIMITS = {
+    "window": (-300, 600),
+    "distance": (0, 100),
+    "gauss": GAUSS_RANGE,
+    "water_level": (1e-8, 1),
+    "high_pass": (0.001, 0.5),
+    "min_fit": (0, 100),
+    "min_likeness": (-1, 1),
+    "band": (0.01, 8),
+    "mute": (0, 20),
+    "whitening": (0.02, 5),
+    "segments": (1, 20),
+    "rate": (2, 100),
+    "max_lag": (5, 100),
+    "moveout_velocities": (0.1, 9),
+    "surface_velocities": (0.1, 9),
+    "smoothing": (0.3, 50),
+    "phase_shift": (-180, 180),
+}
+
+Recipe = TypeVar("Recipe", RfRecipe, CodaRecipe, NoiseRecipe)
+
+
+def recipe_from(presets: dict[str, Recipe], name: str, changes: dict[str, Any]) -> Recipe:
+    """A preset with some settings changed. A change to None is no change."""
+    if name not in presets:
+        raise InputError(unknown("preset", name, presets))
+    known = [field.name for field in fields(presets[name])]
+    changes = {
+        key: tuple(v) if isinstance(v, list) else v for key, v in changes.items() if v is not None
+    }
+    for key, value in changes.items():
+        if key not in known:
+            raise InputError(unknown("setting", key, known))
+        if words := {"method": get_args(Method), "fit": ("energy", "waveform")}.get(key):
+            if value not in words:
+                raise InputError(unknown(key, value, words))
+            continue
+        low, high = _LIMITS.get(key, (0, np.inf))
+        usual = getattr(presets[name], key)
+        numbers, shape = np.asarray(value), (2,) if usual is None else np.shape(usual)
+        if (
+            numbers.dtype.kind not in "bif"
+            or numbers.shape != shape
+            or not np.all((numbers >= low) & (numbers <= high))
+        ):
+            raise InputError(
+                f"{key} must be {'two numbers' if shape else 'a number'} from {low:g} to {high:g}, not {value!r}"
+            )
+        if shape and (value[0] <= value[1] if key.endswith("velocities") else value[0] >= value[1]):
+            raise InputError(f"{key}: the two numbers {value} are in the wrong order")
+        if key == "window" and (value[0] > -2 or value[1] < 20):
+            raise InputError("window must reach from at least 2 s before P to 20 s after it")
+    return replace(presets[name], **changes)

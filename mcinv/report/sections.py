@@ -1,0 +1,157 @@
+"""Record sections of receiver functions and autocorrelations, with their stacks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
+from mcinv.forward.model import FloatArray
+from mcinv.stacking.coherence import PWS_POWER, bin_members, convergence, mean_trace
+from mcinv.stacking.moveout import representative
+from mcinv.stacking.reflections import Reflections
+
+from .style import BLUE, CYCLE, GREY, RED, literal, new_figure, section
+
+_SLOWNESS_BINS = 0.0055, 0.038  # width and first edge, in s/km (Delph et al. 2019)
+_AZIMUTH_BINS = 20.0, 0.0
+
+
+def _binned(
+    ax: Any,
+    traces: Traces,
+    data: FloatArray,
+    keys: FloatArray,
+    bins: tuple[float, float],
+    power: float,
+    label: str,
+) -> None:
+    """A wiggle for each bin, with its number of traces."""
+    groups = bin_members(keys, *bins)
+    stacks = [mean_trace(data[members], power) for members in groups]
+    scale = 0.9 * bins[0] / (np.quantile(np.abs(stacks), 0.995) + 1e-300) if groups else 1
+    for members, stack in zip(groups, stacks, strict=True):
+        base = (np.floor((keys[members[0]] - bins[1]) / bins[0]) + 0.5) * bins[0] + bins[1]
+        line = base + np.clip(scale * stack, -1.5 * bins[0], 1.5 * bins[0])
+        for colour, side in (RED, line > base), (BLUE, line < base):
+            ax.fill_between(
+                traces.time, base, line, where=side, color=colour, lw=0, interpolate=True
+            )
+        ax.plot(traces.time, line, "k", lw=0.4)
+        ax.annotate(
+            f" {members.size}",
+            (1, base),
+            xycoords=("axes fraction", "data"),
+            va="center",
+            fontsize=7,
+            color="#555",
+        )
+    ax.set_ylabel(label)
+
+
+def _sections(axes: Sequence[Any], traces: Traces, by_azimuth: FloatArray, power: float) -> None:
+    _binned(
+        axes[0], traces, traces.amplitude, traces.slowness, _SLOWNESS_BINS, power, "Slowness (s/km)"
+    )
+    _binned(
+        axes[1], traces, by_azimuth, traces.back_azimuth, _AZIMUTH_BINS, power, "Back-azimuth (°)"
+    )
+
+
+def receiver_function_figure(events: EventReceiverFunctions, station: str) -> Figure:
+    figure = new_figure(9, 9)
+    top, *rest = figure.subplots(3, sharex=True, height_ratios=(1, 2, 2.5))
+    stack = representative(events, "ps", -5, 35)
+    if stack.sigma is not None:
+        top.fill_between(
+            stack.time,
+            stack.amplitude - 2 * stack.sigma,
+            stack.amplitude + 2 * stack.sigma,
+            color=GREY,
+            lw=0,
+        )
+    top.plot(stack.time, stack.amplitude, "k", lw=1)
+    top.set(
+        ylabel="Stack at 0.06 s/km",
+        xlim=(-5, 35),
+        title=f"{literal(station)}: {len(events)} radial receiver functions, a = {events.gauss:g}",
+    )
+    _sections(rest, events, events.amplitude, 0)
+    rest[-1].set_xlabel("Time after direct P (s)")
+    return figure
+
+
+def autocorrelation_figure(
+    sets: Sequence[tuple[Autocorrelations, FloatArray, Reflections, float | None]], station: str
+) -> Figure:
+    """A column for each of: traces, those at vertical incidence, their stack, and any pick."""
+    figure = new_figure(max(8, 4.6 * len(sets)), 9)
+    columns = figure.subplots(3, len(sets), squeeze=False, height_ratios=(1.2, 2, 2)).T
+    for (top, middle, bottom), (traces, aligned, stack, pick) in zip(columns, sets, strict=True):
+        weighted = mean_trace(aligned, PWS_POWER)
+        top.fill_between(
+            stack.time,
+            -2 * stack.sigma,
+            2 * stack.sigma,
+            color=GREY,
+            alpha=0.35,
+            lw=0,
+            label="Twice the noise",
+        )
+        top.plot(stack.time, stack.amplitude, "k", lw=0.8, label="Linear")
+        top.plot(
+            traces.time,
+            weighted * np.abs(stack.amplitude).max() / (np.abs(weighted).max() + 1e-300),
+            color=RED,
+            lw=0.8,
+            label="Phase-weighted, rescaled",
+        )
+        top.axvspan(0, traces.mute, color="k", alpha=0.1, lw=0)
+        if pick:
+            top.axvline(pick, color=BLUE, ls="--", lw=1)
+        top.set_title(
+            f"{traces.component}: {len(traces)} traces"
+            + (f"; reflection at {pick:.2f} s" if pick else ""),
+            fontsize=10,
+        )
+        if traces.kind == "coda":
+            _sections((middle, bottom), traces, aligned, PWS_POWER)
+        else:
+            section(
+                middle,
+                traces.time,
+                aligned,
+                np.arange(1.0, len(traces) + 1),
+                "Day",
+                np.abs(aligned).max() * 0.7,
+            )
+            likeness = convergence(aligned[:, (traces.time > traces.mute) & (traces.time < 30)])
+            bottom.set_xlim(0, len(traces) + 1)
+            bottom.plot(2 + 2 * np.arange(likeness.size), likeness, ".-", color=BLUE)
+            bottom.set(
+                xlabel="Days stacked",
+                ylabel="Correlation of odd with even days",
+                ylim=(min(0, likeness.min(initial=0)), 1),
+            )
+        for ax in (top, middle, bottom)[: 3 if traces.kind == "coda" else 2]:
+            ax.set(xlim=(0, min(stack.time[-1], 30)), xlabel="Lag (s)")
+    columns[0][0].set_ylabel("Stack at vertical incidence")
+    figure.legend(
+        *columns[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=8
+    )
+    figure.suptitle(f"{literal(station)}: a rise in impedance makes a trough (blue)")
+    return figure
+
+
+def families_figure(time: FloatArray, stacks: Mapping[str, FloatArray]) -> Figure:
+    """The last of the stacks is that of all events."""
+    figure = new_figure(8, 4)
+    ax = figure.subplots()
+    *families, (name, whole) = stacks.items()
+    for (label, stack), colour in zip(families, CYCLE[:6], strict=False):
+        ax.plot(time, stack, color=colour, lw=0.8, label=label)
+    ax.plot(time, whole, "k", lw=1.6, label=name)
+    ax.set(xlabel="Lag (s)", ylabel="Z autocorrelation", xlim=(0, time[-1]))
+    ax.legend(fontsize=8)
+    return figure

@@ -1,0 +1,37 @@
+"""Linear, phase-weighted and binned stacks of aligned traces."""
+
+import numpy as np
+
+from mcinv._phase import analytic
+from mcinv.forward.model import FloatArray
+
+PWS_POWER = 2  # Delph's η, and the ν of Ogden and of Mroczek & Tilmann
+
+
+def phasors(data: FloatArray) -> np.ndarray:
+    signal = analytic(data)
+    return np.where(np.isfinite(data), signal / (np.abs(signal) + 1e-300), 0)
+
+
+def mean_trace(data: FloatArray, power: float = 0) -> FloatArray:
+    """The mean of the rows that have data; phase-weighted (Schimmel & Paulssen 1997) given a power."""
+    count = np.maximum(np.isfinite(data).sum(axis=0), 1)
+    coherence = np.abs(phasors(data).sum(axis=0) / count) ** power if power else 1
+    return np.nansum(data, axis=0) / count * coherence
+
+
+def bin_members(keys: FloatArray, width: float, start: float = 0.0) -> list[np.ndarray]:
+    """The indices in each bin that is not empty, in order."""
+    bins = np.floor((keys - start) / width)
+    return [np.flatnonzero(bins == value) for value in np.unique(bins[np.isfinite(bins)])]
+
+
+def convergence(data: FloatArray) -> FloatArray:
+    """For each count of rows, the correlation between the stacks of the odd and the even ones.
+
+    Unlike the likeness to the final stack, this does not reach 1 of itself.
+    """
+    pairs = np.nan_to_num(data[: len(data) // 2 * 2]).reshape(-1, 2, data.shape[1]).cumsum(axis=0)
+    return np.sum(pairs[:, 0] * pairs[:, 1], axis=1) / (
+        np.linalg.norm(pairs, axis=2).prod(axis=1) + 1e-300
+    )

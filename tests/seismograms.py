@@ -1,0 +1,85 @@
+"""Raw records of a known earth, with a real-looking source and noise."""
+
+import numpy as np
+import obspy
+from obspy.core.inventory import Channel, Inventory, Network, Station
+from obspy.geodetics import gps2dist_azimuth, locations2degrees
+
+from mcinv.data.conventions import first_p
+from mcinv.forward.plane_wave import Frequencies, surface_spectra
+
+START = obspy.UTCDateTime(2020, 1, 1)
+RATE, COUNT, LEAD = 20, 2600, 40
+AZIMUTHS = {"N": 0, "E": 90, "1": 25, "2": 115}
+
+
+def trace(data, channel, start):
+    header = {"network": "XX", "station": "SYN", "channel": channel, "sampling_rate": RATE}
+    return obspy.Trace(np.asarray(data, np.float32), header | {"starttime": start})
+
+
+def microseism(count, rng):
+    f = np.fft.rfftfreq(count, 1 / RATE)
+    shape = 0.15 + np.exp(-(((f - 0.2) / 0.12) ** 2))
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(count)) * shape, count)
+    return noise / noise.std()
+
+
+def p_wave(model, slowness, rng, noise):
+    """Vertical and radial. The source is a burst that dies away over several seconds."""
+    size, time = 8192, np.arange(8192) / RATE - LEAD
+    source = rng.standard_normal(size) * np.exp(-np.abs(time) / rng.uniform(1.5, 4)) * (time >= 0)
+    f = np.fft.rfftfreq(size, 1 / RATE)
+    spectrum = np.fft.rfft(source) * (1j * f / (0.1 + 1j * f)) / (1 + 1j * f / 0.9) ** 2
+    radial, vertical = surface_spectra(model, slowness, Frequencies(2 * np.pi * f[1], f.size))
+    z, r = (np.fft.irfft(s[:, 0] * spectrum)[:COUNT] for s in (vertical, radial))
+    return [x / np.abs(z).max() + noise * microseism(COUNT, rng) for x in (z, r, 0 * z)]
+
+
+def earthquakes(folder, model, count=16, horizontals="NE", noise=0.004):
+    """Writes a station at (0, 0), and returns the options that name its events and inventory."""
+    rng, rows = np.random.default_rng(1), ["time,latitude,longitude,depth"]
+    (folder / "raw").mkdir(parents=True)
+    for i, (arc, angle) in enumerate(
+        zip(np.radians(np.linspace(35, 88, count)), 2.4 * np.arange(count), strict=True)
+    ):
+        lat = np.degrees(np.arcsin(np.sin(arc) * np.cos(angle)))
+        lon = np.degrees(np.arctan2(np.sin(arc) * np.sin(angle), np.cos(arc)))
+        origin = START + 86400 * i
+        delay, slowness = first_p(locations2degrees(0, 0, lat, lon), 30.0)
+        z, r, t = p_wave(model, slowness, rng, noise)
+        away, motion = gps2dist_azimuth(0, 0, lat, lon)[1] + 180, {"Z": z}
+        for name in horizontals:
+            turn = np.radians((AZIMUTHS | {"R": away, "T": away + 90})[name] - away)
+            motion[name] = r * np.cos(turn) + t * np.sin(turn)
+        stream = obspy.Stream(
+            [trace(x, f"BH{c}", origin + delay - LEAD) for c, x in motion.items()]
+        )
+        stream.write(str(folder / "raw" / f"{i:02d}.mseed"), "MSEED")
+        rows.append(f"{origin},{lat},{lon},30")
+    (folder / "events.csv").write_text("\n".join(rows))
+    return {"events": folder / "events.csv", "inventory": inventory(folder), "jobs": 1}
+
+
+def inventory(folder):
+    channels = [Channel(f"BH{c}", "", 0, 0, 0, 0, azimuth=a, dip=0) for c, a in AZIMUTHS.items()]
+    channels.append(Channel("BHZ", "", 0, 0, 0, 0, azimuth=0, dip=-90))
+    path = folder / "station.xml"
+    Inventory([Network("XX", [Station("SYN", 0, 0, 0, channels)])]).write(str(path), "STATIONXML")
+    return path
+
+
+def noise_days(folder, times, days=2, hours=8, cosines=(1.0,), channels="ZNE"):
+    """Noise from below a layer. ``times(cosine)`` gives its two-way P and S times."""
+    rng, count = np.random.default_rng(2), hours * 3600 * RATE
+    omega = 2 * np.pi * np.fft.rfftfreq(count, 1 / RATE)
+    (folder / "raw").mkdir(parents=True, exist_ok=True)
+    for channel in channels:
+        echoes = [np.exp(-1j * omega * times(c)[channel != "Z"]) if times else 0 for c in cosines]
+        gain = np.sqrt(np.mean([np.abs(1 + 0.35 * echo) ** -2.0 for echo in echoes], axis=0))
+        for day in range(days):
+            data = np.fft.irfft(np.fft.rfft(microseism(count, rng)) * gain)
+            record = trace(data, f"BH{channel}", START + 86400 * day)
+            record.data = (1000 * record.data).astype(np.int32)
+            record.write(str(folder / "raw" / f"{day:03d}.{channel}.mseed"), "MSEED")
+    return folder / "raw"
