@@ -38,10 +38,10 @@ METHODS = {
 
 
 def windows(name):
-    """Radial and vertical of every event in range, however noisy."""
+    """Radial and vertical of every event that passes the checks of range and signal."""
     pattern, events, *where = STATIONS[name]
     pieces, _ = archive.index(sorted((DATA / name).glob(pattern)), None, Remarks())
-    place, recipe = site.find_site(pieces, *where, Remarks()), RfRecipe(min_snr=0, min_sta_lta=0)
+    place, recipe = site.find_site(pieces, *where, Remarks()), RfRecipe()
     for event in catalogue.find_events(DATA / name / events, pieces, Remarks())[0]:
         try:
             motion = records.cut(event, pieces, place, recipe, RATE, "ZR").window(recipe.window)

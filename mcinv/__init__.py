@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._noise import autocorrelate_noise
     from ._processed import Processed
     from ._result import Posterior, read_posterior
+    from ._stacks import HkResult, hk_stack
     from ._synthetic import demo, predict, synthesize
     from .data.models import read_model
     from .data.observations import Station
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Fit",
+    "HkResult",
     "InputError",
     "Posterior",
     "Processed",
@@ -34,6 +36,7 @@ __all__ = [
     "check",
     "compute_receiver_functions",
     "demo",
+    "hk_stack",
     "invert",
     "log_posterior",
     "predict",
@@ -44,6 +47,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "_stacks": "HkResult hk_stack",
     "_processed": "Processed",
     "_noise": "autocorrelate_noise",
     "_earthquakes": "autocorrelate_coda compute_receiver_functions",

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from mcinv._fingerprint import fingerprint
 from mcinv._progress import Show, progress_bar
 from mcinv._result import Posterior
-from mcinv.data.files import PathLike, output_folder
+from mcinv.data.files import PathLike, result_folder
 from mcinv.data.observations import Station
 from mcinv.data.prior_files import other_prior
 from mcinv.data.station import as_station
@@ -177,7 +177,8 @@ def invert(
             # Likelihood values stand in for what cannot be hashed: the code, and a user's terms.
             probe = target.log_likelihood(target.draw(16))
             checkpoint = Checkpoint(
-                output_folder(output), fingerprint(station, target.prior, settings, probe)
+                result_folder(output, "posterior.nc"),
+                fingerprint(station, target.prior, settings, probe),
             )
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.files import PathLike, staged, write_json
+from mcinv.data.files import PathLike, result_folder, staged, write_json
 from mcinv.data.models import write_model, write_model96
 from mcinv.posterior.record import Record
 from mcinv.posterior.text import describe_result
@@ -11,17 +11,14 @@ from mcinv.posterior.text import describe_result
 _FIGURES = ("profile", "fits", "events", "marginals", "tradeoffs", "chains")
 
 
-class Posterior(Record):
-    """What ``invert`` returns. ``posterior["moho_depth"]`` gives draws as ``[chain, draw]``."""
+class Answer:
+    """What every result for one station can say. ``_info`` is the content of summary.json."""
+
+    _info: dict[str, Any]
 
     @property
     def station(self) -> str:
         return str(self._info["station"])
-
-    @property
-    def converged(self) -> bool:
-        """Whether R̂ < 1.01 and bulk ESS ≥ 400 for every free reported quantity."""
-        return bool(self._info["converged"])
 
     @property
     def reliable(self) -> bool:
@@ -32,11 +29,6 @@ class Posterior(Record):
     def warnings(self) -> list[str]:
         return list(self._info["warnings"])
 
-    @property
-    def families(self) -> list[dict[str, Any]]:
-        """Each peak of the Moho, likeliest first: its ``probability`` and its ``parameters``."""
-        return list(self._info["families"])
-
     def __repr__(self) -> str:
         return describe_result(self._info)
 
@@ -46,10 +38,24 @@ class Posterior(Record):
         return answer_html(self._info)
 
     def summary(self) -> Any:
-        """A pandas table of the reported quantities: mean, sd, quantiles, R̂ and ESS."""
+        """A pandas table of the reported quantities: mean, sd, quantiles and so on."""
         import pandas
 
         return pandas.DataFrame(self._info["parameters"]).T
+
+
+class Posterior(Answer, Record):
+    """What ``invert`` returns. ``posterior["moho_depth"]`` gives draws as ``[chain, draw]``."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether R̂ < 1.01 and bulk ESS ≥ 400 for every free reported quantity."""
+        return bool(self._info["converged"])
+
+    @property
+    def families(self) -> list[dict[str, Any]]:
+        """Each peak of the Moho, likeliest first: its ``probability`` and its ``parameters``."""
+        return list(self._info["families"])
 
     def to_arviz(self) -> Any:
         """The same as ``arviz.from_netcdf`` gives for posterior.nc."""
@@ -77,7 +83,7 @@ class Posterior(Record):
     def save(self, folder: PathLike, report: bool = True) -> None:
         """Write posterior.nc, summary.json, the mean model, and report.html with its figures."""
         owned = ["report.html", *(f"figures/{name}.png" for name in _FIGURES)]
-        with staged(Path(folder), owned) as scratch:
+        with staged(result_folder(folder, "posterior.nc"), owned) as scratch:
             self._write(scratch / "posterior.nc")
             write_json(scratch / "summary.json", self._info)
             model = self.mean_model()

@@ -7,7 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mcinv.forward import LayeredModel
+from mcinv._simulation import band_limited_noise, event_geometry
+from mcinv.data.observations import EventReceiverFunctions
+from mcinv.data.receiver_functions import time_axis
+from mcinv.forward import LayeredModel, receiver_function
 
 ROOT = Path(__file__).resolve().parents[1]
 CRUST = LayeredModel([30, 0], [6.2, 8.0], [6.2 / 1.75, 4.5], [2.75, 3.3], moho=1)
@@ -57,3 +60,17 @@ def command(*arguments):
 
 def run(*arguments):
     return subprocess.run(command(*arguments), capture_output=True, text=True, check=False)
+
+
+def layered(*rows):
+    """From rows of thickness, Vp and Vp/Vs, with the density of Birch's law."""
+    thickness, vp, ratio = np.transpose(rows)
+    return LayeredModel(thickness, vp, vp / ratio, 0.77 + 0.32 * vp, moho=len(rows) - 1)
+
+
+def events_of(model, gauss=2.5, noise=0.0, count=24):
+    rng, time = np.random.default_rng(0), time_axis(gauss)
+    slowness, back_azimuth = event_geometry(count, rng)
+    traces = receiver_function(model, time, slowness, gauss)
+    traces += noise * band_limited_noise(traces.shape, time[1] - time[0], gauss, rng)
+    return EventReceiverFunctions(time, traces, slowness, back_azimuth, gauss)

@@ -61,3 +61,60 @@ def invert(
     }
     print(mcinv.invert(station, prior, output=output, report=report, progress=True, **options))
     _written(output, report)
+
+
+Pair = tuple[float, float] | None
+
+
+@app.command()
+def hk(
+    station: StationFile,
+    output: Output,
+    method: Annotated[
+        str, typer.Option(metavar="classic|sequential|vp|vpvs|reliability")
+    ] = "classic",
+    vp: Annotated[
+        float | None,
+        typer.Option(help="Crustal Vp in km/s, for classic and sequential.  [default: 6.3]"),
+    ] = None,
+    weights: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(help="Of Ps, PpPs and PsPs+PpSs; for vp, of Ps, PpPs and PmP."),
+    ] = None,
+    depth: Annotated[
+        Pair, typer.Option(metavar="LOW HIGH", help="Moho depths to search, in km.")
+    ] = None,
+    vpvs: Annotated[Pair, typer.Option(metavar="LOW HIGH", help="Vp/Vs ratios to search.")] = None,
+    phase_weighted: Annotated[
+        bool, typer.Option("--phase-weighted", help="For classic and sequential.")
+    ] = False,
+    sediment_vp: Annotated[
+        float | None, typer.Option(help="For sequential.  [default: from its Vp/Vs]")
+    ] = None,
+    resonance: Annotated[
+        bool | None,
+        typer.Option(help="For sequential: filter out the ringing.  [default: if it rings]"),
+    ] = None,
+    resamples: Annotated[
+        int | None, typer.Option(help="Bootstraps, or repeats for reliability.")
+    ] = None,
+    seed: Seed = 0,
+    report: Report = True,
+) -> None:
+    """Stack receiver functions for Moho depth and Vp/Vs, and judge the result."""
+    result = mcinv.hk_stack(
+        station,
+        method,
+        vp=vp,
+        weights=weights,
+        depth=depth,
+        vpvs=vpvs,
+        phase_weighted=phase_weighted,
+        sediment_vp=sediment_vp,
+        resonance=resonance,
+        resamples=resamples,
+        seed=seed,
+    )
+    result.save(output, report)
+    print(result)
+    _written(output, report)

@@ -112,6 +112,16 @@ def output_folder(folder: PathLike) -> Path:
     return folder
 
 
+def result_folder(folder: PathLike, own: str) -> Path:
+    """An output folder that holds no result of another command, told by its main file ``own``."""
+    for other in sorted({"posterior.nc", "stack.nc", "comparison.json"} - {own}):
+        if (Path(folder) / other).exists():
+            raise InputError(
+                f"{folder}: holds {other}, whose report would be lost; choose another folder"
+            )
+    return output_folder(folder)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name to write to, which becomes ``path`` only once the writing has succeeded."""

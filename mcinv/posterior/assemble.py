@@ -18,7 +18,7 @@ from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Fit
 from mcinv.priors import Prior
 from mcinv.sampling.target import Draws
-from mcinv.stacking.core import PHASES, Reader, layer_times, reference_energy
+from mcinv.stacking.core import PHASES, Reader, event_variables, layer_times, reference_energy
 
 from . import verdict
 from .record import FORMAT_VERSION
@@ -75,7 +75,6 @@ def _fit_groups(fits: list[Fit], chains: int, draws: np.ndarray) -> dict[str, Gr
 def _event_group(station: Station, model: LayeredModel) -> Group:
     """The widest band of single events, their predicted times, and their classic H-κ stack."""
     events = max(station.receiver_functions, key=lambda band: band.gauss)
-    shown = np.flatnonzero((events.time >= -2) & (events.time <= 45))[::2]
     times = EventTimes(events.slowness)(model.batch)
     # The stack's one layer gets the mean Vp of all that lies above the Moho.
     above = slice(model.moho_index)
@@ -87,18 +86,7 @@ def _event_group(station: Station, model: LayeredModel) -> Group:
         read.energy(layer_times(events.slowness, depths, vp, vp / r)).mean(axis=0) for r in ratios
     ]
     return {
-        "time": Variable(("time",), events.time[shown], {"units": "s"}),
-        "slowness": Variable(("event",), events.slowness, {"units": "s/km"}),
-        "back_azimuth": Variable(("event",), events.back_azimuth, {"units": "degrees"}),
-        "amplitude": Variable(
-            ("event", "time"),
-            events.amplitude[:, shown].astype(np.float32),
-            {"gauss": events.gauss},
-        ),
-        **{
-            phase: Variable(("event",), getattr(times, phase)[:, 0], {"units": "s"})
-            for phase in PHASES
-        },
+        **event_variables(events, {phase: getattr(times, phase)[:, 0] for phase in PHASES}),
         "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
         "vpvs": Variable(("vpvs",), ratios),
         "stack": Variable(("vpvs", "moho_depth"), np.array(stack), {"vp": vp}),

@@ -54,12 +54,22 @@ def answer_rows(
     return rows
 
 
+def criteria_rows(info: Mapping[str, Any]) -> list[list[str]]:
+    rows = [
+        [f"{c['number']}. {c['criterion']}", "passed" if c["passed"] else "FAILED", c["value"]]
+        for c in info["criteria"]
+    ]
+    return [["Criterion", "Verdict", "Value"], *rows]
+
+
 def status(info: Mapping[str, Any]) -> str:
     words = ["reliable" if info["reliable"] else "NOT reliable"]
     if info.get("settings", {}).get("sampler") == "wu2024":
         words.insert(0, "a selected ensemble, not a posterior")
     elif "converged" in info:
         words.insert(0, "converged" if info["converged"] else "NOT converged")
+    if "criteria_passed" in info:
+        words.append(f"{info['criteria_passed']} of 10 criteria passed")
     return "; ".join(words)
 
 
@@ -71,4 +81,6 @@ def describe_result(info: Mapping[str, Any], truth: Mapping[str, float] | None =
         if "noise_scale" in fit
     ]
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
+    lines += aligned(criteria_rows(info)[1:]) if "criteria" in info else []
+    lines += info["notes"] if "method" in info else []
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in info["warnings"])])

@@ -12,18 +12,17 @@ from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
 
+from .sections import marked_events
 from .style import (
     BLUE,
     CYCLE,
     GREEN,
     GREY,
-    PHASE_NAMES,
     PROFILE_LABELS,
     RED,
     Panel,
     grid,
     new_figure,
-    section,
     staircase,
 )
 
@@ -148,26 +147,7 @@ def _events(record: Record) -> Figure | None:
     events = {name: variable.values for name, variable in group.items()}
     figure = new_figure(10.5, 4.4)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    time, traces = events["time"], events["amplitude"]
-    limit = np.nanquantile(np.abs(traces[:, time > 2]), 0.99)
-    order = section(left, time, traces, events["slowness"], "Slowness (s/km)", limit)
-    for phase in "ps", "ppps", "psps":
-        left.plot(
-            events[phase][order],
-            np.arange(order.size),
-            "|",
-            color="k",
-            ms=min(8, 200 / order.size),
-            mew=1.2,
-        )
-        left.annotate(
-            PHASE_NAMES[phase],
-            (events[phase].mean(), 1.01),
-            xycoords=("data", "axes fraction"),
-            ha="center",
-            fontsize=8,
-        )
-    left.set(xlabel="Time after direct P (s)", xlim=(-2, min(time[-1], events["psps"].max() + 8)))
+    marked_events(left, events)
     mesh = right.pcolormesh(events["moho_depth"], events["vpvs"], events["stack"], cmap="Greys")
     figure.colorbar(mesh, label="H-κ energy")
     models = record.models(400)

@@ -53,16 +53,18 @@ def answer_html(info: Mapping[str, Any]) -> str:
     return render("answer", info=info)
 
 
+def write_page(
+    template: str, panels: Mapping[str, Panel], subject: Any, folder: Path, **values: Any
+) -> None:
+    """folder/report.html, with the figures that the panels draw of ``subject``."""
+    figures = save_figures(panels, subject, folder)
+    write_text(folder / "report.html", render(template, figures=figures, **values))
+
+
 def write_inversion(record: Record, folder: Path) -> None:
     from mcinv.posterior.arviz import diagnostics
 
     from .inversion import FIGURES, free_names
 
     checks = diagnostics(record._groups["posterior"], free_names(record))
-    page = render(
-        "inversion",
-        info=record._info,
-        figures=save_figures(FIGURES, record, folder),
-        diagnostics=checks,
-    )
-    write_text(folder / "report.html", page)
+    write_page("inversion", FIGURES, record, folder, info=record._info, diagnostics=checks)

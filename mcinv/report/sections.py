@@ -8,13 +8,12 @@ from matplotlib.figure import Figure
 
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
 from mcinv.forward.model import FloatArray
-from mcinv.stacking.coherence import PWS_POWER, bin_members, convergence, mean_trace
+from mcinv.stacking.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, convergence, mean_trace
 from mcinv.stacking.moveout import representative
 from mcinv.stacking.reflections import Reflections
 
-from .style import BLUE, CYCLE, GREY, RED, literal, new_figure, section
+from .style import BLUE, CYCLE, GREY, PHASE_NAMES, RED, literal, new_figure, section
 
-_SLOWNESS_BINS = 0.0055, 0.038  # width and first edge, in s/km (Delph et al. 2019)
 _AZIMUTH_BINS = 20.0, 0.0
 
 
@@ -52,7 +51,7 @@ def _binned(
 
 def _sections(axes: Sequence[Any], traces: Traces, by_azimuth: FloatArray, power: float) -> None:
     _binned(
-        axes[0], traces, traces.amplitude, traces.slowness, _SLOWNESS_BINS, power, "Slowness (s/km)"
+        axes[0], traces, traces.amplitude, traces.slowness, SLOWNESS_BINS, power, "Slowness (s/km)"
     )
     _binned(
         axes[1], traces, by_azimuth, traces.back_azimuth, _AZIMUTH_BINS, power, "Back-azimuth (°)"
@@ -155,3 +154,27 @@ def families_figure(time: FloatArray, stacks: Mapping[str, FloatArray]) -> Figur
     ax.set(xlabel="Lag (s)", ylabel="Z autocorrelation", xlim=(0, time[-1]))
     ax.legend(fontsize=8)
     return figure
+
+
+def marked_events(ax: Any, events: Mapping[str, FloatArray]) -> None:
+    """Receiver functions by slowness, with the times of Ps and its multiples marked."""
+    time, traces = events["time"], events["amplitude"]
+    limit = np.nanquantile(np.abs(traces[:, time > 2]), 0.99)
+    order = section(ax, time, traces, events["slowness"], "Slowness (s/km)", limit)
+    for phase in "ps", "ppps", "psps":
+        ax.plot(
+            events[phase][order],
+            np.arange(order.size),
+            "|",
+            color="k",
+            ms=min(8, 200 / order.size),
+            mew=1.2,
+        )
+        ax.annotate(
+            PHASE_NAMES[phase],
+            (events[phase].mean(), 1.01),
+            xycoords=("data", "axes fraction"),
+            ha="center",
+            fontsize=8,
+        )
+    ax.set(xlabel="Time after direct P (s)", xlim=(-2, min(time[-1], events["psps"].max() + 8)))

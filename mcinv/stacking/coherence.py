@@ -7,6 +7,8 @@ from mcinv.forward.model import FloatArray
 
 PWS_POWER = 2  # Delph's η, and the ν of Ogden and of Mroczek & Tilmann
 
+SLOWNESS_BINS = 0.0055, 0.038  # width and first edge, in s/km (Delph et al. 2019)
+
 
 def phasors(data: FloatArray) -> np.ndarray:
     signal = analytic(data)

@@ -1,9 +1,10 @@
 """Reading traces at predicted times: the step that every grid stack and energy term shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from mcinv.data.netcdf import Group, Variable
 from mcinv.data.observations import Traces
 from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray
@@ -11,7 +12,6 @@ from mcinv.forward.travel_times import MohoTimes, vertical_slowness
 
 WU_WEIGHTS = (0.3, 0.4, 0.3)  # of Ps, PpPs and PsPs+PpSs (Wu et al. 2024)
 PHASES = ("ps", "ppps", "psps")
-POLARITIES = (1, 1, -1)
 
 
 @kernel
@@ -45,18 +45,18 @@ class Reader:
         flat = np.ascontiguousarray(times).reshape(len(self._amplitude), -1)
         return _read(self._amplitude, self._start, self._step, flat).reshape(times.shape)
 
-    def phases(self, times: MohoTimes) -> list[np.ndarray]:
-        """Ps, PpPs and PsPs+PpSs, each signed so that a Moho makes it positive."""
-        values = [self(getattr(times, phase)) for phase in PHASES]
-        values[2] *= POLARITIES[2]
-        return values
+    def weighted(self, times: MohoTimes, weights: Mapping[str, float]) -> np.ndarray:
+        """Each trace's sum over the phases that ``weights`` names."""
+        return sum((w * self(getattr(times, phase)) for phase, w in weights.items()), np.zeros(1))
 
-    def energy(self, times: MohoTimes, weights: Sequence[float] = WU_WEIGHTS) -> FloatArray:
-        """Each trace's weighted sum of the three phases (Zhu & Kanamori 2000)."""
-        parts = zip(weights, POLARITIES, PHASES, strict=True)
-        return sum(
-            (w * sign * self(getattr(times, phase)) for w, sign, phase in parts if w), np.zeros(1)
-        )
+    def energy(self, times: MohoTimes) -> FloatArray:
+        """Each trace's H-κ energy (Zhu & Kanamori 2000), with the weights of Wu et al."""
+        return self.weighted(times, signed(WU_WEIGHTS))
+
+
+def signed(weights: Sequence[float]) -> dict[str, float]:
+    """Weights of Ps, PpPs and PsPs+PpSs, with the signs that a Moho gives those phases."""
+    return dict(zip(PHASES, (weights[0], weights[1], -weights[2]), strict=True))
 
 
 def layer_times(
@@ -81,3 +81,14 @@ def reference_energy(events: Traces) -> float:
         )
         for ratio in ratios
     )
+
+
+def event_variables(events: Traces, times: Mapping[str, FloatArray]) -> Group:
+    """The traces, thinned, and the times of their phases: what a stored result keeps to draw."""
+    shown = np.flatnonzero((events.time >= -2) & (events.time <= 45))[::2]
+    return {
+        "time": Variable(("time",), events.time[shown], {"units": "s"}),
+        "slowness": Variable(("event",), events.slowness, {"units": "s/km"}),
+        "back_azimuth": Variable(("event",), events.back_azimuth, {"units": "degrees"}),
+        "amplitude": Variable(("event", "time"), events.amplitude[:, shown].astype(np.float32)),
+    } | {phase: Variable(("event",), times[phase], {"units": "s"}) for phase in PHASES}

@@ -51,7 +51,7 @@ def test_a_half_space_gives_no_reflection(tmp_path):
 )
 def test_noise_shows_pmp_and_sms(tmp_path, shift, cosines, channels):
     """Noise from straight below needs no phase shift, and noise from all angles needs 90°."""
-    raw = noise_days(tmp_path, two_way, 2, 12, cosines, channels)
+    raw = noise_days(tmp_path, two_way, 16, 6, cosines, channels)
     mcinv.autocorrelate_noise(
         raw, tmp_path, inventory=inventory(tmp_path), phase_shift=shift, jobs=1
     )

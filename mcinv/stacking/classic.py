@@ -1,0 +1,159 @@
+"""The H-κ stack of Zhu & Kanamori (2000), with its errors and a verdict."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from mcinv.data.netcdf import Variable
+from mcinv.data.observations import EventReceiverFunctions, Traces
+from mcinv.data.resonance import measure_resonance
+from mcinv.forward.model import FloatArray
+from mcinv.forward.travel_times import MohoTimes
+
+from .coherence import mean_trace
+from .core import PHASES, WU_WEIGHTS, event_variables, signed
+from .search import (
+    Estimate,
+    Nodes,
+    Summand,
+    bootstrap,
+    mesh,
+    on_edge,
+    spread,
+    stacked,
+    standard_error,
+)
+
+# Ogden et al. (2019): beyond these, in km and in Vp/Vs, a stack does not resolve the crust.
+DEPTH_LIMIT, RATIO_LIMIT = 2.5, 0.042
+_CONTOUR = 0.95
+_RIVAL = 0.85  # of the peak
+_LEAST_SIGNIFICANCE = 4.0  # standard errors
+_FEWEST_EVENTS = 5
+_RINGING = 0.3  # r₀ of Yu et al. (2015)
+_LATE_P = 0.35  # s; the first peak is then the sediment's Ps, not direct P
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``depths`` and ``ratios`` are the grid's axes."""
+
+    depths: FloatArray
+    ratios: FloatArray
+    vp: float = 6.3
+    weights: tuple[float, ...] = WU_WEIGHTS
+    phase_weighted: bool = False
+    resamples: int = 500
+
+
+def contour_errors(stack: FloatArray, peak: tuple[int, ...]) -> FloatArray:
+    """Half the extent along each axis, in grid steps, of the 95% contour around the peak."""
+    labels = ndimage.label(stack >= min(_CONTOUR * stack[peak], stack[peak]), np.ones((3, 3)))[0]
+    return (np.ptp(np.argwhere(labels == labels[peak]), axis=0) + 1) / 2
+
+
+def _rival(stack: FloatArray, peak: tuple[int, ...], settings: Settings) -> Iterator[str]:
+    """Another hill that is nearly as high, and far enough away to matter."""
+    labels = ndimage.label(stack >= _RIVAL * stack[peak], np.ones((3, 3)))[0]
+    far = np.abs(settings.depths - settings.depths[peak[0]])[:, None] > DEPTH_LIMIT
+    others = np.where((labels > 0) & (labels != labels[peak]) & far, stack, 0)
+    if others.max() > 0:
+        i, j = np.unravel_index(others.argmax(), stack.shape)
+        yield (
+            f"A rival peak at {settings.depths[i]:.1f} km and Vp/Vs {settings.ratios[j]:.2f} is "
+            f"{others[i, j] / stack[peak]:.0%} as high."
+        )
+
+
+def first_peak(events: Traces, latest: float = 3.0) -> float:
+    """The time of the largest early peak of the mean trace."""
+    early = (events.time > -0.5) & (events.time < latest)
+    return float(events.time[early][np.argmax(mean_trace(events.amplitude[:, early]))])
+
+
+def cover_rings(events: EventReceiverFunctions) -> Iterator[str]:
+    resonance, delay = measure_resonance(events.time, events.amplitude), first_peak(events)
+    if resonance.strength > _RINGING or delay > _LATE_P:
+        yield (
+            f"Sediment or ice rings: the first peak is at {delay:.2f} s, and each echo is "
+            f"{resonance.strength:.0%} of the one "
+            f"{resonance.delay:.1f} s before. That shifts or hides the Moho phases; try --method sequential."
+        )
+
+
+def too_few(events: Traces) -> list[str]:
+    return [f"There are too few events ({len(events)}) to judge the errors."] * (
+        len(events) < _FEWEST_EVENTS
+    )
+
+
+def layer_stack(
+    events: Traces, settings: Settings, rng: np.random.Generator, cover: MohoTimes | None = None
+) -> Estimate:
+    """The best single layer under ``cover``. The errors leave out that of the assumed Vp."""
+    depths, ratios = settings.depths, settings.ratios
+    thickness, ratio = mesh(depths, ratios)
+    nodes = Nodes(thickness, np.broadcast_to(settings.vp, ratio.shape), settings.vp / ratio)
+    summand = Summand(events, signed(settings.weights), settings.phase_weighted, cover)
+    values = stacked(summand, nodes)
+    stack, best = values.reshape(depths.size, -1), int(values.argmax())
+    peak = tuple(map(int, np.unravel_index(best, stack.shape)))
+    top = nodes.at([best])
+    error = float(standard_error([summand], top)[0])
+    significance = float(summand.each(top).mean() / error) if error > 0 else np.inf
+    # A node that is eight standard errors under the peak wins no resample.
+    near = np.flatnonzero(
+        values >= values[best] - (np.inf if settings.phase_weighted else 8 * error)
+    )
+    draws = near[bootstrap([summand], nodes.at(near), settings.resamples, rng)]
+    steps = depths[1] - depths[0], ratios[1] - ratios[0]
+    parameters = {
+        name: spread(column[best], column[draws], step) | {"contour": float(half * step)}
+        for name, column, step, half in zip(
+            ("moho_depth", "crust_vpvs"),
+            (thickness, ratio),
+            steps,
+            contour_errors(stack, peak),
+            strict=True,
+        )
+    }
+    reasons = [
+        *on_edge(peak, {"depth": depths, "Vp/Vs": ratios}),
+        *_rival(stack, peak, settings),
+        *too_few(events),
+    ]
+    sds = [item["sd"] for item in parameters.values()]
+    if sds[0] > DEPTH_LIMIT or sds[1] > 1.5 * RATIO_LIMIT:
+        reasons.append(
+            f"Resampling the events scatters the peak by {sds[0]:.1f} km and {sds[1]:.3f} in Vp/Vs."
+        )
+    if not significance > _LEAST_SIGNIFICANCE:
+        reasons.append(f"The peak is only {significance:.1f} standard errors high.")
+    times = summand.times(top)
+    ends = np.where(np.isfinite(events.amplitude), events.time, 0).max(axis=1)
+    if np.mean(ends > times.ppps[:, 0]) < 0.5:
+        reasons.append("Most traces end before PpPs, and Ps alone cannot part depth from Vp/Vs.")
+    grid = {
+        "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
+        "vpvs": Variable(("vpvs",), ratios),
+        "stack": Variable(("moho_depth", "vpvs"), stack),
+        "sample_moho_depth": Variable(("sample",), thickness[draws]),
+        "sample_crust_vpvs": Variable(("sample",), ratio[draws]),
+    } | event_variables(events, {phase: getattr(times, phase)[:, 0] for phase in PHASES})
+    return Estimate(parameters, grid, reasons, extras={"peak_significance": significance})
+
+
+def classic(
+    events: EventReceiverFunctions, settings: Settings, rng: np.random.Generator
+) -> Estimate:
+    estimate = layer_stack(events, settings, rng)
+    estimate.reasons += cover_rings(events)
+    squared = float(np.mean(events.slowness**2)) * settings.vp**2
+    shift = 0.1 * estimate.parameters["moho_depth"]["mean"] / settings.vp / (1 - squared)
+    estimate.notes.append(
+        f"Vp = {settings.vp:g} km/s is assumed, and is not in the errors: 0.1 km/s more deepens "
+        f"the Moho by {shift:.1f} km"
+    )
+    return estimate
