@@ -50,6 +50,7 @@ def with_gradient(model):
 
 CASES = {
     "default": {"count": 100},
+    "with PmP and SmS": {"data": {"reflections": True}},
     "energy weight 0.5": {"options": {"energy_weight": 0.5}},
     "energy weight 2": {"options": {"energy_weight": 2.0}},
     "paper's energy": {"options": {"energy": "paper"}},

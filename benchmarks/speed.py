@@ -3,6 +3,8 @@
 import os
 import tempfile
 import time
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from common import disba_call, need_shared, run, seconds, standard_model, start, station_file, table  # isort: skip
@@ -10,8 +12,11 @@ from common import disba_call, need_shared, run, seconds, standard_model, start,
 import numpy as np
 
 import mcinv
-from mcinv._simulation import PERIODS, demo_model
+from mcinv._simulation import PERIODS, demo_model, simulate
 from mcinv.forward.surface_waves import SurfaceWaves
+from mcinv.sampling.mixture import fit_mixture
+from mcinv.sampling.moves import metropolis
+from mcinv.sampling.space import Space
 
 SEEDS = range(5)
 
@@ -24,6 +29,28 @@ def dispersion():
         models = standard_model().batch[np.zeros(count, dtype=int)]
         cost = seconds(lambda models=models: solver(models), 200) / count
         yield count, cost * 1e6, f"{disba_call() / cost:.0f}"
+
+
+def reflection_share():
+    """What the PmP and SmS terms add to the cost of a Metropolis step of the demo station."""
+    station, costs = simulate(demo_model(), reflections=True), []
+    start = mcinv.invert(station, jobs=1)["parameters"].reshape(-1, 15)
+    for data in station, replace(station, autocorrelations=()):
+        space = Space(mcinv.log_posterior(data))
+        positions, rng = space.positions(start), np.random.default_rng(0)
+        walk = partial(
+            metropolis,
+            space,
+            positions[::48],
+            fit_mixture(positions, 5, rng),
+            rng,
+            50,
+            5,
+            0.5,
+            False,
+        )
+        costs.append(seconds(walk, 21))
+    return f"{costs[0] / costs[1] - 1:.0%}"
 
 
 def inversions(stations, folder):
@@ -94,6 +121,7 @@ if __name__ == "__main__":
         )
         table(["Ten times the", "Time ratio", "Memory ratio"], tenfold(folder))
         rows = [
+            ("PmP and SmS add to a step", reflection_share()),
             ("First-use compilation (s)", cold - warm),
             ("`mcinv --help` (s)", float(np.median([run("--help")[0] for _ in range(5)]))),
             (

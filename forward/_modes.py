@@ -1,4 +1,4 @@
-"""Fundamental-mode phase and group velocity of solid layers, for WIDTH models at a time.
+"""Phase velocity, group velocity and ellipticity of solid layers, for WIDTH models at a time.
 
 *Secular function.* The solutions that decay in the half-space are carried up to the surface:
 for Rayleigh waves as five 2x2 minors, factored through the P and S potentials as in the fast
@@ -9,24 +9,29 @@ steadily with phase velocity and is zero at the fundamental mode, so a secant co
 *Verification.* By Sturm's theorem and its matrix form, a trial velocity is below the fundamental
 mode exactly when the displacement (Love) or its determinant (Rayleigh) has no node in depth and
 that eigenvalue is positive. Every evaluation thus says on which side of the root it lies. This
-keeps a bracket for bisection, and a root is accepted only where there is no node.
+keeps a bracket for bisection, and a root is accepted only where there is no node. In general
+the nodes and the negative eigenvalues together count the modes below the trial velocity, which
+picks out a higher mode in the same way.
 
 Lengths are in units of 1/k and stresses in units of k c², so the impedance is a density.
-A root that cannot be verified is returned as NaN.
+A root that cannot be verified is returned as NaN, and a mode beyond its cut-off as infinity.
 """
 
 import numpy as np
 
 from ._blocks import SERIES_LIMIT, aligned, cosh_sinhc, gather
 from ._jit import helper, kernel
-from ._lanes import WIDTH, Lanes, Mask, full, load, some, sqrt, store, where
+from ._lanes import WIDTH, Lanes, full, load, some, sqrt, store, where
 from .model import FloatArray
 
 # Rows of a block's scratch table. The last three hold values at the current period.
 H, VP, VS, RHO, SLOWEST, P_SLOWNESS2, S_SLOWNESS2, TWO_MU = range(8)
 
+Wave = tuple[bool, int]  # whether it is a Love wave, and the mode
+
 _DECAY = 6.5  # e-foldings of the S wave below which layers change c by under 1e-6 km/s
-_IMPEDANCE_TOLERANCE = 1e-4  # g/cm³; c is within 5e-5 of the root before the last secant step
+_IMPEDANCE_TOLERANCE = 1e-4  # g/cm³
+_STEP_TOLERANCE = 5e-5  # km/s, for the last secant step; under slow sediment the impedance is flat
 _BRACKET_TOLERANCE = 1e-7  # km/s; for modes trapped at depth, whose impedance is a step
 _DIFFERENCE = 1e-7  # relative step for the derivatives that give group velocity
 _MAX_STEPS = 60
@@ -88,9 +93,11 @@ def _half_space(table: FloatArray, floor: Lanes, deepest: int) -> tuple[Lanes, L
 
 @helper
 def _rayleigh(
-    table: FloatArray, omega: float, c: Lanes, floor: Lanes, deepest: int
-) -> tuple[Lanes, Mask]:
-    """Smallest eigenvalue of the surface impedance, and whether there is no node.
+    table: FloatArray, mode: int, omega: float, c: Lanes, floor: Lanes, deepest: int
+) -> tuple[Lanes, Lanes]:
+    """The eigenvalue of the surface impedance that is zero at the mode, and H/V if it is zero.
+
+    Where the nodes show that c is far under or far over the mode, it is +inf or -inf.
 
     With displacements U, W and tractions T, N, the minors are a = UW, b = UT, e = NT, p = UN and
     q = WT. Those of the potentials are x0 = φφ', x1 = φψ, x2 = φψ', x3 = φ'ψ and x4 = φ'ψ'.
@@ -102,13 +109,14 @@ def _rayleigh(
     m = two_mu * inverse_c2
     n = m - rho
     a, b, e, p, q = 1.0 - r * s, n - m * r * s, n * n - m * m * r * s, -rho * s, rho * r
-    lowest, steps = a, 0
+    nodes, steps = full(0.0), 0
     for i in range(deepest - 1, -1, -1):
         rho, m = load(table, (RHO, i)), load(table, (TWO_MU, i)) * inverse_c2
         n = m - rho
         r2 = 1.0 - c2 * load(table, (P_SLOWNESS2, i))
         s2 = 1.0 - c2 * load(table, (S_SLOWNESS2, i))
-        kh, pieces = _pieces(where(floor > i, k * load(table, (H, i)), 0.0), s2)
+        # Two nodes in one piece would cancel in the count, and higher modes have many.
+        kh, pieces = _pieces(where(floor > i, k * load(table, (H, i)), 0.0), s2 * (1 + 8 * mode))
         cp, sp = cosh_sinhc(r2 * (kh * kh))
         cs, ss = cosh_sinhc(s2 * (kh * kh))
         sp, ss = sp * kh, ss * kh
@@ -128,8 +136,8 @@ def _rayleigh(
                 cs * y3 - ss * y4,
                 cs * y4 - rs * y3,
             )
-            a = (x0 - x1) + (x0 + x4)
-            lowest = min(a, lowest)
+            before, a = a, (x0 - x1) + (x0 + x4)
+            nodes = where(before * a < 0.0, nodes + 1.0, nodes)
             steps += 1
             if steps % 32 == 0:  # well before overflow
                 scale = 1.0 / (abs(x1) + abs(x2) + abs(x3) + abs(x4))
@@ -138,20 +146,25 @@ def _rayleigh(
         b = n * (x0 - x1) + m * (x0 + x4)
         e = n * (m * x0 - n * x1) + m * (n * x0 + m * x4)
         p, q = -rho * x2, rho * x3
-    b, p, q = b / a, p / a, q / a
-    return 0.5 * (q - p) - sqrt(0.25 * (q + p) * (q + p) + b * b), lowest > 0.0
+    inverse = 1.0 / a
+    b, p, q = b * inverse, p * inverse, q * inverse
+    half = sqrt(0.25 * (q + p) * (q + p) + b * b)
+    f = 0.5 * (q - p) + where(nodes < mode, half, -half)
+    is_steep = abs(q) > abs(p)
+    ratio = abs(where(is_steep, b, p) / where(is_steep, q, b))
+    return where(nodes > mode, -np.inf, where(nodes < mode - 1, np.inf, f)), ratio
 
 
 @helper
 def _love(
-    table: FloatArray, omega: float, c: Lanes, floor: Lanes, deepest: int
-) -> tuple[Lanes, Mask]:
+    table: FloatArray, mode: int, omega: float, c: Lanes, floor: Lanes, deepest: int
+) -> tuple[Lanes, Lanes]:
     """The same for SH motion, with displacement v and traction t."""
     c2, k = c * c, omega / c
     half_inverse_c2 = 0.5 / c2
     _, two_mu, _, s_slowness2 = _half_space(table, floor, deepest)
     v, t = full(1.0), -two_mu * half_inverse_c2 * sqrt(1.0 - c2 * s_slowness2)
-    lowest, steps = v, 0
+    nodes, steps = full(0.0), 0
     for i in range(deepest - 1, -1, -1):
         mu = load(table, (TWO_MU, i)) * half_inverse_c2
         s2 = 1.0 - c2 * load(table, (S_SLOWNESS2, i))
@@ -159,65 +172,68 @@ def _love(
         cs, ss = cosh_sinhc(s2 * kh * kh)
         compliance, stiffness = ss * kh / mu, ss * kh * mu * s2
         for _ in range(pieces):
-            v, t = cs * v - compliance * t, cs * t - stiffness * v
-            lowest = min(v, lowest)
+            before, v, t = v, cs * v - compliance * t, cs * t - stiffness * v
+            nodes = where(before * v < 0.0, nodes + 1.0, nodes)
             steps += 1
             if steps % 32 == 0:
                 scale = 1.0 / (abs(v) + abs(t))
                 v, t = v * scale, t * scale
-    return -t / v, lowest > 0.0
+    return where(nodes > mode, -np.inf, where(nodes < mode, np.inf, -t / v)), full(np.nan)
 
 
 @helper
 def _impedance(
-    table: FloatArray, love: bool, omega: float, c: Lanes, floor: Lanes, deepest: int
-) -> tuple[Lanes, Mask]:
-    if love:
-        return _love(table, omega, c, floor, deepest)
-    return _rayleigh(table, omega, c, floor, deepest)
+    table: FloatArray, wave: Wave, omega: float, c: Lanes, floor: Lanes, deepest: int
+) -> tuple[Lanes, Lanes]:
+    if wave[0]:
+        return _love(table, wave[1], omega, c, floor, deepest)
+    return _rayleigh(table, wave[1], omega, c, floor, deepest)
 
 
 @helper
 def _root(
-    table: FloatArray, love: bool, omega: float, c: Lanes, slope: Lanes
-) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, int]:
+    table: FloatArray, wave: Wave, omega: float, c: Lanes, slope: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, int]:
     """Safeguarded secant from the guess c and a guess at the impedance's slope.
 
     Returns the root, the slope there, the last trial velocity and its impedance (NaN unless the
-    impedance itself converged), and the half-space that was used.
+    impedance itself converged), H/V there, and the half-space that was used.
     """
     bottom = 0.5 / sqrt(load(table, (SLOWEST, 0)))
     limit = (1.0 - 1e-9) / sqrt(load(table, (S_SLOWNESS2, table.shape[1] - 1)))
     low, high, root = bottom, limit, full(np.nan)
     c = min(max(c, 1.2 * bottom), 0.9999 * limit)
-    last_c = last_f = f = full(np.nan)
+    last_c = last_f = f = ratio = full(np.nan)
     ceiling, floor, deepest = full(0.0), full(0.0), 0
     searching = c > 0.0
     for step in range(_MAX_STEPS):
         if some(c > ceiling):
             ceiling = where(c > ceiling, 1.01 * c, ceiling)
             floor, deepest = _reach(table, omega, ceiling)
-        f, nodeless = _impedance(table, love, omega, c, floor, deepest)
+        f, ratio = _impedance(table, wave, omega, c, floor, deepest)
         searching = searching & (abs(f) >= 0.0)
-        below = nodeless & (f > 0.0)
+        below, near = f > 0.0, abs(f) < np.inf
         low, high = where(below, c, low), where(below, high, c)
-        f = where(nodeless, f, np.nan)
+        f = where(near, f, np.nan)
         secant = (f - last_f) / (c - last_c)
         slope = where(searching & (secant < 0.0), secant, slope)
         trial = c - f / slope
-        found = searching & (abs(f) < _IMPEDANCE_TOLERANCE) & (secant < 0.0)
+        is_close = (abs(f) < _IMPEDANCE_TOLERANCE) & (abs(trial - c) < _STEP_TOLERANCE)
+        found = searching & is_close & (secant < 0.0)
         pinched = searching & (high - low < _BRACKET_TOLERANCE)
         root = where(pinched & (low > bottom) & (high < limit), c, root)
+        root = where(pinched & (high >= limit), np.inf, root)
         root = where(found, trial, root)
         searching = searching & ~(found | pinched)
         if not some(searching):
             break
-        last_c, last_f = where(nodeless, c, last_c), where(nodeless, f, last_f)
+        last_c, last_f = where(near, c, last_c), where(near, f, last_f)
         # Past a node, back off gently at first: the root is usually close by.
         bisection = max(0.5 * (low + high), high * (1.0 - 0.02 * (step + 1)))
         trusted = (trial > low) & (trial < high) & (full(step % 3 if step > 8 else 1) > 0.0)
         c = where(searching, where(trusted, trial, bisection), c)
-    return root, slope, c, where(abs(f) < _IMPEDANCE_TOLERANCE, f, np.nan), floor, deepest
+    f = where(abs(f) < _IMPEDANCE_TOLERANCE, f, np.nan)
+    return root, slope, c, f, ratio + 0.0 * f, floor, deepest
 
 
 @helper
@@ -232,7 +248,7 @@ def _first_guess(table: FloatArray, love: bool, period: float) -> Lanes:
 
 
 @kernel
-def fundamental_mode(
+def one_mode(
     thickness: FloatArray,
     vp: FloatArray,
     vs: FloatArray,
@@ -241,16 +257,17 @@ def fundamental_mode(
     periods: FloatArray,
     wants_group: FloatArray,
     love: bool,
+    mode: int,
 ) -> FloatArray:
-    """Velocities ``[phase or group, model, period]`` at strictly ascending periods.
+    """``[phase velocity, group velocity or H/V; model; period]`` at strictly ascending periods.
 
     ``loss`` holds 1/Qp and 1/Qs by layer. Each period starts from the model's own roots at the
     periods before, so the result depends on nothing but the model.
     """
     models, layers = vs.shape
-    velocities = np.empty((2, models, periods.size))
-    table, found = aligned(8, layers), aligned(2, periods.size)
-    x = np.log(periods)
+    velocities = np.empty((3, models, periods.size))
+    table, found = aligned(8, layers), aligned(3, periods.size)
+    x, wave = np.log(periods), (love, mode)
     for first in range(0, models, WIDTH):
         gather(table[H], thickness, first)
         gather(table[VP], vp, first)
@@ -264,26 +281,27 @@ def fundamental_mode(
             for i in range(layers - 1, -1, -1):  # a slow channel at depth must not be cut off
                 slowest = max(load(table, (S_SLOWNESS2, i)), slowest)
                 store(table, (SLOWEST, i), slowest)
-            if j > 0 and x[j] - x[j - 1] < 0.7 and not some(~(c > 0.0)):
+            if j > 0 and x[j] - x[j - 1] < 0.7 and not some(~(c < np.inf)):
                 guess = c + (x[j] - x[j - 1]) * (trend + bend * (x[j] - x[max(j - 2, 0)]))
                 guess = min(max(guess, 0.9 * c), 1.3 * c)
             else:
                 guess = _first_guess(table, love, periods[j])
-            root, slope, near, f, floor, deepest = _root(table, love, omega, guess, slope)
+            root, slope, near, f, ratio, floor, deepest = _root(table, wave, omega, guess, slope)
             if j > 0:  # Newton's divided differences in log period
                 new_trend = (root - c) / (x[j] - x[j - 1])
                 bend = (new_trend - trend) / (x[j] - x[j - 2]) if j > 1 else bend
                 trend = new_trend
             c, group = root, full(np.nan)
             if wants_group[j]:
-                faster, _ = _impedance(table, love, omega, near * (1 + _DIFFERENCE), floor, deepest)
+                faster, _ = _impedance(table, wave, omega, near * (1 + _DIFFERENCE), floor, deepest)
                 _set_period(table, loss, periods[j] / (1 + _DIFFERENCE), deepest + 1)
-                higher, _ = _impedance(table, love, omega * (1 + _DIFFERENCE), near, floor, deepest)
+                higher, _ = _impedance(table, wave, omega * (1 + _DIFFERENCE), near, floor, deepest)
                 group = c / (1.0 + (higher - f) / (faster - f))
             store(found, (0, j), c)
-            store(found, (1, j), group)
+            store(found, (1, j), where(c >= np.inf, c, group))
+            store(found, (2, j), where(c >= np.inf, c, ratio))
         for lane in range(min(WIDTH, models - first)):
             for j in range(periods.size):
-                velocities[0, first + lane, j] = found[0, j, lane]
-                velocities[1, first + lane, j] = found[1, j, lane]
+                for kind in range(3):
+                    velocities[kind, first + lane, j] = found[kind, j, lane]
     return velocities

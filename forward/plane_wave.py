@@ -4,7 +4,7 @@ By reciprocity, the motion follows from the tractions that a purely down-going P
 down-going S wave of the half-space would have at the surface. The ratio R/Z needs the S wave only.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -87,6 +87,8 @@ def surface_spectra(
     water = np.flatnonzero(model.vs[0] == 0)
     if water.size > 1:
         raise ValueError("the plane-wave response takes at most one layer of water")
+    if water.size:  # at zero frequency nothing holds floating ice in place
+        grid = replace(grid, damping=max(grid.damping, 1e-7))
     rock = slice(water[0] + 1 if water.size else 0, -1)
     from_p, from_s = (_field(model, rock, p, _down_going(model, p, w), grid) for w in "PS")
     if water.size:

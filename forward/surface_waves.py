@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._disba import disba_curve
-from ._modes import fundamental_mode
+from ._modes import one_mode
 from .model import FloatArray, LayeredModel
 
 Wave = Literal["rayleigh", "love"]
@@ -68,10 +68,14 @@ class SurfaceWaves:
             model = model.flattened(_DENSITY_EXPONENT[self._wave])
 
         values = np.full((3, len(model.vs), self._periods.size), np.nan)
-        if self._backend == "numba" and self._mode == 0 and not water.any():
+        if self._backend == "numba" and not water.any():
             layers = model.thickness, model.vp, model.vs, model.density
             love = self._wave == "love"
-            values[:2] = fundamental_mode(*layers, loss, self._periods, self._wants_group, love)
+            values = one_mode(*layers, loss, self._periods, self._wants_group, love, self._mode)
+            if (
+                self._mode
+            ):  # an overtone can be all but still at the surface, so leave its H/V to disba
+                values[2][np.isfinite(values[2])] = np.nan
 
         curves = []
         for kind, columns in zip(self._kinds, self._columns, strict=True):
@@ -81,7 +85,7 @@ class SurfaceWaves:
                 known[row, missing] = disba_curve(
                     model[row], loss, self._periods[missing], self._wave, kind, self._mode
                 )
-            curves.append(known[:, columns])
+            curves.append(np.where(np.isinf(found := known[:, columns]), np.nan, found))
         return curves
 
 

@@ -18,10 +18,9 @@ from mcinv.errors import InputError, Remarks
 from mcinv.processing.archive import Rejection, index
 from mcinv.processing.site import find_site
 from mcinv.stacking.coherence import PWS_POWER, mean_trace
-from mcinv.stacking.reflections import SIGNIFICANT, at_vertical, reflections
+from mcinv.stacking.reflections import MOHO_DEPTHS, SIGNIFICANT, at_vertical, reflections
 
 FORMAT_VERSION = 1
-_DEPTHS = np.array([15.0, 80.0])  # km between which a Moho reflection is looked for
 _ICE_DEPTHS = np.array([0.5, 5.0])
 
 
@@ -173,7 +172,7 @@ def write_stacks(
         )
         time = None
         if component != "ZR":
-            depths = _DEPTHS if velocities[0] > 5 else _ICE_DEPTHS
+            depths = MOHO_DEPTHS if velocities[0] > 5 else _ICE_DEPTHS
             time, significance = stack.strongest(*(2 * depths / velocities[component != "Z"]))
             found[component] = {"time": time, "significance": significance}
             time = time if significance >= SIGNIFICANT else None

@@ -1,15 +1,27 @@
 """From a known model: its predictions, a noisy station, and the demonstration."""
 
 import logging
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mcinv._inversion import invert, require_whole
 from mcinv._result import Posterior
-from mcinv._simulation import GAUSS, PERIODS, RF_TIMES, demo_model, simulate
+from mcinv._simulation import (
+    GAUSS,
+    LAGS,
+    PERIODS,
+    RF_TIMES,
+    coda_correlations,
+    demo_model,
+    other_curves,
+    simulate,
+)
 from mcinv.data.files import PathLike, staged, write_json
 from mcinv.data.models import parse_model, write_model
+from mcinv.data.observations import Filtering, Station
 from mcinv.data.station_writer import write_station
 from mcinv.data.table import write_table
 from mcinv.errors import InputError, Remarks
@@ -22,6 +34,8 @@ from mcinv.forward import (
 )
 from mcinv.forward.model import FloatArray
 from mcinv.forward.surface_waves import Kind, Wave
+from mcinv.priors import named_prior
+from mcinv.processing.synthetics import CodaSynthetics
 
 Tables = dict[str, dict[str, FloatArray]]
 
@@ -58,7 +72,9 @@ def _surface_waves(
             columns[f"{wave}_{kind}_km_s"] = dispersion(
                 model, PERIODS, wave, kind, spherical=spherical, attenuation=attenuation
             )
-    return columns
+    predict = partial(dispersion, model, PERIODS, spherical=spherical, attenuation=attenuation)
+    columns |= {f"{wave}_phase_mode1_km_s": predict(wave, mode=1) for wave in waves}
+    return columns | ({"rayleigh_ellipticity": predict(kind="ellipticity")} if model.vs[0] else {})
 
 
 def predict(
@@ -88,6 +104,11 @@ def predict(
     tables["receiver_function"] = {"time_s": RF_TIMES} | {
         f"rf_p{p:g}": trace for p, trace in zip(_SLOWNESSES, traces, strict=True)
     }
+    correlations = CodaSynthetics(Filtering(), LAGS)(model, _SLOWNESSES[1]) if model.vs[0] else {}
+    tables["autocorrelation"] = {
+        "lag_s": LAGS,
+        "zz_p0": CodaSynthetics(Filtering(), LAGS)(model, 0.0)["Z"][0],
+    } | {f"{(2 * name)[:2].lower()}_p0.06": values[0] for name, values in correlations.items()}
     if model.moho:
         slowness = np.append(0, _SLOWNESSES)
         times = moho_times(model, slowness)
@@ -103,6 +124,27 @@ def predict(
             write_json(scratch / "quantities.json", {"format_version": 1, **_truth(model)})
             predictions_figure(model, tables).savefig(scratch / "predictions.png")
     return tables
+
+
+def _everything(
+    model: LayeredModel, seed: int, events: int, noise: float
+) -> tuple[Station, Station]:
+    """The data that the station file uses, and those that it names but leaves switched off."""
+    if not model.vs[0]:
+        raise ValueError("a station cannot stand on open water; take the water layer away")
+    station, rng = (
+        simulate(model, seed, events, noise, reflections=True),
+        np.random.default_rng([seed, 1]),
+    )
+    curves = other_curves(model, noise, rng) if model.vs.all() else ()
+    codas = coda_correlations(model, events, noise, rng)
+    if model.ground:  # ice rings too much for anything but a fit of the whole waveform
+        prior = named_prior("ice" if model.vs.all() else "ice-shelf")
+        used = codas if model.vs.all() else codas[:1]
+        return replace(station, receiver_functions=(), autocorrelations=used, prior=prior), replace(
+            station, dispersion=curves, autocorrelations=codas[len(used) :]
+        )
+    return station, Station(station.name, dispersion=curves, autocorrelations=codas)
 
 
 def synthesize(
@@ -126,15 +168,15 @@ def synthesize(
     if (folder / "station.toml").exists() and not (folder / "truth.json").exists():
         raise InputError(f"{folder}: holds a station that is not synthetic; choose another folder")
     try:
-        station = simulate(model, seed, events, noise)
+        station, optional = _everything(model, seed, events, noise)
     except ValueError as error:
         raise InputError(f"{source}: {error}") from None
-    with staged(folder, ["rf/event*.sac"]) as scratch:
+    with staged(folder, ["rf/event*.sac", "coda/*/*.sac", "noise/*/*.sac"]) as scratch:
         write_station(
             station,
             scratch,
             f"A synthetic station, with seed {seed}. The truth is in truth.json.",
-            {},
+            optional,
         )
         write_model(scratch / "true_model.txt", model)
         write_json(scratch / "truth.json", {"format_version": 1, **_truth(model)})

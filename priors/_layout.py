@@ -15,6 +15,7 @@ from .rules import DENSITY_RULES, VP_RULES
 from .shapes import weights
 from .units import MAX_LAYERS, PARAMETER_KEYS, ROLES, Unit
 
+_SHARE = Range(0.1, 1)  # so one free layer is at most ten times as thick as another
 _SLACK = 1e-9  # lets a constraint hold with equality, as for a thickness fixed at zero
 
 
@@ -100,7 +101,7 @@ class Layout:
             for key in PARAMETER_KEYS:
                 self.ranges |= zip(parameter_names(units, unit, key), unit.ranges(key), strict=True)
             if unit.shape == "layers":
-                self.ranges |= dict.fromkeys(self._splits(unit), Range(0, 1))
+                self.ranges |= dict.fromkeys(self._shares(unit), _SHARE)
         self._form = dict(zip(self.ranges, np.eye(len(self.ranges)), strict=True))
         self.free = [name for name, item in self.ranges.items() if item.free]
         constants = [0 if item.free else item.low for item in self.ranges.values()]
@@ -111,9 +112,9 @@ class Layout:
         self._lay_out_constraints()
 
     @staticmethod
-    def _splits(unit: Unit) -> list[str]:
-        """Free layers have their inner interfaces as fractions of the unit's thickness."""
-        return [f"{unit.name}_split_{i}" for i in range(1, len(unit.velocity))]
+    def _shares(unit: Unit) -> list[str]:
+        """Free layers divide their unit's thickness in proportion to these."""
+        return [f"{unit.name}_share_{i + 1}" for i in range(len(unit.velocity))]
 
     def _forms(self, unit: Unit, *keys: str) -> FloatArray:
         names = [name for key in keys for name in parameter_names(self._units, unit, key)]
@@ -158,10 +159,7 @@ class Layout:
             unit = self._units[i]
             if unit.shape == "layers":
                 edges = np.linspace(0, 1, len(unit.velocity) + 1)
-                share = np.diff(
-                    [0 * one, *(self._form[n] for n in self._splits(unit)), one], axis=0
-                )
-                self._rising += [(f"the layers of {unit.name} lie in order", row) for row in share]
+                share = np.array([self._form[name] for name in self._shares(unit)])
             else:
                 edges = np.linspace(0, 1, unit.layers + 1) ** unit.grading
                 share = np.outer(np.diff(edges), one)
@@ -173,6 +171,10 @@ class Layout:
         if len(owners) > MAX_LAYERS:
             raise PriorError(f"{len(owners)} layers are more than the limit of {MAX_LAYERS}")
         self._extent, self._share = (np.dot(forms, self._to_free).T for forms in (extents, shares))
+        is_free = any(unit.shape == "layers" for unit in self._units)
+        self._same_unit = (
+            np.array([[a is b for a in owners] for b in owners], float) if is_free else None
+        )
         self._layers = _Points(columns, self._to_free)
         self._qp, self._qs = (
             np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs")
@@ -198,7 +200,10 @@ class Layout:
         self._margins = np.dot([form for _, form in self._rising], self._to_free).T
 
     def models(self, values: FloatArray) -> LayeredModel:
-        thickness = (values @ self._extent) * (values @ self._share)
+        share = values @ self._share
+        thickness = (values @ self._extent) * share
+        if self._same_unit is not None:
+            thickness /= share @ self._same_unit
         markers = self._moho, self._basement, self._ground
         return LayeredModel(thickness, *self._layers(values), self._qp, self._qs, *markers)
 

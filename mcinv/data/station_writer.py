@@ -7,6 +7,7 @@ from typing import Any
 
 from mcinv.errors import Remarks
 
+from .autocorrelations import write_autocorrelation
 from .files import read_text, write_text
 from .observations import Station
 from .receiver_functions import write_event
@@ -47,12 +48,9 @@ def name_in_station_file(
     write_text(path, text)
 
 
-def write_station(
-    station: Station, folder: Path, comment: str, commented: Mapping[str, str]
-) -> None:
-    """``commented`` maps the names of curves that are written, but left switched off, to a reason."""
-    site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}
-    tables = [f"# {comment}\n", toml_table("[station]", site)]
+def _written(station: Station, folder: Path) -> list[str]:
+    """Write the station's data, and return the tables that name them."""
+    tables, header = [], {"stla": station.latitude, "stlo": station.longitude}
     for curve in station.dispersion:
         columns = {
             "period_s": curve.period,
@@ -68,13 +66,7 @@ def write_station(
             "kind": curve.kind,
             "mode": curve.mode or None,
         }
-        table = toml_table("[[dispersion]]", keys)
-        if curve.name in commented:
-            table = f"# {commented[curve.name]}\n" + "".join(
-                f"# {line}" for line in table.splitlines(True)
-            )
-        tables.append(table)
-    header = {"stla": station.latitude, "stlo": station.longitude}
+        tables.append(toml_table("[[dispersion]]", keys))
     for events in station.receiver_functions:
         for i, trace in enumerate(events.amplitude):
             path = folder / "rf" / f"event{i + 1:03d}.sac"
@@ -88,6 +80,39 @@ def write_station(
                 **header,
             )
         tables.append(toml_table("[receiver_functions]", {"path": "rf/event*.sac"}))
+    for traces in station.autocorrelations:
+        place = f"{traces.kind}/{traces.component}"
+        for i, trace in enumerate(traces.amplitude):
+            write_autocorrelation(
+                folder / place / f"{i + 1:03d}.sac",
+                traces,
+                trace,
+                traces.slowness[i],
+                baz=traces.back_azimuth[i],
+                **header,
+            )
+        tables.append(
+            toml_table(
+                "[[autocorrelation]]",
+                {"path": f"{place}/*.sac", "component": traces.component, "fit": traces.fit},
+            )
+        )
+    return tables
+
+
+def commented(table: str) -> str:
+    return "".join(f"# {line}" for line in table.splitlines(True))
+
+
+def write_station(station: Station, folder: Path, comment: str, optional: Station) -> None:
+    """The data of ``optional`` are written too, but their tables are left switched off."""
+    site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}
+    tables = [f"# {comment}\n", toml_table("[station]", site), *_written(station, folder)]
     if station.prior.name != "wu2024" or station.bounds:
         tables.append(toml_table("[prior]", {"name": station.prior.name, **station.bounds}))
+    if more := _written(optional, folder):
+        tables += [
+            "# More data of the same model. Take away the # to use them.\n",
+            *map(commented, more),
+        ]
     write_text(folder / "station.toml", "\n".join(tables))

@@ -12,8 +12,10 @@ from mcinv.priors import Prior
 from mcinv.stacking.moveout import Phase, harmonics, low_passed, representative
 
 from . import dispersion, waveform
+from .autocorrelation import AutocorrelationFit
 from .constraints import Constraints
 from .energy import MATCHED_WEIGHT, PAPER_WEIGHT, MatchedEnergy, PaperEnergy
+from .reflections import LEAST_HEIGHT, Reflection, ReflectionEnergy
 from .term import Term
 
 _MULTIPLES_END = 40.0  # s; PpPs of a 90 km crust, and PsPs+PpSs of a 70 km one
@@ -57,6 +59,28 @@ def _energy_terms(
     return terms
 
 
+def _autocorrelation_terms(station: Station, remarks: Remarks) -> list[Term]:
+    terms: list[Term] = []
+    shaped = [traces for traces in station.autocorrelations if traces.fit == "waveform"]
+    for filtering in dict.fromkeys(traces.filtering for traces in shaped):
+        terms.append(AutocorrelationFit([t for t in shaped if t.filtering == filtering]))
+    clear = []
+    for traces in station.autocorrelations:
+        if traces.fit == "energy":
+            found = Reflection(traces)
+            where = (
+                f"its clearest trough, at {found.lag:.2f} s, is {found.height:.1f} times the noise"
+            )
+            if found.height < LEAST_HEIGHT:
+                remarks.warnings.append(
+                    f"the {traces.component} autocorrelation shows no reflection, so it is not used: {where}"
+                )
+            else:
+                remarks.notes.append(f"{found.title}: {where}")
+                clear.append(found)
+    return [*terms, ReflectionEnergy(clear)] if clear else terms
+
+
 def station_terms(station: Station, remarks: Remarks) -> list[Term]:
     """One term for each kind of data that the station has and its options leave on."""
     options, terms = station.options, list[Term]()
@@ -89,6 +113,7 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
             )
         if options.energy != "off":
             terms += _energy_terms(events, station, share, remarks)
+    terms += _autocorrelation_terms(station, remarks)
     if station.constraints:
         terms.append(Constraints(station.constraints))
     return terms

@@ -17,7 +17,7 @@ def step_sizes(prior: Prior) -> FloatArray:
         "_thickness": 0.1,
         "_vpvs": 0.02,
         "_poisson": 0.01,
-        "_split": 0.02,
+        "_share": 0.02,
     }
     return np.array(
         [next((size for key, size in sizes.items() if key in name), 0.05) for name in prior.names]

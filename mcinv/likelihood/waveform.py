@@ -19,6 +19,12 @@ _KM_PER_SECOND = 9.5  # Ps comes at least 1 s later for each so many km of depth
 _UNDER_MOHO = 12.0  # km of mantle that a synthetic always includes
 
 
+def upper_part(models: LayeredModel, depth: float = 0.0) -> LayeredModel:
+    """The crust and the mantle just under it, or down to ``depth`` if that is deeper."""
+    moho = models.thickness[:, : models.moho_index].sum(axis=1)
+    return models.above(np.maximum(moho + _UNDER_MOHO, depth))
+
+
 def trace_noise(waveform: Waveform, times: FloatArray, usual: float, least: float) -> Noise:
     """The noise of a trace's values at the given times."""
     lag = np.abs(times[:, None] - times)
@@ -55,8 +61,7 @@ class WaveformFit(Term):
         self._depth = _KM_PER_SECOND * last
 
     def _synthesise(self, models: LayeredModel) -> FloatArray:
-        moho = models.thickness[:, : models.moho_index].sum(axis=1)
-        shallow = models.above(np.maximum(moho + _UNDER_MOHO, self._depth))
+        shallow = upper_part(models, self._depth)
         return self._waveform.gain * self._synthetic(shallow, self._waveform.slowness)
 
     def predict(self, models: LayeredModel) -> FloatArray:

@@ -147,6 +147,8 @@ def assemble(
             else "fully: the walkers still drift or move too slowly"
         )
         reasons.append(f"Sampling reached its cap and the chains have not converged {which}.")
+    if not target.terms:
+        reasons.append("No data bear on this result: it is the prior.")
     reasons += [*verdict.unfitted(fits), *verdict.rivals(families)]
     main = {name: values[labels == 0] for name, values in quantities.items()}
     reasons += verdict.piled(main, {name: before[name].values for name in quantities})

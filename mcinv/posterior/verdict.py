@@ -11,6 +11,7 @@ from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import Fit
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
+from mcinv.stacking.reflections import SIGNIFICANT
 
 # A data set is unfitted if it is missed both by more than its errors and by more than any layered
 # model misses real data. Stated errors alone would condemn every station whose errors are tiny.
@@ -18,6 +19,7 @@ _TIMES_ERRORS = 2.5
 _DISPERSION_MISS = 0.05  # km/s, rms
 _ELLIPTICITY_MISS = 0.15
 _WAVEFORM_MISS = 0.35  # of the waveform's own rms
+_AUTOCORRELATION_MISS = 0.75  # the same; sources and scattering leave much that no model fits
 _CONSTRAINT_MISS = 3.5  # standard deviations
 _RIVAL = 0.05  # the probability at which a second Moho matters
 _LOW_ENERGY = 0.6  # of the best classic stack
@@ -58,12 +60,23 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[str]:
                 if abs(mean - wanted) > _CONSTRAINT_MISS * sd:
                     yield f"The constraint {name} = {wanted:g} ± {sd:g} is not fitted: the result is {mean:.3g}."
             continue
+        if kind == "reflection":
+            if (
+                fit.attrs["clearest"] >= SIGNIFICANT
+                and fit.attrs["height"] < _LOW_ENERGY * fit.attrs["clearest"]
+            ):
+                yield (
+                    f"{title} is not at the clearest trough ({fit.attrs['lag']:.2f} s). That may be "
+                    "another reflector or cycle, or the polarity or phase shift may be wrong."
+                )
+            continue
         miss, errors = misfit(fit)
         size = np.sqrt(np.average(fit.observed**2, weights=fit.sigma**-2.0))
         limits = {
             "dispersion": _DISPERSION_MISS,
             "ellipticity": _ELLIPTICITY_MISS,
             "waveform": _WAVEFORM_MISS * size,
+            "autocorrelation": _AUTOCORRELATION_MISS * size,
         }
         if miss > max(limits.get(str(kind), np.inf), _TIMES_ERRORS * errors):
             yield (

@@ -72,12 +72,12 @@ def finished(correlation: FloatArray, step: float, filtering: Filtering) -> Floa
 
 
 def upgoing(
-    vertical: np.ndarray, radial: np.ndarray, slowness: float, vp: float, vs: float
+    vertical: np.ndarray, radial: np.ndarray, slowness: FloatArray | float, vp: float, vs: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The P and SV waves that arrive at a free surface (Kennett 1991)."""
     common = 0.5 - (vs * slowness) ** 2
     cos_p, cos_s = (np.sqrt(1 - (v * slowness) ** 2) for v in (vp, vs))
     return (
-        slowness * vs** 2 / vp * radial + common / cos_p * vertical,
+        slowness * vs**2 / vp * radial + common / cos_p * vertical,
         common / cos_s * radial - slowness * vs * vertical,
     )

@@ -116,7 +116,7 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
                 alpha=0.4,
                 lw=0,
             )
-            ax.plot(fit.x, fit.observed, "k.-", lw=0.8, ms=3, label="Observed")
+            ax.plot(fit.x, fit.observed, "k.-", lw=0.8, ms=3 * (fit.x.size < 80), label="Observed")
         ax.fill_between(fit.x, low, high, color=RED, alpha=0.3, lw=0, zorder=3)
         ax.plot(fit.x, middle, color=RED, lw=1.2, zorder=4, label="Predicted")
         if kind == "dispersion":  # huge error bars must not flatten the curve

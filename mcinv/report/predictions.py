@@ -10,6 +10,8 @@ from .style import CYCLE, PROFILE_LABELS, grid, staircase
 
 _AXES = {
     "dispersion": ("Period (s)", "Velocity (km/s)"),
+    "ellipticity": ("Period (s)", "Rayleigh H/V"),
+    "autocorrelation": ("Lag (s)", "Autocorrelation"),
     "receiver_function": ("Time after direct P (s)", "R/Z"),
 }
 
@@ -17,6 +19,9 @@ _AXES = {
 def predictions_figure(
     model: LayeredModel, tables: Mapping[str, Mapping[str, FloatArray]]
 ) -> Figure:
+    if "rayleigh_ellipticity" in (curves := dict(tables.get("dispersion", {}))):
+        ratio = {"period_s": curves["period_s"], "H/V": curves.pop("rayleigh_ellipticity")}
+        tables = {**tables, "dispersion": curves, "ellipticity": ratio}
     shown = [name for name in _AXES if name in tables]
     figure, (profile, *panels) = grid(1 + len(shown), width=4.4, height=3.6)
     bottom = model.depths[model.moho or -1] + 30

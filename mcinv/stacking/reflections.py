@@ -11,8 +11,9 @@ from mcinv.forward.model import FloatArray
 from .coherence import mean_trace
 from .moveout import CRUST_VELOCITIES, Phase, moved_out
 
-# Noise alone has a trough this deep, somewhere among the lags of a Moho, about once in fifty.
+# Noise alone has a trough this deep, somewhere among the lags of a Moho, about once in twenty.
 SIGNIFICANT = 3.5
+MOHO_DEPTHS = np.array([15.0, 80.0])  # km between which a Moho reflection is looked for
 _NEIGHBOURHOOD = 6.0  # periods to each side over which the level of the trace is taken
 
 

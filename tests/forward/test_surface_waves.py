@@ -125,3 +125,28 @@ def test_water_is_taken_on_top_and_refused_under_ice():
     shelf = LayeredModel([0.3, 0.5, 0], [3.8, 1.45, 6.2], [1.9, 0, 3.5], [0.92, 1.03, 2.7])
     with pytest.raises(ValueError, match="floating ice shelf"):
         dispersion(shelf, 10)
+
+
+@pytest.mark.parametrize(
+    ("wave", "kind", "mode", "error"),
+    [
+        ("rayleigh", "ellipticity", 0, 1e-3),
+        ("rayleigh", "phase", 1, 1e-4),
+        ("rayleigh", "phase", 2, 1e-4),
+        ("love", "phase", 1, 1e-4),
+    ],
+)
+def test_overtones_and_ellipticity_match_disba(wave, kind, mode, error):
+    prior = named_prior("wu2024")
+    models = prior.models(prior.draw(12, 5))
+    ours, theirs = (
+        dispersion(models, [6, 12, 25], wave, kind, mode, backend=b) for b in ("numba", "disba")
+    )
+    assert ours == pytest.approx(theirs, rel=error)
+
+
+def test_an_overtone_ends_at_its_cut_off():
+    layer = LayeredModel([30, 0], [6.2, 8], [3.5, 4.5], [2.7, 3.3])
+    cut_off = 2 * 30 * np.sqrt(3.5**-2 - 4.5**-2)
+    found = dispersion(layer, [0.97 * cut_off, 1.03 * cut_off], "love", mode=1, spherical=False)
+    assert np.isfinite(found).tolist() == [True, False]

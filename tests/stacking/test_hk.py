@@ -7,6 +7,7 @@ from seismograms import earthquakes
 from support import CRUST, HALF_SPACE, events_of, layered, real_station, run, shared, write
 
 import mcinv
+from mcinv._simulation import coda_correlations, simulate
 from mcinv.data.observations import Autocorrelations
 from mcinv.stacking.clusters import best_solution, cluster
 
@@ -41,8 +42,6 @@ def test_classic_finds_a_layer(phase_weighted):
 
 
 def test_the_bootstrap_matches_the_scatter_over_noise():
-    from mcinv._simulation import simulate
-
     results = [
         mcinv.hk_stack(simulate(CRUST, seed, noise=2), vp=6.2, depth=(25, 35)).summary()
         for seed in range(30)
@@ -83,6 +82,12 @@ def test_the_quantiles_of_the_vp_stack_hold_the_truth_from_raw_records(tmp_path)
     result = mcinv.hk_stack(tmp_path / "station.toml", "vp")
     table = result.summary()
     assert all(table["q16"] < [30, 1.75, 6.2]) and all(table["q84"] > [30, 1.75, 6.2])
+
+
+def test_delphs_synthetic_is_recovered_with_no_vp_assumed():
+    correlations = coda_correlations(CRUST, 24, 0, np.random.default_rng(0))[:1]
+    found = best(stack(CRUST, "vp", 2.8, correlations=correlations))
+    assert found.tolist() == pytest.approx([30, 1.75, 6.2], rel=0.02)
 
 
 def ricker(component, lag):

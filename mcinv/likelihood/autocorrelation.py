@@ -1,0 +1,134 @@
+"""The waveforms of P-coda autocorrelations, after Baker's poster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcinv._interpolation import interpolate
+from mcinv.data.observations import Autocorrelations, Filtering
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.processing.filters import butterworth
+from mcinv.processing.synthetics import CodaSynthetics
+from mcinv.stacking.moveout import stack, stretch
+from mcinv.stacking.reflections import phase_of
+
+from .term import Fit, Term
+from .waveform import trace_noise, upper_part
+
+WEIGHTS = {"Z": 1.0, "R": 0.25, "ZR": 0.25}  # 4:1:1, such that nothing counts more than once
+_LAST_LAG = 21.0
+_COVER_LAGS, _COVER_VELOCITIES = 3.0, (3.9, 1.95)  # the first lags move out as under ice
+_WIDEST_GROUP = 0.02  # s/km
+_SMALLEST_GROUP = 4
+_USUAL_SIGMA, _LEAST_SIGMA = 0.5, 0.1  # of a stack's rms
+
+
+class _Stack:
+    """Traces of one component, moved out to one slowness and stacked."""
+
+    def __init__(
+        self, traces: Autocorrelations, slowness: float, lags: FloatArray, filtering: Filtering
+    ) -> None:
+        phase, early = phase_of(traces.component), np.minimum(traces.time, _COVER_LAGS)
+        times = np.outer(stretch(phase, traces.slowness, slowness, _COVER_VELOCITIES), early)
+        times += np.outer(stretch(phase, traces.slowness, slowness), traces.time - early)
+        aligned = np.array(
+            [interpolate(traces.time, *pair) for pair in zip(traces.amplitude, times, strict=True)]
+        )
+        mean = stack(replace(traces, back_azimuth=traces.slowness * np.nan), aligned, 0, lags[-1])[
+            0
+        ]
+        if mean.correlation is None:  # white noise through the band-pass
+            gain = butterworth(np.fft.rfftfreq(4 * mean.time.size, traces.step), filtering.band)
+            lagged = np.fft.irfft(gain**2)[: mean.time.size]
+            mean = replace(mean, correlation=lagged / lagged[0])
+        if mean.sigma is None and traces.sigma is not None:
+            mean = replace(mean, sigma=np.interp(mean.time, traces.time, traces.sigma))
+        self.lags = lags[(lags >= mean.time[0]) & (lags <= mean.time[-1])]
+        self.span = np.isin(lags, self.lags)
+        self.observed = interpolate(mean.time, mean.amplitude, self.lags)
+        size = float(np.sqrt(np.mean(self.observed**2)))
+        self.noise = trace_noise(mean, self.lags, _USUAL_SIGMA * size, _LEAST_SIGMA * size)
+        self.white = self.noise.whiten(self.observed)
+        self.component, self.weight = traces.component, traces.weight or WEIGHTS[traces.component]
+
+
+class AutocorrelationFit(Term):
+    """Components that were processed alike, in one or two groups of slowness.
+
+    Each stack's amplitude is free, since noise and long sources shrink every lag but zero.
+    """
+
+    def __init__(self, sets: Sequence[Autocorrelations]) -> None:
+        filtering = sets[0].filtering or Filtering()
+        last = min(_LAST_LAG, 0.9 * (filtering.segment or np.inf), max(t.time[-1] for t in sets))
+        lags = np.arange(0, last, 0.4 / filtering.band[1])
+        self._synthetics = CodaSynthetics(filtering, lags, quick=True)
+        slowness = np.concatenate([traces.slowness for traces in sets])
+        is_wide = np.ptp(slowness) > _WIDEST_GROUP and len(slowness) >= 2 * _SMALLEST_GROUP * len(
+            sets
+        )
+        edge = np.median(slowness) if is_wide or slowness.min() < 0.03 else np.inf
+        self._groups: dict[float, list[_Stack]] = {}
+        for side in np.unique(slowness > edge):
+            centre = float(slowness[(slowness > edge) == side].mean())
+            parts = [traces.subset((traces.slowness > edge) == side) for traces in sets]
+            self._groups[centre] = [
+                _Stack(part, centre, lags, filtering) for part in parts if len(part)
+            ]
+
+    def _scaled(
+        self, models: LayeredModel
+    ) -> Iterator[tuple[float, _Stack, FloatArray, FloatArray]]:
+        """Each slowness and stack with its prediction, plain and whitened."""
+        shallow = upper_part(models)
+        for slowness, stacks in self._groups.items():
+            synthetics = self._synthetics(shallow, slowness)
+            for item in stacks:
+                plain = synthetics[item.component][:, item.span]
+                white = item.noise.whiten(plain)
+                amplitude = np.maximum(white @ item.white, 0) / (
+                    np.einsum("ij,ij->i", white, white) + 1e-300
+                )
+                yield slowness, item, amplitude[:, None] * plain, amplitude[:, None] * white
+
+    def log_likelihood(self, models: LayeredModel) -> FloatArray:
+        return np.sum(
+            [
+                item.weight * item.noise.log_likelihood(item.white - white)
+                for _, item, _, white in self._scaled(models)
+            ],
+            axis=0,
+        )
+
+    def residuals(self, models: LayeredModel) -> FloatArray:
+        return np.hstack(
+            [
+                (item.observed - plain) / item.noise.sigma * np.sqrt(item.weight)
+                for _, item, plain, _ in self._scaled(models)
+            ]
+        )
+
+    def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
+        fits = []
+        for slowness, item, plain, _ in self._scaled(models):
+            name = (2 * item.component)[:2]
+            labels = {
+                "kind": "autocorrelation",
+                "title": f"{name} at {slowness:.3f} s/km",
+                "x_label": "Lag (s)",
+                "y_label": "Correlation",
+                "weight": item.weight,
+            }
+            fits.append(
+                item.noise.fit(
+                    f"autocorrelation_{name.lower()}",
+                    item.lags,
+                    item.observed,
+                    plain,
+                    rng,
+                    **labels,
+                )
+            )
+        return fits

@@ -1,0 +1,128 @@
+"""PmP and SmS as energy in stacked autocorrelations, with no picking.
+
+A model's *height* z is minus the stack along its reflection times, over the noise level. As for
+any matched filter of unknown amplitude, the log-likelihood is z²/2. Three things temper that: it
+grows ever more slowly above a height of 10, which keeps the error in time over about 1/60 of a
+period; it has a floor, for the chance that the clearest trough is not the Moho; and a stack with
+no clear trough is not used at all.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcinv._interpolation import interpolate
+from mcinv.data.observations import Autocorrelations
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.travel_times import vertical_time
+from mcinv.stacking.coherence import SLOWNESS_BINS, bin_members, mean_trace
+from mcinv.stacking.core import Reader
+from mcinv.stacking.moveout import CRUST_VELOCITIES, stretch
+from mcinv.stacking.reflections import MOHO_DEPTHS, at_vertical, phase_of, reflections
+
+from .term import Fit, Term
+
+LEAST_HEIGHT = 3.0
+_FREEDOM = 100.0
+_CONTRAST = 10.0  # log of peak over floor: 2% spread over 20 s, against 98% within 0.1 s
+_ECHOES = np.arange(-1.0, 3)[:, None]  # extra trips through the cover
+
+
+def _evidence(height: FloatArray | float) -> FloatArray:
+    return _FREEDOM / 2 * np.log1p(np.maximum(height, 0) ** 2 / _FREEDOM)
+
+
+class Reflection:
+    """One set of autocorrelations, stacked in a few bins of slowness."""
+
+    def __init__(self, traces: Autocorrelations) -> None:
+        self.is_p, phase = traces.component == "Z", phase_of(traces.component)
+        self.title = f"{'PmP' if self.is_p else 'SmS'} on {traces.component}"
+        self.stack = stack = reflections(traces, at_vertical(traces))
+        self.lag, self.height = stack.strongest(
+            *(2 * MOHO_DEPTHS / CRUST_VELOCITIES[not self.is_p])
+        )
+        self.name, self._weight = f"{phase}_{traces.component.lower()}", traces.weight or 1.0
+        self._floor = max(float(_evidence(self.height)) - _CONTRAST, 1.0)
+        groups = bin_members(traces.slowness, 2 * SLOWNESS_BINS[0], SLOWNESS_BINS[1])
+        self.slowness = np.array([traces.slowness[members].mean() for members in groups])
+        time = np.arange(0, traces.time[-1], traces.step / 8)  # so that no peak snaps to a sample
+        rows = []
+        for members, slowness in zip(groups, self.slowness, strict=True):
+            mean = mean_trace(at_vertical(traces.subset(members), slowness=slowness))
+            sigma = np.interp(
+                time / stretch(phase, slowness, 0.0), stack.time, stack.sigma, right=np.inf
+            )
+            share = members.size / len(traces) * (time > traces.mute)
+            rows.append(-share * interpolate(traces.time, mean, time) / sigma)
+        self._read = Reader(replace(traces, time=time, amplitude=np.array(rows)))
+
+    def _arrivals(
+        self, models: LayeredModel, slowness: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Times ``[slowness, echo, model]`` and amplitudes ``[echo, model]`` of the reflection.
+
+        Whitening removes the ringing of a cover, but the wave still reflects off its underside.
+        That acts as the all-pass filter (r + z)/(1 + rz), where z is one trip through the cover.
+        """
+        moho, base = models.moho_index, models.basement
+        speed = models.vp[:, :moho] if self.is_p else models.vs[:, :moho]
+        if models.ground and not self.is_p:
+            speed = np.where(speed > 0, speed, models.vp[:, :moho])
+        thickness = models.thickness[:, :moho]
+        crust = 2 * vertical_time(thickness[:, base:], speed[:, base:], slowness).T[:, None]
+        if not base:
+            return crust, np.ones((1, len(speed)))
+        cover = 2 * vertical_time(thickness[:, :base], speed[:, :base], slowness).T[:, None]
+        middle = 0 if models.ground else base // 2
+        upper, lower = (speed[:, i] * models.density[:, i] for i in (middle, base))
+        r = (lower - upper) / (lower + upper)
+        amplitudes = (1 - r * r) * (-r) ** _ECHOES.clip(0)
+        amplitudes[0] = r
+        return crust + (1 + _ECHOES) * cover, amplitudes
+
+    def heights(self, models: LayeredModel) -> FloatArray:
+        times, amplitudes = self._arrivals(models, self.slowness)
+        return np.einsum("sem,em->m", self._read(times), amplitudes)
+
+    def log_likelihood(self, models: LayeredModel) -> FloatArray:
+        return self._weight * np.logaddexp(0, _evidence(self.heights(models)) - self._floor)
+
+    def fit(self, models: LayeredModel) -> Fit:
+        """For the eye, the prediction is a wavelet of the stack's period at the model's times."""
+        stack, heights = self.stack, self.heights(models)
+        shown = (stack.time > stack.mute) & (
+            stack.time < 2.2 * MOHO_DEPTHS[1] / CRUST_VELOCITIES[not self.is_p]
+        )
+        lag, observed, sigma = (
+            values[shown][::2] for values in (stack.time, stack.amplitude, stack.sigma)
+        )
+        times, amplitudes = self._arrivals(models, np.zeros(1))
+        cycles = (lag - times[0, ..., None]) / stack.period
+        wavelet = np.einsum(
+            "eml,em->ml", np.cos(2 * np.pi * cycles) * np.exp(-2 * cycles**2), amplitudes
+        )
+        attrs = {
+            "kind": "reflection",
+            "title": self.title,
+            "x_label": "Lag at vertical incidence (s)",
+            "y_label": "Correlation",
+            "height": float(np.quantile(heights, 0.75)),
+            "clearest": self.height,
+            "lag": self.lag,
+        }
+        return Fit(
+            self.name, lag, observed, sigma, -heights[:, None] * sigma * wavelet, attrs=attrs
+        )
+
+
+class ReflectionEnergy(Term):
+    def __init__(self, reflections: Sequence[Reflection]) -> None:
+        self._reflections = reflections
+
+    def log_likelihood(self, models: LayeredModel) -> FloatArray:
+        return np.sum([item.log_likelihood(models) for item in self._reflections], axis=0)
+
+    def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
+        return [item.fit(models) for item in self._reflections]

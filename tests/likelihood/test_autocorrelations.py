@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from seismograms import earthquakes
+from support import CRUST, shared, write
+
+import mcinv
+from mcinv._phase import phase_shifted
+from mcinv._simulation import LAGS, demo_model, noise_stacks
+from mcinv.data.observations import Filtering
+from mcinv.forward import LayeredModel
+from mcinv.likelihood.reflections import Reflection
+from mcinv.processing.filters import finished
+
+PMP = 60 / 6.2
+
+
+def wavelet(lag, cycles=0.7, period=1.6):
+    x = (LAGS - lag) / period
+    return -np.cos(2 * np.pi * x) * np.exp(-((x / cycles) ** 2))
+
+
+def noise(seed):
+    values = finished(np.random.default_rng(seed).standard_normal(2002), 0.05, Filtering())[:1001]
+    return values / values.std()
+
+
+def station(folder, trace, keys="", more=""):
+    np.savetxt(folder / "zz.txt", np.column_stack([LAGS, trace]))
+    text = f"[[autocorrelation]]\npath = 'zz.txt'\ncomponent = 'Z'\n{keys}\n{more}"
+    return mcinv.read_station(write(folder, "station.toml", text))
+
+
+def best_time(found):
+    depths = np.arange(15, 60, 0.02)
+    models = CRUST.batch[np.zeros(depths.size, int)]
+    models.thickness[:, 0] = depths
+    (term,) = mcinv.log_posterior(found).terms
+    return 2 * depths[term.log_likelihood(models).argmax()] / 6.2
+
+
+@pytest.mark.parametrize(
+    ("trace", "keys"),
+    [
+        (wavelet(PMP), "slowness = 0.0"),
+        (wavelet(60 * np.sqrt(6.2**-2 - 0.07**2)), "slowness = 0.07"),
+        (-wavelet(PMP), "polarity = 'flipped'"),
+        (phase_shifted(wavelet(PMP), -90), "phase_shift = 90"),
+        (wavelet(PMP) + 3 * wavelet(6), "mute = 8"),
+    ],
+)
+def test_the_energy_respects_slowness_polarity_phase_and_mute(tmp_path, trace, keys):
+    assert best_time(station(tmp_path, trace + 0.03 * noise(0), keys)) == pytest.approx(
+        PMP, abs=0.04
+    )
+
+
+def test_a_trace_with_no_reflection_does_not_narrow_the_posterior(tmp_path):
+    stations = [station(tmp_path, noise(seed)) for seed in range(60)]
+    heights = np.array([Reflection(found.autocorrelations[0]).height for found in stations])
+    assert np.mean(heights > 3.5) <= 0.1
+    flat = stations[int(np.argsort(heights)[40])]
+    assert not mcinv.log_posterior(flat).terms
+    assert "shows no reflection" in mcinv.check(flat).warnings[-1]
+
+
+def test_neighbouring_cycles_are_rival_families(tmp_path):
+    fixed = "[prior]\nsediment_thickness = 0\n[[constraint]]\nquantity = 'crust_vp'\nmean = 6.2\nsd = 0.02"
+    result = mcinv.invert(
+        station(tmp_path, 0.002 * noise(1) - wavelet(12.8, 1.6), more=fixed), jobs=1
+    )
+    depths = sorted(family["parameters"]["moho_depth"]["mean"] for family in result.families[:2])
+    assert depths == pytest.approx([12 * 3.1, 13.6 * 3.1], abs=0.5)
+    assert not result.reliable
+
+
+def test_sediment_does_not_bias_the_reflection_times():
+    model, shifts = demo_model(), np.linspace(-2, 2, 401)
+    models = model.batch[np.zeros(shifts.size, int)]
+    models.thickness[:, model.moho - 1] += shifts
+    for traces in noise_stacks(model, 0.1, np.random.default_rng(0)):
+        assert abs(shifts[Reflection(traces).heights(models).argmax()]) < 0.12
+
+
+def test_waveforms_from_raw_records_give_back_the_ice_and_the_moho(tmp_path):
+    ice = LayeredModel([2.5, 33, 0], [3.87, 6.3, 8.05], [1.95, 3.6, 4.5], [0.92, 2.8, 3.35])
+    mcinv.autocorrelate_coda(
+        tmp_path / "raw",
+        tmp_path,
+        preset="delph",
+        fit="waveform",
+        mute=1.0,
+        **earthquakes(tmp_path, ice, 40),
+    )
+    result = mcinv.invert(tmp_path / "station.toml", "ice", max_steps=300)
+    assert np.median(result["ice_thickness"]) == pytest.approx(2.5, abs=0.1)
+    assert np.median(result["moho_depth"]) == pytest.approx(35.5, abs=2)
+
+
+def test_st01_gives_its_ice(tmp_path):
+    station = mcinv.read_station(
+        mcinv.autocorrelate_coda(shared("data/st01"), tmp_path).station_file
+    )
+    result = mcinv.invert(
+        replace(station, autocorrelations=station.autocorrelations[:1]), "ice", max_steps=100
+    )
+    assert np.median(result["ice_thickness"]) == pytest.approx(2.9, abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("fit = 'waveform'", "needs band, mute and whitening"),
+        ("band = [2, 1]", "low, high"),
+        ("slowness = 6.6", "slowness"),
+        ("polarity = 'up'", "unknown polarity"),
+    ],
+)
+def test_bad_tables_are_refused(tmp_path, keys, message):
+    with pytest.raises(mcinv.InputError, match=message):
+        station(tmp_path, noise(0), keys)
+
+
+def test_every_table_that_synth_writes_can_be_fitted(tmp_path):
+    path = mcinv.synthesize(demo_model(), tmp_path)
+    lines = path.read_text().splitlines()
+    path.write_text(
+        "\n".join(
+            line[2:] if line[2:3] == "[" or (" = " in line and line[0] == "#") else line
+            for line in lines
+        )
+    )
+    terms, rng = mcinv.log_posterior(path).terms, np.random.default_rng(0)
+    fits = [fit for term in terms for fit in term.fits(demo_model().batch, rng)]
+    assert len(fits) == 15
+    assert max(float(fit.noise_scale[0]) for fit in fits if fit.noise_scale is not None) < 1.8
