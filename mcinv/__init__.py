@@ -8,12 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._comparison import Comparison, compare
     from ._earthquakes import autocorrelate_coda, compute_receiver_functions
+    from ._grid import CrustalModel, grid_survey
     from ._inversion import check, invert, log_posterior
     from ._noise import autocorrelate_noise
+    from ._priors import PriorView, view_prior
     from ._processed import Processed
     from ._result import Posterior, read_posterior
     from ._stacks import HkResult, hk_stack
+    from ._survey import Survey, run_survey
     from ._synthetic import demo, predict, synthesize
     from .data.models import read_model
     from .data.observations import Station
@@ -24,18 +28,24 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
+    "CrustalModel",
     "Fit",
     "HkResult",
     "InputError",
     "Posterior",
+    "PriorView",
     "Processed",
     "Station",
+    "Survey",
     "Term",
     "autocorrelate_coda",
     "autocorrelate_noise",
     "check",
+    "compare",
     "compute_receiver_functions",
     "demo",
+    "grid_survey",
     "hk_stack",
     "invert",
     "log_posterior",
@@ -43,10 +53,16 @@ __all__ = [
     "read_model",
     "read_posterior",
     "read_station",
+    "run_survey",
     "synthesize",
+    "view_prior",
 ]
 
 _HOMES = {
+    "_grid": "CrustalModel grid_survey",
+    "_survey": "Survey run_survey",
+    "_priors": "PriorView view_prior",
+    "_comparison": "Comparison compare",
     "_stacks": "HkResult hk_stack",
     "_processed": "Processed",
     "_noise": "autocorrelate_noise",

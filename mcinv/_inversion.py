@@ -44,7 +44,7 @@ def prepare(
 ) -> tuple[LogPosterior, Remarks]:
     """The posterior density, tried out once, and all that there is to say about the input."""
     remarks = Remarks(list(station.notes), list(station.warnings))
-    chosen = station.prior if prior is None else other_prior(prior, station.bounds, remarks)
+    chosen = station.prior if prior is None else other_prior(prior, station, remarks)
     target = LogPosterior(chosen, [*station_terms(station, remarks), *terms])
     if not target.terms and (station.receiver_functions or station.waveform):
         raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")

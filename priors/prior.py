@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mcinv.forward.model import FloatArray, LayeredModel
 
 from ._layout import Layout, parameter_names
+from .centring import centred_ranges
 from .ranges import PriorError, Range, parse_range
 from .units import PARAMETER_KEYS, Unit, unknown
 
@@ -132,6 +133,10 @@ class Prior:
         for name in sorted(set(bounds) - known):
             raise PriorError(unknown(f"parameter of the prior {self.name!r},", name, sorted(known)))
         return Prior(units, self.name, self.description)
+
+    def centred_on(self, model: LayeredModel) -> "Prior":
+        """A copy whose free parameters are Gaussians about the values in ``model``."""
+        return self.with_bounds(centred_ranges(self.units, model))
 
     def spelled(self) -> dict[str, Any]:
         """The whole prior as the tables of a prior file."""

@@ -18,7 +18,7 @@ def main() -> None:
 
     from mcinv.errors import InputError
 
-    from . import models, station, waveforms  # noqa: F401 (they register their commands)
+    from . import arrays, models, priors, station, waveforms  # noqa: F401 (they register their commands)
     from .app import app
 
     try:

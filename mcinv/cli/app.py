@@ -27,6 +27,10 @@ def cores(jobs: int | None) -> int:
     return usable_cores() if jobs is None else jobs
 
 
+def written(output: Path, report: bool) -> None:
+    print(f"Results are in {output}" + (f"; open {output / 'report.html'}" if report else ""))
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"mcinv {mcinv.__version__}")

@@ -7,11 +7,7 @@ import typer
 
 import mcinv
 
-from .app import Jobs, Output, Report, Seed, StationFile, app, cores
-
-
-def _written(output: Path, report: bool) -> None:
-    print(f"Results are in {output}" + (f"; open {output / 'report.html'}" if report else ""))
+from .app import Jobs, Output, Report, Seed, StationFile, app, cores, written
 
 
 @app.command()
@@ -26,7 +22,7 @@ def demo(
 
     posterior, truth = mcinv.demo(output, seed=seed, jobs=cores(jobs), report=report, progress=True)
     print(describe_result(posterior._info, truth))
-    _written(output, report)
+    written(output, report)
 
 
 @app.command()
@@ -60,7 +56,7 @@ def invert(
         "max_steps": max_steps,
     }
     print(mcinv.invert(station, prior, output=output, report=report, progress=True, **options))
-    _written(output, report)
+    written(output, report)
 
 
 Pair = tuple[float, float] | None
@@ -117,4 +113,4 @@ def hk(
     )
     result.save(output, report)
     print(result)
-    _written(output, report)
+    written(output, report)

@@ -22,12 +22,17 @@ class Variable:
 Group = dict[str, Variable]
 
 
-def write_groups(path: Path, groups: Mapping[str, Group], attrs: Mapping[str, Any]) -> None:
+def write_groups(
+    path: Path, groups: Mapping[str, Group], attrs: Mapping[str, Any], classic: bool = False
+) -> None:
     """The group named ``""`` is the file's root."""
     import h5netcdf
     import h5py
 
-    with replacing(path) as partial, h5netcdf.File(partial, "w") as file:
+    with (
+        replacing(path) as partial,
+        h5netcdf.File(partial, "w", format="NETCDF4" + "_CLASSIC" * classic) as file,
+    ):
         file.attrs.update(attrs)
         for name, variables in groups.items():
             group = file.create_group(name) if name else file
@@ -41,7 +46,13 @@ def write_groups(path: Path, groups: Mapping[str, Group], attrs: Mapping[str, An
                 is_text = variable.values.dtype.kind in "UO"
                 values = variable.values.astype(object) if is_text else variable.values
                 dtype = h5py.string_dtype() if is_text else values.dtype
-                group.create_variable(key, variable.dims, dtype, values).attrs.update(
+                # CF gives a missing value as _FillValue, which coordinates may not have.
+                fill = (
+                    {"fillvalue": np.nan, "compression": "gzip"}
+                    if classic and values.ndim > 1
+                    else {}
+                )
+                group.create_variable(key, variable.dims, dtype, values, **fill).attrs.update(
                     variable.attrs
                 )
 

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from mcinv._phase import phase_shifted
-from mcinv.forward.model import FloatArray
+from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import Prior, named_prior
 
@@ -145,8 +145,8 @@ class Options:
 class Station:
     """Everything known about one station. ``read_station`` makes one from a station file.
 
-    ``receiver_functions`` has one entry for each Gaussian width. ``bounds`` are the file's
-    changes to its prior, which also apply to any other prior that is asked for by name.
+    ``receiver_functions`` has one entry for each Gaussian width. ``bounds`` and ``centre`` are the
+    file's changes to its prior, which also apply to any other prior that is asked for by name.
     """
 
     name: str
@@ -160,6 +160,7 @@ class Station:
     constraints: tuple[Constraint, ...] = ()
     prior: Prior = field(default_factory=lambda: named_prior("wu2024"))
     bounds: dict[str, object] = field(default_factory=dict)
+    centre: LayeredModel | None = None
     options: Options = field(default_factory=Options)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from mcinv.errors import InputError, Remarks
+from mcinv.forward.model import LayeredModel
 from mcinv.priors import Prior, PriorError, named_prior, parse_prior, prior_names
 
+from .crust1 import crust1_model
 from .files import PathLike, read_toml
+from .models import parse_model
+from .observations import Station
 
 
 @contextmanager
@@ -29,6 +33,36 @@ def find_prior(name: PathLike, remarks: Remarks, folder: Path = Path()) -> Prior
         return named_prior(str(name))
 
 
+def find_centre(
+    settings: Mapping[str, Any],
+    folder: Path,
+    position: tuple[float | None, float | None],
+    source: object,
+    remarks: Remarks,
+) -> LayeredModel | None:
+    """The model that the key ``centre`` or ``crust1`` names, if either is set."""
+    centre, crust1 = settings.get("centre"), settings.get("crust1")
+    if centre is not None and crust1 is not None:
+        raise InputError(f"{source}: give centre or crust1, not both")
+    if centre is not None:
+        remarks.notes.append(f"the prior is centred on {centre}")
+        return parse_model(folder / str(centre), remarks)
+    if crust1 is None:
+        return None
+    if position[0] is None or position[1] is None or not abs(position[0]) <= 90:
+        raise InputError(f"{source}: crust1 needs a latitude and a longitude")
+    model = crust1_model(folder / str(crust1), position[0], position[1])
+    remarks.notes.append(
+        f"the prior is centred on CRUST1.0, whose Moho is at {model.depths[-1]:.1f} km"
+    )
+    return model
+
+
+def centred(prior: Prior, model: LayeredModel | None, source: object) -> Prior:
+    with _blaming(source):
+        return prior if model is None else prior.centred_on(model)
+
+
 def adjusted(prior: Prior, settings: Mapping[str, Any], source: object, remarks: Remarks) -> Prior:
     """The prior with the rest of a station file's ``[prior]`` table applied."""
     if not settings:
@@ -41,15 +75,15 @@ def adjusted(prior: Prior, settings: Mapping[str, Any], source: object, remarks:
     return prior
 
 
-def other_prior(choice: PathLike | Prior, bounds: Mapping[str, Any], remarks: Remarks) -> Prior:
+def other_prior(choice: PathLike | Prior, station: Station, remarks: Remarks) -> Prior:
     """A prior in place of the station file's own.
 
-    A Prior object stays as it is. One given by name or file takes the station file's bounds on
+    A Prior object stays as it is. One given by name or file takes the station file's centre and bounds on
     the parameters that it leaves free, so that ``fixed-vpvs`` keeps its ratio fixed.
     """
     if isinstance(choice, Prior):
         return choice
-    prior = find_prior(choice, remarks)
+    prior, bounds = centred(find_prior(choice, remarks), station.centre, choice), station.bounds
     free = set(prior.names) | {name.rpartition("_")[0] for name in prior.names}
     if skipped := [name for name in bounds if name not in free]:
         remarks.warnings.append(

@@ -28,12 +28,15 @@ def _one_of(kind: str, known: Any) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-_listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
-Paths = Annotated[list[Annotated[str, Field(min_length=1)]], _listed, Field(min_length=1)]
+Paths = Annotated[list[Annotated[str, Field(min_length=1)]], listed, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 Gauss = Annotated[float, Field(ge=GAUSS_RANGE[0], le=GAUSS_RANGE[1])]
 ConventionName = Annotated[str, _one_of("convention", CONVENTIONS)]
+WaveName = Annotated[Wave, _one_of("wave", get_args(Wave))]
+KindName = Annotated[Kind, _one_of("kind", get_args(Kind))]
+QuantityName = Annotated[str, _one_of("quantity", QUANTITIES)]
 Scale = Annotated[Amplitude, _one_of("amplitude", get_args(Amplitude))]
 
 
@@ -64,8 +67,8 @@ class SiteSection(Section):
 
 class DispersionSection(Section):
     path: Paths
-    wave: Annotated[Wave, _one_of("wave", get_args(Wave))] = "rayleigh"
-    kind: Annotated[Kind, _one_of("kind", get_args(Kind))] = "phase"
+    wave: WaveName = "rayleigh"
+    kind: KindName = "phase"
     mode: Annotated[int, Field(ge=0, le=10)] = 0
     sigma: Annotated[float, Field(gt=0, le=2)] | None = None
     columns: list[Literal["period", "frequency", "velocity", "sigma", "skip"]] | None = None
@@ -103,7 +106,7 @@ class AutocorrelationSection(Section):
 
 
 class ConstraintSection(Section):
-    quantity: Annotated[str, _one_of("quantity", QUANTITIES)]
+    quantity: QuantityName
     mean: Annotated[float, Field(ge=0)]
     sd: Positive
 
@@ -123,11 +126,11 @@ class LikelihoodSection(Section):
 
 class StationFile(Section):
     station: SiteSection = Field(default_factory=SiteSection)
-    dispersion: Annotated[list[DispersionSection], _listed] = []
-    receiver_functions: Annotated[list[EventsSection], _listed] = []
+    dispersion: Annotated[list[DispersionSection], listed] = []
+    receiver_functions: Annotated[list[EventsSection], listed] = []
     rf_waveform: WaveformSection | None = None
-    autocorrelation: Annotated[list[AutocorrelationSection], _listed] = []
-    constraint: Annotated[list[ConstraintSection], _listed] = []
+    autocorrelation: Annotated[list[AutocorrelationSection], listed] = []
+    constraint: Annotated[list[ConstraintSection], listed] = []
     prior: dict[str, Any] = {}
     forward: ForwardSection = Field(default_factory=ForwardSection)
     likelihood: LikelihoodSection = Field(default_factory=LikelihoodSection)

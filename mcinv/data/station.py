@@ -10,7 +10,7 @@ from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
 from .observations import Constraint, Options, Station
-from .prior_files import adjusted, find_prior
+from .prior_files import adjusted, centred, find_centre, find_prior
 from .receiver_functions import read_events, read_waveform
 from .schema import StationFile, validated
 
@@ -22,11 +22,18 @@ def read_station(path: PathLike) -> Station:
     """
     path, remarks = Path(path), Remarks()
     path = path / "station.toml" if path.is_dir() else path
-    return parse_station(read_toml(path, remarks), path, remarks)
+    return with_data(parse_station(read_toml(path, remarks), path, remarks), path)
+
+
+def with_data(station: Station, path: Path) -> Station:
+    traces = station.receiver_functions or station.waveform or station.autocorrelations
+    if not (station.dispersion or traces or station.constraints):
+        raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
+    return station
 
 
 def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> Station:
-    """From the tables of the station file at ``path``."""
+    """From the tables of the station file at ``path``. It may turn out to hold no data."""
     file, folder = validated(StationFile, tables, path), path.parent
     curves, seen = [], set()
     for section in file.dispersion:
@@ -62,23 +69,27 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
 
     constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
     remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
-    if not (curves or bands or waveform or correlations or constraints):
-        raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
 
     settings = dict(file.prior)
     prior = find_prior(str(settings.pop("name", "wu2024")), remarks, folder)
     name, given = site.pop("name", None), file.station.stated()
     if name and "name" in given and name.split(".")[-1].upper() not in given["name"].upper():
         remarks.warnings.append(f"the station is named {given['name']}, but its traces say {name}")
+    site = {"name": name or folder.resolve().name, **site, **given}
+    centre = find_centre(
+        settings, folder, (site.get("latitude"), site.get("longitude")), path, remarks
+    )
+    settings = {key: value for key, value in settings.items() if key not in ("centre", "crust1")}
     return Station(
-        **{"name": name or folder.resolve().name, **site, **given},
+        **site,
         dispersion=tuple(curves),
         receiver_functions=tuple(bands),
         waveform=waveform,
         autocorrelations=tuple(correlations),
         constraints=constraints,
-        prior=adjusted(prior, settings, path, remarks),
+        prior=adjusted(centred(prior, centre, path), settings, path, remarks),
         bounds=settings,
+        centre=centre,
         options=Options(**file.forward.stated(), **file.likelihood.stated()),
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),

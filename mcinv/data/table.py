@@ -203,7 +203,8 @@ def read_table(path: Path, remarks: Remarks, skip: int = 0) -> Table:
     if width > MAX_COLUMNS:
         raise InputError(f"{path}: {width} columns are more than the limit of {MAX_COLUMNS}")
     headings = _headings(lines[skip : numbers[0] - 1], delimiter, width)
-    if titles := [n for n, _ in rows[:first]]:
+    # A line of headings needs no remark, but any other line that is passed over does.
+    if titles := [n for n, _ in rows[: first - bool(headings and first and not counts[first - 1])]]:
         remarks.notes.append(f"{path.name}: took line {some_of(titles)} as a title or header")
     table = Table(path, cells, numbers, headings)
     if (

@@ -1,10 +1,10 @@
 """PmP and SmS as energy in stacked autocorrelations, with no picking.
 
 A model's *height* z is minus the stack along its reflection times, over the noise level. As for
-any matched filter of unknown amplitude, the log-likelihood is z²/2. Three things temper that: it
-grows ever more slowly above a height of 10, which keeps the error in time over about 1/60 of a
-period; it has a floor, for the chance that the clearest trough is not the Moho; and a stack with
-no clear trough is not used at all.
+any matched filter of unknown amplitude, the log-likelihood is z²/2. Real reflections are not clean
+wavelets, so that is tempered. The error in time stays over about 1/60 of a period. A neighbouring
+cycle that is nearly as deep stays a rival, however low the noise. A floor allows that the clearest
+trough may not be the Moho. And a stack with no clear trough is not used at all.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcinv._interpolation import interpolate
+from mcinv._phase import analytic
 from mcinv.data.observations import Autocorrelations
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import vertical_time
@@ -24,13 +25,14 @@ from mcinv.stacking.reflections import MOHO_DEPTHS, at_vertical, phase_of, refle
 from .term import Fit, Term
 
 LEAST_HEIGHT = 3.0
-_FREEDOM = 100.0
+_WITHIN_CYCLE, _BETWEEN_CYCLES = 100.0, 15.0  # degrees of freedom
 _CONTRAST = 10.0  # log of peak over floor: 2% spread over 20 s, against 98% within 0.1 s
 _ECHOES = np.arange(-1.0, 3)[:, None]  # extra trips through the cover
 
 
-def _evidence(height: FloatArray | float) -> FloatArray:
-    return _FREEDOM / 2 * np.log1p(np.maximum(height, 0) ** 2 / _FREEDOM)
+def _evidence(height: FloatArray | float, freedom: float) -> FloatArray:
+    """z²/2 for a small height, but only logarithmic beyond the root of ``freedom``."""
+    return freedom / 2 * np.log1p(np.maximum(height, 0) ** 2 / freedom)
 
 
 class Reflection:
@@ -44,7 +46,7 @@ class Reflection:
             *(2 * MOHO_DEPTHS / CRUST_VELOCITIES[not self.is_p])
         )
         self.name, self._weight = f"{phase}_{traces.component.lower()}", traces.weight or 1.0
-        self._floor = max(float(_evidence(self.height)) - _CONTRAST, 1.0)
+        self._floor = max(float(_evidence(self.height, _BETWEEN_CYCLES)) - _CONTRAST, 1.0)
         groups = bin_members(traces.slowness, 2 * SLOWNESS_BINS[0], SLOWNESS_BINS[1])
         self.slowness = np.array([traces.slowness[members].mean() for members in groups])
         time = np.arange(0, traces.time[-1], traces.step / 8)  # so that no peak snaps to a sample
@@ -56,7 +58,7 @@ class Reflection:
             )
             share = members.size / len(traces) * (time > traces.mute)
             rows.append(-share * interpolate(traces.time, mean, time) / sigma)
-        self._read = Reader(replace(traces, time=time, amplitude=np.array(rows)))
+        self._read = Reader(replace(traces, time=time, amplitude=analytic(np.array(rows))))
 
     def _arrivals(
         self, models: LayeredModel, slowness: FloatArray
@@ -82,16 +84,20 @@ class Reflection:
         amplitudes[0] = r
         return crust + (1 + _ECHOES) * cover, amplitudes
 
-    def heights(self, models: LayeredModel) -> FloatArray:
+    def heights(self, models: LayeredModel) -> np.ndarray:
+        """Complex: the real part is the height, and the modulus its envelope."""
         times, amplitudes = self._arrivals(models, self.slowness)
         return np.einsum("sem,em->m", self._read(times), amplitudes)
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        return self._weight * np.logaddexp(0, _evidence(self.heights(models)) - self._floor)
+        envelope = np.abs(heights := self.heights(models))
+        mistiming = _evidence(envelope, _WITHIN_CYCLE) - _evidence(heights.real, _WITHIN_CYCLE)
+        value = _evidence(envelope, _BETWEEN_CYCLES) - mistiming - self._floor
+        return self._weight * np.logaddexp(0, value)
 
     def fit(self, models: LayeredModel) -> Fit:
         """For the eye, the prediction is a wavelet of the stack's period at the model's times."""
-        stack, heights = self.stack, self.heights(models)
+        stack, heights = self.stack, self.heights(models).real
         shown = (stack.time > stack.mute) & (
             stack.time < 2.2 * MOHO_DEPTHS[1] / CRUST_VELOCITIES[not self.is_p]
         )

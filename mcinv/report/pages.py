@@ -32,12 +32,12 @@ def render(template: str, **values: Any) -> str:
 
 
 def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> list[dict[str, str]]:
-    """Write each figure as folder/figures/NAME.png, and return what a page needs to embed them."""
-    (folder / "figures").mkdir(exist_ok=True)
+    """Write each figure as folder/NAME.png, and return what a page needs to embed them."""
+    folder.mkdir(exist_ok=True)
     figures = []
     for name, panel in panels.items():
         if (figure := panel.draw(subject)) is not None:
-            path = folder / "figures" / f"{name}.png"
+            path = folder / f"{name}.png"
             figure.savefig(path)
             figures.append(
                 {
@@ -57,14 +57,25 @@ def write_page(
     template: str, panels: Mapping[str, Panel], subject: Any, folder: Path, **values: Any
 ) -> None:
     """folder/report.html, with the figures that the panels draw of ``subject``."""
-    figures = save_figures(panels, subject, folder)
+    figures = save_figures(panels, subject, folder / "figures")
     write_text(folder / "report.html", render(template, figures=figures, **values))
 
 
-def write_inversion(record: Record, folder: Path) -> None:
-    from mcinv.posterior.arviz import diagnostics
-
+def write_inversion(record: Record, folder: Path, with_arviz: bool = True) -> None:
+    """A worker goes without ArviZ, whose import races with that of other workers."""
     from .inversion import FIGURES, free_names
 
-    checks = diagnostics(record._groups["posterior"], free_names(record))
-    write_page("inversion", FIGURES, record, folder, info=record._info, diagnostics=checks)
+    checks = {name: record._info["parameters"][name] for name in free_names(record)}
+    if with_arviz:
+        from mcinv.posterior.arviz import diagnostics
+
+        checks = diagnostics(record._groups["posterior"], list(checks))
+    write_page(
+        "inversion",
+        FIGURES,
+        record,
+        folder,
+        info=record._info,
+        diagnostics=checks,
+        with_arviz=with_arviz,
+    )

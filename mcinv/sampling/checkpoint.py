@@ -42,7 +42,7 @@ class Checkpoint:
         return state
 
     def save(self, state: Any) -> None:
-        partial = self.path.with_name(f".partial-{self.path.name}")
+        partial = self.path.with_name(f".partial-{os.getpid()}-{self.path.name}")
         np.savez(partial, format_version=FORMAT_VERSION, **asdict(state))
         os.replace(partial, self.path)
 

@@ -80,7 +80,7 @@ def test_sediment_does_not_bias_the_reflection_times():
     models = model.batch[np.zeros(shifts.size, int)]
     models.thickness[:, model.moho - 1] += shifts
     for traces in noise_stacks(model, 0.1, np.random.default_rng(0)):
-        assert abs(shifts[Reflection(traces).heights(models).argmax()]) < 0.12
+        assert abs(shifts[Reflection(traces).heights(models).real.argmax()]) < 0.12
 
 
 def test_waveforms_from_raw_records_give_back_the_ice_and_the_moho(tmp_path):
@@ -134,4 +134,5 @@ def test_every_table_that_synth_writes_can_be_fitted(tmp_path):
     terms, rng = mcinv.log_posterior(path).terms, np.random.default_rng(0)
     fits = [fit for term in terms for fit in term.fits(demo_model().batch, rng)]
     assert len(fits) == 15
-    assert max(float(fit.noise_scale[0]) for fit in fits if fit.noise_scale is not None) < 1.8
+    for fit in fits:  # the truth misses each by about its stated errors
+        assert np.sqrt(np.mean(((fit.observed - fit.predicted) / fit.sigma) ** 2)) < 2, fit.name

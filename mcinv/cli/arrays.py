@@ -1,0 +1,92 @@
+"""Commands that work on many stations."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mcinv
+from mcinv.errors import InputError
+
+from .app import Jobs, Output, Report, Seed, app
+
+
+@app.command()
+def survey(
+    survey: Annotated[Path, typer.Argument(metavar="SURVEY.toml")],
+    output: Output,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Join this dask scheduler instead of starting workers."
+        ),
+    ] = None,
+    seed: Seed = 0,
+    max_steps: Annotated[
+        int | None, typer.Option(help="The cap on the kept steps of each walker.")
+    ] = None,
+    report: Report = True,
+) -> None:
+    """Invert many stations. A rerun does only what is missing or changed."""
+    print(
+        mcinv.run_survey(
+            survey,
+            output,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            max_steps=max_steps,
+            report=report,
+            progress=True,
+        )
+    )
+    print(f"They are listed in {output / 'stations.csv'}")
+
+
+@app.command()
+def grid(
+    survey: Annotated[Path, typer.Argument(metavar="OUT", help="The folder that survey wrote.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL.nc")],
+    spacing: Annotated[float | None, typer.Option(help="Of the cells, in degrees.")] = None,
+    max_distance: Annotated[
+        float | None, typer.Option(help="Mask cells this many km from any station.")
+    ] = None,
+    crust1: Annotated[
+        Path | None, typer.Option(help="The folder of CRUST1.0, to compare with.")
+    ] = None,
+    section: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LAT,LON,LAT,LON", help="Draw this section; may be repeated."),
+    ] = None,
+    migrated: Annotated[
+        bool, typer.Option("--migrated", help="Draw the sections over the stations' traces too.")
+    ] = False,
+    attribute: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=TEXT", help="For the netCDF files, such as author_name=..."),
+    ] = None,
+    report: Report = True,
+) -> None:
+    """Turn a survey's results into a 3-D model, with maps and sections."""
+    try:
+        sections = [[float(word) for word in line.split(",")] for line in section or ()]
+        attributes = dict(line.split("=", 1) for line in attribute or ())
+        if any(len(ends) != 4 for ends in sections):
+            raise ValueError
+    except ValueError:
+        raise InputError("write --section as LAT,LON,LAT,LON and --attribute as KEY=TEXT") from None
+    print(
+        mcinv.grid_survey(
+            survey,
+            output,
+            spacing=spacing,
+            max_distance=max_distance,
+            crust1=crust1,
+            sections=sections,
+            migrated=migrated,
+            attributes=attributes,
+            report=report,
+        )
+    )
+    print(f"Wrote {output}" + f"; open {output.with_suffix('.html')}" * report)

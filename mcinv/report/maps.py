@@ -1,0 +1,210 @@
+"""Maps, depth slices and sections of a 3-D model, after figures 7 to 9 of Wu et al. (2024)."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from mcinv.data.netcdf import Group
+from mcinv.data.observations import KM_PER_DEGREE
+from mcinv.forward.model import FloatArray
+from mcinv.forward.quantities import QUANTITIES
+from mcinv.posterior.text import label
+from mcinv.survey.section import Section
+from mcinv.survey.volume import Volume
+
+from .style import BLUE, RED, Panel, grid
+
+Subject = tuple[Volume, Group, Group]
+
+_SLICES = 2, 10, 20, 30, 45, 80  # km
+_DEPTH_COLOURS, _VELOCITY_COLOURS = "viridis_r", "RdYlBu"
+
+
+def _is_polar(maps: Group) -> bool:
+    return bool(np.abs(maps["latitude"].values).max() >= 90)
+
+
+def _projected(
+    maps: Group, latitude: FloatArray, longitude: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Degrees on the grid's own range, or km from the pole if the grid reaches one."""
+    if _is_polar(maps):
+        sign = np.sign(maps["latitude"].values.mean())
+        radius, angle = (90 - sign * latitude) * KM_PER_DEGREE, np.radians(longitude)
+        return radius * np.sin(angle), -sign * radius * np.cos(angle)
+    middle = maps["longitude"].values.mean()
+    return (longitude - middle + 180) % 360 - 180 + middle + 0 * latitude, latitude + 0 * longitude
+
+
+def _stretch(maps: Group) -> float:
+    return 1.0 if _is_polar(maps) else float(1 / np.cos(np.radians(maps["latitude"].values.mean())))
+
+
+def _panels(maps: Group, count: int, columns: int) -> tuple[Figure, list[Any]]:
+    x, y = _projected(maps, maps["latitude"].values[:, None], maps["longitude"].values)
+    width = 10.5 / max(columns, 1.5)
+    return grid(
+        count,
+        columns,
+        width,
+        0.6 + 0.72 * width * float(np.clip(np.ptp(y) * _stretch(maps) / np.ptp(x), 0.4, 1.3)),
+    )
+
+
+def _map(
+    ax: Any,
+    volume: Volume,
+    maps: Group,
+    values: FloatArray,
+    title: str,
+    colours: str,
+    stations: FloatArray | None = None,
+    centred: bool = False,
+) -> None:
+    low, high = np.nanquantile(values, [0.005, 0.995])
+    style = {
+        "cmap": colours,
+        "vmin": -max(high, -low) if centred else low,
+        "vmax": max(high, -low) if centred else high,
+    }
+    lat, lon = (
+        np.concatenate([a[:1], (a[1:] + a[:-1]) / 2, a[-1:]])
+        for a in (maps["latitude"].values, maps["longitude"].values)
+    )
+    corners = _projected(maps, lat[:, None], lon) if _is_polar(maps) else (lon, lat)
+    ax.figure.colorbar(ax.pcolormesh(*corners, values, **style), shrink=0.85, pad=0.02)
+    size, places = (
+        min(22, 2500 / len(volume.used)),
+        _projected(maps, volume.latitude, volume.longitude),
+    )
+    if stations is None:
+        ax.scatter(*places, size / 6, "k", lw=0)
+    else:
+        ax.scatter(*places, size, stations, edgecolors="k", linewidths=size / 50, **style)
+    ax.set_aspect(_stretch(maps))
+    ax.set_title(title, fontsize=10)
+    ax.tick_params(labelsize=8)
+    ax.set_xlabel("km from the pole" if _is_polar(maps) else "Longitude (°)", fontsize=8)
+
+
+def _maps(subject: Subject) -> Figure:
+    volume, _, maps = subject
+    names = [name for name in QUANTITIES if name in maps and not volume.fields[name].is_constant]
+    figure, panels = _panels(maps, 2 * len(names), 2)
+    for name, left, right in zip(names, panels[::2], panels[1::2], strict=True):
+        colours = _VELOCITY_COLOURS if QUANTITIES[name].units == "km/s" else _DEPTH_COLOURS
+        _map(left, volume, maps, maps[name].values, label(name), colours, volume.known[name][0])
+        _map(right, volume, maps, maps[f"{name}_sd"].values, "Its standard deviation", "magma_r")
+    return figure
+
+
+def _slices(subject: Subject) -> Figure:
+    volume, cube, maps = subject
+    figure, panels = _panels(maps, len(_SLICES), 2)
+    for ax, depth in zip(panels, _SLICES, strict=True):
+        values = cube["vs"].values[np.searchsorted(cube["depth"].values, depth)]
+        _map(ax, volume, maps, values, f"Vs at {depth} km (km/s)", _VELOCITY_COLOURS)
+    return figure
+
+
+def _crust1(subject: Subject) -> Figure | None:
+    volume, _, maps = subject
+    if not (difference := maps.get("moho_depth_minus_crust1")):
+        return None
+    figure, (left, right) = _panels(maps, 2, 2)
+    _map(
+        left,
+        volume,
+        maps,
+        maps["moho_depth"].values - difference.values,
+        "Moho of CRUST1.0 (km)",
+        _DEPTH_COLOURS,
+    )
+    _map(
+        right,
+        volume,
+        maps,
+        difference.values,
+        "This model minus CRUST1.0 (km)",
+        "RdBu",
+        centred=True,
+    )
+    return figure
+
+
+def section_figure(section: Section, _: Any = None) -> Figure:
+    figure, panels = grid(1 + len(section.traces), 1, 10.5, 3.4)
+    mesh = panels[0].pcolormesh(
+        section.distance, section.depths, section.vs, cmap=_VELOCITY_COLOURS, vmin=2.8, vmax=4.8
+    )
+    figure.colorbar(
+        mesh, ax=panels, label="Vs (km/s)", pad=0.01, extend="both", aspect=20 * len(panels)
+    )
+    panels[0].set_title(
+        "From {:.2f}°, {:.2f}° to {:.2f}°, {:.2f}°".format(*section.ends.ravel()), fontsize=10
+    )
+    for ax, (kind, traces) in zip(panels[1:], section.traces.items(), strict=True):
+        for distance, trace in traces:
+            line = distance + trace / (np.abs(trace).max() + 1e-30) * section.distance[-1] / max(
+                2 * len(traces), 20
+            )
+            for colour, side in (RED, line > distance), (BLUE, line < distance):
+                ax.fill_betweenx(
+                    section.depths, distance, line, side, color=colour, lw=0, alpha=0.8
+                )
+        ax.set_title(f"{kind}, migrated to depth; red is a rise in impedance", fontsize=10)
+    moho, sd = section.moho
+    for ax in panels:
+        ax.fill_between(section.distance, moho - sd, moho + sd, color="k", alpha=0.15, lw=0)
+        ax.plot(section.distance, moho, "k", lw=1)
+        ax.errorbar(*section.stations.T, fmt="o", color="k", mfc="w", ms=4, capsize=2, lw=1)
+        ax.set(
+            ylabel="Depth (km)",
+            ylim=(section.depths[-1], 0),
+            xlim=section.distance[-1] * np.array([-0.03, 1.03]),
+        )
+    panels[-1].set_xlabel("Distance (km)")
+    return figure
+
+
+def section_panels(sections: Sequence[Section]) -> dict[str, Panel]:
+    caption = "The Moho with one standard deviation, and the results of the stations near the line."
+    return {
+        f"section{i}": Panel(f"Section {i}", caption, partial(section_figure, section))
+        for i, section in enumerate(sections, 1)
+    }
+
+
+def station_marks(volume: Volume, maps: Group) -> list[dict[str, Any]]:
+    """Each station's place in a picture 1000 wide and at most 600 high, its colour and its text."""
+    members = [
+        member for member in volume.members if np.isfinite(member.latitude + member.longitude)
+    ]
+    x, y = _projected(maps, *np.array([(m.latitude, m.longitude) for m in members]).T)
+    x, y = x - x.min(), (y.max() - y) * _stretch(maps)
+    scale, depths = 1 / max(x.max() / 960, y.max() / 560), volume.known["moho_depth"][0]
+    marks = []
+    for member, left, top in zip(members, x * scale + 20, y * scale + 20, strict=True):
+        colour, text = "#ffffff", member.reason
+        if not member.reason:
+            mean, sd = member.values["moho_depth"]
+            colour = to_hex(
+                colormaps[_DEPTH_COLOURS]((mean - depths.min()) / (np.ptp(depths) + 1e-9))
+            )
+            text = f"Moho {mean:.1f} ± {sd:.1f} km"
+        marks.append(
+            {"name": member.name, "x": round(left), "y": round(top), "colour": colour, "text": text}
+        )
+    return marks
+
+
+FIGURES = {
+    "maps": Panel("Maps", "Circles are the stations' own results.", _maps),
+    "slices": Panel("Depth slices", "Each has its own colour scale.", _slices),
+    "crust1": Panel("Against CRUST1.0", "Both Mohos are measured from the solid surface.", _crust1),
+}

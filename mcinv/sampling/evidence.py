@@ -1,0 +1,62 @@
+"""The evidence from posterior draws, by bridge sampling (Meng & Wong 1996)."""
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from .diagnostics import ess_bulk, is_free
+from .mixture import fit_mixture
+from .space import Space
+from .target import FloatArray, Target
+
+_PROPOSALS = 12_000  # for each half of the chains
+_BATCH = 500
+
+
+def _bridge(posterior: FloatArray, proposal: FloatArray) -> tuple[float, float]:
+    """The estimate and its variance (Frühwirth-Schnatter 2004).
+
+    Both hold log(unnormalised posterior over proposal): ``posterior[chain, draw]`` at the draws
+    of the posterior, and ``proposal`` at independent draws of the proposal.
+    """
+    effective = ess_bulk(posterior) if is_free(posterior) else posterior.size
+    odds, estimate = (
+        np.log(effective / proposal.size),
+        float(logsumexp(proposal) - np.log(proposal.size)),
+    )
+    for _ in range(200):
+        outer, inner = expit(proposal + odds - estimate), expit(estimate - odds - posterior)
+        change = np.log(outer.mean() / inner.mean()) - odds
+        estimate += change
+        if not abs(change) > 1e-8:
+            break
+    effective = ess_bulk(inner) if is_free(inner) else effective
+    parts = (outer, outer.size), (inner, effective)
+    return estimate, float(
+        sum(values.var() / values.mean() ** 2 / count for values, count in parts)
+    )
+
+
+def log_evidence(
+    target: Target, points: FloatArray, rng: np.random.Generator
+) -> tuple[float, float]:
+    """The log of the integral of prior × likelihood, and its Monte Carlo error.
+
+    ``points[chain, draw]`` are of the posterior. Each half of the chains is bridged to a mixture
+    that was fitted to the other half, since fitting and using the same draws biases the result.
+    """
+    space, results = Space(target), []
+    halves = np.array_split(space.positions(points), 2)
+    for fitted, used in halves, halves[::-1]:
+        pool = fitted.reshape(-1, points.shape[-1])
+        mixture = fit_mixture(pool, int(np.clip(len(pool) // (40 * pool.shape[1]), 1, 5)), rng)
+        positions = np.vstack([used.reshape(-1, pool.shape[1]), mixture.draw(_PROPOSALS, rng)])
+        batches = np.array_split(positions, len(positions) // _BATCH)
+        ratios = np.concatenate(
+            [np.add(*space.evaluate(x)) - mixture.locate(x)[2] for x in batches]
+        )
+        results.append(_bridge(ratios[:-_PROPOSALS].reshape(used.shape[:2]), ratios[-_PROPOSALS:]))
+    estimates, variances = np.transpose(results)
+    # Each half's draws shape the other's proposal, so their errors are somewhat alike.
+    return float(estimates.mean()), float(
+        np.sqrt(max(variances.sum() / 3, np.ptp(estimates) ** 2 / 16))
+    )

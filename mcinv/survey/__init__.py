@@ -1,0 +1,1 @@
+"""Many stations, and the 3-D model that their results make."""

@@ -1,0 +1,86 @@
+"""Gridded models in the netCDF conventions of EarthScope's Earth Model Collaboration."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from mcinv.data.netcdf import Group, Variable
+from mcinv.forward.model import FloatArray
+
+FORMAT_VERSION = 1
+DATUM = "depths are below the local surface, on which the stations stand, not below sea level"
+PROPERTIES = {
+    "vs": ("Shear velocity", "km.s-1"),
+    "vp": ("Compressional velocity", "km.s-1"),
+    "density": ("Density", "g.cm-3"),
+}
+_AXES = {
+    "depth": ("Depth below the surface", "km"),
+    "latitude": ("Latitude; positive north", "degrees_north"),
+    "longitude": ("Longitude; positive east", "degrees_east"),
+}
+
+
+def variable(dims: tuple[str, ...], values: FloatArray, label: str, units: str) -> Variable:
+    shown = label if units == "1" else f"{label} ({units})"
+    return Variable(
+        dims, values, {"long_name": label, "units": units, "display_name": shown, "source": "mcinv"}
+    )
+
+
+def with_axes(
+    axes: Mapping[str, FloatArray],
+    values: Mapping[str, tuple[FloatArray, FloatArray]],
+    labels: Mapping[str, tuple[str, str]],
+) -> Group:
+    """Each value and its sd, as NAME and NAME_sd."""
+    group = {name: variable((name,), axis, *_AXES[name]) for name, axis in axes.items()}
+    for name in axes:
+        group[name].attrs.update(
+            {"standard_name": name} | ({"positive": "down"} if name == "depth" else {})
+        )
+    for name, (mean, sd) in values.items():
+        label, units = labels[name]
+        group[name] = variable(tuple(axes), mean.astype(np.float32), label, units)
+        group[f"{name}_sd"] = variable(
+            tuple(axes), sd.astype(np.float32), f"{label}, standard deviation", units
+        )
+    return group
+
+
+def attributes(name: str, group: Group, stations: int, given: Mapping[str, str]) -> dict[str, Any]:
+    """The author and the reference are the user's to give."""
+    is_volume = "depth" in group
+    attrs: dict[str, Any] = {
+        "Conventions": "CF-1.0",
+        "title": f"{name}: the crust beneath {stations} stations",
+        "id": name,
+        "model": name,
+        "model_type": "3-D Earth model" if is_volume else "2-D Earth model",
+        "model_subtype": "Shear velocity, compressional velocity and density"
+        if is_volume
+        else "Crustal thickness and bulk properties",
+        "summary": f"Bayesian joint inversions at {stations} stations, interpolated by a Gaussian process; {DATUM}.",
+        "year": np.int32(datetime.now(UTC).year),
+        "reference": "unpublished",
+        "author_name": "not given",
+        "author_institution": "not given",
+        "data_revision": "r0.0",
+        "grid_ref": "latitude_longitude",
+        "grid_dim": "3D" if is_volume else "2D",
+        "depth_datum": DATUM,
+        "format_version": np.int32(FORMAT_VERSION),
+    }
+    for axis, short in {"latitude": "lat", "longitude": "lon", "depth": "vertical"}.items():
+        if axis in group:
+            values = group[axis].values
+            limits = {
+                "min": values[0],
+                "max": values[-1],
+                "units": _AXES[axis][1],
+                "resolution": np.median(np.diff(values)),
+            }
+            attrs |= {f"geospatial_{short}_{key}": value for key, value in limits.items()}
+    return attrs | ({"geospatial_vertical_positive": "down"} if is_volume else {}) | dict(given)

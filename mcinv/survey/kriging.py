@@ -1,0 +1,153 @@
+"""A Gaussian process on the sphere, for one quantity known at stations with errors of their own.
+
+The covariance is Matérn in the distance between places, plus a nugget for what varies from one
+station to the next. Each place is predicted from its nearest stations, so the cost grows only
+with the number of places. A step or a basin makes a field rougher in some parts than in others,
+so each sd is rescaled by how well the nearest stations are predicted from their neighbours.
+"""
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from mcinv.forward.model import FloatArray
+
+NEIGHBOURS = 32
+_BLOCK, _BLOCKS = 160, 4  # the covariance is fitted on this many patches of so many stations
+_JUDGES = 6  # stations that rescale an sd
+_CHUNK = 2000
+
+
+def _correlation(distance: FloatArray, length: float, is_smooth: bool) -> FloatArray:
+    """Matérn of order 3/2 if smooth, and else 1/2."""
+    x = distance * ((np.sqrt(3) if is_smooth else 1) / length)
+    return np.exp(-x) * (1 + x) if is_smooth else np.exp(-x)
+
+
+class Neighbourhoods:
+    """The nearest stations to some places, with the distances that all fields share."""
+
+    def __init__(self, tree: KDTree, places: FloatArray | None = None) -> None:
+        """With no places, they are the stations, each without itself."""
+        count = min(NEIGHBOURS + (places is None), tree.n)
+        distance, index = tree.query(
+            tree.data if places is None else places, list(range(1, count + 1))
+        )
+        if places is None:
+            order = np.argsort(index == np.arange(tree.n)[:, None], axis=1, kind="stable")[:, :-1]
+            distance, index = (np.take_along_axis(values, order, 1) for values in (distance, index))
+        self.distance, self.index = distance, index
+        # Many places have the same neighbours, and so the same matrix.
+        order = np.argsort(index, axis=1)
+        self.sorted_distance = np.take_along_axis(distance, order, 1)
+        self.sets, which = np.unique(
+            np.take_along_axis(index, order, 1), axis=0, return_inverse=True
+        )
+        self.which = which.ravel()
+        near = tree.data[self.sets] - tree.data[self.sets[:, :1]]
+        squares = np.sum(near**2, axis=-1)
+        self.between = np.sqrt(
+            np.maximum(
+                squares[:, None] + squares[..., None] - 2 * near @ near.transpose(0, 2, 1), 0
+            )
+        )
+
+
+class Field:
+    """``length`` is the fitted correlation length in km. ``loo`` holds, for each station, its
+    prediction from the others and the sd of the difference."""
+
+    def __init__(
+        self, tree: KDTree, own: Neighbourhoods, values: FloatArray, errors: FloatArray
+    ) -> None:
+        """A station with NaN has no say."""
+        known = np.isfinite(values)
+        scale = float(np.hypot(values[known].std(), np.median(errors[known])))
+        self.is_constant = not scale > 1e-9 * abs(values[known].mean())
+        self._scale = 1.0 if self.is_constant else scale
+        self._mean = float(
+            np.average(values[known], weights=1 / (self._scale**2 + errors[known] ** 2))
+        )
+        self._values = np.where(known, values - self._mean, 0) / self._scale
+        self._noise = np.where(known, (errors / self._scale) ** 2 + 1e-8, 1e8)
+        self._variance, self.length, self._nugget, self._is_smooth = 0.0, np.inf, 0.0, False
+        if not self.is_constant:
+            self._fit(
+                tree.data[known],
+                self._values[known],
+                self._noise[known],
+                float(np.median(own.distance[:, 0])) + 1,
+            )
+        mean, variance = self._krige(own)
+        self._surprise = np.where(known, (self._values - mean) ** 2 / (variance + self._noise), 1)
+        variance = variance * self._roughness(own) + self._noise
+        self.loo = self._mean + self._scale * mean, self._scale * np.sqrt(variance)
+
+    def _fit(
+        self, places: FloatArray, values: FloatArray, noise: FloatArray, spacing: float
+    ) -> None:
+        """By the marginal likelihood of patches, under weak priors that steady a small array."""
+        centres = places[
+            np.random.default_rng(0).permutation(len(places))[
+                : _BLOCKS if len(places) > _BLOCK else 1
+            ]
+        ]
+        patches = [np.argsort(row)[:_BLOCK] for row in cdist(centres, places)]
+        distances = [cdist(places[patch], places[patch]) for patch in patches]
+        usual = np.log([1.0, 4 * spacing, 0.01])
+
+        def cost(x: FloatArray, is_smooth: bool) -> float:
+            (variance, length, nugget), total = (
+                np.exp(x),
+                np.sum(((x - usual) / [2, 1.5, 3]) ** 2) / 2,
+            )
+            for patch, distance in zip(patches, distances, strict=True):
+                matrix = variance * _correlation(distance, length, is_smooth) + np.diag(
+                    nugget + noise[patch]
+                )
+                factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+                white = linalg.solve_triangular(
+                    factor, values[patch], lower=True, check_finite=False
+                )
+                total += white @ white / 2 + np.log(np.diag(factor)).sum()
+            return float(total)
+
+        bounds = [(-8, 5), (np.log(spacing / 2), np.log(12_000)), (-14, 2)]
+        fits = {
+            smooth: optimize.minimize(cost, usual, (smooth,), bounds=bounds, options={"ftol": 1e-4})
+            for smooth in (False, True)
+        }
+        self._is_smooth = min(fits, key=lambda smooth: fits[smooth].fun)
+        self._variance, self.length, self._nugget = np.exp(fits[self._is_smooth].x).tolist()
+
+    def _krige(self, near: Neighbourhoods) -> tuple[FloatArray, FloatArray]:
+        mean, variance = np.zeros((2, len(near.which)))
+        if self.is_constant:
+            return mean, variance
+        matrices = self._variance * _correlation(near.between, self.length, self._is_smooth)
+        np.einsum("sii->si", matrices)[:] += self._nugget + self._noise[near.sets]
+        for start in range(0, mean.size, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            shared = self._variance * _correlation(
+                near.sorted_distance[part], self.length, self._is_smooth
+            )
+            weights = np.linalg.solve(matrices[near.which[part]], shared[..., None])[..., 0]
+            mean[part] = np.sum(weights * self._values[near.sets[near.which[part]]], axis=1)
+            variance[part] = self._variance + self._nugget - np.sum(weights * shared, axis=1)
+        return mean, np.maximum(variance, 0)
+
+    def _roughness(self, near: Neighbourhoods) -> FloatArray:
+        """The mean squared surprise at the nearest stations, leaning a little on its usual 1."""
+        distance = near.distance[:, : _JUDGES + 1]
+        weights = 1 - (distance / (distance[:, -1:] + 1e-9)) ** 2
+        return (np.sum(weights * self._surprise[near.index[:, : _JUDGES + 1]], axis=1) + 0.5) / (
+            weights.sum(axis=1) + 0.5
+        )
+
+    def at(self, near: Neighbourhoods) -> tuple[FloatArray, FloatArray]:
+        """The value and its sd."""
+        mean, variance = self._krige(near)
+        return self._mean + self._scale * mean, self._scale * np.sqrt(
+            variance * self._roughness(near)
+        )

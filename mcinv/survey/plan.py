@@ -1,0 +1,221 @@
+"""Reads a survey file into one job for each station."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mcinv.data.files import find_files, read_toml, safe_name
+from mcinv.data.observations import Constraint, DispersionCurve, Station
+from mcinv.data.schema import (
+    KindName,
+    Paths,
+    Positive,
+    QuantityName,
+    Section,
+    StationFile,
+    WaveName,
+    listed,
+    validated,
+)
+from mcinv.data.site_lists import ListedStation, read_station_list
+from mcinv.data.station import parse_station, with_data
+from mcinv.errors import InputError, Remarks, some_of
+
+from .sources import Estimates, VelocityMap, read_map
+from .sphere import points
+
+MAX_STATIONS = 20_000
+
+
+class MapSection(Section):
+    path: Paths
+    period: Positive | None = None
+    wave: WaveName = "rayleigh"
+    kind: KindName = "phase"
+    sigma: Annotated[float, Field(gt=0, le=2)] | None = None
+    columns: list[Literal["latitude", "longitude", "velocity", "sigma", "skip"]] | None = None
+
+
+class EstimatesSection(Section):
+    path: str
+    quantity: QuantityName
+    column: str
+    sd: Positive | str
+    radius_km: Positive = 10.0
+
+
+class SurveyFile(Section):
+    stations: Paths | None = None
+    station_list: str | None = None
+    template: dict[str, Any] = Field(default_factory=dict)
+    maps: Annotated[list[MapSection], listed] = Field(default_factory=list)
+    constraints: Annotated[list[EstimatesSection], listed] = Field(default_factory=list)
+
+
+class Job(NamedTuple):
+    """``tables`` are those of a station file at ``path``. ``problem`` says why it cannot run."""
+
+    name: str
+    path: Path
+    tables: dict[str, Any]
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Regional:
+    """The survey file's maps and tables, as something small that each worker loads once."""
+
+    folder: Path
+    sections: str  # as JSON
+    stamps: tuple[int, ...]  # of the files, so that a long-lived worker notices a change
+
+    def added_to(self, station: Station) -> Station:
+        file, maps, tables, _ = _loaded(self)
+        place = (
+            None
+            if station.latitude is None or station.longitude is None
+            else points(station.latitude, station.longitude)
+        )
+        if maps and place is None:
+            raise InputError(
+                f"{station.name}: has no latitude and longitude at which to read the maps"
+            )
+        rows: dict[tuple[Any, Any], list[tuple[float, ...]]] = {}
+        off, warnings, constraints = [], list(station.warnings), list(station.constraints)
+        for section, item in maps:
+            if place is None or (values := item.at(place)) is None:
+                off.append(f"{item.period:g}")
+            else:
+                sigma = section.sigma or (values[1] if values.size > 1 else np.nan)
+                rows.setdefault((section.wave, section.kind), []).append(
+                    (item.period, values[0], sigma)
+                )
+        if off and not rows:
+            raise InputError(f"{station.name}: lies outside every map")
+        warnings += [f"the station lies outside the maps at {some_of(off)} s"] * bool(off)
+        curves = []
+        for key, found in rows.items():
+            period, value, errors = np.array(sorted(found)).T
+            curves.append(
+                DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
+            )
+        for entry, table in zip(file.constraints, tables, strict=True):
+            if estimate := table.at(station.name, place):
+                constraints.append(Constraint(entry.quantity, *estimate))
+            else:
+                warnings.append(f"{Path(entry.path).name} has no {entry.quantity} for this station")
+        notes = [f"{c.name}: {c.period.size} periods from the maps" for c in curves]
+        notes += [
+            f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}"
+            for c in constraints[len(station.constraints) :]
+        ]
+        return replace(
+            station,
+            dispersion=(*station.dispersion, *curves),
+            constraints=tuple(constraints),
+            notes=(*station.notes, *notes),
+            warnings=tuple(warnings),
+        )
+
+
+@lru_cache(maxsize=1)
+def _loaded(
+    regional: Regional,
+) -> tuple[SurveyFile, list[tuple[MapSection, VelocityMap]], list[Estimates], Remarks]:
+    file, remarks = SurveyFile.model_validate_json(regional.sections), Remarks()
+    maps = [
+        (s, read_map(path, s.period, s.columns, remarks))
+        for s in file.maps
+        for path in find_files(s.path, regional.folder)
+    ]
+    tables = [
+        Estimates(regional.folder / s.path, s.column, s.sd, s.radius_km, remarks)
+        for s in file.constraints
+    ]
+    return file, maps, tables, remarks
+
+
+def station_of(job: Job, regional: Regional) -> Station:
+    if job.problem:
+        raise InputError(job.problem)
+    station = replace(parse_station(job.tables, job.path, Remarks()), name=job.name)
+    return with_data(regional.added_to(station), job.path)
+
+
+def _filled(value: Any, entry: ListedStation) -> Any:
+    """The template with {name}, {network} and {station} replaced."""
+    if isinstance(value, dict):
+        return {key: _filled(item, entry) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_filled(item, entry) for item in value]
+    for key in ("name", "network", "station") if isinstance(value, str) else ():
+        value = value.replace(f"{{{key}}}", safe_name(getattr(entry, key)))
+    return value
+
+
+def _listed_job(entry: ListedStation, template: dict[str, Any], path: Path) -> Job:
+    site = {"name": entry.name, "latitude": entry.latitude, "longitude": entry.longitude}
+    site |= {"elevation_m": entry.elevation_m} if np.isfinite(entry.elevation_m) else {}
+    return Job(entry.name, path, _filled(template, entry) | {"station": site})
+
+
+def _file_job(path: Path, template: dict[str, Any]) -> Job:
+    """The template's tables fill in for those that the station file lacks."""
+    name = path.parent.name if path.stem == "station" else path.stem
+    try:
+        tables = template | read_toml(path, Remarks())
+        return Job(validated(StationFile, tables, path).station.name or name, path, tables)
+    except InputError as error:
+        return Job(name, path, {}, str(error))
+
+
+def read_survey(path: Path, remarks: Remarks) -> tuple[list[Job], Regional]:
+    """A fault of the whole survey raises ``InputError``; that of one station is in its job."""
+    path = path.absolute()
+    file, folder = validated(SurveyFile, read_toml(path, remarks), path), path.parent
+    if bool(file.stations) == bool(file.station_list):
+        raise InputError(
+            f'{path}: give either stations = "stations/*/station.toml" or a station_list'
+        )
+    validated(StationFile, file.template, f"{path}: template")
+    if file.stations:
+        jobs = [_file_job(source, file.template) for source in find_files(file.stations, folder)]
+    else:
+        jobs = [
+            _listed_job(entry, file.template, path)
+            for entry in read_station_list(folder / str(file.station_list), remarks)
+        ]
+    if not 0 < len(jobs) <= MAX_STATIONS:
+        raise InputError(f"{path}: names {len(jobs)} stations; the limit is {MAX_STATIONS}")
+    # Stations that share a name, as synthetic ones do, go by their folders, or else by number.
+    for rename in (
+        (lambda job, i: job.path.parent.name if file.stations else job.name),
+        (lambda job, i: f"{job.name[:90]}_{i + 1}"),
+    ):
+        keys, index, counts = np.unique(
+            [safe_name(job.name).lower() for job in jobs], return_inverse=True, return_counts=True
+        )
+        if keys.size < len(jobs):
+            remarks.warnings.append(
+                f"several stations are named {some_of(keys[counts > 1].tolist())}, so they are renamed"
+            )
+            jobs = [
+                job._replace(name=rename(job, i)) if counts[index[i]] > 1 else job
+                for i, job in enumerate(jobs)
+            ]
+    sources = find_files(
+        [*(p for s in file.maps for p in s.path), *(s.path for s in file.constraints)], folder
+    )
+    regional = Regional(
+        folder,
+        file.model_dump_json(include={"maps", "constraints"}),
+        tuple(p.stat().st_mtime_ns for p in sources),
+    )
+    found = _loaded(regional)[3]
+    remarks.notes += found.notes
+    remarks.warnings += found.warnings
+    return jobs, regional

@@ -1,0 +1,125 @@
+"""The results of many stations, as a crust that can be read anywhere among them."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mcinv.data.files import safe_name
+from mcinv.errors import InputError
+from mcinv.forward.model import FloatArray
+from mcinv.posterior.record import Record
+
+from .kriging import Field, Neighbourhoods
+from .profiles import profile, read_json
+from .sphere import points
+
+_FEWEST = 3
+_PLACES_AT_ONCE = 8000
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A station's result. ``values`` maps names to mean and sd; ``reason`` says why it is left out."""
+
+    name: str
+    folder: Path
+    latitude: float
+    longitude: float
+    values: dict[str, list[float]]
+    reason: str = ""
+
+
+def _member(folder: Path, row: dict[str, str]) -> Member:
+    name, position = row.get("station", folder.name), [np.nan, np.nan]
+    try:
+        if row.get("status", "done") != "done":
+            position = [float(row.get(key) or "nan") for key in ("latitude", "longitude")]
+            raise InputError(row.get("reason") or row["status"])
+        info = read_json(folder / "summary.json")
+        position = np.array(
+            [info.get("location", {}).get(key) for key in ("latitude", "longitude")], float
+        ).tolist()
+        if not info["reliable"]:
+            raise InputError(" ".join(info.get("reasons") or info["warnings"]))
+        if np.isnan(position).any():
+            raise InputError("its station file gives no latitude and longitude")
+        stored = folder / "profile.json"
+        is_current = (
+            stored.exists()
+            and (saved := read_json(stored))["moho_depth"]
+            == info["parameters"]["moho_depth"]["mean"]
+        )
+        values = saved["values"] if is_current else profile(Record._read(folder / "posterior.nc"))
+        values |= {key: [item["mean"], item["sd"]] for key, item in info["parameters"].items()}
+    except InputError as error:
+        return Member(name, folder, position[0], position[1], {}, str(error))
+    return Member(name, folder, position[0], position[1], values)
+
+
+def read_members(survey: Path) -> list[Member]:
+    """Every station that stations.csv lists, or that has a folder."""
+    if not (survey / "stations").is_dir():
+        raise InputError(f"{survey}: holds no stations folder; give the output of mcinv survey")
+    rows: dict[str, dict[str, str]] = {
+        path.name: {} for path in (survey / "stations").iterdir() if path.is_dir()
+    }
+    if (survey / "stations.csv").exists():
+        with (survey / "stations.csv").open(
+            encoding="utf-8-sig", errors="replace", newline=""
+        ) as file:
+            rows |= {
+                safe_name(row["folder"].lstrip("'")): row
+                for row in csv.DictReader(file)
+                if row.get("folder")
+            }
+    return [_member(survey / "stations" / name, rows[name]) for name in sorted(rows)]
+
+
+class Volume:
+    """``reach`` is how far from a station, in km, the crust counts as known."""
+
+    def __init__(self, members: list[Member], source: object, reach: float | None = None) -> None:
+        self.members, self.used = members, [member for member in members if not member.reason]
+        if len(self.used) < _FEWEST:
+            first = next((f"; for instance {m.name}: {m.reason}" for m in members if m.reason), "")
+            raise InputError(
+                f"{source}: only {len(self.used)} of {len(members)} stations are usable, and a "
+                f"model needs {_FEWEST}{first}"
+            )
+        self.latitude, self.longitude = np.array([(m.latitude, m.longitude) for m in self.used]).T
+        self.tree = KDTree(points(self.latitude, self.longitude))
+        own = Neighbourhoods(self.tree)
+        self.spacing = float(np.median(own.distance[:, :3][:, -1]))
+        if self.spacing < 0.01:
+            raise InputError(f"{source}: the stations are all in one place")
+        self.reach = reach or 1.5 * self.spacing
+        self.known: dict[str, FloatArray] = {}  # [mean or sd, station]
+        for name in dict.fromkeys(name for member in self.used for name in member.values):
+            absent = [0.0, 0.0] if name.endswith("_thickness") else [np.nan, np.nan]
+            self.known[name] = np.array([member.values.get(name, absent) for member in self.used]).T
+        self.fields = {name: Field(self.tree, own, *values) for name, values in self.known.items()}
+
+    def at(self, places: FloatArray) -> tuple[np.ndarray, dict[str, tuple[FloatArray, FloatArray]]]:
+        """Which places are within reach, and each field with its sd at those."""
+        inside = self.tree.query(places)[0] <= self.reach
+        found = {name: np.zeros((2, inside.sum())) for name in self.fields}
+        for start in range(0, inside.sum(), _PLACES_AT_ONCE):
+            part = slice(start, start + _PLACES_AT_ONCE)
+            near = Neighbourhoods(self.tree, places[inside][part])
+            for name, field in self.fields.items():
+                found[name][:, part] = field.at(near)
+        return inside, {name: (np.maximum(mean, 0), sd) for name, (mean, sd) in found.items()}
+
+    def leave_one_out(self, name: str) -> dict[str, Any]:
+        """How well each station is predicted from the others."""
+        field = self.fields[name]
+        misses = field.loo[0] - self.known[name][0]
+        return {
+            "rms": float(np.sqrt(np.nanmean(misses**2))),
+            "within_90": float(np.mean(~(np.abs(misses) > 1.645 * field.loo[1]))),
+            "length_km": field.length,
+        }
