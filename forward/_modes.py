@@ -24,8 +24,8 @@ from ._jit import helper, kernel
 from ._lanes import WIDTH, Lanes, full, load, some, sqrt, store, where
 from .model import FloatArray
 
-# Rows of a block's scratch table. The last three hold values at the current period.
-H, VP, VS, RHO, SLOWEST, P_SLOWNESS2, S_SLOWNESS2, TWO_MU = range(8)
+# Rows of a block's scratch table. Slownesses are squared; the last four rows are at one period.
+H, VS, RHO, P_AT_1S, S_AT_1S, MU_AT_1S, SLOWEST, P_SLOWNESS2, S_SLOWNESS2, TWO_MU = range(10)
 
 Wave = tuple[bool, int]  # whether it is a Love wave, and the mode
 
@@ -43,12 +43,11 @@ def _set_period(table: FloatArray, loss: FloatArray, period: float, layers: int)
     """Apply the physical dispersion of constant Q, from 1 s (Kanamori & Anderson 1977)."""
     softening = np.log(period) / np.pi
     for i in range(layers):
-        vp = load(table, (VP, i)) * (1.0 - softening * loss[0, i])
-        vs = load(table, (VS, i)) * (1.0 - softening * loss[1, i])
-        inverse = 1.0 / (vp * vp * vs * vs)
-        store(table, (P_SLOWNESS2, i), inverse * vs * vs)
-        store(table, (S_SLOWNESS2, i), inverse * vp * vp)
-        store(table, (TWO_MU, i), 2.0 * load(table, (RHO, i)) * vs * vs)
+        p, s = (1.0 - softening * loss[0, i]) ** 2, (1.0 - softening * loss[1, i]) ** 2
+        inverse = 1.0 / (p * s)
+        store(table, (P_SLOWNESS2, i), load(table, (P_AT_1S, i)) * (inverse * s))
+        store(table, (S_SLOWNESS2, i), load(table, (S_AT_1S, i)) * (inverse * p))
+        store(table, (TWO_MU, i), load(table, (MU_AT_1S, i)) * (2.0 * s))
 
 
 @helper
@@ -266,13 +265,18 @@ def one_mode(
     """
     models, layers = vs.shape
     velocities = np.empty((3, models, periods.size))
-    table, found = aligned(8, layers), aligned(3, periods.size)
+    table, found = aligned(10, layers), aligned(3, periods.size)
     x, wave = np.log(periods), (love, mode)
     for first in range(0, models, WIDTH):
         gather(table[H], thickness, first)
-        gather(table[VP], vp, first)
+        gather(table[P_AT_1S], vp, first)
         gather(table[VS], vs, first)
         gather(table[RHO], density, first)
+        for i in range(layers):
+            alpha, beta = load(table, (P_AT_1S, i)), load(table, (VS, i))
+            store(table, (P_AT_1S, i), 1.0 / (alpha * alpha))
+            store(table, (S_AT_1S, i), 1.0 / (beta * beta))
+            store(table, (MU_AT_1S, i), load(table, (RHO, i)) * beta * beta)
         slope, c, trend, bend = full(-2.0), full(np.nan), full(0.0), full(0.0)
         for j in range(periods.size):
             omega = 2.0 * np.pi / periods[j]

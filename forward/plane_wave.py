@@ -34,9 +34,9 @@ def _down_going(model: LayeredModel, p: FloatArray, wave: str) -> FloatArray:
     g = 2 * rho * vs**2 * p
     if wave == "S":
         q = np.sqrt(vs**-2 - p**2)
-        return np.stack([q, -g * q, -p, rho - g * p], axis=1)
+        return np.array([q, -g * q, -p, rho - g * p]).T.copy()
     q = np.sqrt(model.vp[:, -1] ** -2 - p**2)
-    return np.stack([p, rho - g * p, q, g * q], axis=1)
+    return np.array([p, rho - g * p, q, g * q]).T.copy()
 
 
 def _through(
@@ -67,12 +67,13 @@ def _paired(model: LayeredModel, slowness: ArrayLike) -> tuple[LayeredModel, Flo
     model, p = model.batch, np.asarray(slowness, dtype=float).ravel()
     if len(model.vs) == 1 and p.size > 1:
         model = model[np.zeros(p.size, dtype=int)]
-    if not np.all(p >= 0) or np.any(p * model.vp.max(axis=1) >= 1):
+    fastest = model.vp.max(axis=1 if p.size > 1 else None)
+    if not ((p >= 0) & ~(p * fastest >= 1)).all():
         raise ValueError(
             f"a P wave of slowness {p.max():g} s/km cannot cross a layer with Vp "
             f"{model.vp.max():.2f} km/s; slowness must be in s/km and not negative"
         )
-    return model, np.broadcast_to(p, len(model.vs))
+    return model, p + np.zeros(len(model.vs))
 
 
 def surface_spectra(

@@ -22,7 +22,7 @@ class ReceiverFunctions:
             raise ValueError(f"the Gaussian width must be positive, not {gauss}")
         span = max(times.max(), 0) - min(times.min(), -3 / gauss)
         # wrap: e-foldings of damping over one period. floor: those of the Gaussian at the cut-off.
-        period, wrap, floor = (1.3 * span, 7.5, 12.0) if quick else (max(8 * span, 800), 6.0, 16.0)
+        period, wrap, floor = (1.3 * span, 7.5, 11.0) if quick else (max(8 * span, 800), 6.0, 16.0)
         step = 2 * np.pi / period
         self.grid = Frequencies(step, int(2 * gauss * np.sqrt(floor) / step) + 2, wrap / period)
         omega = self.grid.omega

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._comparison import Comparison, compare
     from ._earthquakes import autocorrelate_coda, compute_receiver_functions
     from ._grid import CrustalModel, grid_survey
+    from ._init import init_station
     from ._inversion import check, invert, log_posterior
     from ._noise import autocorrelate_noise
     from ._priors import PriorView, view_prior
@@ -47,6 +48,7 @@ __all__ = [
     "demo",
     "grid_survey",
     "hk_stack",
+    "init_station",
     "invert",
     "log_posterior",
     "predict",
@@ -59,6 +61,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "_init": "init_station",
     "_grid": "CrustalModel grid_survey",
     "_survey": "Survey run_survey",
     "_priors": "PriorView view_prior",

@@ -1,5 +1,7 @@
 """The ``mcinv`` command. It parses arguments and prints; each command is one Python call."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -9,6 +11,9 @@ def main() -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
     # The kernels use no BLAS threads, and starting them costs time. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes a million lasting objects, which the collector would keep going through.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # a legacy console has no σ or κ

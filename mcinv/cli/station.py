@@ -26,6 +26,13 @@ def demo(
 
 
 @app.command()
+def init(folder: Path) -> None:
+    """Write a commented station.toml for the files in a folder."""
+    path = mcinv.init_station(folder)
+    print(f"{path.read_text('utf-8')}\nWrote {path}; read it through, then run mcinv check on it")
+
+
+@app.command()
 def check(station: StationFile) -> None:
     """Read everything and say what was understood and assumed. Runs nothing."""
     print(mcinv.check(station))

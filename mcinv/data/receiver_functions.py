@@ -148,7 +148,7 @@ def _after_p(trace: Trace, convention: Convention, moved: list[str]) -> FloatArr
     return trace.time - onsets[0]
 
 
-def _component(trace: Trace) -> str:
+def component_of(trace: Trace) -> str:
     """R, Q, T and so on, from the channel, or else from the direction of the component."""
     channel = str(trace.header.get("kcmpnm", "")).upper()
     if channel.startswith(("TRANS", "TANG")):
@@ -161,14 +161,14 @@ def _component(trace: Trace) -> str:
 
 def _radial(traces: list[Trace], remarks: Remarks) -> list[Trace]:
     for trace in traces:
-        if _component(trace) == "Q":
+        if component_of(trace) == "Q":
             raise InputError(
                 f"{trace.source}: this is a Q/L receiver function; mcinv fits R/Z, so rotate to ZRT"
             )
         if trace.header.get("kuser0") == "rf" and trace.header.get("kuser1", "P")[-1:] == "S":
             raise InputError(f"{trace.source}: this is an S receiver function; mcinv fits P")
-    radial = [trace for trace in traces if _component(trace) == "R"]
-    others = [Path(trace.source).name for trace in traces if _component(trace) != "R"]
+    radial = [trace for trace in traces if component_of(trace) == "R"]
+    others = [Path(trace.source).name for trace in traces if component_of(trace) != "R"]
     if not radial:
         raise InputError(
             f"{traces[0].source}: this and every other trace is transverse or vertical, not radial"

@@ -150,6 +150,8 @@ def _headings(above: Sequence[str], delimiter: str, width: int) -> list[str]:
             cells = _split(line, attempt)
             if attempt == " " and len(cells) != width:
                 cells = re.split(r"\s{2,}|\t", line.strip())
+            if attempt == delimiter == "|":  # FDSN text may leave its last columns empty throughout
+                cells = cells[:width]
             if len(cells) == width and not _numbers_in(cells) and any(map(_words, cells)):
                 if units or not all(
                     re.fullmatch(r"[(\[]?(k?m/s(ec)?|s|sec|hz|k?m|g/cm.)?[)\]]?", c.lower())
@@ -184,6 +186,7 @@ def read_table(path: Path, remarks: Remarks, skip: int = 0) -> Table:
     def is_data(i: int) -> bool:
         cells, after = rows[i][1], rows[min(i + 1, len(rows) - 1)][1]
         alike = len(cells) == len(after) and counts[i] >= max(usual - 1, 1)
+        alike |= delimiter != " " and counts[i] >= usual  # its last cells may be empty
         return (counts[i] >= 2 and counts[i] >= len(cells) - 1) or (
             alike
             and _numbers_in(after) >= usual

@@ -13,8 +13,8 @@ from .moves import metropolis
 from .space import Space
 from .target import FloatArray
 
-_WALKERS, _STEPS = 128, 12  # at each temperature, for an effort of 1
-_KEPT_SHARE = 0.6  # the effective share of the population that survives each cooling
+_WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
+_KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
 
 
 class Annealed(NamedTuple):

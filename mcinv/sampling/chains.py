@@ -24,7 +24,7 @@ Method = Literal["metropolis", "emcee"]
 
 # (steps, thinning) of each epoch. The first ones only warm up; any later one may end the run.
 _EPOCHS = {
-    "metropolis": ((40, 2), (60, 3), (100, 5), (720, 8), (2400, 24), (9600, 96)),
+    "metropolis": ((24, 2), (40, 2), (60, 3), (720, 8), (2400, 24), (9600, 96)),
     "emcee": ((100, 5), (200, 10), (400, 20), (3200, 40), (9600, 120), (19200, 240)),
 }
 _WARM_UP = 3

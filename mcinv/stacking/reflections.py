@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcinv._interpolation import smooth
 from mcinv._phase import analytic
 from mcinv.data.observations import Autocorrelations
 from mcinv.forward.model import FloatArray
@@ -72,7 +73,8 @@ def reflections(traces: Autocorrelations, aligned: FloatArray) -> Reflections:
 
     def running(values: FloatArray) -> FloatArray:
         near = [values[live & (np.abs(time - t) < reach)] for t in centres]
-        return np.interp(time, nodes, [np.median(v) if v.size else np.inf for v in near])
+        levels = np.log([np.median(v) + 1e-300 if v.size else 1e300 for v in near])
+        return np.exp(np.interp(time, nodes, smooth(levels, 2 * period / (nodes[1] - nodes[0]))))
 
     sigma = running(envelope) / np.sqrt(2 * np.log(2))  # the median of a Rayleigh distribution
     if len(aligned) >= 4:

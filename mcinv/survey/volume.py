@@ -34,7 +34,7 @@ class Member:
 
 
 def _member(folder: Path, row: dict[str, str]) -> Member:
-    name, position = row.get("station", folder.name), [np.nan, np.nan]
+    name, position = row.get("station", folder.name).removeprefix("'"), [np.nan, np.nan]
     try:
         if row.get("status", "done") != "done":
             position = [float(row.get(key) or "nan") for key in ("latitude", "longitude")]

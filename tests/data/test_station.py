@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -76,3 +78,29 @@ def test_swapped_model_columns_are_refused(tmp_path):
 def test_text_cannot_become_a_spreadsheet_formula(tmp_path):
     write_csv(tmp_path / "t.csv", ["name", "value"], [["=cmd()", np.float64(-1.5)]])
     assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=cmd(),-1.5"
+
+
+@pytest.mark.parametrize(("name", "events"), [("snu", 17), ("h55a", 70), ("q20a", 31)])
+def test_init_writes_a_working_station_file(tmp_path, name, events):
+    folder = shutil.copytree(shared(f"data/{name}"), tmp_path / name, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    station = mcinv.check(mcinv.init_station(folder))
+    assert station.dispersion
+    assert [len(band) for band in station.receiver_functions] == [events]
+    with pytest.raises(mcinv.InputError, match="exists already"):
+        mcinv.init_station(folder)
+
+
+def test_init_tells_the_kinds_of_data_apart(demo, tmp_path):
+    folder = shutil.copytree(demo[0] / "station", tmp_path / "copy")
+    (folder / "station.toml").unlink()
+    station = mcinv.read_station(mcinv.init_station(folder))
+    assert sorted(curve.name for curve in station.dispersion) == [
+        "love_phase",
+        "rayleigh_ellipticity",
+        "rayleigh_group",
+        "rayleigh_phase",
+        "rayleigh_phase_mode1",
+    ]
+    assert len(station.receiver_functions[0]) == 30
+    assert "Not used: 'true_model.txt'" in (folder / "station.toml").read_text()

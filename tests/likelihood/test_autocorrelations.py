@@ -68,7 +68,7 @@ def test_a_trace_with_no_reflection_does_not_narrow_the_posterior(tmp_path):
 def test_neighbouring_cycles_are_rival_families(tmp_path):
     fixed = "[prior]\nsediment_thickness = 0\n[[constraint]]\nquantity = 'crust_vp'\nmean = 6.2\nsd = 0.02"
     result = mcinv.invert(
-        station(tmp_path, 0.002 * noise(1) - wavelet(12.8, 1.6), more=fixed), jobs=1
+        station(tmp_path, 0.1 * noise(1) - wavelet(12.8, 1.6), more=fixed), jobs=1
     )
     depths = sorted(family["parameters"]["moho_depth"]["mean"] for family in result.families[:2])
     assert depths == pytest.approx([12 * 3.1, 13.6 * 3.1], abs=0.5)

@@ -1,0 +1,108 @@
+"""Surveys and grids. Name parts to run only those: synthetic, throughput, large, northeast.
+
+Set KEEP to a folder to keep the results, and look at the maps.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from common import DATA, need_shared, run, table  # isort: skip
+
+import numpy as np
+import xarray
+
+import mcinv
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import arrays
+
+CENTRE, PLACES = (35, -100), arrays.layout(7)
+CORRUPT = {
+    10: ("rayleigh_phase.txt", "8 31.2\n10 32.0\n12 33.1"),
+    24: ("rf/event003.sac", "cut"),
+    37: ("station.toml", "[station"),
+}
+
+
+def stations(folder, count):
+    for i, place in enumerate(PLACES[:count]):
+        path = mcinv.synthesize(arrays.model(*place), folder / "in" / f"S{i:02d}", seed=i)
+        site = f'name = "S{i:02d}"\nlatitude = {place[0] + CENTRE[0]}\nlongitude = {place[1] + CENTRE[1]}'
+        path.write_text(path.read_text().replace('name = "SYNTH"', site))
+    (folder / "survey.toml").write_text('stations = "in/*/station.toml"')
+    return folder / "survey.toml"
+
+
+def synthetic(folder):
+    survey = stations(folder, len(PLACES))
+    for i, (name, text) in CORRUPT.items():
+        (folder / "in" / f"S{i:02d}" / name).write_text(text)
+    wall = run("survey", survey, "-o", folder / "out", "--jobs", 2, core=None)[0]
+    model = mcinv.grid_survey(folder / "out", folder / "model.nc", migrated=True)
+    rms, held = arrays.score(model.maps(), PLACES, CENTRE)
+    yield "Synthetic array: stations, and those left out", f"{len(PLACES)}, {len(model.left_out)}"
+    yield "Its Moho error inside the array (km rms)", rms
+    yield "Its cells that hold the truth in their 90% interval", f"{held:.0%}"
+    yield "Its cost a station, with reports (core seconds)", 2 * wall / (len(PLACES) - len(CORRUPT))
+
+
+def throughput(folder, count=24):
+    survey, began = stations(folder, count), time.perf_counter()
+    loop = "import sys, mcinv\nfor s in sys.argv[1:]: "
+    loop += "mcinv.invert(s, jobs=1, output=s + '/out', report=False)"
+    paths = sorted((folder / "in").iterdir())
+    for process in [subprocess.Popen([sys.executable, "-c", loop, *paths[i::2]]) for i in (0, 1)]:
+        process.wait()
+    apart = time.perf_counter() - began
+    wall = run("survey", survey, "-o", folder / "out", "--jobs", 2, "--no-report", core=None)[0]
+    yield f"Two workers over two unconnected processes, on {count} stations", f"{apart / wall:.0%}"
+    yield "Cost a station, without reports (core seconds)", 2 * wall / count
+
+
+def large(folder):
+    rng = np.random.default_rng(0)
+    for i, place in enumerate(rng.uniform(-2, 2, (5000, 2))):
+        position = CENTRE + place * [6, 12]
+        arrays.made_up_result(folder / "stations" / f"S{i}", arrays.model(*place), *position, rng)
+    wall, _, memory = run("grid", folder, "-o", folder / "model.nc")
+    yield "Gridding 5,000 made-up results on one core", f"{wall:.0f} s, {memory:.0f} MB"
+
+
+def northeast(folder):
+    need_shared()
+    maps, tables = DATA / "us-phase-maps", ""
+    for quantity, column, sd in ("moho_depth", "MOHO_DEPTH", 5), ("crust_vpvs", "VP/VS", 0.1):
+        tables += f"[[constraints]]\npath = '{DATA}/ears/EARS.csv'\n"
+        tables += f"quantity = '{quantity}'\ncolumn = '{column}'\nsd = {sd}\n"
+    paths = [f"{maps}/{name}" for name in ("R8_*", "R1?_*", "*_??.xyz")]
+    (folder / "survey.toml").write_text(
+        f"station_list = '{maps}/NortheastTA.txt'\n[[maps]]\npath = {paths}\nsigma = 0.025\n{tables}"
+    )
+    run("survey", folder / "survey.toml", "-o", folder / "out", "--no-report", core=None)
+    info = mcinv.grid_survey(folder / "out", folder / "model.nc", crust1=DATA / "crust1")._info
+    assert xarray.load_dataset(folder / "model.nc")["vs"].notnull().any()
+    yield (
+        "North-east US: stations used, and left out",
+        f"{len(info['used'])}, {len(info['left_out'])}",
+    )
+    yield (
+        "Its Moho minus CRUST1.0's (km), and their correlation",
+        "{mean:+.1f} ± {sd:.1f}, {correlation:.2f}".format(**info["crust1"]),
+    )
+    yield "Its leave-one-out Moho error (km rms)", info["leave_one_out"]["moho_depth"]["rms"]
+
+
+def rows(names, root):
+    for part in synthetic, throughput, large, northeast:
+        if part.__name__ in names or not names:
+            (root / part.__name__).mkdir(parents=True, exist_ok=True)
+            yield from part(root / part.__name__)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        table(["", "Measured"], rows(sys.argv[1:], Path(os.environ.get("KEEP", scratch))))

@@ -1,0 +1,121 @@
+import json
+
+import arrays
+import numpy as np
+import pytest
+import xarray
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from support import run
+
+import mcinv
+from mcinv.survey.kriging import Field, Neighbourhoods
+from mcinv.survey.sphere import GreatCircle, degrees, points
+
+CENTRE, PLACES = (20, 180), arrays.layout(7)
+
+
+def survey(folder, positions):
+    rng = np.random.default_rng(0)
+    for i, (place, position) in enumerate(zip(PLACES, positions, strict=True)):
+        arrays.made_up_result(folder / "stations" / f"S{i}", arrays.model(*place), *position, rng)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def gridded(tmp_path_factory):
+    """An array across the date line, with one station that is unreliable and wildly wrong."""
+    folder = survey(tmp_path_factory.mktemp("array"), (PLACES + CENTRE + 180) % 360 - 180)
+    path = folder / "stations/S24/summary.json"
+    summary = json.loads(path.read_text()) | {"reliable": False, "warnings": ["<b>rival</b> Mohos"]}
+    summary["parameters"]["moho_depth"]["mean"] = 70
+    path.write_text(json.dumps(summary))
+    (folder / "stations/S3/report.html").touch()
+    result = run(
+        "grid",
+        folder,
+        "-o",
+        folder / "model.nc",
+        "--section",
+        "20,178,20,-178",
+        "--attribute",
+        "author_name=Me",
+    )
+    assert not result.returncode, result.stderr
+    return folder, result.stdout
+
+
+def test_the_moho_is_recovered_with_errors_that_hold(gridded):
+    maps = xarray.load_dataset(gridded[0] / "model_maps.nc")
+    rms, held = arrays.score(maps, PLACES, CENTRE)
+    assert rms < 1
+    assert 0.8 <= held <= 0.98
+    assert np.ptp(maps["longitude"].values) < 10
+    assert np.isnan(maps["moho_depth"][0, 0])
+    assert np.array_equal(np.isnan(maps["moho_depth"]), np.isnan(maps["moho_depth_sd"]))
+
+
+def test_the_model_is_emc_netcdf_and_its_moho_is_sharp(gridded):
+    model = xarray.load_dataset(gridded[0] / "model.nc")
+    assert model["vs"].dims == ("depth", "latitude", "longitude")
+    assert model.attrs["Conventions"] == "CF-1.0" and model.attrs["author_name"] == "Me"
+    assert all(
+        {"long_name", "units", "display_name", "source"} <= set(v.attrs)
+        for v in model.variables.values()
+    )
+    column = model.sel(latitude=20, longitude=181, method="nearest")
+    truth = arrays.model(float(column["latitude"]) - 20, float(column["longitude"]) - 180)
+    assert column["vs"].diff("depth")[25:].max() > 0.5
+    for name in "vs", "vp", "density":
+        assert (
+            np.mean(
+                np.abs(column[name] - truth.at(name, column["depth"].values))
+                < 3 * column[f"{name}_sd"] + 0.02
+            )
+            > 0.95
+        )
+
+
+def test_what_is_left_out_is_named_and_the_page_links_to_the_stations(gridded):
+    page = (gridded[0] / "model.html").read_text()
+    assert "Left out S24: <b>rival</b> Mohos" in gridded[1]
+    assert "<b>rival" not in page and "http" not in page.split("base64")[0]
+    assert 'href="./stations/S3/report.html"' in page
+    assert len((gridded[0] / "model_leave_one_out.csv").read_text().splitlines()) == 49
+
+
+def test_an_array_around_the_pole(tmp_path):
+    north, east = np.radians(PLACES.T)
+    positions = np.transpose(degrees(np.column_stack([north, east, -np.ones(north.size)])))
+    model = mcinv.grid_survey(survey(tmp_path, positions))
+    pole = model.maps()["moho_depth"].sel(latitude=-90).values
+    assert pole == pytest.approx(np.full(pole.size, 36), abs=2)
+    assert np.ptp(pole) < 1e-3
+    assert len(model.figure("maps").axes) == 24
+
+
+def test_kriging_recovers_the_length_of_a_known_process_and_weighs_stations_by_their_errors():
+    rng = np.random.default_rng(1)
+    places = points(*rng.uniform(0, 8, (2, 400)))
+    truth = np.linalg.cholesky(np.exp(-cdist(places, places) / 100)) @ rng.standard_normal(400)
+    errors = np.where(np.arange(400) % 5, 0.05, 20.0)
+    tree = KDTree(places)
+    field = Field(tree, Neighbourhoods(tree), truth + errors * rng.standard_normal(400), errors)
+    value, sd = field.at(Neighbourhoods(tree, places[::5]))
+    assert 50 < field.length < 200
+    assert np.std((value - truth[::5]) / sd) == pytest.approx(1, abs=0.3)
+    assert np.std(value - truth[::5]) < 0.7
+
+
+def test_a_great_circle_crosses_the_date_line():
+    path = GreatCircle((0, 179), (0, -179))
+    assert path.length == pytest.approx(222.39, abs=0.01)
+    assert path.project(points(1, 180)) == pytest.approx((111.19, 111.19), abs=0.02)
+
+
+def test_too_few_stations_or_the_wrong_folder_are_refused(tmp_path):
+    with pytest.raises(mcinv.InputError, match="no stations folder"):
+        mcinv.grid_survey(tmp_path)
+    (tmp_path / "stations/A").mkdir(parents=True)
+    with pytest.raises(mcinv.InputError, match="only 0 of 1"):
+        mcinv.grid_survey(tmp_path)
