@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 BENCHMARKS ?= speed
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench notebooks
 
 demo: $(READY)
 	$(BIN)/mcinv demo out/demo
@@ -20,6 +20,11 @@ lint: $(READY)
 # For instance: make bench BENCHMARKS="accuracy calibration"
 bench: $(READY)
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
+
+notebooks: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[notebooks]"
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter nbconvert --to html --execute \
+		--output-dir out/notebooks notebooks/*.ipynb
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

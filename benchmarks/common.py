@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # for their made-up data
 
 import numpy as np
 
@@ -19,32 +20,12 @@ from mcinv.forward import LayeredModel
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data"
-STATIONS = {
-    "h55a": ("h55a/phase.txt", "receiver_functions", "h55a/rf/*.itr"),
-    "snu": ("snu/nnall.dsp", "receiver_functions", "snu/gauss-2.5/*"),
-    "q20a": ("q20a/phase.txt", "receiver_functions", "q20a/rf/*.itr"),
-    "q22a": ("q22a/Q22A.com.txt", "rf_waveform", "q22a/in.rf"),
-    **{
-        n: (f"alaska/{n}.phase.txt", "rf_waveform", f"alaska/{n}.rf.txt")
-        for n in ("ANM", "COLD", "DIV")
-    },
-}
 
 
 def need_shared() -> None:
     if not DATA.is_dir():
         print(f"Skipped: this benchmark reads real data from {SHARED}, which is absent.")
         sys.exit(0)
-
-
-def station_file(name: str, folder: Path) -> Path:
-    """A station file that only names the data."""
-    curve, table, traces = STATIONS[name]
-    path = folder / f"{name}.toml"
-    path.write_text(
-        f"[station]\nname = '{name}'\n[[dispersion]]\npath = '{DATA / curve}'\n[{table}]\npath = '{DATA / traces}'\n"
-    )
-    return path
 
 
 def seconds(work: Callable[[], Any], repeats: int = 5) -> float:

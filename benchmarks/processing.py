@@ -1,6 +1,5 @@
 """Our receiver functions beside the rf package's, and the cost of a month of noise."""
 
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -9,15 +8,13 @@ from common import DATA, need_shared, run, table  # isort: skip
 
 import numpy as np
 from rf.deconvolve import deconv_iterative, deconv_waterlevel
+from seismograms import noise_days
 
 from mcinv.errors import Remarks
 from mcinv.processing import archive, catalogue, records, site
 from mcinv.processing.deconvolution import Deconvolution
 from mcinv.processing.filters import band_passed
 from mcinv.processing.presets import RfRecipe
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from seismograms import noise_days
 
 RATE, GAUSS, LAGS = 20, 2.5, np.arange(-200, 1201)
 WIDTH = GAUSS / np.pi / np.sqrt(2)  # the rf package's measure of the same Gaussian

@@ -1,15 +1,18 @@
 """The cost of dispersion and of a whole inversion, in disba calls timed in the same run."""
 
+import cProfile
 import os
+import pstats
 import tempfile
 import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from common import disba_call, need_shared, run, seconds, standard_model, start, station_file, table  # isort: skip
+from common import disba_call, in_parallel, need_shared, run, seconds, standard_model, start, table  # isort: skip
 
 import numpy as np
+from support import real_station
 
 import mcinv
 from mcinv._simulation import PERIODS, demo_model, simulate
@@ -19,6 +22,7 @@ from mcinv.sampling.moves import metropolis
 from mcinv.sampling.space import Space
 
 SEEDS = range(5)
+PRIORS = "--prior", "wu2024", "--prior", "two-layer-crust", "--prior", "gradational-moho"
 
 
 def dispersion():
@@ -72,6 +76,27 @@ def inversions(stations, folder):
         )
 
 
+def profile(path):
+    station, profiler = mcinv.read_station(path), cProfile.Profile()
+    profiler.runcall(mcinv.invert, station, jobs=1)
+    stats = pstats.Stats(profiler).stats
+    spent = {(Path(file).stem, name): item[3] for (file, _, name), item in stats.items()}
+    total, kernels = (
+        spent["_inversion", "invert"],
+        [("_modes", "one_mode"), ("_propagator", "climb")],
+    )
+    parts = {
+        "Dispersion kernel": spent[kernels[0]],
+        "Receiver-function kernel": spent[kernels[1]],
+        "numpy around them: models, flattening, whitening": spent["joint", "log_likelihood"]
+        - sum(map(spent.get, kernels)),
+        "Fitting proposals": spent["mixture", "fit_mixture"],
+        "Summaries": spent["assemble", "assemble"],
+    }
+    parts["Proposing, the prior, accepting"] = total - sum(parts.values())
+    return [(name, f"{part / total:.0%}") for name, part in parts.items()]
+
+
 def two_cores(path, folder):
     """The throughput of --jobs 2 over that of two unconnected processes."""
     common = "invert", path, "--no-report", "-o"
@@ -80,6 +105,18 @@ def two_cores(path, folder):
         process.wait()
     apart = (time.perf_counter() - began) / 2
     return apart / run(*common, folder / "joint", "--jobs", 2, core=None)[0]
+
+
+def two_cores_sampling(path):
+    """The same with the start of the process and the reading left out."""
+    station = mcinv.read_station(path)
+    mcinv.check(station)
+    clock = [time.perf_counter()]
+    in_parallel(partial(mcinv.invert, jobs=1), [station] * 2)
+    clock.append(time.perf_counter())
+    mcinv.invert(station, jobs=2)
+    apart, joint = np.diff([*clock, time.perf_counter()])
+    return apart / 2 / joint
 
 
 def tenfold(folder):
@@ -111,7 +148,7 @@ if __name__ == "__main__":
     table(["Models in a batch", "µs a model", "Times faster than disba"], dispersion())
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        stations = {name: station_file(name, folder) for name in ("h55a", "snu")}
+        stations = {name: real_station(name, folder) for name in ("h55a", "snu")}
         stations["demo"] = mcinv.synthesize(demo_model(), folder / "demo")
         os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
         cold, warm = (run("check", stations["demo"])[1] for _ in range(2))
@@ -119,14 +156,23 @@ if __name__ == "__main__":
             ["Station", "CPU time (s)", "disba calls, median", "Most", "Memory (MB)"],
             inversions(stations, folder),
         )
+        table(["Where the demo's sampling time goes", "Share"], profile(stations["demo"]))
         table(["Ten times the", "Time ratio", "Memory ratio"], tenfold(folder))
         rows = [
             ("PmP and SmS add to a step", reflection_share()),
+            (
+                "Three priors on h55a, on two cores, with reports (s)",
+                run("compare", stations["h55a"], *PRIORS, "-o", folder / "priors", core=None)[0],
+            ),
             ("First-use compilation (s)", cold - warm),
             ("`mcinv --help` (s)", float(np.median([run("--help")[0] for _ in range(5)]))),
             (
                 "`--jobs 2` over two unconnected processes",
                 float(np.median([two_cores(stations["h55a"], folder) for _ in range(3)])),
+            ),
+            (
+                "The same, for `invert` alone",
+                float(np.median([two_cores_sampling(stations["h55a"]) for _ in range(3)])),
             ),
         ]
         table(["", "Measured"], rows)

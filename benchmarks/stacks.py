@@ -6,7 +6,9 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from common import need_shared, seconds, station_file, table  # isort: skip
+from common import need_shared, seconds, table  # isort: skip
+
+from support import real_station
 
 import mcinv
 from mcinv._simulation import demo_model, simulate
@@ -40,7 +42,7 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, max_tasks_per_child=1) as pool,
     ):
-        path = station_file("h55a", Path(folder))
+        path = real_station("h55a", Path(folder))
         table(
             ["Stack", "CPU time (s)", "Memory (MB)"], pool.map(measure, [path] * len(CASES), CASES)
         )

@@ -12,13 +12,11 @@ from pathlib import Path
 
 from common import DATA, need_shared, run, table  # isort: skip
 
+import arrays
 import numpy as np
 import xarray
 
 import mcinv
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import arrays
 
 CENTRE, PLACES = (35, -100), arrays.layout(7)
 CORRUPT = {

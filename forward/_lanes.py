@@ -19,7 +19,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 8
 
 Lanes: TypeAlias = Any  # WIDTH floats; exists only in compiled code
-Mask: TypeAlias = Any  # WIDTH truth values
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)

@@ -8,14 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._coda import autocorrelate_coda
     from ._comparison import Comparison, compare
-    from ._earthquakes import autocorrelate_coda, compute_receiver_functions
     from ._grid import CrustalModel, grid_survey
     from ._init import init_station
     from ._inversion import check, invert, log_posterior
     from ._noise import autocorrelate_noise
     from ._priors import PriorView, view_prior
     from ._processed import Processed
+    from ._receiver_functions import compute_receiver_functions
     from ._result import Posterior, read_posterior
     from ._stacks import HkResult, hk_stack
     from ._survey import Survey, run_survey
@@ -69,7 +70,8 @@ _HOMES = {
     "_stacks": "HkResult hk_stack",
     "_processed": "Processed",
     "_noise": "autocorrelate_noise",
-    "_earthquakes": "autocorrelate_coda compute_receiver_functions",
+    "_coda": "autocorrelate_coda",
+    "_receiver_functions": "compute_receiver_functions",
     "_inversion": "check invert log_posterior",
     "_result": "Posterior read_posterior",
     "_synthetic": "demo predict synthesize",

@@ -6,6 +6,8 @@ import logging
 import os
 import sys
 
+_ORDER = "demo init check invert hk compare priors rf autocorr survey grid forward synth"
+
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
@@ -26,6 +28,7 @@ def main() -> None:
     from . import arrays, models, priors, station, waveforms  # noqa: F401 (they register their commands)
     from .app import app
 
+    app.registered_commands.sort(key=lambda c: _ORDER.index(getattr(c.callback, "__name__", "")))
     try:
         app(prog_name="mcinv")
     except (InputError, OSError) as error:

@@ -1,14 +1,11 @@
 """Works out, from their content, what the files in a folder are."""
 
 import glob
-import os
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from mcinv.errors import InputError, Remarks
 
@@ -60,7 +57,10 @@ def _table(path: Path, name: str) -> Found:
         return Found(
             "[[dispersion]]", {"path": name}, f"It names its own curves: {', '.join(names)}."
         )
-    words = f"{path.stem} {' '.join(line for line in text.splitlines()[:12] if re.search('[a-z]{3}', line, re.I))}".lower()
+    heads = [line for line in text.splitlines()[:12] if re.search("[a-z]{3}", line, re.I)]
+    words = " ".join([path.stem, *heads]).lower()
+    if re.search(r"^model|model\.01|thick|density|\bvp", words):
+        raise InputError("it looks like a model")
     kind: Any = (
         "ellipticity"
         if re.search(r"ellip|h/v|\bhv", words)
@@ -71,8 +71,8 @@ def _table(path: Path, name: str) -> Found:
     wave: Any = "love" if "love" in words else "rayleigh"
     mode = int(found[1]) if (found := re.search(r"mode.?(\d)", path.stem.lower())) else 0
     (curve,) = read_dispersion(path, Remarks(), wave=wave, kind=kind, mode=mode)
-    if re.search(r"model|thick|density|\bvp", words) or np.unique(curve.period).size < 3:
-        raise InputError("it looks like a model")
+    if curve.period[-1] > 15 and curve.value.max() < 1.6:  # no crust is that slow
+        kind = "ellipticity"
     return Found(
         "[[dispersion]]",
         {"path": name, "wave": wave, "kind": kind, "mode": mode or None},
@@ -80,13 +80,16 @@ def _table(path: Path, name: str) -> Found:
     )
 
 
+def _shared(names: list[str]) -> str:
+    """The letters with which they all start."""
+    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in same)
+
+
 def _pattern(paths: list[Path], folder: Path) -> str | list[str]:
     """A glob that names just these files, or else the list of them."""
     names = [path.relative_to(folder).as_posix() for path in paths]
-    start, end = (
-        os.path.commonprefix(names),
-        os.path.commonprefix([name[::-1] for name in names])[::-1],
-    )
+    start, end = _shared(names), _shared([name[::-1] for name in names])[::-1]
     for head, tail in (
         (start[: start.rfind("/") + 1], end[end.find(".") :] if "." in end else ""),
         (start, end),

@@ -61,7 +61,7 @@ def read_text(path: Path, remarks: Remarks) -> str:
 
 
 def read_toml(path: Path, remarks: Remarks) -> dict[str, Any]:
-    text = read_text(path, remarks)
+    text = re.sub(r"(?<==)\xa0|\xa0(?==)", " ", read_text(path, remarks))  # pasted from a web page
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -70,6 +70,8 @@ def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -
         thickness /= 1000
         remarks.notes.append(f"{path.name}: turned thickness from m into km")
     thickness[-1] = 0
+    total = thickness + vp + vs + density
+    table.require(np.isfinite(total), total, "a value is missing")
     fits = (thickness >= 0) & (np.cumsum(thickness) < 2900)
     table.require(fits, thickness, "thickness {} is negative, or not in km")
     table.require((vp > 0.1) & (vp < 14), vp, "Vp {} is not in km/s; check the column order")

@@ -21,7 +21,8 @@ LATITUDE, LONGITUDE = "lat|latitude|stla", "lon|long|longitude|stlo"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _MISSING_NUMBERS = (-1234.0, -12345.0)  # GeoInverse and SAC
-_COMMENT = re.compile(r"^[\s\"]*(#(?!N/A)|%|!|//)")
+_ERROR = r"N/A|[A-Z]+(?:/0)?[!?]"  # a spreadsheet's #DIV/0! or #NAME? starts no comment
+_COMMENT = re.compile(rf"^[\s\"]*(#(?!{_ERROR})|%|!|//)")
 _UNITS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
@@ -137,8 +138,11 @@ class Table:
         return Table(self.path, rows, numbers, self.headings)
 
 
-def _headings(above: Sequence[str], delimiter: str, width: int) -> list[str]:
-    """The nearest line above the data, be it a comment, that has one name for each column."""
+def _headings(above: Sequence[str], delimiter: str, width: int, slots: int) -> list[str]:
+    """The nearest line above the data, be it a comment, that has one name for each column.
+
+    ``slots`` counts any last columns that are empty throughout too.
+    """
     units: list[str] = []
     for line in reversed(above):
         line = _COMMENT.sub("", line)
@@ -150,7 +154,7 @@ def _headings(above: Sequence[str], delimiter: str, width: int) -> list[str]:
             cells = _split(line, attempt)
             if attempt == " " and len(cells) != width:
                 cells = re.split(r"\s{2,}|\t", line.strip())
-            if attempt == delimiter == "|":  # FDSN text may leave its last columns empty throughout
+            if attempt == delimiter != " " and len(cells) <= slots:
                 cells = cells[:width]
             if len(cells) == width and not _numbers_in(cells) and any(map(_words, cells)):
                 if units or not all(
@@ -170,9 +174,9 @@ def read_table(path: Path, remarks: Remarks, skip: int = 0) -> Table:
     """The rows of a table after ``skip`` lines. A row holds at least two numbers."""
     lines = read_text(path, remarks).translate(_LOOKALIKES).split("\n")
     body = [
-        (n, re.sub(r"\s[#!](?!N/A).*", "", line) if '"' not in line else line)
+        (n, re.sub(rf"\s[#!](?!{_ERROR}).*", "", line) if '"' not in line else line)
         for n, line in enumerate(lines, 1)
-        if n > skip and re.search(r"[^\s,;|\"=_*+:-]", line) and not _COMMENT.match(line)
+        if n > skip and re.search(r"[^\s,;|\"=_*+:`-]", line) and not _COMMENT.match(line)
     ]
     sample = [line[:10_000] for _, line in body[-200:]]
     delimiter = max(_DELIMITERS, key=lambda d: sum(_numbers_in(_split(s, d)) >= 2 for s in sample))
@@ -205,7 +209,8 @@ def read_table(path: Path, remarks: Remarks, skip: int = 0) -> Table:
     width = max(map(len, cells))
     if width > MAX_COLUMNS:
         raise InputError(f"{path}: {width} columns are more than the limit of {MAX_COLUMNS}")
-    headings = _headings(lines[skip : numbers[0] - 1], delimiter, width)
+    slots = lines[numbers[0] - 1].count(delimiter) + 1
+    headings = _headings(lines[skip : numbers[0] - 1], delimiter, width, slots)
     # A line of headings needs no remark, but any other line that is passed over does.
     if titles := [n for n, _ in rows[: first - bool(headings and first and not counts[first - 1])]]:
         remarks.notes.append(f"{path.name}: took line {some_of(titles)} as a title or header")

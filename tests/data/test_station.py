@@ -104,3 +104,16 @@ def test_init_tells_the_kinds_of_data_apart(demo, tmp_path):
     ]
     assert len(station.receiver_functions[0]) == 30
     assert "Not used: 'true_model.txt'" in (folder / "station.toml").read_text()
+
+
+def test_a_spreadsheet_error_is_not_a_comment(tmp_path):
+    text = "h,vp,vs,rho\n#DIV/0!,3.5,2,2.3\n30,6.3,3.6,2.7\n0,8.1,4.5,3.3"
+    with pytest.raises(mcinv.InputError, match="line 2: '#DIV/0!'"):
+        mcinv.read_model(write(tmp_path, "model.csv", text))
+
+
+def test_headings_hold_above_an_empty_last_column(tmp_path):
+    model = mcinv.read_model(
+        write(tmp_path, "model.csv", "vs,vp,rho,h,note\n3.6,6.3,2.7,30,\n4.5,8.1,3.3,0,")
+    )
+    assert (model.thickness[0], model.vs[0]) == (30, 3.6)

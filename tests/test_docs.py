@@ -1,0 +1,93 @@
+"""Runs every example of the README, the manual and the docstrings."""
+
+import doctest
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import pytest
+from dask.distributed import LocalCluster
+from seismograms import earthquakes, noise_days
+from support import CRUST, ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def seismograms(folder, _):
+    earthquakes(folder, CRUST, 6)
+    noise_days(folder / "days", None, hours=2, channels="Z")
+
+
+def array(folder, monkeypatch):
+    write(
+        folder,
+        "stations.csv",
+        "station,latitude,longitude,moho\nA,40,-100,36\nB,41,-100,37\nC,41,-99,35",
+    )
+    for period, velocity in (10, 3.2), (20, 3.55), (40, 3.9):
+        rows = [f"{lat} {lon} {velocity}" for lat in (40, 41) for lon in (-100, -99)]
+        write(folder, f"maps/phase_{period}.xyz", "\n".join(rows))
+
+    class Cluster(LocalCluster):
+        """Stands in for Slurm."""
+
+        def __init__(self, **_):
+            super().__init__(
+                n_workers=1,
+                processes=False,
+                protocol="inproc://",
+                dashboard_address="127.0.0.1:0",
+                host="127.0.0.1",
+                worker_dashboard_address="127.0.0.1:0",
+            )
+
+        def scale(self, _=None):
+            return super().scale(1)
+
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", types.SimpleNamespace(SLURMCluster=Cluster))
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+def test_the_examples_run(page, demo, tmp_path, monkeypatch):
+    shutil.copytree(demo[0], tmp_path / "out/demo")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    if prepare := {"processing": seismograms, "surveys": array}.get(page.stem):
+        prepare(tmp_path, monkeypatch)
+    names = {"__name__": "__main__"}
+    for language, text in examples(page):
+        if language == "toml":  # its first line names it
+            write(tmp_path, text.split()[1], text)
+        elif language == "python":
+            exec(text, names)
+        else:
+            done = subprocess.run(["sh", "-ec", text], capture_output=True, text=True, check=False)
+            assert not done.returncode, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_docstring_examples_run():
+    sources = [p for p in ROOT.glob("[fp]*/*.py") if ">>>" in p.read_text("utf-8")]
+    results = [
+        doctest.testmod(importlib.import_module(f"mcinv.{p.parent.name}.{p.stem}")) for p in sources
+    ]
+    assert len(results) >= 5
+    assert not any(result.failed for result in results)
