@@ -28,6 +28,14 @@ from mcinv.survey.profiles import FORMAT_VERSION, profile, read_json
 Row = dict[str, Any]
 
 _QUEUED = 2000  # stations at most that the scheduler holds at one time
+# dask's defaults make glibc hand back every temporary array, and its monitors take a tenth of a core.
+_LEAN = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 _FIRST_COLUMNS = "station", "status", "reliable", "converged", "latitude", "longitude"
 _LAST_COLUMNS = "reason", "folder", "format_version"
 
@@ -137,11 +145,13 @@ def _one_station(
 
 @contextlib.contextmanager
 def _client(scheduler: Any, jobs: int) -> Iterator[Any]:
+    import dask
     from dask.distributed import Client, LocalCluster
 
     with contextlib.ExitStack() as stack:
         if scheduler is None:
             prepare(simulate(demo_model(), events=4), None, ())  # compile once, not in every worker
+            stack.enter_context(dask.config.set(_LEAN))
             loopback = {
                 "host": "127.0.0.1",
                 "dashboard_address": "127.0.0.1:0",

@@ -43,20 +43,19 @@ def array(folder, monkeypatch):
         def __init__(self, **_):
             super().__init__(
                 n_workers=1,
-                processes=False,
-                protocol="inproc://",
+                threads_per_worker=1,
                 dashboard_address="127.0.0.1:0",
                 host="127.0.0.1",
                 worker_dashboard_address="127.0.0.1:0",
             )
 
-        def scale(self, _=None):
-            return super().scale(1)
+        def scale(self, count):
+            return super().scale(min(count, 1))
 
     monkeypatch.setitem(sys.modules, "dask_jobqueue", types.SimpleNamespace(SLURMCluster=Cluster))
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.stem)
 def test_the_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo[0], tmp_path / "out/demo")
     monkeypatch.chdir(tmp_path)

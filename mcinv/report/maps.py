@@ -65,8 +65,11 @@ def _map(
     colours: str,
     stations: FloatArray | None = None,
     centred: bool = False,
+    least: float = 0.0,
 ) -> None:
+    """The colours span at least ``least``, so that noise does not look like structure."""
     low, high = np.nanquantile(values, [0.005, 0.995])
+    low, high = min(low, (low + high - least) / 2), max(high, (low + high + least) / 2)
     style = {
         "cmap": colours,
         "vmin": -max(high, -low) if centred else low,
@@ -98,7 +101,16 @@ def _maps(subject: Subject) -> Figure:
     figure, panels = _panels(maps, 2 * len(names), 2)
     for name, left, right in zip(names, panels[::2], panels[1::2], strict=True):
         colours = _VELOCITY_COLOURS if QUANTITIES[name].units == "km/s" else _DEPTH_COLOURS
-        _map(left, volume, maps, maps[name].values, label(name), colours, volume.known[name][0])
+        _map(
+            left,
+            volume,
+            maps,
+            maps[name].values,
+            label(name),
+            colours,
+            volume.known[name][0],
+            least=4 * np.median(volume.known[name][1]),
+        )
         _map(right, volume, maps, maps[f"{name}_sd"].values, "Its standard deviation", "magma_r")
     return figure
 
@@ -108,7 +120,7 @@ def _slices(subject: Subject) -> Figure:
     figure, panels = _panels(maps, len(_SLICES), 2)
     for ax, depth in zip(panels, _SLICES, strict=True):
         values = cube["vs"].values[np.searchsorted(cube["depth"].values, depth)]
-        _map(ax, volume, maps, values, f"Vs at {depth} km (km/s)", _VELOCITY_COLOURS)
+        _map(ax, volume, maps, values, f"Vs at {depth} km (km/s)", _VELOCITY_COLOURS, least=0.1)
     return figure
 
 

@@ -125,6 +125,8 @@ class Field:
         mean, variance = np.zeros((2, len(near.which)))
         if self.is_constant:
             return mean, variance
+        # The field's mean is itself an estimate, which counts as far as the neighbours do not.
+        of_mean = 1 / np.sum(1 / (self._variance + self._nugget + self._noise))
         matrices = self._variance * _correlation(near.between, self.length, self._is_smooth)
         np.einsum("sii->si", matrices)[:] += self._nugget + self._noise[near.sets]
         for start in range(0, mean.size, _CHUNK):
@@ -135,6 +137,7 @@ class Field:
             weights = np.linalg.solve(matrices[near.which[part]], shared[..., None])[..., 0]
             mean[part] = np.sum(weights * self._values[near.sets[near.which[part]]], axis=1)
             variance[part] = self._variance + self._nugget - np.sum(weights * shared, axis=1)
+            variance[part] += of_mean * (1 - weights.sum(axis=1)) ** 2
         return mean, np.maximum(variance, 0)
 
     def _roughness(self, near: Neighbourhoods) -> FloatArray:
