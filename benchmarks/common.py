@@ -43,19 +43,41 @@ def standard_model() -> LayeredModel:
     return LayeredModel(*np.loadtxt(SHARED / "reference/standard.model.txt").T)
 
 
-def disba_call() -> float:
-    """The unit of time, in s: Rayleigh phase velocity at 20 periods and group velocity at 14."""
+def _disba_work() -> Callable[[], Any]:
+    """The unit of time: Rayleigh phase velocity at 20 periods and group velocity at 14."""
     import disba
 
     model = standard_model()
     layers = model.thickness, model.vp, model.vs, model.density
-    return seconds(
-        lambda: (
-            disba.PhaseDispersion(*layers)(PERIODS),
-            disba.GroupDispersion(*layers)(PERIODS[:14]),
-        ),
-        100,
+    return lambda: (
+        disba.PhaseDispersion(*layers)(PERIODS),
+        disba.GroupDispersion(*layers)(PERIODS[:14]),
     )
+
+
+def disba_call(repeats: int = 100) -> float:
+    """In s."""
+    return seconds(_disba_work(), repeats)
+
+
+def in_disba_calls(*arguments: object) -> tuple[float, float, float]:
+    """A whole mcinv process's CPU time in s and in disba calls, and its peak memory in MB.
+
+    A shared machine changes speed from second to second, so disba is timed on the same core while
+    the process runs.
+    """
+    work, cores, times = _disba_work(), os.sched_getaffinity(0), []
+    work()
+    process = start(*arguments, core=0)
+    os.sched_setaffinity(0, {min(cores)})
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        times.append(seconds(work, 1))
+        time.sleep(0.2)
+    os.sched_setaffinity(0, cores)
+    if ended[1]:
+        raise RuntimeError(f"mcinv {arguments} failed")
+    cpu = ended[2].ru_utime + ended[2].ru_stime
+    return cpu, cpu / float(np.mean(times)), ended[2].ru_maxrss / 1024
 
 
 def start(*arguments: object, core: int | None = None) -> subprocess.Popen[bytes]:

@@ -29,7 +29,11 @@ METHODS = {
     ),
     "water level": (
         lambda solver, r, z: solver.water_level(r, z, 0.01),
-        lambda r, z: deconv_waterlevel([r], z, RATE, 0.01, WIDTH, 10, normalize=None)[0].real,
+        lambda r, z: (
+            deconv_waterlevel([r], z, RATE, 0.01, WIDTH, 10, nfft=2 * r.size, normalize=None)[
+                0
+            ].real
+        ),
     ),
 }
 

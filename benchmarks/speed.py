@@ -9,9 +9,18 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from common import disba_call, in_parallel, need_shared, run, seconds, standard_model, start, table  # isort: skip
-
 import numpy as np
+from common import (
+    disba_call,
+    in_disba_calls,
+    in_parallel,
+    need_shared,
+    run,
+    seconds,
+    standard_model,
+    start,
+    table,
+)  # isort: skip
 from support import real_station
 
 import mcinv
@@ -31,13 +40,14 @@ def dispersion():
     )
     for count in 64, 1:
         models = standard_model().batch[np.zeros(count, dtype=int)]
-        cost = seconds(lambda models=models: solver(models), 200) / count
-        yield count, cost * 1e6, f"{disba_call() / cost:.0f}"
+        pairs = [(seconds(partial(solver, models), 20) / count, disba_call(3)) for _ in range(15)]
+        ours, theirs = np.transpose(pairs)
+        yield count, float(np.median(ours)) * 1e6, f"{np.median(theirs / ours):.0f}"
 
 
 def reflection_share():
     """What the PmP and SmS terms add to the cost of a Metropolis step of the demo station."""
-    station, costs = simulate(demo_model(), reflections=True), []
+    station, walks = simulate(demo_model(), reflections=True), []
     start = mcinv.invert(station, jobs=1)["parameters"].reshape(-1, 15)
     for data in station, replace(station, autocorrelations=()):
         space = Space(mcinv.log_posterior(data))
@@ -53,19 +63,22 @@ def reflection_share():
             0.5,
             False,
         )
-        costs.append(seconds(walk, 21))
-    return f"{costs[0] / costs[1] - 1:.0%}"
+        walks.append(walk)
+    ratios = [
+        seconds(walks[0], 1) / seconds(walks[1], 1) for _ in range(25)
+    ]  # in turn, against drift
+    return f"{np.median(ratios) - 1:.0%}"
 
 
 def inversions(stations, folder):
     for name, path in stations.items():
         runs = []
         for seed in SEEDS:
-            _, cpu, memory = run(
+            found = in_disba_calls(
                 "invert", path, "-o", folder / "out", "--no-report", "--jobs", 1, "--seed", seed
             )
             assert mcinv.read_posterior(folder / "out").converged
-            runs.append((cpu, cpu / disba_call(), memory))
+            runs.append(found)
         cpu, calls, memory = np.transpose(runs)
         yield (
             name,

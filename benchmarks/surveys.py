@@ -48,16 +48,24 @@ def synthetic(folder):
     yield "Its cost a station, with reports (core seconds)", 2 * wall / (len(PLACES) - len(CORRUPT))
 
 
-def throughput(folder, count=24):
-    survey, began = stations(folder, count), time.perf_counter()
+def throughput(folder, count=40):
+    """The unconnected processes run before and after the survey, since a machine's speed drifts."""
+    survey = stations(folder, count)
     loop = "import sys, mcinv\nfor s in sys.argv[1:]: "
     loop += "mcinv.invert(s, jobs=1, output=s + '/out', report=False)"
+
+    def apart(paths):
+        began = time.perf_counter()
+        processes = [subprocess.Popen([sys.executable, "-c", loop, *paths[i::2]]) for i in (0, 1)]
+        for process in processes:
+            process.wait()
+        return time.perf_counter() - began
+
     paths = sorted((folder / "in").iterdir())
-    for process in [subprocess.Popen([sys.executable, "-c", loop, *paths[i::2]]) for i in (0, 1)]:
-        process.wait()
-    apart = time.perf_counter() - began
+    before = apart(paths[: count // 2])
     wall = run("survey", survey, "-o", folder / "out", "--jobs", 2, "--no-report", core=None)[0]
-    yield f"Two workers over two unconnected processes, on {count} stations", f"{apart / wall:.0%}"
+    share = (before + apart(paths[count // 2 :])) / wall
+    yield f"Two workers over two unconnected processes, on {count} stations", f"{share:.0%}"
     yield "Cost a station, without reports (core seconds)", 2 * wall / count
 
 

@@ -6,10 +6,33 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ._jit import kernel
+
 FloatArray = NDArray[np.floating[Any]]
 
 EARTH_RADIUS = 6370.0  # km; the value in Herrmann's surfdisp96
 _PROPERTIES = ("thickness", "vp", "vs", "density")
+
+
+@kernel
+def _above(
+    thickness: FloatArray, vp: FloatArray, vs: FloatArray, density: FloatArray, depth: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """A model that needs fewer layers than the others repeats its half-space, with no thickness."""
+    models, layers = vs.shape
+    last = np.zeros(models, np.int64)
+    for i in range(models):
+        base = thickness[i, 0]
+        while last[i] < layers - 1 and base <= depth[i]:
+            last[i] += 1
+            base += thickness[i, last[i]]
+    cut = np.empty((4, models, last.max() + 1))
+    for i in range(models):
+        for j in range(cut.shape[2]):
+            k = min(j, last[i])
+            cut[0, i, j] = thickness[i, j] if j < last[i] else 0.0
+            cut[1, i, j], cut[2, i, j], cut[3, i, j] = vp[i, k], vs[i, k], density[i, k]
+    return cut[0], cut[1], cut[2], cut[3]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +104,7 @@ class LayeredModel:
     def above(self, depth: FloatArray) -> "LayeredModel":
         """An elastic batch in which the layer that holds each model's ``depth`` is its half-space."""
         model = self.batch
-        passed = np.cumsum(model.thickness[:, :-1], axis=1) <= depth[:, None]
-        last = passed.sum(axis=1)
-        rows, count = np.arange(last.size), int(last.max()) + 1
-        thickness = np.zeros((last.size, count))
-        thickness[:, :-1] = model.thickness[:, : count - 1] * passed[:, : count - 1]
-        index = np.minimum(np.arange(count), last[:, None]) + model.layers * rows[:, None]
-        return LayeredModel(
-            thickness, *(v.take(index) for v in (model.vp, model.vs, model.density))
-        )
+        return LayeredModel(*_above(model.thickness, model.vp, model.vs, model.density, depth))
 
     def at(self, name: str, depths: FloatArray) -> FloatArray:
         """``"vp"``, ``"vs"`` or ``"density"`` at the given depths, for each model."""

@@ -14,6 +14,7 @@ Wave = Literal["rayleigh", "love"]
 Kind = Literal["phase", "group", "ellipticity"]
 Backend = Literal["numba", "disba"]
 
+_KINDS = get_args(Kind)
 _DENSITY_EXPONENT = {"rayleigh": 2.275, "love": 5.0}  # of earth flattening (Biswas 1972)
 
 
@@ -79,8 +80,12 @@ class SurfaceWaves:
 
         curves = []
         for kind, columns in zip(self._kinds, self._columns, strict=True):
-            known = values[get_args(Kind).index(kind)]
-            for row in np.flatnonzero(np.isnan(known[:, columns]).any(axis=1)):
+            known = values[_KINDS.index(kind)]
+            found = known[:, columns]
+            if np.isfinite(found.sum()):
+                curves.append(found)
+                continue
+            for row in np.flatnonzero(np.isnan(found).any(axis=1)):
                 missing = np.unique(columns[np.isnan(known[row, columns])])
                 known[row, missing] = disba_curve(
                     model[row], loss, self._periods[missing], self._wave, kind, self._mode

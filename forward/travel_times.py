@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._jit import kernel
 from .model import FloatArray, LayeredModel
 
 
@@ -45,11 +46,18 @@ def vertical_slowness(velocity: ArrayLike, slowness: ArrayLike) -> FloatArray:
     return np.sqrt(1 / np.square(velocity) - np.square(slowness))
 
 
-def vertical_time(thickness: FloatArray, velocity: FloatArray, slowness: ArrayLike) -> FloatArray:
-    """Summed over the layers, which are the last axis; the slownesses' axis takes its place."""
-    p = np.asarray(slowness, dtype=float)
-    per_km = vertical_slowness(velocity[..., None, :], p.reshape(-1, 1))
-    return (per_km @ thickness[..., None]).reshape(velocity.shape[:-1] + p.shape)
+@kernel
+def vertical_time(
+    thickness: FloatArray, velocity: FloatArray, slowness: FloatArray, first: int, stop: int
+) -> FloatArray:
+    """One-way vertical times ``[slowness, model]`` through the layers from ``first`` to ``stop``."""
+    times = np.zeros((slowness.size, len(velocity)))
+    for k in range(slowness.size):
+        for i in range(len(velocity)):
+            for j in range(first, stop):
+                v = velocity[i, j]
+                times[k, i] += thickness[i, j] * np.sqrt(1.0 - (slowness[k] * v) ** 2) / v
+    return times
 
 
 def moho_times(model: LayeredModel, slowness: ArrayLike = 0.0) -> MohoTimes:
@@ -61,9 +69,7 @@ def moho_times(model: LayeredModel, slowness: ArrayLike = 0.0) -> MohoTimes:
     >>> round(float(moho_times(model).pmp), 2)
     10.24
     """
-    crust = np.s_[..., : model.moho_index]
-    thickness, vp, vs = model.thickness[crust], model.vp[crust], model.vs[crust]
-    return MohoTimes(
-        vertical_time(thickness, vp, slowness),
-        vertical_time(thickness, np.where(vs > 0, vs, vp), slowness),
-    )
+    p, batch = np.asarray(slowness, dtype=float), model.batch
+    speeds = batch.vp, np.where(batch.vs > 0, batch.vs, batch.vp)
+    times = (vertical_time(batch.thickness, v, p.ravel(), 0, model.moho_index) for v in speeds)
+    return MohoTimes(*(time.T.reshape(model.vs.shape[:-1] + p.shape) for time in times))

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 
 from .ranges import PriorError, Range
@@ -54,12 +55,14 @@ def _check_stack(units: Sequence[Unit]) -> None:
         raise PriorError("a prior takes at most one unit of water and one Moho transition")
 
 
-def _polynomial(coefficients: FloatArray, x: FloatArray) -> FloatArray:
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total += coefficient
-        total *= x
-    total += coefficients[0]
+@kernel
+def _polynomial(c: FloatArray, x: FloatArray) -> FloatArray:
+    """Quartics ``c[power, place]`` of ``x[model, place]``."""
+    total = np.empty_like(x)
+    for i in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            v = x[i, j]
+            total[i, j] = c[0, j] + v * (c[1, j] + v * (c[2, j] + v * (c[3, j] + v * c[4, j])))
     return total
 
 

@@ -31,6 +31,7 @@ class Noise:
             self._whitener, self._spread = np.linalg.inv(factor).T.copy(), np.diag(factor)
         self._shape = (sigma.size + 1) / 2
         self._constant = np.log(floor / 2) - np.log(self._spread).sum() - sigma.size / 2 * _LOG_2PI
+        self._offset = gammaln(self._shape) + self._constant
 
     def whiten(self, values: FloatArray) -> FloatArray:
         """Noise in the last axis becomes independent, with standard deviation s."""
@@ -41,8 +42,8 @@ class Noise:
         half = 0.5 * np.einsum("ij,ij->i", white, white) + 1e-300
         a, x = self._shape, half / self.floor**2
         share = gammainc(a, x)
-        values = np.log(share + 1e-300) + (gammaln(a) + self._constant) - a * np.log(half)
-        if (tiny := share < 1e-250).any():  # a far better fit than the errors promise
+        values = np.log(share + 1e-300) + self._offset - a * np.log(half)
+        if np.count_nonzero(tiny := share < 1e-250):  # a far better fit than the errors promise
             series = np.log(hyp1f1(1, a + 1, x[tiny]) / a) - x[tiny]
             values[tiny] = series - 2 * a * np.log(self.floor) + self._constant
         return values

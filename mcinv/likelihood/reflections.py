@@ -9,12 +9,14 @@ trough may not be the Moho. And a stack with no clear trough is not used at all.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from mcinv._interpolation import interpolate
 from mcinv._phase import analytic
 from mcinv.data.observations import Autocorrelations
+from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import vertical_time
 from mcinv.stacking.coherence import SLOWNESS_BINS, bin_members, mean_trace
@@ -27,12 +29,47 @@ from .term import Fit, Term
 LEAST_HEIGHT = 3.0
 _WITHIN_CYCLE, _BETWEEN_CYCLES = 100.0, 15.0  # degrees of freedom
 _CONTRAST = 10.0  # log of peak over floor: 2% spread over 20 s, against 98% within 0.1 s
-_ECHOES = np.arange(-1.0, 3)[:, None]  # extra trips through the cover
+_ECHOES = 4
 
 
-def _evidence(height: FloatArray | float, freedom: float) -> FloatArray:
+@kernel
+def _evidence(height: float, freedom: float) -> float:
     """z²/2 for a small height, but only logarithmic beyond the root of ``freedom``."""
-    return freedom / 2 * np.log1p(np.maximum(height, 0) ** 2 / freedom)
+    return float(freedom / 2 * np.log1p(max(height, 0.0) ** 2 / freedom))
+
+
+@kernel
+def _tempered(heights: np.ndarray, floor: float, weight: float) -> FloatArray:
+    values = np.empty(heights.size)
+    for i, height in enumerate(heights):
+        envelope = np.sqrt(height.real**2 + height.imag**2)
+        mistiming = _evidence(envelope, _WITHIN_CYCLE) - _evidence(height.real, _WITHIN_CYCLE)
+        values[i] = weight * np.log1p(
+            np.exp(_evidence(envelope, _BETWEEN_CYCLES) - mistiming - floor)
+        )
+    return values
+
+
+@kernel
+def _echoes(
+    crust: FloatArray,
+    cover: FloatArray,
+    speed: FloatArray,
+    density: FloatArray,
+    upper: int,
+    lower: int,
+) -> tuple[FloatArray, FloatArray]:
+    """The series of (r + z)/(1 + rz), from one-way times and the layers that make the contrast r."""
+    times = np.empty((len(crust), _ECHOES, len(speed)))
+    amplitudes = np.empty((_ECHOES, len(speed)))
+    for i in range(len(speed)):
+        above, below = speed[i, upper] * density[i, upper], speed[i, lower] * density[i, lower]
+        r = (below - above) / (below + above)
+        for echo in range(_ECHOES):
+            amplitudes[echo, i] = (1 - r * r) * (-r) ** (echo - 1) if echo else r
+            for k in range(len(crust)):
+                times[k, echo, i] = 2 * (crust[k, i] + echo * cover[k, i])
+    return times, amplitudes
 
 
 class Reflection:
@@ -68,21 +105,16 @@ class Reflection:
         Whitening removes the ringing of a cover, but the wave still reflects off its underside.
         That acts as the all-pass filter (r + z)/(1 + rz), where z is one trip through the cover.
         """
-        moho, base = models.moho_index, models.basement
-        speed = models.vp[:, :moho] if self.is_p else models.vs[:, :moho]
+        moho, base, speed = (
+            models.moho_index,
+            models.basement,
+            models.vp if self.is_p else models.vs,
+        )
         if models.ground and not self.is_p:
-            speed = np.where(speed > 0, speed, models.vp[:, :moho])
-        thickness = models.thickness[:, :moho]
-        crust = 2 * vertical_time(thickness[:, base:], speed[:, base:], slowness).T[:, None]
-        if not base:
-            return crust, np.ones((1, len(speed)))
-        cover = 2 * vertical_time(thickness[:, :base], speed[:, :base], slowness).T[:, None]
-        middle = 0 if models.ground else base // 2
-        upper, lower = (speed[:, i] * models.density[:, i] for i in (middle, base))
-        r = (lower - upper) / (lower + upper)
-        amplitudes = (1 - r * r) * (-r) ** _ECHOES.clip(0)
-        amplitudes[0] = r
-        return crust + (1 + _ECHOES) * cover, amplitudes
+            speed = np.where(speed > 0, speed, models.vp)
+        crust = vertical_time(models.thickness, speed, slowness, base, moho)
+        cover = vertical_time(models.thickness, speed, slowness, 0, base)
+        return _echoes(crust, cover, speed, models.density, 0 if models.ground else base // 2, base)
 
     def heights(self, models: LayeredModel) -> np.ndarray:
         """Complex: the real part is the height, and the modulus its envelope."""
@@ -90,10 +122,7 @@ class Reflection:
         return np.einsum("sem,em->m", self._read(times), amplitudes)
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        envelope = np.abs(heights := self.heights(models))
-        mistiming = _evidence(envelope, _WITHIN_CYCLE) - _evidence(heights.real, _WITHIN_CYCLE)
-        value = _evidence(envelope, _BETWEEN_CYCLES) - mistiming - self._floor
-        return self._weight * np.logaddexp(0, value)
+        return _tempered(self.heights(models), self._floor, self._weight)
 
     def fit(self, models: LayeredModel) -> Fit:
         """For the eye, the prediction is a wavelet of the stack's period at the model's times."""
@@ -102,10 +131,11 @@ class Reflection:
             stack.time < 2.2 * MOHO_DEPTHS[1] / CRUST_VELOCITIES[not self.is_p]
         )
         lag, observed, sigma = (
-            values[shown][::2] for values in (stack.time, stack.amplitude, stack.sigma)
+            values[shown][:: max(int(stack.period / 10 / (stack.time[1] - stack.time[0])), 1)]
+            for values in (stack.time, stack.amplitude, stack.sigma)
         )
         times, amplitudes = self._arrivals(models, np.zeros(1))
-        cycles = (lag - times[0, ..., None]) / stack.period
+        cycles = np.float32((lag - times[0, ..., None]) / stack.period)
         wavelet = np.einsum(
             "eml,em->ml", np.cos(2 * np.pi * cycles) * np.exp(-2 * cycles**2), amplitudes
         )
@@ -128,7 +158,7 @@ class ReflectionEnergy(Term):
         self._reflections = reflections
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        return np.sum([item.log_likelihood(models) for item in self._reflections], axis=0)
+        return reduce(np.add, (item.log_likelihood(models) for item in self._reflections))
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         return [item.fit(models) for item in self._reflections]

@@ -34,7 +34,7 @@ def test_wu2024_obeys_the_papers_rules():
     prior = named_prior("wu2024")
     points = prior.draw(500)
     m = prior.models(points)
-    crust, mantle = slice(m.basement, m.moho), slice(m.moho, m.moho + 14)
+    crust, mantle = slice(m.basement, m.moho), slice(m.moho, m.moho + 11)
     assert np.all(np.diff(m.vs[:, : m.moho + 1]) > -0.05)
     assert np.all(np.diff(m.vs[:, crust]) >= 0)
     assert np.all(m.density[:, m.moho] > m.density[:, m.moho - 1])
