@@ -114,6 +114,7 @@ def _sample(
         settings["chains"],
         watch,
         settings["max_steps"],
+        target.names.index("moho_depth") if "moho_depth" in target.names else None,
     )
 
     def after_round(state: State) -> None:

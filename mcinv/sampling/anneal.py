@@ -2,6 +2,10 @@
 
 This is waste-free sequential Monte Carlo (Dau & Chopin 2022): at each temperature some of the
 population walk, and every place that they visit joins the next population.
+
+A peak can be slight while the population is warm and matter once it is cold, and a small population
+would lose it on the way. So along one axis, on which rivals are expected, the rarer places are
+favoured. The result has too much of the lesser peaks; the chains then weigh them.
 """
 
 from typing import NamedTuple
@@ -15,12 +19,40 @@ from .target import FloatArray
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
+_BINS, _FAVOUR, _RAREST = 64, 0.6, 0.002
 
 
 class Annealed(NamedTuple):
     positions: FloatArray
     log_likelihood: FloatArray
     proposals: int
+
+
+class _Favouring(Space):
+    """The prior times a factor that depends on one axis."""
+
+    def __init__(self, space: Space, axis: int | None) -> None:
+        super().__init__(space.target)
+        self._axis, self._log_factor = axis, np.zeros(_BINS)
+
+    def _bins(self, positions: FloatArray) -> np.ndarray:
+        return np.clip(positions[:, self._axis or 0] * _BINS, 0, _BINS - 1).astype(int)
+
+    def evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        prior, likelihood = super().evaluate(positions)
+        return prior + self._log_factor[self._bins(positions)], likelihood
+
+    def rebalanced(self, positions: FloatArray, weights: FloatArray) -> FloatArray:
+        """Set the factor anew from a weighted population, and return its weights under that."""
+        if self._axis is None:
+            return weights
+        bins = self._bins(positions)
+        plain = weights * np.exp(-self._log_factor[bins])
+        mass = np.pad(np.bincount(bins, plain, _BINS), 1)
+        nearby = np.max([mass[:-2], mass[1:-1], mass[2:]], axis=0)  # a peak's flanks need no help
+        self._log_factor = -_FAVOUR * np.log(nearby / mass.max() + _RAREST)
+        weights = plain * np.exp(self._log_factor[bins])
+        return weights / weights.sum()
 
 
 def _next_beta(likelihood: FloatArray, beta: float) -> float:
@@ -39,15 +71,18 @@ def _next_beta(likelihood: FloatArray, beta: float) -> float:
     return float(min(beta + np.exp(high), 1.0))
 
 
-def anneal(space: Space, rng: np.random.Generator, effort: int, count: int) -> Annealed:
+def anneal(
+    space: Space, rng: np.random.Generator, effort: int, count: int, axis: int | None = None
+) -> Annealed:
     """``count`` rough posterior positions. The cost grows as the square of ``effort``."""
+    space = favouring = _Favouring(space, axis)
     walkers, steps = _WALKERS * effort, _STEPS * effort
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))
     likelihood = space.evaluate(positions)[1]
     beta, step, proposals = 0.0, 0.7, len(positions)
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
-        weights = normalised((cooler - beta) * likelihood)[0]
+        weights = favouring.rebalanced(positions, normalised((cooler - beta) * likelihood)[0])
         beta = cooler
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.

@@ -89,7 +89,10 @@ def _by_walker(values: FloatArray) -> FloatArray:
 
 
 class Chains:
-    """``watch`` turns points into the quantities that must converge, as ``[point, quantity]``."""
+    """``watch`` turns points into the quantities that must converge, as ``[point, quantity]``.
+
+    ``rivals`` is the index of a parameter in which the posterior may well have several peaks.
+    """
 
     def __init__(
         self,
@@ -99,9 +102,10 @@ class Chains:
         chains: int = 4,
         watch: Callable[[FloatArray], FloatArray] = np.asarray,
         max_steps: int | None = None,
+        rivals: int | None = None,
     ) -> None:
         self._space, self._method, self._seed = Space(target), method, seed
-        self._chains, self._watch = chains, watch
+        self._chains, self._watch, self._rivals = chains, watch, rivals
         self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
         self._epochs = list(_EPOCHS[method])
         if max_steps is not None:  # the last epoch gets this length
@@ -139,7 +143,7 @@ class Chains:
     def _anneal(self, state: State, run: Mapper) -> None:
         state.effort = max(1, 2 * state.effort)
         tasks = [
-            (self._rng(state, c), state.effort, _SLICES * self._walkers)
+            (self._rng(state, c), state.effort, _SLICES * self._walkers, self._rivals)
             for c in range(self._chains)
         ]
         found, values, proposals = map(np.array, zip(*run(anneal, tasks), strict=True))

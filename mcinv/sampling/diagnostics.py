@@ -39,8 +39,18 @@ def r_hat(draws: FloatArray) -> float:
 
 
 def ess_bulk(draws: FloatArray) -> float:
-    """Of ``draws[chain, draw]``, with Geyer's initial monotone sequence."""
-    chains = _normal_scores(_split(draws))
+    """Of ``draws[chain, draw]``."""
+    return _ess(_normal_scores(_split(draws)))
+
+
+def _ess_of_peaks(draws: FloatArray) -> float:
+    """Ranks close the gap between two peaks, and so hide that walkers seldom cross it."""
+    trimmed = np.clip(draws, *np.quantile(draws, [0.02, 0.98]))
+    return _ess(_split(trimmed)) if is_free(trimmed) else np.inf
+
+
+def _ess(chains: FloatArray) -> float:
+    """With Geyer's initial monotone sequence."""
     length = chains.shape[1]
     within, total = _variances(chains)
     spectrum = np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * length)
@@ -61,4 +71,5 @@ def is_free(draws: FloatArray) -> bool:
 def worst(draws: FloatArray) -> tuple[float, float]:
     """The largest R̂ and the smallest ESS over the free ones of ``draws[chain, draw, quantity]``."""
     free = [series for series in np.moveaxis(draws, -1, 0) if is_free(series)]
-    return max(map(r_hat, free), default=1.0), min(map(ess_bulk, free), default=np.inf)
+    sizes = [measure(series) for series in free for measure in (ess_bulk, _ess_of_peaks)]
+    return max(map(r_hat, free), default=1.0), min(sizes, default=np.inf)

@@ -9,6 +9,8 @@ from scipy.special import gammaln
 from .target import FloatArray
 
 FREEDOM = 12.0  # tails heavier than the posterior's, so that no chain sticks in them
+_APART = 2.3  # the gap between two halves over their summed sds; a uniform has 1.7
+_FEWEST = 8  # points in a peak
 
 
 def normalised(log_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -61,17 +63,55 @@ class Mixture:
         return self.place(rng.choice(self.weights.size, count, p=self.weights), white)
 
 
+def _valley(points: FloatArray) -> np.ndarray | None:
+    """Which points lie beyond the clearest gap along any one axis, if there is such a gap."""
+    ordered = np.sort(points[:: len(points) // 1000 + 1] - points.mean(axis=0), axis=0)
+    if (count := len(ordered)) < 4 * _FEWEST:
+        return None
+    sizes = np.arange(_FEWEST, count - _FEWEST + 1)[:, None]
+    sums, squares = ordered.cumsum(axis=0), (ordered**2).cumsum(axis=0)
+    inner = slice(_FEWEST - 1, count - _FEWEST)
+    low, high = sums[inner] / sizes, (sums[-1] - sums[inner]) / (count - sizes)
+    variances = (
+        squares[inner] / sizes - low**2,
+        (squares[-1] - squares[inner]) / (count - sizes) - high**2,
+    )
+    # Each axis is cut where it leaves the least variance (Otsu 1979).
+    cuts = (
+        np.argmin(sizes * variances[0] + (count - sizes) * variances[1], axis=0),
+        np.arange(points.shape[1]),
+    )
+    apart = (high - low)[cuts] / (sum(np.sqrt(np.abs(v[cuts])) for v in variances) + 1e-300)
+    axis = int(np.argmax(apart))
+    edge = ordered[cuts[0][axis] + _FEWEST - 1 :, axis][:2].mean()
+    return points[:, axis] - points[:, axis].mean() > edge if apart[axis] > _APART else None
+
+
 def _seeded(
     points: FloatArray, spread: FloatArray, components: int, rng: np.random.Generator
 ) -> FloatArray:
-    """Shares ``[point, component]`` around centres that are drawn far apart (k-means++)."""
-    scaled = points / np.sqrt(np.diag(spread))
+    """First shares ``[point, component]``.
+
+    Separate peaks get a component each. Distances would miss them, since two narrow peaks on one
+    axis are no further apart than any two points on the many others. Further components are
+    centres drawn far apart within the largest peak (k-means++).
+    """
+    labels, peaks, peak = np.zeros(len(points), dtype=int), 1, 0
+    while peak < peaks < components:
+        members = np.flatnonzero(labels == peak)
+        if (beyond := _valley(points[members])) is None:
+            peak += 1
+        else:
+            labels[members[beyond]], peaks = peaks, peaks + 1
+    members = np.flatnonzero(labels == (largest := np.bincount(labels).argmax()))
+    scaled = points[members] / np.sqrt(np.diag(spread))
     distances = [np.sum((scaled - rng.choice(scaled)) ** 2, axis=1)]
-    for _ in range(components - 1):
+    for _ in range(components - peaks):
         nearest = np.min(distances, axis=0) + 1e-12
         centre = rng.choice(scaled, p=nearest / nearest.sum())
         distances.append(np.sum((scaled - centre) ** 2, axis=1))
-    return np.eye(components)[np.argmin(distances, axis=0)]
+    labels[members] = np.array([largest, *range(peaks, components)])[np.argmin(distances, axis=0)]
+    return np.eye(components)[labels]
 
 
 def fit_mixture(
@@ -86,7 +126,7 @@ def fit_mixture(
     spread = np.atleast_2d(np.cov(points.T)) + 1e-14 * np.eye(size)
     shares = _seeded(points, spread, components, rng)
     for _ in range(rounds):
-        shares = shares[:, shares.sum(axis=0) >= min(size, count / components)]
+        shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
         totals = shares.sum(axis=0)
         means = shares.T @ points / totals[:, None]
         offsets = points - means[:, None]
