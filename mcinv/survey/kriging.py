@@ -95,7 +95,7 @@ class Field:
         ]
         patches = [np.argsort(row)[:_BLOCK] for row in cdist(centres, places)]
         distances = [cdist(places[patch], places[patch]) for patch in patches]
-        usual = np.log([1.0, 4 * spacing, 0.01])
+        usual = np.log([1.0, 4 * spacing, 0.001])
 
         def cost(x: FloatArray, is_smooth: bool) -> float:
             (variance, length, nugget), total = (
