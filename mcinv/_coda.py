@@ -64,7 +64,7 @@ def autocorrelate_coda(
         else:
             run.remarks.warnings.append(
                 "the deepest trough lies in the muted lags, as under sediment or ice, so later "
-                "ones may be its multiples; the preset ice resolves such a cover"
+                "ones may be its multiples; --mute 0.8 --band 0.5 3 resolves it"
             )
     for component in "Z", "R", "T", "ZR":
         if having := [result for result in results if component in result.traces]:
@@ -87,6 +87,8 @@ def autocorrelate_coda(
         for c in used
         if c in sets
     ]
+    if recipe.moveout_velocities == CODA_PRESETS["ice"].moveout_velocities:
+        tables.append(("[prior]", {"name": "ice"}))
     with staged(run.folder, run.owned) as scratch:
         for component, traces in sets.items():
             for result, data in zip(members[component], traces.amplitude, strict=True):

@@ -38,13 +38,12 @@ def name_in_station_file(
     path = folder / "station.toml"
     text = read_text(path, remarks) if path.exists() else toml_table("[station]", site)
     for heading, keys in tables:
-        is_single = not heading.startswith("[[") and heading in text
-        if toml_value(keys["path"]) not in text and not is_single:
+        if (named := toml_value(next(iter(keys.values())))) in text:
+            continue
+        if heading.startswith("[[") or heading not in text:
             text += "\n" + toml_table(heading, keys)
-        elif toml_value(keys["path"]) not in text:
-            remarks.warnings.append(
-                f"{path} already has {heading}; it does not name {keys['path']}"
-            )
+        else:
+            remarks.warnings.append(f"{path} already has {heading}; it does not name {named}")
     write_text(path, text)
 
 

@@ -149,7 +149,7 @@ def assemble(
         reasons.append(f"Sampling reached its cap and the chains have not converged {which}.")
     if not target.terms:
         reasons.append("No data bear on this result: it is the prior.")
-    reasons += [*verdict.unfitted(fits), *verdict.rivals(families)]
+    reasons += [*verdict.unfitted(fits), *verdict.unseen(fits), *verdict.rivals(families)]
     main = {name: values[labels == 0] for name, values in quantities.items()}
     reasons += verdict.piled(main, {name: before[name].values for name in quantities})
     extras: dict[str, Any] = {}

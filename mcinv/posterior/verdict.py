@@ -21,6 +21,7 @@ _ELLIPTICITY_MISS = 0.15
 _WAVEFORM_MISS = 0.35  # of the waveform's own rms
 _AUTOCORRELATION_MISS = 0.75  # the same; sources and scattering leave much that no model fits
 _CONSTRAINT_MISS = 3.5  # standard deviations
+_MOHO_GAIN = 10.0  # log-likelihood; more than a search gains from noise, well under a real Moho
 _RIVAL = 0.05  # the probability at which a second Moho matters
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
@@ -101,6 +102,17 @@ def low_energy(relative: float, match: float) -> Iterator[str]:
         yield (
             f"The H-κ energy at the solution is low, {relative:.0%} of the best stack's: the "
             "receiver functions do not show this Moho's multiples."
+        )
+
+
+def unseen(fits: Sequence[Fit]) -> Iterator[str]:
+    """Ringing ice is never fitted exactly, and a Moho will settle where it does the least harm."""
+    gains = [fit.attrs["moho_gain"] for fit in fits if "moho_gain" in fit.attrs]
+    others = {fit.attrs.get("kind") for fit in fits} & {"waveform", "energy", "reflection"}
+    if gains and not others and max(gains) < _MOHO_GAIN:
+        yield (
+            "The autocorrelations are fitted about as well with no Moho at all. They show the "
+            "layers on top, but not the Moho's depth."
         )
 
 

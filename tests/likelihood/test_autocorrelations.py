@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from seismograms import earthquakes
@@ -96,16 +94,16 @@ def test_waveforms_from_raw_records_give_back_the_ice_and_the_moho(tmp_path):
     result = mcinv.invert(tmp_path / "station.toml", "ice", max_steps=300)
     assert np.median(result["ice_thickness"]) == pytest.approx(2.5, abs=0.1)
     assert np.median(result["moho_depth"]) == pytest.approx(35.5, abs=2)
+    assert not any("no Moho at all" in warning for warning in result.warnings)
 
 
 def test_st01_gives_its_ice(tmp_path):
     station = mcinv.read_station(
         mcinv.autocorrelate_coda(shared("data/st01"), tmp_path).station_file
     )
-    result = mcinv.invert(
-        replace(station, autocorrelations=station.autocorrelations[:1]), "ice", max_steps=100
-    )
+    result = mcinv.invert(station, max_steps=100)
     assert np.median(result["ice_thickness"]) == pytest.approx(2.9, abs=0.25)
+    assert any("no Moho at all" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
