@@ -301,6 +301,8 @@ def one_mode(
                 _set_period(table, loss, periods[j] / (1 + _DIFFERENCE), deepest + 1)
                 higher, _ = _impedance(table, wave, omega * (1 + _DIFFERENCE), near, floor, deepest)
                 group = c / (1.0 + (higher - f) / (faster - f))
+                # The impedance of a mode trapped at depth is too steep for these differences.
+                group = where(abs(faster - f) < _IMPEDANCE_TOLERANCE, group, np.nan)
             store(found, (0, j), c)
             store(found, (1, j), where(c >= np.inf, c, group))
             store(found, (2, j), where(c >= np.inf, c, ratio))

@@ -109,7 +109,7 @@ def _maps(subject: Subject) -> Figure:
             label(name),
             colours,
             volume.known[name][0],
-            least=4 * np.median(volume.known[name][1]),
+            least=2 * np.median(volume.known[name][1]),
         )
         _map(right, volume, maps, maps[f"{name}_sd"].values, "Its standard deviation", "magma_r")
     return figure

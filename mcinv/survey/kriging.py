@@ -81,6 +81,10 @@ class Field:
             )
         mean, variance = self._krige(own)
         self._surprise = np.where(known, (self._values - mean) ** 2 / (variance + self._noise), 1)
+        # Where the prior rules the posteriors, stations agree far better than their errors say.
+        # What they do not show as scatter is an error that they share, and no averaging removes it.
+        self._shared = np.where(known, self._noise, np.median(self._noise[known]))
+        self._shared *= max(1 - self._surprise[known].mean(), 0) * (not self.is_constant)
         variance = variance * self._roughness(own) + self._noise
         self.loo = self._mean + self._scale * mean, self._scale * np.sqrt(variance)
 
@@ -151,6 +155,6 @@ class Field:
     def at(self, near: Neighbourhoods) -> tuple[FloatArray, FloatArray]:
         """The value and its sd."""
         mean, variance = self._krige(near)
-        return self._mean + self._scale * mean, self._scale * np.sqrt(
-            variance * self._roughness(near)
-        )
+        shared = np.median(self._shared[near.index[:, :_JUDGES]], axis=1)
+        variance = variance * self._roughness(near) + shared
+        return self._mean + self._scale * mean, self._scale * np.sqrt(variance)

@@ -11,7 +11,7 @@ from support import CRUST, reference_model, shared
 
 from mcinv._simulation import PERIODS
 from mcinv.forward import LayeredModel, dispersion, surface_waves
-from mcinv.priors import named_prior
+from mcinv.priors import Prior, named_prior
 
 CURVES = [(wave, kind) for wave in ("rayleigh", "love") for kind in ("phase", "group")]
 TOLERANCE = {"phase": 1e-4, "group": 2e-3}
@@ -150,3 +150,12 @@ def test_an_overtone_ends_at_its_cut_off():
     cut_off = 2 * 30 * np.sqrt(3.5**-2 - 4.5**-2)
     found = dispersion(layer, [0.97 * cut_off, 1.03 * cut_off], "love", mode=1, spherical=False)
     assert np.isfinite(found).tolist() == [True, False]
+
+
+def test_the_group_velocity_of_a_mode_trapped_at_depth():
+    units = [replace(unit, increasing=False, jump=False) for unit in named_prior("wu2024").units]
+    prior = Prior(units).with_bounds({"crust_vs": [2.6, 4.2]})
+    model = prior.models(prior.draw(100, 8))[74]
+    assert dispersion(model, [8], "love", "group", attenuation=False) == pytest.approx(
+        2.8165, abs=2e-3
+    )

@@ -119,3 +119,16 @@ def test_too_few_stations_or_the_wrong_folder_are_refused(tmp_path):
     (tmp_path / "stations/A").mkdir(parents=True)
     with pytest.raises(mcinv.InputError, match="only 0 of 1"):
         mcinv.grid_survey(tmp_path)
+
+
+def test_an_error_that_all_stations_share_is_not_averaged_away():
+    rng = np.random.default_rng(2)
+    tree = KDTree(points(*rng.uniform(0, 5, (2, 100))))
+    sds = [
+        Field(tree, Neighbourhoods(tree), rng.normal(4.5, scatter, 100), np.full(100, 0.2)).at(
+            Neighbourhoods(tree, points([2.5], [2.5]))
+        )[1][0]
+        for scatter in (0.01, 0.2)
+    ]
+    assert sds[0] == pytest.approx(0.2, rel=0.05)
+    assert sds[1] < 0.1
