@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/mcinv demo out/demo
 
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
