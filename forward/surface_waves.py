@@ -73,9 +73,8 @@ class SurfaceWaves:
             layers = model.thickness, model.vp, model.vs, model.density
             love = self._wave == "love"
             values = one_mode(*layers, loss, self._periods, self._wants_group, love, self._mode)
-            if (
-                self._mode
-            ):  # an overtone can be all but still at the surface, so leave its H/V to disba
+            # An overtone can be all but still at the surface, so its H/V is left to disba.
+            if self._mode:
                 values[2][np.isfinite(values[2])] = np.nan
 
         curves = []
@@ -90,7 +89,8 @@ class SurfaceWaves:
                 known[row, missing] = disba_curve(
                     model[row], loss, self._periods[missing], self._wave, kind, self._mode
                 )
-            curves.append(np.where(np.isinf(found := known[:, columns]), np.nan, found))
+            found = known[:, columns]
+            curves.append(np.where(np.isinf(found), np.nan, found))
         return curves
 
 

@@ -15,7 +15,7 @@ from mcinv.forward import LayeredModel, dispersion, receiver_function
 from mcinv.forward.model import FloatArray
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import named_prior
-from mcinv.processing.filters import finished
+from mcinv.processing.filters import finished, gaussian
 from mcinv.processing.synthetics import CodaSynthetics
 
 PERIODS = np.array([*range(8, 33, 2), 36, 40, 45, 50, 60, 70, 80], dtype=float)
@@ -43,7 +43,7 @@ def band_limited_noise(
 ) -> FloatArray:
     """Of unit rms: through the Gaussian filter, with a microseism peak and nothing at long periods."""
     frequency = np.fft.rfftfreq(shape[1], step)
-    spectrum = np.exp(-((np.pi * frequency / gauss) ** 2)) * frequency / np.hypot(frequency, 0.04)
+    spectrum = gaussian(frequency, gauss) * frequency / np.hypot(frequency, 0.04)
     spectrum *= 1 + 0.7 * np.exp(-0.5 * ((frequency - 0.2) / 0.08) ** 2)
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(shape)) * spectrum, shape[1])
     return noise / noise.std()

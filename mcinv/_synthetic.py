@@ -104,10 +104,11 @@ def predict(
     tables["receiver_function"] = {"time_s": RF_TIMES} | {
         f"rf_p{p:g}": trace for p, trace in zip(_SLOWNESSES, traces, strict=True)
     }
-    correlations = CodaSynthetics(Filtering(), LAGS)(model, _SLOWNESSES[1]) if model.vs[0] else {}
+    coda = CodaSynthetics(Filtering(), LAGS)
+    correlations = coda(model, _SLOWNESSES[1]) if model.vs[0] else {}
     tables["autocorrelation"] = {
         "lag_s": LAGS,
-        "zz_p0": CodaSynthetics(Filtering(), LAGS)(model, 0.0)["Z"][0],
+        "zz_p0": coda(model, 0.0)["Z"][0],
     } | {f"{(2 * name)[:2].lower()}_p0.06": values[0] for name, values in correlations.items()}
     if model.moho:
         slowness = np.append(0, _SLOWNESSES)

@@ -18,6 +18,7 @@ StationFile = Annotated[Path, typer.Argument(metavar="STATION.toml", help="The s
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.  [default: all cores]")]
+MaxSteps = Annotated[int | None, typer.Option(help="The cap on the kept steps of each walker.")]
 Report = Annotated[bool, typer.Option(help="Write report.html and the figures.")]
 
 

@@ -8,7 +8,7 @@ import typer
 import mcinv
 from mcinv.errors import InputError
 
-from .app import Jobs, Output, Report, Seed, app
+from .app import Jobs, MaxSteps, Output, Report, Seed, app
 
 
 @app.command()
@@ -23,9 +23,7 @@ def survey(
         ),
     ] = None,
     seed: Seed = 0,
-    max_steps: Annotated[
-        int | None, typer.Option(help="The cap on the kept steps of each walker.")
-    ] = None,
+    max_steps: MaxSteps = None,
     report: Report = True,
 ) -> None:
     """Invert many stations. A rerun does only what is missing or changed."""

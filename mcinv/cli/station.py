@@ -7,7 +7,7 @@ import typer
 
 import mcinv
 
-from .app import Jobs, Output, Report, Seed, StationFile, app, cores, written
+from .app import Jobs, MaxSteps, Output, Report, Seed, StationFile, app, cores, written
 
 
 @app.command()
@@ -49,9 +49,7 @@ def invert(
     seed: Seed = 0,
     jobs: Jobs = None,
     chains: Annotated[int, typer.Option(help="Independent chains; at least 4.")] = 4,
-    max_steps: Annotated[
-        int | None, typer.Option(help="The cap on the kept steps of each walker.")
-    ] = None,
+    max_steps: MaxSteps = None,
     report: Report = True,
 ) -> None:
     """Sample the posterior of a station. After an interruption it carries on."""

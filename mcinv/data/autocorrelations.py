@@ -15,7 +15,7 @@ from .receiver_functions import MAX_EVENTS
 from .sac import Trace, is_sac, read_traces, station_of, write_sac
 from .series import read_series
 
-_MARK = "mcinvAC"
+MARK = "mcinvAC"
 _LONGEST = 60.0  # s of lag that are kept
 _UNSTATED_MUTE = 3.0  # s; the zero-lag peak of a usual band has died away by then
 _SETTINGS = (
@@ -49,7 +49,7 @@ def write_autocorrelation(
     )
     known = np.isfinite(data)
     own = dict(zip(_SETTINGS, values, strict=True)) | {
-        "kuser0": _MARK,
+        "kuser0": MARK,
         "user4": slowness,
         "kcmpnm": traces.component,
     }
@@ -59,7 +59,7 @@ def write_autocorrelation(
 def _recorded(traces: list[Trace]) -> dict[str, Any]:
     """What mcinv's own headers say, in the words of a station file."""
     first = traces[0].header
-    if first.get("kuser0") != _MARK:
+    if first.get("kuser0") != MARK:
         return {}
     for trace in traces:
         if trace.header.get("kuser2") == "pws":
@@ -90,7 +90,7 @@ def _slownesses(traces: list[Trace], given: float | None, remarks: Remarks) -> n
     found = []
     for trace in traces:
         header = trace.header
-        is_ours = header.get("kuser0") == _MARK
+        is_ours = header.get("kuser0") == MARK
         stated = [
             header[key]
             for key in ("user4", "user0")

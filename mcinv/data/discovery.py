@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from mcinv.errors import InputError, Remarks
 
+from .autocorrelations import MARK
 from .conventions import CONVENTIONS, recognise
 from .dispersion import read_dispersion
 from .files import MAX_FILES, read_text
@@ -31,7 +32,7 @@ class Found(NamedTuple):
 
 def _trace_kind(path: Path) -> tuple[str, Any]:
     traces = read_traces(path)
-    if traces and traces[0].header.get("kuser0") == "mcinvAC":
+    if traces and traces[0].header.get("kuser0") == MARK:
         if path.name.startswith(("stack.", "pws.")) or path.parent.name == "families":
             raise InputError("a stack of single autocorrelations")
         return "[[autocorrelation]]", (traces[0].header["kcmpnm"], traces[0].header["kuser2"])

@@ -32,11 +32,11 @@ def time_axis(gauss: float) -> FloatArray:
 
 def _with_resonance(traces: list[Trace], remarks: Remarks) -> list[Trace]:
     """Undo the filter of ``mcinv rf --resonance``: a layered model predicts the ringing too."""
-    marked = [
+    marked = {
         t
         for t in traces
         if t.header.get("kuser1") == FILTERED and {"user6", "user7"} <= set(t.header)
-    ]
+    }
     if marked:
         remarks.notes.append(
             f"undid the resonance filter on {len(marked)} traces; hk --method sequential "

@@ -18,7 +18,7 @@ from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Fit
 from mcinv.priors import Prior
 from mcinv.sampling.target import Draws
-from mcinv.stacking.core import PHASES, Reader, event_variables, layer_times, reference_energy
+from mcinv.stacking.core import Reader, event_variables, layer_times, reference_energy
 
 from . import verdict
 from .record import FORMAT_VERSION
@@ -86,7 +86,7 @@ def _event_group(station: Station, model: LayeredModel) -> Group:
         read.energy(layer_times(events.slowness, depths, vp, vp / r)).mean(axis=0) for r in ratios
     ]
     return {
-        **event_variables(events, {phase: getattr(times, phase)[:, 0] for phase in PHASES}),
+        **event_variables(events, times),
         "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
         "vpvs": Variable(("vpvs",), ratios),
         "stack": Variable(("vpvs", "moho_depth"), np.array(stack), {"vp": vp}),

@@ -9,7 +9,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 
 from .record import Record
-from .statistics import describe
+from .statistics import describe, period_bins
 from .text import estimate, label, number
 
 FORMAT_VERSION = 1
@@ -30,7 +30,7 @@ def independent_units(record: Record) -> FloatArray | None:
         if stored := record._groups.get("log_likelihood", {}).get(fit.name):
             values = stored.values * fit.attrs.get("weight", 1.0)
             if fit.attrs.get("kind") in ("dispersion", "ellipticity"):
-                bins = np.unique(np.round(np.log(fit.x) / 0.1), return_inverse=True)[1]
+                bins = period_bins(fit.x)
                 values = values @ np.eye(bins.max() + 1)[bins]
             parts.append(values)
     return np.concatenate(parts, axis=-1) if parts else None

@@ -33,6 +33,11 @@ def diagnose(values: FloatArray) -> dict[str, float]:
     }
 
 
+def period_bins(periods: FloatArray) -> np.ndarray:
+    """The bin of each pick. Picks within 10% in period share their errors."""
+    return np.unique(np.round(np.log(periods) / 0.1), return_inverse=True)[1]
+
+
 def moho_families(depth: FloatArray) -> np.ndarray:
     """A label for each draw: 0 for the likeliest peak of the Moho's density, 1 for the next, ..."""
     step = 0.05

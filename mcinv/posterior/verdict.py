@@ -13,6 +13,8 @@ from mcinv.likelihood.term import Fit
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
 from mcinv.stacking.reflections import SIGNIFICANT
 
+from .statistics import period_bins
+
 # A data set is unfitted if it is missed both by more than its errors and by more than any layered
 # model misses real data. Stated errors alone would condemn every station whose errors are tiny.
 _TIMES_ERRORS = 2.5
@@ -44,7 +46,7 @@ def misfit(fit: Fit) -> tuple[float, float]:
     """
     residual, weights = fit.observed - fit.predicted.mean(axis=0), fit.sigma**-2.0
     if fit.attrs.get("kind") == "dispersion":
-        bins = np.unique(np.round(np.log(fit.x) / 0.1), return_inverse=True)[1]
+        bins = period_bins(fit.x)
         residual = np.bincount(bins, weights * residual) / np.bincount(bins, weights).astype(float)
         weights = np.bincount(bins, weights).astype(float)
     return float(np.sqrt(np.average(residual**2, weights=weights))), float(np.mean(weights) ** -0.5)

@@ -64,7 +64,7 @@ def _from_table(path: Path, pieces: Sequence[Piece], remarks: Remarks) -> list[E
     in_file: dict[str, list[Piece]] = {}
     for piece in pieces:
         in_file.setdefault(piece.path.name, []).append(piece)
-    events = []
+    events, components = [], min(3, len({p.component for p in pieces[:50]}))
     for row, parts in enumerate(zip(*clock, strict=True)):
         try:
             time = obspy.UTCDateTime(
@@ -75,7 +75,7 @@ def _from_table(path: Path, pieces: Sequence[Piece], remarks: Remarks) -> list[E
                 row, f"{' '.join(parts)!r} is not a time like 2014-09-30T22:34:28"
             ) from None
         own = in_file.get(Path(files[row]).name, [])
-        whole = len({p.component for p in own}) >= min(3, len({p.component for p in pieces[:50]}))
+        whole = len({p.component for p in own}) >= components
         events.append(
             Event(
                 time, latitude[row], longitude[row], depth[row], magnitude[row], tuple(own) * whole

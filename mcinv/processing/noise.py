@@ -93,11 +93,11 @@ def _north_and_east(
     date: str,
 ) -> None:
     """Rotate channels 1 and 2, in the hours that both have."""
-    from obspy.signal.rotate import rotate2zne
-
     one, two = motion.pop("1", None), motion.pop("2", None)
     if one is None and two is None:
         return
+    from obspy.signal.rotate import rotate2zne  # slow to import, and ZNE does not need it
+
     try:
         if one is None or two is None:
             raise UnusableError("missing component: 1 and 2 cannot be rotated without each other")

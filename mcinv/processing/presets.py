@@ -8,6 +8,7 @@ import numpy as np
 from mcinv.data.conventions import GAUSS_RANGE
 from mcinv.errors import InputError
 from mcinv.priors.units import unknown
+from mcinv.stacking.moveout import CRUST_VELOCITIES
 
 Method = Literal["iterative", "waterlevel", "multitaper"]
 
@@ -44,7 +45,7 @@ class CodaRecipe(Selection):
     segments: int = 1
     rate: float = 20
     max_lag: float = 40
-    moveout_velocities: tuple[float, float] = (6.3, 3.6)  # Vp and Vs above the reflector
+    moveout_velocities: tuple[float, float] = CRUST_VELOCITIES  # above the reflector
     surface_velocities: tuple[float, float] | None = None  # for the rotation to P, SV and H
     families: bool = False
     fit: str = "energy"  # how the station file that is written uses the result

@@ -13,7 +13,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
 from .coherence import mean_trace
-from .core import PHASES, WU_WEIGHTS, event_variables, signed
+from .core import WU_WEIGHTS, event_variables, signed
 from .search import (
     Estimate,
     Nodes,
@@ -141,7 +141,7 @@ def layer_stack(
         "stack": Variable(("moho_depth", "vpvs"), stack),
         "sample_moho_depth": Variable(("sample",), thickness[draws]),
         "sample_crust_vpvs": Variable(("sample",), ratio[draws]),
-    } | event_variables(events, {phase: getattr(times, phase)[:, 0] for phase in PHASES})
+    } | event_variables(events, times)
     return Estimate(parameters, grid, reasons, extras={"peak_significance": significance})
 
 

@@ -83,7 +83,7 @@ def reference_energy(events: Traces) -> float:
     )
 
 
-def event_variables(events: Traces, times: Mapping[str, FloatArray]) -> Group:
+def event_variables(events: Traces, times: MohoTimes) -> Group:
     """The traces, thinned, and the times of their phases: what a stored result keeps to draw."""
     shown = np.flatnonzero((events.time >= -2) & (events.time <= 45))[::2]
     return {
@@ -91,4 +91,7 @@ def event_variables(events: Traces, times: Mapping[str, FloatArray]) -> Group:
         "slowness": Variable(("event",), events.slowness, {"units": "s/km"}),
         "back_azimuth": Variable(("event",), events.back_azimuth, {"units": "degrees"}),
         "amplitude": Variable(("event", "time"), events.amplitude[:, shown].astype(np.float32)),
-    } | {phase: Variable(("event",), times[phase], {"units": "s"}) for phase in PHASES}
+    } | {
+        phase: Variable(("event",), getattr(times, phase).ravel(), {"units": "s"})
+        for phase in PHASES
+    }

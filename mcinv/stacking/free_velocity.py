@@ -13,7 +13,7 @@ from mcinv.forward.model import FloatArray
 
 from .classic import DEPTH_LIMIT, cover_rings, too_few
 from .coherence import PWS_POWER, SLOWNESS_BINS, bin_members, mean_trace, phasors
-from .core import PHASES, event_variables, signed
+from .core import event_variables, layer_times, signed
 from .reflections import SIGNIFICANT, at_vertical, phase_of, reflections
 from .search import (
     Estimate,
@@ -98,13 +98,14 @@ def _estimate(
     best: Nodes,
     samples: Nodes,
     axes: dict[str, FloatArray],
-    stack: FloatArray,
-    rf: Summand,
+    values: FloatArray,
     events: EventReceiverFunctions,
     correlations: Sequence[Autocorrelations],
 ) -> Estimate:
+    """``values`` is the stack at each node of ``mesh(*axes.values())``."""
+    stack = values.reshape([a.size for a in axes.values()])
     top, drawn = _quantities(best), _quantities(samples)
-    parameters = {name: spread(top[name][0], values) for name, values in drawn.items()}
+    parameters = {name: spread(top[name][0], column) for name, column in drawn.items()}
     peak = np.unravel_index(np.nanargmax(stack), stack.shape)
     reasons = [*on_edge(peak, axes), *too_few(events), *cover_rings(events)]
     vertical = [traces for traces in correlations if traces.component == "Z"]
@@ -123,11 +124,11 @@ def _estimate(
         reasons.append(
             f"The solutions scatter by {sds[0]:.1f} km in depth and {sds[1]:.2f} km/s in Vp."
         )
-    times = Summand(events, rf.weights).times(best)
+    times = layer_times(events.slowness, *best)
     grid: Group = {name: Variable((name,), values) for name, values in axes.items()}
     grid["stack"] = Variable(tuple(axes), stack.astype(np.float32))
     grid |= {f"sample_{name}": Variable(("sample",), values) for name, values in drawn.items()}
-    grid |= event_variables(events, {phase: getattr(times, phase)[:, 0] for phase in PHASES})
+    grid |= event_variables(events, times)
     return Estimate(
         parameters,
         grid,
@@ -211,15 +212,7 @@ def delph(
         else (cloud, np.flatnonzero(fine >= fine.max() - error))
     )
     samples = pool.at(rng.permutation(good)[:5000])
-    estimate = _estimate(
-        best,
-        samples,
-        axes,
-        values.reshape([a.size for a in axes.values()]),
-        rf,
-        events,
-        correlations,
-    )
+    estimate = _estimate(best, samples, axes, values, events, correlations)
     for name, drawn in _quantities(samples).items():
         estimate.parameters[name] |= dict(
             zip(("q16", "q84"), np.quantile(drawn, [0.159, 0.841]).tolist(), strict=True)
@@ -269,15 +262,7 @@ def mroczek(
     samples = cloud.at(bootstrap(summands, cloud, resamples, rng))
     stack = np.full(is_rock.size, np.nan)
     stack[is_rock] = values
-    estimate = _estimate(
-        best,
-        samples,
-        axes,
-        stack.reshape([a.size for a in axes.values()]),
-        rf,
-        events,
-        correlations,
-    )
+    estimate = _estimate(best, samples, axes, stack, events, correlations)
     estimate.extras["crust_vs"] = spread(best.vs[0], samples.vs)
     if any(len(traces) == 1 for traces in correlations):
         estimate.notes.append(

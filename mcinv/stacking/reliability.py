@@ -8,6 +8,7 @@ import numpy as np
 from mcinv.data.netcdf import Variable
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.forward.model import FloatArray
+from mcinv.forward.travel_times import MohoTimes
 
 from .classic import DEPTH_LIMIT, RATIO_LIMIT, contour_errors, cover_rings, too_few
 from .clusters import best_solution, cluster
@@ -123,13 +124,13 @@ class _Analysis:
 
     def _measures(
         self, repeats: _Repeats, best: int
-    ) -> tuple[dict[str, float], FloatArray, list[FloatArray]]:
+    ) -> tuple[dict[str, float], FloatArray, MohoTimes]:
         """ACE, SNR and CCC; the mean amplitudes of the three phases; and their times."""
         band, vp = self.bands[repeats.frequency[best]], repeats.vp[best]
         depth, ratio = self.solutions(repeats)[best]
         times = layer_times(band.slowness, depth, vp, vp / ratio)
-        arrivals = [getattr(times, phase) for phase in PHASES]
-        amplitudes = np.array([Reader(band)(time).mean() for time in arrivals])
+        read = Reader(band)
+        amplitudes = np.array([read(getattr(times, phase)).mean() for phase in PHASES])
 
         def over_rms(start: Any, end: Any) -> float:
             inside = (
@@ -155,14 +156,14 @@ class _Analysis:
             "snr": over_rms(-10, -2),
             "ccc": float(np.mean(coherence or [np.nan])),
         }
-        return measures, amplitudes, arrivals
+        return measures, amplitudes, times
 
     def judge(self, repeats: _Repeats) -> Estimate:
         spans = np.array([axis.size - 1 for axis in self.axes])
         points, found = repeats.index / spans, self.solutions(repeats)
         labels = cluster(points)
         best = best_solution(points, repeats.error / spans, labels)
-        measures, amplitudes, arrivals = self._measures(repeats, best)
+        measures, amplitudes, times = self._measures(repeats, best)
         errors, sds = repeats.error[best] * self.steps, found.std(axis=0)
         cells, counts = np.unique(points, axis=0, return_counts=True)
         mode, mean = (
@@ -225,7 +226,7 @@ class _Analysis:
             for name, axis in zip(("moho_depth", "vpvs"), self.axes, strict=True)
         }
         grid["stack"] = Variable(("moho_depth", "vpvs"), stack.reshape(spans + 1))
-        grid |= event_variables(self.events, dict(zip(PHASES, arrivals, strict=True)))
+        grid |= event_variables(self.events, times)
         parameters = {
             name: spread(found[best, i], found[:, i], self.steps[i]) | {"contour": float(errors[i])}
             for i, name in enumerate(("moho_depth", "crust_vpvs"))

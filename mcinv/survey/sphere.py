@@ -15,11 +15,6 @@ def points(latitude: ArrayLike, longitude: ArrayLike) -> FloatArray:
     )
 
 
-def degrees(place: FloatArray) -> tuple[FloatArray, FloatArray]:
-    x, y, z = np.moveaxis(place, -1, 0)
-    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
-
-
 class GreatCircle:
     """The path between two (latitude, longitude) pairs."""
 

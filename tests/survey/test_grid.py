@@ -10,9 +10,14 @@ from support import run
 
 import mcinv
 from mcinv.survey.kriging import Field, Neighbourhoods
-from mcinv.survey.sphere import GreatCircle, degrees, points
+from mcinv.survey.sphere import GreatCircle, points
 
 CENTRE, PLACES = (20, 180), arrays.layout(7)
+
+
+def degrees(place):
+    x, y, z = np.moveaxis(place, -1, 0)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
 def survey(folder, positions):
