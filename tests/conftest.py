@@ -5,6 +5,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest
 from hypothesis import settings
+from support import local_cluster
 
 import mcinv
 
@@ -17,3 +18,9 @@ def demo(tmp_path_factory):
     """The demo's folder, posterior and truth."""
     folder = tmp_path_factory.mktemp("demo")
     return folder, *mcinv.demo(folder, jobs=1)
+
+
+@pytest.fixture
+def cluster():
+    with local_cluster() as started:
+        yield started

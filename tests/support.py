@@ -74,3 +74,18 @@ def events_of(model, gauss=2.5, noise=0.0, count=24):
     traces = receiver_function(model, time, slowness, gauss)
     traces += noise * band_limited_noise(traces.shape, time[1] - time[0], gauss, rng)
     return EventReceiverFunctions(time, traces, slowness, back_azimuth, gauss)
+
+
+def local_cluster(workers=1, processes=False):
+    """By default its worker is in this process, and has nothing to import."""
+    from dask.distributed import LocalCluster
+
+    ports = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=processes,
+        host="127.0.0.1",
+        protocol="tcp",
+        **ports,
+    )

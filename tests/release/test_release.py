@@ -1,0 +1,121 @@
+"""The two promises: programs keep working, and stored results keep opening."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from numpy.testing import assert_allclose
+from release.surface import losses, public_surface
+
+import mcinv
+from mcinv.priors import named_prior, parse_prior
+
+RELEASE = Path(__file__).parent / "9b99b08"
+API, NUMBERS = (json.loads((RELEASE / f"{name}.json").read_text()) for name in ("api", "numbers"))
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(RELEASE / "stored", tmp_path / "stored"))
+
+
+def assert_same_layers(models, expected):
+    for key, values in expected.items():
+        assert_allclose(getattr(models, key), values, atol=1e-8)
+
+
+def test_nothing_public_is_removed_or_narrowed():
+    assert list(losses(API, public_surface())) == []
+
+
+@pytest.mark.parametrize(
+    ("now", "loss"),
+    [
+        ([["b", "POSITIONAL_OR_KEYWORD", "1"], ["a", "POSITIONAL_OR_KEYWORD", None]], "moved"),
+        ([["a", "POSITIONAL_OR_KEYWORD", None]], "lost b"),
+        ([["a", "POSITIONAL_OR_KEYWORD", None], ["b", "KEYWORD_ONLY", "1"]], "fewer ways"),
+        ([["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", None]], "default"),
+        ([["a", "POSITIONAL_OR_KEYWORD", None], ["c", "KEYWORD_ONLY", None]], "requires c"),
+    ],
+)
+def test_a_narrowing_is_noticed(now, loss):
+    before = [["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]]
+    assert loss in " ".join(losses({"f": before}, {"f": now}))
+    assert list(losses({"f": before}, {})) == ["f is gone"]
+
+
+@pytest.mark.parametrize("name", NUMBERS["posteriors"])
+def test_a_posterior_opens_with_its_numbers_and_models(name, tmp_path):
+    folder, expected = RELEASE / "stored" / name, NUMBERS["posteriors"][name]
+    posterior = mcinv.read_posterior(folder)
+    assert repr(posterior) == expected["text"]
+    assert_same_layers(posterior.models(2), expected["models"])
+    assert_same_layers(posterior.mean_model(), expected["mean_model"])
+    posterior.save(tmp_path, report=name == "posterior")
+    assert json.loads((tmp_path / "summary.json").read_text()) == json.loads(
+        (folder / "summary.json").read_text()
+    )
+    before, after = (xarray.open_groups(f / "posterior.nc") for f in (folder, tmp_path))
+    assert set(before) == set(after)
+    assert all(before[group].equals(after[group]) for group in before)
+
+
+@pytest.mark.parametrize("name", NUMBERS["priors"])
+def test_a_stored_prior_and_its_name_keep_their_meaning(name):
+    expected = NUMBERS["priors"][name]
+    for prior in parse_prior(expected["tables"], name), named_prior(name):
+        assert_same_layers(prior.models(expected["point"]), expected["model"])
+        assert_allclose(prior.log_density(expected["point"]), expected["log_density"])
+
+
+@pytest.mark.parametrize("name", NUMBERS["stations"])
+def test_a_station_folder_reads_as_it_did(name):
+    station, expected = mcinv.read_station(RELEASE / "stored" / name), NUMBERS["stations"][name]
+    (events,) = station.receiver_functions
+    assert {c.name: c.value.tolist() for c in station.dispersion} == expected["curves"]
+    assert_allclose(events.slowness, expected["slowness"])
+    assert_allclose(np.nansum(events.amplitude**2, axis=1), expected["energy"])
+    assert [t.component for t in station.autocorrelations] == expected["autocorrelations"]
+
+
+def test_the_likelihood_is_as_it_was(stored):
+    target = mcinv.log_posterior("station")
+    assert_allclose(target(target.draw(4)), NUMBERS["log_posterior"], rtol=1e-6)
+
+
+def test_a_stack_and_a_comparison_are_made_again_over_the_old_ones(stored):
+    stack, ranking = xarray.load_dataset("stack/stack.nc"), Path("comparison/comparison.json")
+    summary, priors = (
+        Path("stack/summary.json").read_text(),
+        json.loads(ranking.read_text())["priors"],
+    )
+    mcinv.hk_stack("station", depth=(27, 33), vpvs=(1.65, 1.85), resamples=50).save("stack", False)
+    xarray.testing.assert_allclose(xarray.load_dataset("stack/stack.nc"), stack)
+    assert set(json.loads(summary)) <= set(json.loads(Path("stack/summary.json").read_text()))
+    mcinv.compare(
+        "sites/0", ["small.toml", "fixed.toml"], output="comparison", report=False, jobs=1
+    )
+    for name, item in json.loads(ranking.read_text())["priors"].items():
+        assert set(priors[name]) <= set(item)
+        assert item["log_evidence"] == pytest.approx(priors[name]["log_evidence"], abs=0.05)
+
+
+def test_a_survey_grids_to_its_stored_model(stored):
+    names = "model/model.nc", "model/model_maps.nc"
+    before = [xarray.load_dataset(name) for name in names]
+    mcinv.grid_survey("survey", names[0], spacing=1.5, report=False)
+    for name, old in zip(names, before, strict=True):
+        xarray.testing.assert_allclose(xarray.load_dataset(name)[list(old)], old, atol=1e-3)
+
+
+def test_a_survey_is_not_done_again(stored, cluster):
+    assert mcinv.run_survey("survey.toml", "survey", scheduler=cluster, report=False).reused == 3
+
+
+def test_a_checkpoint_carries_on(stored, caplog):
+    posterior = mcinv.invert("sites/0", output="interrupted", report=False, jobs=1)
+    assert "Carrying on" in caplog.text
+    assert_allclose(posterior["moho_depth"][:, 0], NUMBERS["resumed_moho"])
