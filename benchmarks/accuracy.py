@@ -8,9 +8,9 @@ from common import in_parallel, table  # isort: skip
 
 import numpy as np
 
-from mcinv._simulation import PERIODS, RF_TIMES
 from mcinv.forward import dispersion, receiver_function
 from mcinv.priors import Prior, named_prior
+from mcinv.simulation.stations import PERIODS, RF_TIMES
 
 DRAWS, CHUNK = 10_000, 100
 PRIOR = named_prior("wu2024")

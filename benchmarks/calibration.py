@@ -11,9 +11,9 @@ from common import in_parallel, table  # isort: skip
 import numpy as np
 
 import mcinv
-from mcinv._simulation import simulate
 from mcinv.forward import LayeredModel, reported_quantities
 from mcinv.priors import named_prior
+from mcinv.simulation.stations import simulate
 
 NAMES = "moho_depth", "crust_vpvs", "lowermost_crust_vs"
 PRIOR = named_prior("wu2024")
@@ -66,10 +66,10 @@ def invert(task):
     station = simulate(model, seed, **case.get("data", {}))
     station = replace(station, options=replace(station.options, **case.get("options", {})))
     result = mcinv.invert(station, sampler=case.get("sampler", "metropolis"), seed=seed, jobs=1)
-    truth, found = reported_quantities(model), result._info["parameters"]
+    truth, found = reported_quantities(model), result._summary.parameters
     held = [found[name]["q05"] <= truth[name] <= found[name]["q95"] for name in NAMES]
     # The recipe is always flagged, for being no posterior; only its other reasons count here.
-    flagged = len(result._info["reasons"]) > ("sampler" in case)
+    flagged = len(result._summary.reasons) > ("sampler" in case)
     return (
         flagged,
         *held,

@@ -7,8 +7,8 @@ from common import in_parallel, table  # isort: skip
 import numpy as np
 
 import mcinv
-from mcinv._simulation import demo_model, simulate
 from mcinv.forward import reported_quantities
+from mcinv.simulation.stations import demo_model, simulate
 
 NAMES = "moho_depth", "crust_vp", "crust_vpvs"
 NOISE_DRAWS = 4

@@ -7,9 +7,9 @@ from common import in_parallel, table  # isort: skip
 import numpy as np
 
 import mcinv
-from mcinv._simulation import simulate
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
+from mcinv.simulation.stations import simulate
 
 NOISE_DRAWS = 12
 PAPER_CUTS = {

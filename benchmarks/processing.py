@@ -10,10 +10,10 @@ import numpy as np
 from rf.deconvolve import deconv_iterative, deconv_waterlevel
 from seismograms import noise_days
 
+from mcinv.data.filters import band_passed
 from mcinv.errors import Remarks
 from mcinv.processing import archive, catalogue, records, site
 from mcinv.processing.deconvolution import Deconvolution
-from mcinv.processing.filters import band_passed
 from mcinv.processing.presets import RfRecipe
 
 RATE, GAUSS, LAGS = 20, 2.5, np.arange(-200, 1201)

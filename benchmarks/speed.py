@@ -24,11 +24,11 @@ from common import (
 from support import real_station
 
 import mcinv
-from mcinv._simulation import PERIODS, demo_model, simulate
 from mcinv.forward.surface_waves import SurfaceWaves
 from mcinv.sampling.mixture import fit_mixture
 from mcinv.sampling.moves import metropolis
 from mcinv.sampling.space import Space
+from mcinv.simulation.stations import PERIODS, demo_model, simulate
 
 SEEDS = range(5)
 PRIORS = "--prior", "wu2024", "--prior", "two-layer-crust", "--prior", "gradational-moho"
@@ -95,7 +95,7 @@ def profile(path):
     stats = pstats.Stats(profiler).stats
     spent = {(Path(file).stem, name): item[3] for (file, _, name), item in stats.items()}
     total, kernels = (
-        spent["_inversion", "invert"],
+        spent["inversion", "invert"],
         [("_modes", "one_mode"), ("_propagator", "climb")],
     )
     parts = {

@@ -11,7 +11,7 @@ from common import need_shared, seconds, table  # isort: skip
 from support import real_station
 
 import mcinv
-from mcinv._simulation import demo_model, simulate
+from mcinv.simulation.stations import demo_model, simulate
 
 CASES = {
     "classic, 100 × 100 nodes, with 500 bootstraps": (

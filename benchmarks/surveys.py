@@ -89,17 +89,17 @@ def northeast(folder):
         f"station_list = '{maps}/NortheastTA.txt'\n[[maps]]\npath = {paths}\nsigma = 0.025\n{tables}"
     )
     run("survey", folder / "survey.toml", "-o", folder / "out", "--no-report", core=None)
-    info = mcinv.grid_survey(folder / "out", folder / "model.nc", crust1=DATA / "crust1")._info
+    info = mcinv.grid_survey(folder / "out", folder / "model.nc", crust1=DATA / "crust1")._summary
     assert xarray.load_dataset(folder / "model.nc")["vs"].notnull().any()
     yield (
         "North-east US: stations used, and left out",
-        f"{len(info['used'])}, {len(info['left_out'])}",
+        f"{len(info.used)}, {len(info.left_out)}",
     )
     yield (
         "Its Moho minus CRUST1.0's (km), and their correlation",
-        "{mean:+.1f} ± {sd:.1f}, {correlation:.2f}".format(**info["crust1"]),
+        "{mean:+.1f} ± {sd:.1f}, {correlation:.2f}".format(**info.crust1),
     )
-    yield "Its leave-one-out Moho error (km rms)", info["leave_one_out"]["moho_depth"]["rms"]
+    yield "Its leave-one-out Moho error (km rms)", info.leave_one_out["moho_depth"]["rms"]
 
 
 def rows(names, root):

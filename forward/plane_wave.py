@@ -117,10 +117,8 @@ def _above_water(
     """
     _, normal, vertical, _ = from_p - from_s * from_p[3] / from_s[3]
     q = np.sqrt(model.vp[:, water] ** -2 - p**2)
-    phase, impedance = (
-        grid.omega[:, None] * q * model.thickness[:, water],
-        model.density[:, water] / q,
-    )
+    phase = grid.omega[:, None] * q * model.thickness[:, water]
+    impedance = model.density[:, water] / q
     cos, sin = np.cos(phase), 1j * np.sin(phase)
     normal, vertical = (
         cos * normal + sin * impedance * vertical,

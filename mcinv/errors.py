@@ -2,6 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+_COUNTS = {
+    "seed": (0, 2**63 - 1),
+    "jobs": (1, 2**31 - 1),
+    "chains": (4, 256),
+    "max_steps": (4, 2**31 - 1),
+    "events": (1, 2000),
+    "resamples": (50, 100_000),
+    "repeats": (50, 5000),
+}
 
 
 class InputError(ValueError):
@@ -10,13 +23,40 @@ class InputError(ValueError):
 
 @dataclass
 class Remarks:
-    """What was understood or assumed (``notes``), and what needs a look (``warnings``)."""
+    """What was understood or assumed (``notes``), and what needs a look (``warnings``).
+
+    ``sources`` are the files that were read, which the same run must never write over.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    sources: set[Path] = field(default_factory=set)
 
 
 def some_of(names: Sequence[object], most: int = 5) -> str:
     """A list for a message, cut short if it is long."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more
+
+
+def require_whole(**values: object) -> None:
+    """Refuse arguments, by name, that are not whole numbers in their range. None passes."""
+    for name, value in values.items():
+        least, most = _COUNTS[name]
+        if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
+            raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+
+
+def numbers_within(name: str, value: Any, shape: tuple[int, ...], low: float, high: float) -> Any:
+    """A setting as an array, once it is seen to have this shape and range."""
+    import numpy as np  # not at the top, for the sake of `mcinv --help`
+
+    values = np.asarray(value)
+    if (
+        values.dtype.kind not in "biuf"
+        or values.shape != shape
+        or not np.all((values >= low) & (values <= high))
+    ):
+        form = {(): "a number", (2,): "two numbers", (3,): "three numbers"}[shape]
+        raise InputError(f"{name} must be {form} from {low:g} to {high:g}, not {value!r}")
+    return values.astype(float)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from mcinv.data.files import write_json
+from mcinv.formats.files import write_json
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
 from mcinv.survey.profiles import NODES, PROPERTIES, node_names

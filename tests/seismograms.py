@@ -5,7 +5,7 @@ import obspy
 from obspy.core.inventory import Channel, Inventory, Network, Station
 from obspy.geodetics import gps2dist_azimuth, locations2degrees
 
-from mcinv.data.conventions import first_p
+from mcinv.formats.conventions import first_p
 from mcinv.forward.plane_wave import Frequencies, surface_spectra
 
 START = obspy.UTCDateTime(2020, 1, 1)

@@ -1,16 +1,21 @@
 """What several test files need."""
 
+import io
+import signal
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from mcinv._simulation import band_limited_noise, event_geometry
+import mcinv.cli
 from mcinv.data.observations import EventReceiverFunctions
-from mcinv.data.receiver_functions import time_axis
+from mcinv.formats.receiver_functions import time_axis
 from mcinv.forward import LayeredModel, receiver_function
+from mcinv.simulation.stations import band_limited_noise, event_geometry
 
 ROOT = Path(__file__).resolve().parents[1]
 CRUST = LayeredModel([30, 0], [6.2, 8.0], [6.2 / 1.75, 4.5], [2.75, 3.3], moho=1)
@@ -60,6 +65,19 @@ def command(*arguments):
 
 def run(*arguments):
     return subprocess.run(command(*arguments), capture_output=True, text=True, check=False)
+
+
+def run_here(*arguments):
+    """The command in this process, which is far quicker: its exit status and what it printed."""
+    with redirect_stdout(text := io.StringIO()), redirect_stderr(text):
+        status = mcinv.cli.run(list(map(str, arguments)))
+    return status, text.getvalue()
+
+
+def interruptible(*arguments, **options):
+    """A process that Ctrl-C reaches, even if the tests run in the background."""
+    reset = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command(*arguments), preexec_fn=reset, text=True, **options)
 
 
 def layered(*rows):

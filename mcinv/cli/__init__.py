@@ -22,7 +22,10 @@ def main() -> None:
     log = logging.getLogger("mcinv")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
+    sys.exit(run(sys.argv[1:]))
 
+
+def run(arguments: list[str]) -> int:
     from mcinv.errors import InputError
 
     from . import arrays, models, priors, station, waveforms  # noqa: F401 (they register their commands)
@@ -30,12 +33,12 @@ def main() -> None:
 
     app.registered_commands.sort(key=lambda c: _ORDER.index(getattr(c.callback, "__name__", "")))
     try:
-        app(prog_name="mcinv")
+        app(arguments, prog_name="mcinv")
     except (InputError, OSError) as error:
         print(f"mcinv: {' '.join(str(error).split())}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        return 2 if isinstance(error, InputError) else 1
     except SystemExit as stop:
         if stop.code != 130:  # what Typer makes of Ctrl-C
-            raise
+            return int(stop.code or 0)
         print("mcinv: interrupted; run the same command to carry on", file=sys.stderr)
-        sys.exit(1)
+    return 1

@@ -23,7 +23,7 @@ Report = Annotated[bool, typer.Option(help="Write report.html and the figures.")
 
 
 def cores(jobs: int | None) -> int:
-    from mcinv.sampling.workers import usable_cores
+    from mcinv.runtime.workers import usable_cores
 
     return usable_cores() if jobs is None else jobs
 

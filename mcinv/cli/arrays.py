@@ -1,7 +1,7 @@
 """Commands that work on many stations."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,19 +27,11 @@ def survey(
     report: Report = True,
 ) -> None:
     """Invert many stations. A rerun does only what is missing or changed."""
-    print(
-        mcinv.run_survey(
-            survey,
-            output,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            max_steps=max_steps,
-            report=report,
-            progress=True,
-        )
-    )
-    print(f"They are listed in {output / 'stations.csv'}")
+    result = mcinv.run_survey(**locals(), progress=True)
+    print(f"{result}\nThey are listed in {output / 'stations.csv'}")
+    if not any(row["status"] == "done" for row in result._rows):
+        is_input = any(row.get("is_bad_input") for row in result._rows)
+        raise (InputError if is_input else OSError)(f"{survey}: no station could be done")
 
 
 @app.command()
@@ -74,17 +66,7 @@ def grid(
             raise ValueError
     except ValueError:
         raise InputError("write --section as LAT,LON,LAT,LON and --attribute as KEY=TEXT") from None
-    print(
-        mcinv.grid_survey(
-            survey,
-            output,
-            spacing=spacing,
-            max_distance=max_distance,
-            crust1=crust1,
-            sections=sections,
-            migrated=migrated,
-            attributes=attributes,
-            report=report,
-        )
-    )
+    cells: dict[str, Any] = {"spacing": spacing, "max_distance": max_distance, "crust1": crust1}
+    page: dict[str, Any] = {"sections": sections, "migrated": migrated, "report": report}
+    print(mcinv.grid_survey(survey, output, attributes=attributes, **cells, **page))
     print(f"Wrote {output}" + f"; open {output.with_suffix('.html')}" * report)

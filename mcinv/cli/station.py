@@ -1,7 +1,7 @@
 """Commands that work on one station file."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -21,7 +21,7 @@ def demo(
     from mcinv.posterior.text import describe_result
 
     posterior, truth = mcinv.demo(output, seed=seed, jobs=cores(jobs), report=report, progress=True)
-    print(describe_result(posterior._info, truth))
+    print(describe_result(posterior._summary, truth))
     written(output, report)
 
 
@@ -53,14 +53,8 @@ def invert(
     report: Report = True,
 ) -> None:
     """Sample the posterior of a station. After an interruption it carries on."""
-    options: dict[str, Any] = {
-        "sampler": sampler,
-        "seed": seed,
-        "jobs": cores(jobs),
-        "chains": chains,
-        "max_steps": max_steps,
-    }
-    print(mcinv.invert(station, prior, output=output, report=report, progress=True, **options))
+    jobs = cores(jobs)
+    print(mcinv.invert(**locals(), progress=True))
     written(output, report)
 
 
@@ -103,19 +97,5 @@ def hk(
     report: Report = True,
 ) -> None:
     """Stack receiver functions for Moho depth and Vp/Vs, and judge the result."""
-    result = mcinv.hk_stack(
-        station,
-        method,
-        vp=vp,
-        weights=weights,
-        depth=depth,
-        vpvs=vpvs,
-        phase_weighted=phase_weighted,
-        sediment_vp=sediment_vp,
-        resonance=resonance,
-        resamples=resamples,
-        seed=seed,
-    )
-    result.save(output, report)
-    print(result)
+    print(mcinv.hk_stack(**locals()))
     written(output, report)

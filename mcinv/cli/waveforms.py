@@ -1,5 +1,6 @@
 """Commands that work on raw seismograms."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -38,12 +39,13 @@ class Source(StrEnum):
     noise = "noise"
 
 
-def _parsed(settings: list[str] | None, **named: Any) -> dict[str, Any]:
-    """``--set`` options, with those that have a flag of their own."""
+def _process(run: Callable[..., Any], given: dict[str, Any]) -> None:
+    """Call ``run`` with a command's arguments, among them those of ``--set``."""
     import tomllib
 
-    parsed = {key: value for key, value in named.items() if value is not None}
-    for setting in settings or ():
+    parsed = {key: value for key, value in given.items() if value is not None}
+    settings = parsed.pop("settings", ())
+    for setting in settings:
         key, equals, text = setting.partition("=")
         key = key.strip().replace("-", "_")
         if not equals or key in ("waveforms", "output", "progress", "jobs"):
@@ -53,7 +55,8 @@ def _parsed(settings: list[str] | None, **named: Any) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             values = [text]
         parsed[key] = values[0] if len(values) == 1 else values
-    return parsed
+    result = run(**parsed | {"jobs": cores(given["jobs"])}, progress=True)
+    print(f"{result}\nResults are in {given['output']}; invert and hk read {result.station_file}")
 
 
 @app.command()
@@ -78,23 +81,7 @@ def rf(
     jobs: Jobs = None,
 ) -> None:
     """Turn earthquake records into receiver functions."""
-    options = _parsed(
-        settings,
-        events=events,
-        inventory=inventory,
-        latitude=latitude,
-        longitude=longitude,
-        select=select,
-        preset=preset,
-        method=method,
-        gauss=gauss,
-        resonance=resonance,
-        dispersion=dispersion,
-    )
-    result = mcinv.compute_receiver_functions(
-        waveforms, output, jobs=cores(jobs), progress=True, **options
-    )
-    print(f"{result}\nResults are in {output}; invert and hk read {result.station_file}")
+    _process(mcinv.compute_receiver_functions, locals())
 
 
 @app.command()
@@ -131,18 +118,5 @@ def autocorr(
     """Autocorrelate P codas or continuous noise."""
     if source == "noise" and events:
         raise InputError(f"{events}: noise autocorrelation uses no earthquakes; leave --events out")
-    options = _parsed(
-        settings,
-        events=events,
-        inventory=inventory,
-        latitude=latitude,
-        longitude=longitude,
-        select=select,
-        preset=preset,
-        band=band,
-        mute=mute,
-        phase_shift=phase_shift,
-    )
     run = mcinv.autocorrelate_coda if source == "coda" else mcinv.autocorrelate_noise
-    result = run(waveforms, output, jobs=cores(jobs), progress=True, **options)
-    print(f"{result}\nResults are in {output}; invert and hk read {result.station_file}")
+    _process(run, locals() | {"source": None, "run": None})

@@ -1,1 +1,1 @@
-"""What was observed at a station, in one set of units, and its readers and writers."""
+"""What an observation is, in one set of units. Nothing here knows of files."""

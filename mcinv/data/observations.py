@@ -1,13 +1,14 @@
 """The observations at a station. Units: km, km/s, s and s/km."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
 
-from mcinv._phase import phase_shifted
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import Kind, Wave
+from mcinv.numerics.phase import phase_shifted
 from mcinv.priors import Prior, named_prior
 
 REFERENCE_SLOWNESS = 0.06  # s/km; that of a representative waveform (Wu et al. 2024)
@@ -164,6 +165,7 @@ class Station:
     options: Options = field(default_factory=Options)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    _sources: frozenset[Path] = frozenset()  # the files that it was read from
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcinv._interpolation import interpolate
+from mcinv.data.filters import butterworth
 from mcinv.data.observations import Autocorrelations, Filtering
 from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.processing.filters import butterworth
-from mcinv.processing.synthetics import CodaSynthetics
+from mcinv.numerics.interpolation import interpolate
+from mcinv.simulation.coda import CodaSynthetics
 from mcinv.stacking.moveout import stack, stretch
 from mcinv.stacking.reflections import phase_of
 
@@ -129,14 +129,6 @@ class AutocorrelationFit(Term):
                 "weight": item.weight,
                 "moho_gain": gain,
             }
-            fits.append(
-                item.noise.fit(
-                    f"autocorrelation_{name.lower()}",
-                    item.lags,
-                    item.observed,
-                    plain,
-                    rng,
-                    **labels,
-                )
-            )
+            name = f"autocorrelation_{name.lower()}"
+            fits.append(item.noise.fit(name, item.lags, item.observed, plain, rng, **labels))
         return fits

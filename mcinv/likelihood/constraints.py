@@ -36,15 +36,5 @@ class Constraints(Term):
             "title": "Constraints",
             "quantities": " ".join(self._quantities),
         }
-        return [
-            Fit(
-                "constraints",
-                index,
-                self._mean,
-                self._sd,
-                predicted,
-                None,
-                self._pointwise(predicted),
-                labels,
-            )
-        ]
+        pointwise = self._pointwise(predicted)
+        return [Fit("constraints", index, self._mean, self._sd, predicted, None, pointwise, labels)]

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcinv._interpolation import interpolate
 from mcinv.data.observations import DispersionCurve, Options
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import SurfaceWaves
+from mcinv.numerics.interpolation import interpolate
 
 from .noise import stated_noise
 from .term import Fit, Term

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcinv._interpolation import interpolate
 from mcinv.data.observations import Traces, Waveform
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import MohoTimes, moho_times
+from mcinv.numerics.interpolation import interpolate
 from mcinv.stacking.core import Reader, reference_energy
 
 from .term import Term

@@ -13,12 +13,12 @@ from functools import reduce
 
 import numpy as np
 
-from mcinv._interpolation import interpolate
-from mcinv._phase import analytic
 from mcinv.data.observations import Autocorrelations
 from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import vertical_time
+from mcinv.numerics.interpolation import interpolate
+from mcinv.numerics.phase import analytic
 from mcinv.stacking.coherence import SLOWNESS_BINS, bin_members, mean_trace
 from mcinv.stacking.core import Reader
 from mcinv.stacking.moveout import CRUST_VELOCITIES, stretch
@@ -105,11 +105,9 @@ class Reflection:
         Whitening removes the ringing of a cover, but the wave still reflects off its underside.
         That acts as the all-pass filter (r + z)/(1 + rz), where z is one trip through the cover.
         """
-        moho, base, speed = (
-            models.moho_index,
-            models.basement,
-            models.vp if self.is_p else models.vs,
-        )
+        moho = models.moho_index
+        base = models.basement
+        speed = models.vp if self.is_p else models.vs
         if models.ground and not self.is_p:
             speed = np.where(speed > 0, speed, models.vp)
         crust = vertical_time(models.thickness, speed, slowness, base, moho)

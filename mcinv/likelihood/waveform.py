@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcinv._interpolation import interpolate
 from mcinv.data.observations import Waveform
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.receiver_functions import ReceiverFunctions
+from mcinv.numerics.interpolation import interpolate
 
 from .noise import Noise, stated_noise
 from .term import Fit, Term

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from mcinv.data.netcdf import Group, to_dataset
+from mcinv.data.arrays import Group, to_dataset
 from mcinv.forward.model import FloatArray
 
 with warnings.catch_warnings():

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.netcdf import Group, Variable
+from mcinv.data.arrays import Group, Variable
 from mcinv.data.observations import Station
 from mcinv.errors import Remarks
+from mcinv.formats.stored import Summary
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES, reported_quantities
 from mcinv.likelihood.energy import EventTimes
@@ -21,7 +22,7 @@ from mcinv.sampling.target import Draws
 from mcinv.stacking.core import Reader, event_variables, layer_times, reference_energy
 
 from . import verdict
-from .record import FORMAT_VERSION
+from .record import Arrays, Record
 from .statistics import describe, describe_families, diagnose, mean_model, moho_families
 
 _PREDICTED = 250  # draws of each chain whose predictions are stored
@@ -116,8 +117,7 @@ def _named_apart(fits: list[Fit]) -> list[Fit]:
 
 def assemble(
     station: Station, target: LogPosterior, draws: Draws, settings: dict[str, Any], remarks: Remarks
-) -> tuple[dict[str, Group], dict[str, Any]]:
-    """The groups of posterior.nc, and the content of summary.json."""
+) -> Record:
     prior, rng = target.prior, np.random.default_rng([settings["seed"], 2**31])
     posterior = _draws_group(prior, draws.points)
     before = _draws_group(prior, prior.draw(_PRIOR_DRAWS, rng)[None])
@@ -152,37 +152,34 @@ def assemble(
     reasons += [*verdict.unfitted(fits), *verdict.unseen(fits), *verdict.rivals(families)]
     main = {name: values[labels == 0] for name, values in quantities.items()}
     reasons += verdict.piled(main, {name: before[name].values for name in quantities})
-    extras: dict[str, Any] = {}
+    energy = None
     if station.receiver_functions:
         groups["events"] = _event_group(station, model)
-        extras["energy"] = energy = _energy(station, models[:: max(1, len(models.vs) // 200)], fits)
+        energy = _energy(station, models[:: max(1, len(models.vs) // 200)], fits)
         if station.options.energy != "off":
             reasons += verdict.low_energy(energy["relative"], energy["multiples_correlation"])
     if widths := [band.gauss for band in (*station.receiver_functions, station.waveform) if band]:
         reasons += verdict.masked(model, max(widths))
 
-    info = {
-        "format_version": FORMAT_VERSION,
-        "station": station.name,
-        "converged": not slow,
-        "reliable": not reasons,
-        "warnings": [*reasons, *remarks.warnings],
-        "parameters": parameters,
-        "families": families,
-        "reasons": reasons,
-        "fits": {
+    summary = Summary(
+        station=station.name,
+        converged=not slow,
+        reliable=not reasons,
+        warnings=[*reasons, *remarks.warnings],
+        parameters=parameters,
+        families=families,
+        reasons=reasons,
+        fits={
             fit.name: {"rms_misfit": verdict.misfit(fit)[0]}
             | ({} if fit.noise_scale is None else {"noise_scale": describe(fit.noise_scale)})
             for fit in fits
         },
-        **extras,
-        "location": {
-            key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")
-        },
-        "notes": remarks.notes,
-        "settings": settings,
-        "sampling": draws.stats,
-        "versions": {"python": python_version()}
+        energy=energy,
+        location={key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")},
+        notes=remarks.notes,
+        settings=settings,
+        sampling=draws.stats,
+        versions={"python": python_version()}
         | {name: version(name) for name in ("mcinv", "numpy", "scipy", "numba", "disba", "emcee")},
-    }
-    return {name: group for name, group in groups.items() if set(group) - set(_SAMPLE)}, info
+    )
+    return Record(Arrays(**groups), summary, prior.spelled())

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mcinv.formats.stored import Ranking
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 
@@ -12,7 +13,6 @@ from .record import Record
 from .statistics import describe, period_bins
 from .text import estimate, label, number
 
-FORMAT_VERSION = 1
 _TIE = 2.0  # Monte Carlo errors
 _STRENGTHS = ((5, "very strong"), (3, "strong"), (1, "positive"), (0, "weak"))  # Kass & Raftery
 _LITTLE_NARROWED = 0.75  # posterior sd over prior sd
@@ -26,8 +26,8 @@ def independent_units(record: Record) -> FloatArray | None:
     curve within 10% in period share their errors, and make one unit.
     """
     parts = []
-    for fit in record._fits():
-        if stored := record._groups.get("log_likelihood", {}).get(fit.name):
+    for fit in record.fits():
+        if stored := record.arrays.log_likelihood.get(fit.name):
             values = stored.values * fit.attrs.get("weight", 1.0)
             if fit.attrs.get("kind") in ("dispersion", "ellipticity"):
                 bins = period_bins(fit.x)
@@ -62,10 +62,8 @@ def _predictive_fit(records: Mapping[str, Record]) -> dict[str, dict[str, float]
 def _ranking_words(priors: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
     (best, top), *others = priors.items()
     for name, item in others:
-        gap, error = (
-            top["log_evidence"] - item["log_evidence"],
-            np.hypot(top["log_evidence_sd"], item["log_evidence_sd"]),
-        )
+        gap = top["log_evidence"] - item["log_evidence"]
+        error = np.hypot(top["log_evidence_sd"], item["log_evidence_sd"])
         if item["tied_with_best"]:
             yield (
                 f"{best} and {name} tie: their log evidence differs by {gap:.2f}, within the "
@@ -105,25 +103,19 @@ def _conclusion(quantity: str, priors: Mapping[str, Mapping[str, Any]]) -> dict[
     return {"holds": holds, "shift": shift, "text": f"{label(quantity)} {text}"}
 
 
-def compared(
-    records: Mapping[str, Record], evidence: Mapping[str, tuple[float, float]]
-) -> dict[str, Any]:
-    """The content of comparison.json. The priors are in order of evidence."""
+def compared(records: Mapping[str, Record], evidence: Mapping[str, tuple[float, float]]) -> Ranking:
     names = sorted(records, key=lambda name: -evidence[name][0])
     (top, top_error), first = evidence[names[0]], records[names[0]]
     odds = np.exp([evidence[name][0] - top for name in names])
     shared = [
         q
-        for q in first._info["parameters"]
-        if all(q in r._info["parameters"] for r in records.values())
+        for q in first.summary.parameters
+        if all(q in r.summary.parameters for r in records.values())
     ]
     fits, priors = _predictive_fit(records), {}
     for name, weight in zip(names, odds / odds.sum(), strict=True):
-        (value, error), info, before = (
-            evidence[name],
-            records[name]._info,
-            records[name]._groups["prior"],
-        )
+        (value, error), info = evidence[name], records[name].summary
+        before = records[name].arrays.prior
         priors[name] = {
             "log_evidence": value,
             "log_evidence_sd": error,
@@ -131,11 +123,14 @@ def compared(
             "tied_with_best": bool(
                 name != names[0] and top - value < _TIE * np.hypot(error, top_error)
             ),
-            **{key: info[key] for key in ("converged", "reliable", "reasons", "parameters")},
+            **{
+                key: getattr(info, key)
+                for key in ("converged", "reliable", "reasons", "parameters")
+            },
             "loo": fits[name],
             "narrowing": {
                 q: item["sd"] / float(before[q].values.std()) if item["sd"] else None
-                for q, item in info["parameters"].items()
+                for q, item in info.parameters.items()
             },
             "description": records[name].prior.description,
         }
@@ -156,22 +151,20 @@ def compared(
         for name in names
         if not priors[name]["converged"]
     ]
-    return {
-        "format_version": FORMAT_VERSION,
-        "station": first._info["station"],
-        "priors": priors,
-        "ranking": list(_ranking_words(priors)),
-        "average": average,
-        "conclusions": {quantity: _conclusion(quantity, priors) for quantity in shared},
-        "warnings": warnings
-        + [w for w in first._info["warnings"] if w not in first._info["reasons"]],
-        "energy": first._info["settings"]["energy"] if "energy" in first._info else "off",
-    }
+    return Ranking(
+        station=first.summary.station,
+        priors=priors,
+        ranking=list(_ranking_words(priors)),
+        average=average,
+        conclusions={quantity: _conclusion(quantity, priors) for quantity in shared},
+        warnings=warnings + [w for w in first.summary.warnings if w not in first.summary.reasons],
+        energy=first.summary.settings["energy"] if first.summary.energy else "off",
+    )
 
 
-def ranking_rows(info: Mapping[str, Any]) -> list[list[str]]:
+def ranking_rows(info: Ranking) -> list[list[str]]:
     rows = [["Prior", "Log evidence", "Weight", "LOO, from the best", "Doubtful LOO units"]]
-    for name, item in info["priors"].items():
+    for name, item in info.priors.items():
         fit = item["loo"]
         loo = (
             [
@@ -193,22 +186,22 @@ def ranking_rows(info: Mapping[str, Any]) -> list[list[str]]:
     return rows
 
 
-def estimate_rows(info: Mapping[str, Any]) -> list[list[str]]:
-    columns = [*(item["parameters"] for item in info["priors"].values()), info["average"]]
+def estimate_rows(info: Ranking) -> list[list[str]]:
+    columns = [*(item["parameters"] for item in info.priors.values()), info.average]
     return [
-        ["", *info["priors"], "Weighted average"],
-        *([label(q), *(estimate(q, column[q]) for column in columns)] for q in info["average"]),
+        ["", *info.priors, "Weighted average"],
+        *([label(q), *(estimate(q, column[q]) for column in columns)] for q in info.average),
     ]
 
 
-def narrowing_rows(info: Mapping[str, Any]) -> list[list[str]]:
+def narrowing_rows(info: Ranking) -> list[list[str]]:
     def cell(ratio: float | None) -> str:
         return "fixed" if ratio is None else f"{ratio:.0%}"
 
     return [
-        ["", *info["priors"]],
+        ["", *info.priors],
         *(
-            [label(q), *(cell(item["narrowing"][q]) for item in info["priors"].values())]
-            for q in info["average"]
+            [label(q), *(cell(item["narrowing"][q]) for item in info.priors.values())]
+            for q in info.average
         ),
     ]

@@ -1,109 +1,103 @@
-"""An inversion's result as it is stored: ArviZ's groups of arrays, and a summary."""
+"""An inversion's result as posterior.nc stores it: ArviZ's groups of arrays, and a summary."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from mcinv.data.netcdf import Group, read_groups, write_groups
+from mcinv.data.arrays import Group
 from mcinv.errors import InputError
+from mcinv.formats.netcdf import read_groups, write_groups
+from mcinv.formats.stored import FORMAT_VERSION, Summary, require_known
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.likelihood.term import Fit
 from mcinv.priors import Prior, parse_prior
 
 from .statistics import mean_model
 
-FORMAT_VERSION = 1
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """The groups of the file. One that is empty is not stored."""
+
+    posterior: Group
+    prior: Group
+    sample_stats: Group
+    observed_data: Group = field(default_factory=Group)
+    constant_data: Group = field(default_factory=Group)
+    posterior_predictive: Group = field(default_factory=Group)
+    log_likelihood: Group = field(default_factory=Group)
+    events: Group = field(default_factory=Group)
+
+    def by_name(self) -> dict[str, Group]:
+        return {name: group for name, group in vars(self).items() if set(group) - {"chain", "draw"}}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """``_info`` is the content of summary.json, and ``_prior`` the tables of the prior's file."""
+    """``prior_tables`` are those of the prior's file, with nothing left to inherit."""
 
-    _groups: dict[str, Group]
-    _info: dict[str, Any]
-    _prior: dict[str, Any]
+    arrays: Arrays
+    summary: Summary
+    prior_tables: dict[str, Any]
 
     @cached_property
     def prior(self) -> Prior:
-        return parse_prior(self._prior, self._prior["name"])
+        return parse_prior(self.prior_tables, self.prior_tables["name"])
 
     def __getitem__(self, name: str) -> FloatArray:
-        """The draws of a reported quantity or of a parameter of the prior, as ``[chain, draw]``."""
-        posterior = self._groups["posterior"]
-        if name in posterior:
-            return posterior[name].values
+        if name in self.arrays.posterior:
+            return self.arrays.posterior[name].values
         if name not in self.prior.names:
-            raise KeyError(
-                f"{name!r} is not one of {', '.join([*self._info['parameters'], *self.prior.names])}"
-            )
-        return posterior["parameters"].values[..., self.prior.names.index(name)]
+            known = ", ".join([*self.summary.parameters, *self.prior.names])
+            raise KeyError(f"{name!r} is not one of {known}")
+        return self["parameters"][..., self.prior.names.index(name)]
 
     def models(self, count: int | None = None) -> LayeredModel:
-        """The sampled models as a batch: all, or ``count`` spread evenly through them."""
         points = self["parameters"].reshape(-1, len(self.prior.names))
-        return self.prior.models(
-            points[np.linspace(0, len(points) - 1, count or len(points)).astype(int)]
-        )
+        chosen = np.linspace(0, len(points) - 1, count or len(points)).astype(int)
+        return self.prior.models(points[chosen])
 
     def mean_model(self) -> LayeredModel:
-        """The mean of the likeliest family of models, with sharp interfaces."""
-        return mean_model(self.prior.models(self["parameters"][self._family == 0]))
+        return mean_model(self.prior.models(self["parameters"][self.family == 0]))
 
     @property
-    def _family(self) -> np.ndarray:
-        return self._groups["sample_stats"]["family"].values
+    def family(self) -> np.ndarray:
+        return self.arrays.sample_stats["family"].values
 
-    def _fits(self) -> list[Fit]:
-        fits = []
-        for name in self._info["fits"]:
-            observed, predicted = (
-                self._groups["observed_data"],
-                self._groups["posterior_predictive"],
-            )
-            x, sigma = (
-                observed[f"{name}_x"].values,
-                self._groups["constant_data"][f"{name}_sigma"].values,
-            )
+    def fits(self) -> list[Fit]:
+        fits, observed, predicted = [], self.arrays.observed_data, self.arrays.posterior_predictive
+        for name in self.summary.fits or ():
+            x, data = observed[f"{name}_x"].values, observed[name]
+            sigma = self.arrays.constant_data[f"{name}_sigma"].values
             values = predicted[name].values.reshape(-1, x.size)
-            scale = predicted.get(f"{name}_noise_scale")
-            fits.append(
-                Fit(
-                    name,
-                    x,
-                    observed[name].values,
-                    sigma,
-                    values,
-                    None if scale is None else scale.values.ravel(),
-                    None,
-                    observed[name].attrs,
-                )
-            )
+            scale = s.values.ravel() if (s := predicted.get(f"{name}_noise_scale")) else None
+            fits.append(Fit(name, x, data.values, sigma, values, scale, None, data.attrs))
         return fits
 
-    def _write(self, path: Path) -> None:
+    def write(self, path: Path) -> None:
         attrs = {
             "format_version": FORMAT_VERSION,
             "inference_library": "mcinv",
-            "station": self._info["station"],
-            "seed": self._info["settings"]["seed"],
-            "settings": json.dumps(self._info["settings"]),
-            "versions": json.dumps(self._info["versions"]),
-            "prior": json.dumps(self._prior),
-            "summary": json.dumps(self._info),
+            "station": self.summary.station,
+            "seed": self.summary.settings["seed"],
+            "settings": json.dumps(self.summary.settings),
+            "versions": json.dumps(self.summary.versions),
+            "prior": json.dumps(self.prior_tables),
+            "summary": json.dumps(self.summary.content()),
         }
-        write_groups(path, self._groups, attrs)
+        write_groups(path, self.arrays.by_name(), attrs)
 
     @classmethod
-    def _read(cls, path: Path) -> Self:
+    def read(cls, path: Path) -> Self:
         groups, attrs = read_groups(path)
         if not {"format_version", "summary", "prior"} <= set(attrs):
             raise InputError(f"{path}: this is not a posterior written by mcinv")
-        if attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: format version {attrs['format_version']} needs a newer mcinv"
-            )
-        return cls(groups, json.loads(attrs["summary"]), json.loads(attrs["prior"]))
+        require_known(attrs["format_version"], path)
+        arrays = Arrays(**{f.name: groups[f.name] for f in fields(Arrays) if f.name in groups})
+        return cls(
+            arrays, Summary.parsed(json.loads(attrs["summary"]), path), json.loads(attrs["prior"])
+        )

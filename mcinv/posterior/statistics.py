@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mcinv._interpolation import smooth
 from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.numerics.interpolation import smooth
+from mcinv.numerics.labels import by_size
 from mcinv.sampling import diagnostics
 
 _LEAST_FAMILY = 0.02  # probability; a smaller peak counts as part of its neighbour
@@ -61,8 +62,7 @@ def moho_families(depth: FloatArray) -> np.ndarray:
             del cuts[1 + max(sides, key=depths.__getitem__)]
         else:
             break
-    labels = np.searchsorted(edges[cuts[1:-1]], depth)
-    return np.argsort(np.argsort(-np.bincount(labels.ravel()), kind="stable"))[labels]
+    return by_size(np.searchsorted(edges[cuts[1:-1]], depth))
 
 
 def describe_families(

@@ -1,8 +1,9 @@
 """A result in plain words, for the terminal and for ``repr``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mcinv.formats.stored import Estimates, Summary
 from mcinv.forward.quantities import QUANTITIES
 
 
@@ -29,10 +30,11 @@ def aligned(rows: list[list[str]]) -> list[str]:
 
 
 def answer_rows(
-    info: Mapping[str, Any], truth: Mapping[str, float] | None = None
+    parameters: Estimates,
+    families: Sequence[Mapping[str, Any]] = (),
+    truth: Mapping[str, float] | None = None,
 ) -> list[list[str]]:
     """The table of the answer, headings first. Rival Mohos get a column each, and no mean."""
-    families, parameters = info.get("families", []), info["parameters"]
     if len(families) > 1:
         rows = [["", *(f"Family {i} ({f['probability']:.0%})" for i, f in enumerate(families, 1))]]
         rows += [
@@ -54,33 +56,34 @@ def answer_rows(
     return rows
 
 
-def criteria_rows(info: Mapping[str, Any]) -> list[list[str]]:
+def criteria_rows(criteria: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     rows = [
         [f"{c['number']}. {c['criterion']}", "passed" if c["passed"] else "FAILED", c["value"]]
-        for c in info["criteria"]
+        for c in criteria
     ]
     return [["Criterion", "Verdict", "Value"], *rows]
 
 
-def status(info: Mapping[str, Any]) -> str:
-    words = ["reliable" if info["reliable"] else "NOT reliable"]
-    if info.get("settings", {}).get("sampler") == "wu2024":
+def status(info: Summary) -> str:
+    words = ["reliable" if info.reliable else "NOT reliable"]
+    if info.settings.get("sampler") == "wu2024":
         words.insert(0, "a selected ensemble, not a posterior")
-    elif "converged" in info:
-        words.insert(0, "converged" if info["converged"] else "NOT converged")
-    if "criteria_passed" in info:
-        words.append(f"{info['criteria_passed']} of 10 criteria passed")
+    elif info.converged is not None:
+        words.insert(0, "converged" if info.converged else "NOT converged")
+    if "criteria_passed" in info.extras:
+        words.append(f"{info.extras['criteria_passed']} of 10 criteria passed")
     return "; ".join(words)
 
 
-def describe_result(info: Mapping[str, Any], truth: Mapping[str, float] | None = None) -> str:
-    lines = [f"{info['station']}: {status(info)}", *aligned(answer_rows(info, truth))]
+def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> str:
+    rows = answer_rows(info.parameters, info.families, truth)
+    lines = [f"{info.station}: {status(info)}", *aligned(rows)]
     scales = [
         f"{name} {fit['noise_scale']['q50']:.1f}"
-        for name, fit in info.get("fits", {}).items()
+        for name, fit in (info.fits or {}).items()
         if "noise_scale" in fit
     ]
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
-    lines += aligned(criteria_rows(info)[1:]) if "criteria" in info else []
-    lines += info["notes"] if "method" in info else []
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in info["warnings"])])
+    lines += aligned(criteria_rows(info.extras.get("criteria", []))[1:])
+    lines += info.notes if info.method else []
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in info.warnings)])

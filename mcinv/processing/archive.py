@@ -13,8 +13,8 @@ import obspy
 from obspy.core.util.base import ENTRY_POINTS, buffered_load_entry_point
 from obspy.core.util.decorator import uncompress_file
 
-from mcinv.data.sac import is_sac
 from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.sac import is_sac
 
 _COMPONENTS = "ZNE123RT"
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import obspy
 
-from mcinv.data.conventions import depth_in_km
-from mcinv.data.files import MAX_TEXT_BYTES, read_bytes
-from mcinv.data.receiver_functions import MAX_EVENTS
-from mcinv.data.table import LATITUDE, LONGITUDE, read_table
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.conventions import depth_in_km
+from mcinv.formats.files import MAX_TEXT_BYTES, read_bytes, require_at_most
+from mcinv.formats.sac import MAX_EVENTS
+from mcinv.formats.table import LATITUDE, LONGITUDE, read_table
 
 from .archive import Piece, Rejection
 
@@ -26,6 +26,7 @@ _HEADINGS = {
     "depth": "depth|dep|evdp",
     "magnitude": "mag|magnitude|mw",
 }
+_MOST_LINES = 50  # of one event, in a format that ObsPy reads
 _SAME_EVENT = 3.0  # s between origin times
 
 
@@ -47,7 +48,7 @@ class Event:
 
 
 def _from_table(path: Path, pieces: Sequence[Piece], remarks: Remarks) -> list[Event]:
-    table = read_table(path, remarks)
+    table = read_table(path, remarks, MAX_EVENTS)
     where = table.locate(_HEADINGS, [], 0)
     clock = [table.text(where[key]) for key in ("date", "time") if key in where]
     if not clock or not {"latitude", "longitude", "depth"} <= set(where):
@@ -88,6 +89,10 @@ def _from_file(
     path: Path, pieces: Sequence[Piece], remarks: Remarks, rejections: list[Rejection]
 ) -> list[Event]:
     raw = read_bytes(path, 10 * MAX_TEXT_BYTES)
+    lines = 0 if raw.lstrip().startswith(b"<") else raw.count(b"\n") // _MOST_LINES
+    require_at_most(
+        max(raw.count(b"<event "), raw.count(b"\nCENTROID:"), lines), MAX_EVENTS, "events", path
+    )
     try:
         catalogue = (
             None if path.suffix.lower() in (".csv", ".tsv") else obspy.read_events(io.BytesIO(raw))
@@ -159,8 +164,7 @@ def find_events(
             f"{source}: names no earthquake"
             + ("" if path else " in a SAC header; give a catalogue with --events")
         )
-    if len(found) > MAX_EVENTS:
-        raise InputError(f"{source}: {len(found)} events are more than the limit of {MAX_EVENTS}")
+    require_at_most(len(found), MAX_EVENTS, "events", source)
     events: list[Event] = []
     for event in sorted(found, key=lambda event: event.name):
         if events and (

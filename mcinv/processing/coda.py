@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.fft import next_fast_len
 
+from mcinv.data.filters import finished, ramp, tapered, upgoing, whitened
 from mcinv.data.observations import Filtering
 from mcinv.forward.model import FloatArray
 
 from .archive import UnusableError
-from .filters import finished, ramp, tapered, upgoing, whitened
 from .presets import CodaRecipe
 from .receiver_functions import Result
 from .records import Record
@@ -42,10 +42,8 @@ def correlate(record: Record, recipe: CodaRecipe) -> Result:
     data = np.array(list(motion.values()))
     count, time = data.shape[1], lags(recipe)
     size = 2 * next_fast_len(max(count, time.size))
-    frequency, top = (
-        np.fft.rfftfreq(size, step),
-        min(max(_LOW_PASS, 1.5 * recipe.band[1]), 0.9 * record.nyquist),
-    )
+    frequency = np.fft.rfftfreq(size, step)
+    top = min(max(_LOW_PASS, 1.5 * recipe.band[1]), 0.9 * record.nyquist)
     spectra = whitened(np.fft.rfft(data, size), frequency[1], recipe.whitening)
     data = np.fft.irfft(spectra * ramp(frequency, 1.1 * top, 0.5 * top))[:, :count]
 

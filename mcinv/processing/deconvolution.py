@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
+from mcinv.data.filters import gaussian, tapered
 from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray
-
-from .filters import gaussian, tapered
 
 _MOST_SPIKES = 400
 _LEAST_GAIN = 1e-5  # of the radial's energy; a spike that explains less is the last
@@ -80,10 +79,8 @@ class Deconvolution:
         from scipy.signal.windows import dpss
 
         length = round(_TAPER_SECONDS / self._step)
-        tapers, combs = (
-            dpss(length, _BANDWIDTH, _TAPERS),
-            np.zeros((_TAPERS, data.size + 2 * length)),
-        )
+        tapers = dpss(length, _BANDWIDTH, _TAPERS)
+        combs = np.zeros((_TAPERS, data.size + 2 * length))
         for start in range(0, data.size + length, round(_HOP * length)):
             combs[:, start : start + length] += tapers
         return self._spectrum(combs[:, length:-length] * data)

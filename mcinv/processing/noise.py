@@ -7,13 +7,13 @@ import numpy as np
 import obspy
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
-from mcinv._phase import phase_shifted
+from mcinv.data.filters import detrended, finished, ramp, tapered
 from mcinv.data.observations import Filtering
 from mcinv.forward.model import FloatArray
+from mcinv.numerics.phase import phase_shifted
 
 from . import archive
 from .archive import Piece, Rejection, UnusableError
-from .filters import detrended, finished, ramp, tapered
 from .presets import NoiseRecipe
 from .site import Site, to_velocity
 
@@ -67,10 +67,8 @@ def _hours(
         begins = start + hour * HOUR
         first = round((begins - trace.stats.starttime.timestamp) * rate)
         part = data[max(first, 0) : max(first + count, 0)]
-        known, item = (
-            np.isfinite(part),
-            f"{obspy.UTCDateTime(begins).strftime('%Y-%m-%dT%H')} {name}",
-        )
+        known = np.isfinite(part)
+        item = f"{obspy.UTCDateTime(begins).strftime('%Y-%m-%dT%H')} {name}"
         if known.sum() < (1 - _LARGEST_GAP) * count:
             if span[0] - HOUR + 1 < begins < span[1] - 1:
                 day.rejections.append(

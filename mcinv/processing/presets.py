@@ -5,8 +5,8 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from mcinv.data.conventions import GAUSS_RANGE
-from mcinv.errors import InputError
+from mcinv.errors import InputError, numbers_within
+from mcinv.formats.conventions import GAUSS_RANGE
 from mcinv.priors.units import unknown
 from mcinv.stacking.moveout import CRUST_VELOCITIES
 
@@ -133,17 +133,9 @@ def recipe_from(presets: dict[str, Recipe], name: str, changes: dict[str, Any]) 
             if value not in words:
                 raise InputError(unknown(key, value, words))
             continue
-        low, high = _LIMITS.get(key, (0, np.inf))
         usual = getattr(presets[name], key)
-        numbers, shape = np.asarray(value), (2,) if usual is None else np.shape(usual)
-        if (
-            numbers.dtype.kind not in "bif"
-            or numbers.shape != shape
-            or not np.all((numbers >= low) & (numbers <= high))
-        ):
-            raise InputError(
-                f"{key} must be {'two numbers' if shape else 'a number'} from {low:g} to {high:g}, not {value!r}"
-            )
+        shape = (2,) if usual is None else np.shape(usual)
+        numbers_within(key, value, shape, *_LIMITS.get(key, (0, np.inf)))
         if shape and (value[0] <= value[1] if key.endswith("velocities") else value[0] >= value[1]):
             raise InputError(f"{key}: the two numbers {value} are in the wrong order")
         if key == "window" and (value[0] > -2 or value[1] < 20):

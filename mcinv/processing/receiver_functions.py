@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.receiver_functions import SPAN, time_axis
+from mcinv.data.filters import band_passed
+from mcinv.formats.receiver_functions import SPAN, time_axis
 from mcinv.forward.model import FloatArray
 
 from .archive import Rejection, UnusableError
 from .deconvolution import Deconvolution
-from .filters import band_passed
 from .presets import RfRecipe
 from .records import Record
 

@@ -9,14 +9,14 @@ import obspy
 from obspy.geodetics import gps2dist_azimuth, locations2degrees
 from scipy.fft import next_fast_len
 
-from mcinv._interpolation import interpolate
-from mcinv.data.conventions import first_p
+from mcinv.data.filters import band_passed, detrended, ramp, running_mean, tapered
+from mcinv.formats.conventions import first_p
 from mcinv.forward.model import FloatArray
+from mcinv.numerics.interpolation import interpolate
 
 from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
-from .filters import band_passed, detrended, ramp, running_mean, tapered
 from .presets import Selection
 from .site import Site, to_velocity
 

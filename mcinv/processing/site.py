@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import obspy
 
-from mcinv.data.site_lists import read_inventory
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.site_lists import read_inventory
 from mcinv.forward.model import FloatArray
 
 from .archive import Piece, UnusableError

@@ -13,18 +13,7 @@ from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
 
 from .sections import marked_events
-from .style import (
-    BLUE,
-    CYCLE,
-    GREEN,
-    GREY,
-    PROFILE_LABELS,
-    RED,
-    Panel,
-    grid,
-    new_figure,
-    staircase,
-)
+from .style import BLUE, CYCLE, GREEN, GREY, PROFILE_LABELS, RED, Panel, grid, new_figure, staircase
 
 _TRADE_OFFS = (
     ("moho_depth", "crust_vpvs"),
@@ -37,7 +26,7 @@ _TRADE_OFFS = (
 
 
 def free_names(record: Record) -> list[str]:
-    return [name for name in record._info["parameters"] if is_free(record[name])]
+    return [name for name in record.summary.parameters if is_free(record[name])]
 
 
 def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | None = None) -> Any:
@@ -46,7 +35,7 @@ def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | 
     bottom = bottom or float(np.quantile(record["moho_depth"], 0.99)) + 25
     depths = np.linspace(0, bottom, 300)
     values = record.models(1500).at(quantity, depths)
-    before = record.prior.models(record._groups["prior"]["parameters"].values[0, :500]).at(
+    before = record.prior.models(record.arrays.prior["parameters"].values[0, :500]).at(
         quantity, depths
     )
     low, high = np.quantile(values, [0.002, 1]) + np.array([-0.15, 0.25])
@@ -83,10 +72,8 @@ def _profile(record: Record) -> Figure:
 
 def _plot_fit(ax: Any, fit: Fit) -> None:
     low, middle, high = np.quantile(fit.predicted, [0.05, 0.5, 0.95], axis=0)
-    kind, scale = (
-        fit.attrs.get("kind"),
-        1.0 if fit.noise_scale is None else float(np.median(fit.noise_scale)),
-    )
+    kind = fit.attrs.get("kind")
+    scale = 1.0 if fit.noise_scale is None else float(np.median(fit.noise_scale))
     if kind == "constraint":
         spread = np.array([middle - low, high - middle]) / fit.sigma
         ax.axhspan(-1, 1, color=GREY, alpha=0.3, lw=0)
@@ -130,7 +117,7 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
 
 
 def _fits(record: Record) -> Figure | None:
-    if not (fits := record._fits()):
+    if not (fits := record.fits()):
         return None
     figure, panels = grid(len(fits), 2, 5.25, 3)
     for ax, fit in zip(panels, fits, strict=True):
@@ -141,9 +128,8 @@ def _fits(record: Record) -> Figure | None:
 
 
 def _events(record: Record) -> Figure | None:
-    if "events" not in record._groups:
+    if not (group := record.arrays.events):
         return None
-    group = record._groups["events"]
     events = {name: variable.values for name, variable in group.items()}
     figure = new_figure(10.5, 4.4)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -182,12 +168,7 @@ def _marginals(record: Record) -> Figure:
     figure, panels = grid(len(names), height=2.3)
     for ax, name in zip(panels, names, strict=True):
         histogram(
-            ax,
-            record._groups["prior"][name].values,
-            color=GREY,
-            alpha=0.5,
-            fill=True,
-            label="Prior",
+            ax, record.arrays.prior[name].values, color=GREY, alpha=0.5, fill=True, label="Prior"
         )
         histogram(ax, record[name], color=BLUE, fill=True, alpha=0.85, label="Posterior")
         ax.set(xlabel=label(name), yticks=[])
@@ -200,7 +181,7 @@ def _tradeoffs(record: Record) -> Figure | None:
     if not (pairs := [pair for pair in _TRADE_OFFS if set(pair) <= set(free)]):
         return None
     figure, panels = grid(len(pairs))
-    colours = np.array(CYCLE)[record._family.ravel()[::3] % len(CYCLE)]
+    colours = np.array(CYCLE)[record.family.ravel()[::3] % len(CYCLE)]
     for ax, (x, y) in zip(panels, pairs, strict=True):
         ax.scatter(record[x].ravel()[::3], record[y].ravel()[::3], 3, colours, alpha=0.3, lw=0)
         ax.set(xlabel=label(x), ylabel=label(y))

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from mcinv.data.netcdf import Group
+from mcinv.data.arrays import Group
 from mcinv.data.observations import KM_PER_DEGREE
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
@@ -81,10 +81,8 @@ def _map(
     )
     corners = _projected(maps, lat[:, None], lon) if _is_polar(maps) else (lon, lat)
     ax.figure.colorbar(ax.pcolormesh(*corners, values, **style), shrink=0.85, pad=0.02)
-    size, places = (
-        min(22, 2500 / len(volume.used)),
-        _projected(maps, volume.latitude, volume.longitude),
-    )
+    size = min(22, 2500 / len(volume.used))
+    places = _projected(maps, volume.latitude, volume.longitude)
     if stations is None:
         ax.scatter(*places, size / 6, "k", lw=0)
     else:

@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from mcinv.data.files import write_text
+from mcinv.formats.files import write_file
 from mcinv.posterior import text
 from mcinv.posterior.record import Record
 
@@ -49,33 +49,22 @@ def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> lis
     return figures
 
 
-def answer_html(info: Mapping[str, Any]) -> str:
-    return render("answer", info=info)
-
-
 def write_page(
     template: str, panels: Mapping[str, Panel], subject: Any, folder: Path, **values: Any
 ) -> None:
     """folder/report.html, with the figures that the panels draw of ``subject``."""
     figures = save_figures(panels, subject, folder / "figures")
-    write_text(folder / "report.html", render(template, figures=figures, **values))
+    write_file(folder / "report.html", render(template, figures=figures, **values))
 
 
 def write_inversion(record: Record, folder: Path, with_arviz: bool = True) -> None:
     """A worker goes without ArviZ, whose import races with that of other workers."""
     from .inversion import FIGURES, free_names
 
-    checks = {name: record._info["parameters"][name] for name in free_names(record)}
+    checks = {name: record.summary.parameters[name] for name in free_names(record)}
     if with_arviz:
         from mcinv.posterior.arviz import diagnostics
 
-        checks = diagnostics(record._groups["posterior"], list(checks))
-    write_page(
-        "inversion",
-        FIGURES,
-        record,
-        folder,
-        info=record._info,
-        diagnostics=checks,
-        with_arviz=with_arviz,
-    )
+        checks = diagnostics(record.arrays.posterior, list(checks))
+    values = {"info": record.summary, "diagnostics": checks, "with_arviz": with_arviz}
+    write_page("inversion", FIGURES, record, folder, **values)

@@ -56,7 +56,7 @@ def _marginals(records: Mapping[str, Record]) -> Figure:
         dict.fromkeys(
             name
             for record in records.values()
-            for name in record._info["parameters"]
+            for name in record.summary.parameters
             if is_free(record[name])
         )
     )
@@ -64,9 +64,9 @@ def _marginals(records: Mapping[str, Record]) -> Figure:
     for ax, name in zip(panels, names, strict=True):
         for i, (prior, record) in enumerate(records.items()):
             style = {"color": CYCLE[i % len(CYCLE)], "label": literal(prior)}
-            if name in record._info["parameters"] and is_free(record[name]):
+            if name in record.summary.parameters and is_free(record[name]):
                 histogram(ax, record[name], **style, lw=1.3)
-            elif name in record._info["parameters"]:
+            elif name in record.summary.parameters:
                 ax.axvline(record[name].mean(), **style, ls="--")
         ax.set(xlabel=label(name), yticks=[])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

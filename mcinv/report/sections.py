@@ -82,13 +82,15 @@ def receiver_function_figure(events: EventReceiverFunctions, station: str) -> Fi
 
 
 def autocorrelation_figure(
-    sets: Sequence[tuple[Autocorrelations, FloatArray, Reflections, float | None]], station: str
+    sets: Sequence[tuple[Autocorrelations, FloatArray, Reflections, FloatArray, float | None]],
+    station: str,
 ) -> Figure:
-    """A column for each of: traces, those at vertical incidence, their stack, and any pick."""
+    """A column for each of: traces, those at vertical incidence, their two stacks, and any pick."""
     figure = new_figure(max(8, 4.6 * len(sets)), 9)
     columns = figure.subplots(3, len(sets), squeeze=False, height_ratios=(1.2, 2, 2)).T
-    for (top, middle, bottom), (traces, aligned, stack, pick) in zip(columns, sets, strict=True):
-        weighted = mean_trace(aligned, PWS_POWER)
+    for (top, middle, bottom), (traces, aligned, stack, weighted, pick) in zip(
+        columns, sets, strict=True
+    ):
         top.fill_between(
             stack.time,
             -2 * stack.sigma,

@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from mcinv.data.netcdf import Group
+from mcinv.data.arrays import Group
+from mcinv.formats.stored import Summary
 from mcinv.posterior.text import label
 from mcinv.stacking.classic import DEPTH_LIMIT, RATIO_LIMIT
 
 from .sections import marked_events
 from .style import BLUE, CYCLE, GREY, RED, Panel, grid, new_figure
 
-Subject = tuple[Group, dict[str, Any]]
+Subject = tuple[Group, Summary]
 
 _AXES = {
     "moho_depth": "Moho depth (km)",
@@ -57,12 +58,12 @@ def _stack(subject: Subject) -> Figure:
     samples = _on_axes(
         {name[7:]: v.values for name, v in group.items() if name.startswith("sample_")}
     )
-    best = _on_axes({name: item["mean"] for name, item in info["parameters"].items()})
+    best = _on_axes({name: item["mean"] for name, item in info.parameters.items()})
     if has_cover:
         _plane(panels[0], group, group["sediment_stack"].dims, group["sediment_stack"].values)
         panels[0].plot(
-            info["parameters"]["sediment_thickness"]["mean"],
-            info["sediment"]["vpvs"]["mean"],
+            info.parameters["sediment_thickness"]["mean"],
+            info.extras["sediment"]["vpvs"]["mean"],
             "+",
             color=RED,
             ms=14,
@@ -88,11 +89,9 @@ def _solutions(subject: Subject) -> Figure | None:
         return None
     names = "moho_depth", "crust_vp", "crust_vpvs"
     values = np.column_stack([group[f"sample_{name}"].values[:600] for name in names])
-    best = np.array([info["parameters"][name]["mean"] for name in names])
-    low, high = (
-        np.minimum(values.min(axis=0), best) - 1e-6,
-        np.maximum(values.max(axis=0), best) + 1e-6,
-    )
+    best = np.array([info.parameters[name]["mean"] for name in names])
+    low = np.minimum(values.min(axis=0), best) - 1e-6
+    high = np.maximum(values.max(axis=0), best) + 1e-6
     figure = new_figure(10.5, 4)
     mosaic = figure.subplot_mosaic("LA;LB;LC", width_ratios=(2, 1))
     ax, lines = mosaic["L"], [list(enumerate(row)) for row in (values - low) / (high - low)]
@@ -124,7 +123,7 @@ def _repeats(subject: Subject) -> Figure | None:
     }
     is_weighted = group["sample_phase_weighted"].values.astype(bool)
     for row, (name, limit) in enumerate((("moho_depth", DEPTH_LIMIT), ("crust_vpvs", RATIO_LIMIT))):
-        values, best = group[f"sample_{name}"].values, info["parameters"][name]["mean"]
+        values, best = group[f"sample_{name}"].values, info.parameters[name]["mean"]
         *others, last = panels[4 * row : 4 * row + 4]
         for ax, (key, text) in zip(others, choices.items(), strict=True):
             ax.scatter(

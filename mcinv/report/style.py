@@ -10,14 +10,8 @@ from matplotlib.figure import Figure
 from mcinv.forward.model import FloatArray, LayeredModel
 
 # From the palette of Okabe and Ito, which reads under colour blindness.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#e69f00",
-    "#cc79a7",
-    "#56b4e9",
-)
+BLUE, RED, GREEN = "#0072b2", "#d55e00", "#009e73"
+ORANGE, PINK, SKY = "#e69f00", "#cc79a7", "#56b4e9"
 GREY = "#9a9a9a"
 CYCLE = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#000000", GREY)
 PHASE_NAMES = {"ps": "Ps", "ppps": "PpPs", "psps": "PsPs+PpSs", "pmp": "PmP", "sms": "SmS"}

@@ -90,10 +90,8 @@ def anneal(
         chosen = np.searchsorted(np.cumsum(weights), (np.arange(walkers) + rng.random()) / walkers)
         start = positions[np.minimum(chosen, weights.size - 1)]
         walk = metropolis(space, start, mixture, rng, steps, effort, step, True, beta)
-        positions, likelihood = (
-            walk.positions.reshape(-1, start.shape[1]),
-            walk.log_likelihood.ravel(),
-        )
+        positions = walk.positions.reshape(-1, start.shape[1])
+        likelihood = walk.log_likelihood.ravel()
         step, proposals = walk.step, proposals + walkers * steps
     last = rng.permutation(likelihood.size)[:count]
     return Annealed(positions[last], likelihood[last], proposals)

@@ -8,9 +8,12 @@ seeded by its number, so neither the number of processes nor a restart changes a
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
+
+from mcinv.runtime.workers import Mapper, workers
 
 from . import diagnostics
 from .anneal import anneal
@@ -18,7 +21,6 @@ from .mixture import Mixture, fit_mixture
 from .moves import Walk, ensemble, metropolis
 from .space import Space
 from .target import Draws, FloatArray, Target
-from .workers import Mapper, workers
 
 Method = Literal["metropolis", "emcee"]
 
@@ -66,13 +68,13 @@ class State:
 
 def _walk(
     space: Space,
-    method: Method,
     start: FloatArray,
-    mixture: Mixture,
     rng: np.random.Generator,
+    step: float,
+    method: Method,
+    mixture: Mixture,
     steps: int,
     thin: int,
-    step: float,
     tune: bool,
 ) -> Walk:
     if method == "emcee":
@@ -188,11 +190,9 @@ class Chains:
             pool = state.positions.reshape(-1, current.shape[-1])
             components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
             mixture = fit_mixture(rng.permutation(pool)[: 1000 * components], components, rng)
-            state.weights, state.means, state.factors = (
-                mixture.weights,
-                mixture.means,
-                mixture.factors,
-            )
+            state.weights = mixture.weights
+            state.means = mixture.means
+            state.factors = mixture.factors
         state.current, state.epoch, state.ess = current, state.epoch + 1, 0.0
         state.positions, state.log_likelihood = state.positions[:0], state.log_likelihood[:0]
 
@@ -204,20 +204,13 @@ class Chains:
         slices = length if is_warm_up else int(np.clip(wanted, 4, 20))
         steps = thin * min(slices, length // thin - done)
         mixture = Mixture(state.weights, state.means, state.factors)
+        walk = partial(
+            _walk, method=self._method, mixture=mixture, steps=steps, thin=thin, tune=is_warm_up
+        )
         tasks = [
-            (
-                self._method,
-                state.current[c],
-                mixture,
-                self._rng(state, c),
-                steps,
-                thin,
-                state.step[c],
-                is_warm_up,
-            )
-            for c in range(self._chains)
+            (state.current[c], self._rng(state, c), state.step[c]) for c in range(self._chains)
         ]
-        positions, likelihood, state.step = map(np.array, zip(*run(_walk, tasks), strict=True))
+        positions, likelihood, state.step = map(np.array, zip(*run(walk, tasks), strict=True))
         state.positions = np.concatenate([state.positions, np.moveaxis(positions, 1, 0)])
         state.log_likelihood = np.concatenate([state.log_likelihood, np.moveaxis(likelihood, 1, 0)])
         state.current = state.positions[-1]

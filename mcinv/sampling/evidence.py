@@ -19,10 +19,8 @@ def _bridge(posterior: FloatArray, proposal: FloatArray) -> tuple[float, float]:
     of the posterior, and ``proposal`` at independent draws of the proposal.
     """
     effective = ess_bulk(posterior) if is_free(posterior) else posterior.size
-    odds, estimate = (
-        np.log(effective / proposal.size),
-        float(logsumexp(proposal) - np.log(proposal.size)),
-    )
+    odds = np.log(effective / proposal.size)
+    estimate = float(logsumexp(proposal) - np.log(proposal.size))
     for _ in range(200):
         outer, inner = expit(proposal + odds - estimate), expit(estimate - odds - posterior)
         change = np.log(outer.mean() / inner.mean()) - odds

@@ -65,11 +65,9 @@ def metropolis(
         new_surplus = new_prior + beta * new_likelihood - density
         accepted = np.log1p(-chance) + surplus < new_surplus
         moved = np.flatnonzero(accepted)
-        position[moved], white[moved], shares[moved] = (
-            proposed[moved],
-            new_white[moved],
-            new_shares[moved],
-        )
+        position[moved] = proposed[moved]
+        white[moved] = new_white[moved]
+        shares[moved] = new_shares[moved]
         likelihood[moved], surplus[moved] = new_likelihood[moved], new_surplus[moved]
         if tune:
             excess = (np.sum(accepted & ~jumps) - _ACCEPTANCE * np.sum(~jumps)) / count
@@ -96,6 +94,7 @@ def ensemble(
     lengths = {usual: 0.4, usual / 2: 0.5, 1.0: 0.1}  # a whole difference leaps between peaks
     moves = [(emcee.moves.DEMove(gamma0=gamma), share) for gamma, share in lengths.items()]
     sampler = emcee.EnsembleSampler(len(start), size, log_posterior, moves=moves, vectorize=True)
+    sampler.log_prob_fn = log_posterior  # emcee's wrapper prints the whole ensemble on Ctrl-C
     generator = np.random.RandomState(rng.integers(2**32))
     state = emcee.State(start, random_state=generator.get_state())
     sampler.run_mcmc(state, steps // thin, thin_by=thin, skip_initial_state_check=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from mcinv.data.netcdf import Variable
+from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions, Traces
 from mcinv.data.resonance import measure_resonance
 from mcinv.forward.model import FloatArray

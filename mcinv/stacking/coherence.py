@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcinv._phase import analytic
 from mcinv.forward.model import FloatArray
+from mcinv.numerics.phase import analytic
 
 PWS_POWER = 2  # Delph's η, and the ν of Ogden and of Mroczek & Tilmann
 
@@ -18,8 +18,8 @@ def phasors(data: FloatArray) -> np.ndarray:
 def mean_trace(data: FloatArray, power: float = 0) -> FloatArray:
     """The mean of the rows that have data; phase-weighted (Schimmel & Paulssen 1997) given a power."""
     count = np.maximum(np.isfinite(data).sum(axis=0), 1)
-    coherence = np.abs(phasors(data).sum(axis=0) / count) ** power if power else 1
-    return np.nansum(data, axis=0) / count * coherence
+    weight = np.abs(phasors(data).sum(axis=0) / count) ** power if power else 1
+    return np.nansum(data, axis=0) / count * weight
 
 
 def bin_members(keys: FloatArray, width: float, start: float = 0.0) -> list[np.ndarray]:
@@ -37,3 +37,9 @@ def convergence(data: FloatArray) -> FloatArray:
     return np.sum(pairs[:, 0] * pairs[:, 1], axis=1) / (
         np.linalg.norm(pairs, axis=2).prod(axis=1) + 1e-300
     )
+
+
+def coherence(shares: FloatArray, phases: np.ndarray) -> FloatArray:
+    """The phase weight ``[resample, node]``, from each trace's mean phasor ``[trace, node]``."""
+    total = (shares.astype(phases.real.dtype) @ phases.view(phases.real.dtype)).view(phases.dtype)
+    return np.abs(total) ** PWS_POWER

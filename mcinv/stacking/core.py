@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mcinv.data.netcdf import Group, Variable
+from mcinv.data.arrays import Group, Variable
 from mcinv.data.observations import Traces
 from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray

@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mcinv._interpolation import interpolate
-from mcinv.data.netcdf import Group, Variable
+from mcinv.data.arrays import Group, Variable
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
 from mcinv.forward.model import FloatArray
+from mcinv.numerics.interpolation import interpolate
+from mcinv.numerics.labels import by_size
 
 from .classic import DEPTH_LIMIT, cover_rings, too_few
 from .coherence import PWS_POWER, SLOWNESS_BINS, bin_members, mean_trace, phasors
@@ -156,7 +157,7 @@ def _families(samples: Nodes, seed: int) -> np.ndarray:
         ]
         if min(gaps) > 3**2 and np.min(mixture.weights_) > 0.02:
             labels = mixture.predict(times)
-    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
+    return by_size(labels)
 
 
 def _add_families(estimate: Estimate, samples: Nodes, rng: np.random.Generator) -> None:

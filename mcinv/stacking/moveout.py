@@ -1,14 +1,15 @@
 """One waveform from many events: moveout, then harmonic stripping (Shen et al. 2013)."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from mcinv._interpolation import interpolate, smooth
 from mcinv.data.observations import REFERENCE_SLOWNESS, EventReceiverFunctions, Traces, Waveform
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes, vertical_slowness
+from mcinv.numerics.interpolation import interpolate, smooth
 
 Phase = Literal["ps", "ppps", "multiples", "pmp", "sms"]
 
@@ -123,16 +124,11 @@ def representative(
     aligned *= _gain(events.slowness, REFERENCE_SLOWNESS)[:, None]
     mean, weights = stack(events, aligned, start, end)
     slowness = float(weights @ events.slowness) or REFERENCE_SLOWNESS
-    return Waveform(
-        mean.time,
-        mean.amplitude,
-        mean.sigma,
-        events.gauss,
-        slowness,
+    factors = (
         float(stretch(phase, slowness, REFERENCE_SLOWNESS)),
         float(_gain(slowness, REFERENCE_SLOWNESS)),
-        mean.correlation,
     )
+    return replace(mean, gauss=events.gauss, slowness=slowness, stretch=factors[0], gain=factors[1])
 
 
 def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFunctions:
@@ -143,6 +139,4 @@ def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFun
     amplitude = (
         np.array([smooth(trace, width) for trace in events.amplitude]) * events.gauss / gauss
     )
-    return EventReceiverFunctions(
-        events.time, amplitude, events.slowness, events.back_azimuth, gauss
-    )
+    return replace(events, amplitude=amplitude, gauss=gauss)

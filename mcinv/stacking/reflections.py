@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcinv._interpolation import smooth
-from mcinv._phase import analytic
 from mcinv.data.observations import Autocorrelations
 from mcinv.forward.model import FloatArray
+from mcinv.numerics.interpolation import smooth
+from mcinv.numerics.phase import analytic
 
 from .coherence import mean_trace
 from .moveout import CRUST_VELOCITIES, Phase, moved_out

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.netcdf import Variable
+from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
 from .classic import DEPTH_LIMIT, RATIO_LIMIT, contour_errors, cover_rings, too_few
 from .clusters import best_solution, cluster
-from .coherence import PWS_POWER, phasors
+from .coherence import coherence, phasors
 from .core import PHASES, Reader, event_variables, layer_times, signed
 from .search import Estimate, spread
 
@@ -64,8 +64,7 @@ def _stacks(read: tuple[Reader, Reader], times: list[FloatArray], repeats: _Repe
     stacks = np.sum([sign * w[:, None] * (repeats.shares @ read[0](t)) for sign, w, t in parts], 0)
     if (rows := repeats.phase_weighted).any():
         phase = read[1](times[0]) + read[1](times[1]) - read[1](times[2])
-        total = (repeats.shares[rows] @ phase.view(phase.real.dtype)).view(phase.dtype)
-        stacks[rows] *= np.abs(total / 3) ** PWS_POWER
+        stacks[rows] *= coherence(repeats.shares[rows], phase / 3)
     return stacks
 
 
@@ -145,16 +144,16 @@ class _Analysis:
                 amplitudes[0] / (np.sqrt(squares[count > 0] / count[count > 0]).mean() + 1e-12)
             )
 
-        pairs, coherence = np.triu_indices(len(band), 1), []
+        pairs, alike = np.triu_indices(len(band), 1), []
         for top in np.unique(repeats.frequency) if len(band) > 1 else ():
             traces = np.nan_to_num(
                 self.bands[top].amplitude[:, (band.time > -5) & (band.time < 30)]
             )
-            coherence.append(np.atleast_2d(np.corrcoef(traces))[pairs].mean())
+            alike.append(np.atleast_2d(np.corrcoef(traces))[pairs].mean())
         measures = {
             "ace": over_rms(times.ps + 2, times.ppps - 2),
             "snr": over_rms(-10, -2),
-            "ccc": float(np.mean(coherence or [np.nan])),
+            "ccc": float(np.mean(alike or [np.nan])),
         }
         return measures, amplitudes, times
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcinv.data.netcdf import Group
+from mcinv.data.arrays import Group
 from mcinv.data.observations import Traces
 from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
-from .coherence import PWS_POWER, phasors
+from .coherence import coherence, phasors
 from .core import Reader, layer_times
 
 MAX_NODES = 20_000_000
@@ -93,7 +93,7 @@ class Summand:
         total = shares @ self.each(nodes).astype(shares.dtype, copy=False)
         if self._phase:
             signs = {phase: np.sign(w) / len(self.weights) for phase, w in self.weights.items()}
-            total *= np.abs(shares @ self._phase.weighted(self.times(nodes), signs)) ** PWS_POWER
+            total *= coherence(shares, self._phase.weighted(self.times(nodes), signs))
         return total
 
 
@@ -128,10 +128,8 @@ def bootstrap(
             total += summand.totals(share, nodes.at(block))
         winner = total.argmax(axis=1)
         is_better = total[rows, winner] > top
-        best, top = (
-            np.where(is_better, block.start + winner, best),
-            np.maximum(total[rows, winner], top),
-        )
+        best = np.where(is_better, block.start + winner, best)
+        top = np.maximum(total[rows, winner], top)
     return best
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcinv.data.netcdf import Variable
+from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.data.resonance import measure_resonance
 from mcinv.forward.travel_times import MohoTimes

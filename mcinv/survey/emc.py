@@ -1,15 +1,17 @@
 """Gridded models in the netCDF conventions of EarthScope's Earth Model Collaboration."""
 
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from mcinv.data.netcdf import Group, Variable
+from mcinv.data.arrays import Group, Variable
+from mcinv.errors import InputError
+from mcinv.formats.stored import FORMAT_VERSION
 from mcinv.forward.model import FloatArray
 
-FORMAT_VERSION = 1
 DATUM = "depths are below the local surface, on which the stations stand, not below sea level"
 PROPERTIES = {
     "vs": ("Shear velocity", "km.s-1"),
@@ -48,6 +50,14 @@ def with_axes(
             tuple(axes), sd.astype(np.float32), f"{label}, standard deviation", units
         )
     return group
+
+
+def require_names(given: Mapping[str, str]) -> None:
+    """Refuse what netCDF cannot store as an attribute, or keeps for itself."""
+    for key, text in given.items():
+        is_reserved = key in ("format_version", "CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
+        if is_reserved or not re.fullmatch(r"[^\W_][^/\x00-\x1f]{0,250}", key) or "\0" in str(text):
+            raise InputError(f"{key!r} cannot name an attribute; write one as in author_name=TEXT")
 
 
 def attributes(name: str, group: Group, stations: int, given: Mapping[str, str]) -> dict[str, Any]:

@@ -102,10 +102,8 @@ class Field:
         usual = np.log([1.0, 4 * spacing, 0.001])
 
         def cost(x: FloatArray, is_smooth: bool) -> float:
-            (variance, length, nugget), total = (
-                np.exp(x),
-                np.sum(((x - usual) / [2, 1.5, 3]) ** 2) / 2,
-            )
+            (variance, length, nugget) = np.exp(x)
+            total = np.sum(((x - usual) / [2, 1.5, 3]) ** 2) / 2
             for patch, distance in zip(patches, distances, strict=True):
                 matrix = variance * _correlation(distance, length, is_smooth) + np.diag(
                     nugget + noise[patch]

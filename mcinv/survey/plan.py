@@ -8,9 +8,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mcinv.data.files import find_files, read_toml, safe_name
 from mcinv.data.observations import Constraint, DispersionCurve, Station
-from mcinv.data.schema import (
+from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.files import find_files, read_toml, safe_name
+from mcinv.formats.schema import (
     KindName,
     Paths,
     Positive,
@@ -21,9 +22,8 @@ from mcinv.data.schema import (
     listed,
     validated,
 )
-from mcinv.data.site_lists import ListedStation, read_station_list
-from mcinv.data.station import parse_station, with_data
-from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.site_lists import ListedStation, read_station_list
+from mcinv.formats.station import parse_station, with_data
 
 from .sources import Estimates, VelocityMap, read_map
 from .sphere import points
@@ -216,6 +216,7 @@ def read_survey(path: Path, remarks: Remarks) -> tuple[list[Job], Regional]:
         tuple(p.stat().st_mtime_ns for p in sources),
     )
     found = _loaded(regional)[3]
+    remarks.sources |= found.sources
     remarks.notes += found.notes
     remarks.warnings += found.warnings
     return jobs, regional

@@ -1,18 +1,14 @@
 """A station's posterior as values at fixed places between its interfaces, which can be mapped."""
 
-import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray
 from mcinv.posterior.record import Record
 
-FORMAT_VERSION = 1
 BOTTOM = 150.0  # km
 PROPERTIES = "vs", "vp", "density"
 # Shares of the way down each unit. The cover is ice and water.
@@ -49,17 +45,6 @@ def profile(record: Record) -> dict[str, list[float]]:
                     strict=True,
                 )
     return {name: [float(draws.mean()), float(draws.std())] for name, draws in values.items()}
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """One of a result's own files."""
-    try:
-        content = json.loads(path.read_text("utf-8"))
-        if content["format_version"] <= FORMAT_VERSION:
-            return dict(content)
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: is missing, or is not a whole result of mcinv") from None
-    raise InputError(f"{path}: format version {content['format_version']} needs a newer mcinv")
 
 
 def columns(

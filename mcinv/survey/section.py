@@ -42,14 +42,14 @@ def _migrated(record: Record, depths: FloatArray) -> dict[str, FloatArray]:
         per_km = vertical_slowness(np.where(velocity > 0, velocity, vp), slowness)
         return (np.cumsum(per_km) - per_km) * (depths[1] - depths[0])
 
-    if events := record._groups.get("events"):
+    if events := record.arrays.events:
         pairs = zip(events["slowness"].values, events["amplitude"].values, strict=True)
         rows = [
             np.interp(one_way(vs, p) - one_way(vp, p), events["time"].values, trace)
             for p, trace in pairs
         ]
         found["Receiver functions"] = mean_trace(np.array(rows)) * (depths > 10)  # not direct P
-    for fit in record._fits():
+    for fit in record.fits():
         if fit.name == "pmp_z":
             found["Vertical autocorrelations"] = -np.interp(
                 2 * one_way(vp, 0), fit.x, fit.observed, 0, 0
@@ -69,7 +69,7 @@ def cut_section(volume: Volume, ends: FloatArray, migrated: bool) -> Section:
     traces: dict[str, list[tuple[float, FloatArray]]] = {}
     for i in near[np.argsort(aside[near])][:_MOST_TRACES] if migrated else ():
         for kind, trace in _migrated(
-            Record._read(volume.used[i].folder / "posterior.nc"), depths
+            Record.read(volume.used[i].folder / "posterior.nc"), depths
         ).items():
             traces.setdefault(kind, []).append((float(along[i]), trace))
     return Section(

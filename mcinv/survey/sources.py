@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from mcinv.data.files import read_text
-from mcinv.data.site_lists import PLACE_HEADINGS
-from mcinv.data.table import LATITUDE, LONGITUDE, SIGMA_WORDS, Table, read_table
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.files import read_text
+from mcinv.formats.site_lists import PLACE_HEADINGS
+from mcinv.formats.table import LATITUDE, LONGITUDE, SIGMA_WORDS, Table, read_table
 from mcinv.forward.model import FloatArray
 
 from .sphere import points
@@ -22,6 +22,7 @@ _MAP_HEADINGS = {
     "longitude": LONGITUDE,
     "velocity": r"c|u|v|vel\w*|value|phase|group",
 }
+_MOST_NODES = 2_000_000
 _FLATTENING = 1 / 298.257
 
 
@@ -83,7 +84,7 @@ def read_map(
         period := period or float(header.get("PERIOD", numbers[0] if len(numbers) == 1 else 0))
     ):
         raise InputError(f"{path}: neither its header nor its name tells its period; set period")
-    table = read_table(path, remarks)
+    table = read_table(path, remarks, _MOST_NODES)
     where = _map_columns(table, columns, "PVELREF" in header)
     names = [name for name in ("latitude", "longitude", "velocity", "sigma") if name in where]
     table = table.complete([where[name] for name in names], remarks)
@@ -93,10 +94,8 @@ def read_map(
     )
     how = ""
     if "PVELREF" in header:
-        values[0], how = (
-            float(header["PVELREF"]) * (1 + values[0] / 100),
-            "; from per cent, at geocentric latitudes",
-        )
+        values[0] = float(header["PVELREF"]) * (1 + values[0] / 100)
+        how = "; from per cent, at geocentric latitudes"
         latitude = np.degrees(np.arctan(np.tan(np.radians(latitude)) / (1 - _FLATTENING) ** 2))
     elif np.median(values[0]) > 100:
         values, how = [column / 1000 for column in values], "; turned from m/s"

@@ -48,10 +48,8 @@ def covering_axes(
     east = np.sort(longitude % 360)
     gaps = np.diff(east, append=east[0] + 360)
     widen = margin / max(np.cos(np.radians(np.abs(latitude).max())), 1e-9)
-    west, width = (
-        (east[(gaps.argmax() + 1) % east.size] - widen + 180) % 360 - 180,
-        360 - gaps.max() + 2 * widen,
-    )
+    west = (east[(gaps.argmax() + 1) % east.size] - widen + 180) % 360 - 180
+    width = 360 - gaps.max() + 2 * widen
     if gaps.max() < 180 and abs(np.mean(latitude)) > 60:  # they surround the pole
         south, north = (south, 90) if np.mean(latitude) > 0 else (-90, north)
     if width >= 360 or 90 in (north, -south):

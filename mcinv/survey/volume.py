@@ -1,6 +1,5 @@
 """The results of many stations, as a crust that can be read anywhere among them."""
 
-import csv
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from mcinv.data.files import safe_name
 from mcinv.errors import InputError
+from mcinv.formats.stored import Profile, Summary
 from mcinv.forward.model import FloatArray
 from mcinv.posterior.record import Record
 
 from .kriging import Field, Neighbourhoods
-from .profiles import profile, read_json
+from .outcomes import Row, read_rows
+from .profiles import profile
 from .sphere import points
 
 _FEWEST = 3
@@ -33,49 +33,32 @@ class Member:
     reason: str = ""
 
 
-def _member(folder: Path, row: dict[str, str]) -> Member:
-    name, position = row.get("station", folder.name).removeprefix("'"), [np.nan, np.nan]
+def _member(folder: Path, row: Row) -> Member:
+    name, place = row.get("station", folder.name), row
+    values, reason = {}, ""
     try:
         if row.get("status", "done") != "done":
-            position = [float(row.get(key) or "nan") for key in ("latitude", "longitude")]
             raise InputError(row.get("reason") or row["status"])
-        info = read_json(folder / "summary.json")
-        position = np.array(
-            [info.get("location", {}).get(key) for key in ("latitude", "longitude")], float
-        ).tolist()
-        if not info["reliable"]:
-            raise InputError(" ".join(info.get("reasons") or info["warnings"]))
-        if np.isnan(position).any():
+        info = Summary.read(folder / "summary.json")
+        place = info.location or {}
+        if not info.reliable:
+            raise InputError(" ".join(info.reasons or info.warnings))
+        if None in (place.get("latitude"), place.get("longitude")):
             raise InputError("its station file gives no latitude and longitude")
-        stored = folder / "profile.json"
-        is_current = (
-            stored.exists()
-            and (saved := read_json(stored))["moho_depth"]
-            == info["parameters"]["moho_depth"]["mean"]
-        )
-        values = saved["values"] if is_current else profile(Record._read(folder / "posterior.nc"))
-        values |= {key: [item["mean"], item["sd"]] for key, item in info["parameters"].items()}
+        stored = Profile.of(folder, info)
+        values = stored.values if stored else profile(Record.read(folder / "posterior.nc"))
+        values |= {key: [item["mean"], item["sd"]] for key, item in info.parameters.items()}
     except InputError as error:
-        return Member(name, folder, position[0], position[1], {}, str(error))
-    return Member(name, folder, position[0], position[1], values)
+        reason = str(error)
+    latitude, longitude = np.array([place.get("latitude"), place.get("longitude")], float).tolist()
+    return Member(name, folder, latitude, longitude, values, reason)
 
 
 def read_members(survey: Path) -> list[Member]:
     """Every station that stations.csv lists, or that has a folder."""
-    if not (survey / "stations").is_dir():
+    if not ((survey / "stations").is_dir() or read_rows(survey)):
         raise InputError(f"{survey}: holds no stations folder; give the output of mcinv survey")
-    rows: dict[str, dict[str, str]] = {
-        path.name: {} for path in (survey / "stations").iterdir() if path.is_dir()
-    }
-    if (survey / "stations.csv").exists():
-        with (survey / "stations.csv").open(
-            encoding="utf-8-sig", errors="replace", newline=""
-        ) as file:
-            rows |= {
-                safe_name(row["folder"].lstrip("'")): row
-                for row in csv.DictReader(file)
-                if row.get("folder")
-            }
+    rows = {p.name: Row() for p in survey.glob("stations/*") if p.is_dir()} | read_rows(survey)
     return [_member(survey / "stations" / name, rows[name]) for name in sorted(rows)]
 
 

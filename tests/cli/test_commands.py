@@ -7,9 +7,12 @@ import time
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import command, run, write
+from support import interruptible, run, run_here, write
+from targets import Box
 
 import mcinv
+from mcinv.sampling.moves import ensemble
+from mcinv.sampling.space import Space
 
 MODEL = "30 6.2 3.55 2.75\n0 8 4.5 3.3\n"
 STATION = "[[dispersion]]\npath = 'c.txt'\n"
@@ -28,9 +31,9 @@ def test_help_and_version_load_no_numerical_library():
 
 def test_forward_synth_and_check(tmp_path):
     model = write(tmp_path, "model.txt", MODEL)
-    assert run("forward", model, "-o", tmp_path / "f").returncode == 0
+    assert run_here("forward", model, "-o", tmp_path / "f")[0] == 0
     assert_allclose(np.loadtxt(tmp_path / "f/times.txt")[0, 4:], [60 / 6.2, 60 / 3.55], rtol=1e-6)
-    assert run("synth", model, "-o", tmp_path / "s", "--events", 7).returncode == 0
+    assert run_here("synth", model, "-o", tmp_path / "s", "--events", 7)[0] == 0
     assert "7 receiver functions" in run("check", tmp_path / "s/station.toml").stdout
 
 
@@ -40,20 +43,31 @@ def test_forward_synth_and_check(tmp_path):
 def test_bad_input_is_one_line_and_leaves_earlier_results(tmp_path, extra):
     write(tmp_path, "c.txt", CURVE if extra else "10 32\n")
     earlier = write(tmp_path, "out/summary.json", "earlier")
-    result = run("invert", write(tmp_path, "station.toml", STATION), "-o", earlier.parent, *extra)
-    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    status, said = run_here(
+        "invert", write(tmp_path, "station.toml", STATION), "-o", earlier.parent, *extra
+    )
+    assert (status, len(said.splitlines())) == (2, 1)
     assert [path.read_text() for path in earlier.parent.iterdir()] == ["earlier"]
 
 
 def interrupted(arguments, folder, how):
-    process = subprocess.Popen(
-        command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    process = interruptible(*arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     while process.poll() is None and not list(folder.glob("checkpoint-*")):
         time.sleep(0.005)
     process.send_signal(how)
-    assert process.wait() != 0
+    said = process.communicate()[1]
+    assert process.returncode != 0
     assert not (folder / "summary.json").exists()
+    return said
+
+
+def test_ctrl_c_inside_emcee_prints_nothing(capsys):
+    def interrupt(points):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        ensemble(Space(Box(2, interrupt)), np.full((8, 2), 0.5), np.random.default_rng(0), 2, 1)
+    assert capsys.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
@@ -61,7 +75,9 @@ def test_an_interrupted_run_carries_on_to_the_same_draws(tmp_path, how):
     write(tmp_path, "c.txt", CURVE)
     station, out = write(tmp_path, "station.toml", STATION), tmp_path / "out"
     arguments = "invert", station, "-o", out, "--no-report", "--jobs", 2
-    interrupted(arguments, out, how)
+    said = interrupted(arguments, out, how)
+    assert how == signal.SIGKILL or said.endswith("run the same command to carry on\n")
+    assert "Traceback" not in said
     assert "Carrying on" in run(*arguments).stderr
     assert_array_equal(
         mcinv.read_posterior(out)["parameters"], mcinv.invert(station, jobs=1)["parameters"]

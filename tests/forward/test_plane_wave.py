@@ -5,7 +5,7 @@ from support import CRUST
 from mcinv.data.observations import Filtering
 from mcinv.forward import LayeredModel, dispersion, moho_times
 from mcinv.forward.plane_wave import Frequencies, surface_spectra
-from mcinv.processing.synthetics import CodaSynthetics
+from mcinv.simulation.coda import CodaSynthetics
 
 SHELF = LayeredModel([0.3, 0.6, 0], [3.8, 1.45, 6.0], [1.9, 0, 3.5], [0.92, 1.03, 2.7])
 GRID = Frequencies(2 * np.pi / 409.6, 4097)

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from support import CRUST, reference_model, shared
 
-from mcinv._simulation import demo_model
 from mcinv.forward import LayeredModel, moho_times, receiver_function, reported_quantities
 from mcinv.forward.receiver_functions import ReceiverFunctions
+from mcinv.simulation.stations import demo_model
 
 
 @pytest.mark.parametrize("name", ["basin", "ice", "low-velocity-zone", "one-layer", "standard"])

@@ -3,15 +3,14 @@ from dataclasses import replace
 import disba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from support import CRUST, reference_model, shared
 
-from mcinv._simulation import PERIODS
 from mcinv.forward import LayeredModel, dispersion, surface_waves
 from mcinv.priors import Prior, named_prior
+from mcinv.simulation.stations import PERIODS
 
 CURVES = [(wave, kind) for wave in ("rayleigh", "love") for kind in ("phase", "group")]
 TOLERANCE = {"phase": 1e-4, "group": 2e-3}

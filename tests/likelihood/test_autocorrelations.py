@@ -4,12 +4,12 @@ from seismograms import earthquakes
 from support import CRUST, shared, write
 
 import mcinv
-from mcinv._phase import phase_shifted
-from mcinv._simulation import LAGS, demo_model, noise_stacks
+from mcinv.data.filters import finished
 from mcinv.data.observations import Filtering
 from mcinv.forward import LayeredModel
 from mcinv.likelihood.reflections import Reflection
-from mcinv.processing.filters import finished
+from mcinv.numerics.phase import phase_shifted
+from mcinv.simulation.stations import LAGS, demo_model, noise_stacks
 
 PMP = 60 / 6.2
 

@@ -7,12 +7,12 @@ from scipy import integrate, stats
 from support import CRUST
 
 import mcinv
-from mcinv._simulation import demo_model, simulate
 from mcinv.data.observations import DispersionCurve, Options
 from mcinv.forward import LayeredModel, dispersion, moho_times
 from mcinv.likelihood.dispersion import Dispersion
 from mcinv.likelihood.energy import MatchedEnergy, PaperEnergy
 from mcinv.likelihood.noise import Noise
+from mcinv.simulation.stations import demo_model, simulate
 
 
 @pytest.mark.parametrize("size", [0.01, 1, 30])

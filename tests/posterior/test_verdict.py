@@ -5,11 +5,11 @@ import pytest
 from support import CRUST
 
 import mcinv
-from mcinv._simulation import demo_model, simulate
 from mcinv.data.observations import Constraint
 from mcinv.forward import LayeredModel
 from mcinv.posterior import verdict
 from mcinv.posterior.statistics import moho_families
+from mcinv.simulation.stations import demo_model, simulate
 
 RNG = np.random.default_rng(0)
 

@@ -5,9 +5,10 @@ from seismograms import earthquakes, inventory, noise_days
 from support import CRUST, HALF_SPACE, shared
 
 import mcinv
+from mcinv.data import filters
 from mcinv.forward import moho_times, receiver_function
 from mcinv.forward.plane_wave import Frequencies, surface_spectra
-from mcinv.processing import coda, filters
+from mcinv.processing import coda
 from mcinv.stacking.reflections import SIGNIFICANT
 
 

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from targets import Box, gaussian
 
+from mcinv.formats.checkpoint import Checkpoint
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.posterior import arviz
 from mcinv.priors import named_prior
 from mcinv.sampling import diagnostics
 from mcinv.sampling.chains import Chains, State
-from mcinv.sampling.checkpoint import Checkpoint
 
 METHODS = pytest.mark.parametrize("method", ["metropolis", "emcee"])
 SD = np.array([0.01, 0.1, 1, 0.5, 0.2, 1])

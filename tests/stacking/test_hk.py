@@ -7,8 +7,8 @@ from seismograms import earthquakes
 from support import CRUST, HALF_SPACE, events_of, layered, real_station, run, shared, write
 
 import mcinv
-from mcinv._simulation import coda_correlations, simulate
 from mcinv.data.observations import Autocorrelations
+from mcinv.simulation.stations import coda_correlations, simulate
 from mcinv.stacking.clusters import best_solution, cluster
 
 MANTLE = 0, 8.0, 1.765
@@ -124,7 +124,7 @@ BASALT = layered((3, 5.8, 1.8), (3, 3.4, 1.9), (34, 6.5, 1.765), MANTLE)
 )
 def test_ogdens_synthetics_get_his_verdicts(model, reliable, gauss):
     result = stack(model, "reliability", gauss, resamples=300)
-    assert result.reliable == reliable == (result._info["criteria_passed"] >= 9)
+    assert result.reliable == reliable == (result._summary.extras["criteria_passed"] >= 9)
     assert any("too little high frequency" in note for note in result.warnings) == (gauss < 4)
     if reliable:
         assert 37.1 < best(result)["moho_depth"] < 42.9

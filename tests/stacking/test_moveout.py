@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from support import CRUST
 
-from mcinv._simulation import RF_TIMES, band_limited_noise
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.forward import receiver_function
+from mcinv.simulation.stations import RF_TIMES, band_limited_noise
 from mcinv.stacking.moveout import harmonics, low_passed, representative
 
 

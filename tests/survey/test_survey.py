@@ -1,15 +1,17 @@
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 from dask.distributed import Client, LocalCluster
-from support import command, shared, write
+from support import ROOT, command, run_here, shared, write
 
 import mcinv
 from mcinv.errors import Remarks
@@ -168,3 +170,39 @@ def test_the_real_maps_give_the_curve_of_h55a(tmp_path):
     assert curve.value == pytest.approx(
         np.loadtxt(shared("data/h55a/phase.txt"))[[0, 7], 1], abs=0.005
     )
+
+
+@pytest.fixture
+def done(tmp_path, monkeypatch):
+    """A finished survey of the first release, in survey/."""
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/release/9b99b08/stored", tmp_path / "stored"))
+
+
+def test_an_interrupted_rerun_keeps_every_row(done, cluster, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    before = Path("survey/stations.csv").read_text()
+    monkeypatch.setattr("dask.distributed.as_completed.__next__", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        mcinv.run_survey("survey.toml", "survey", scheduler=cluster, report=False)
+    assert Path("survey/stations.csv").read_text() == before
+    assert not mcinv.grid_survey("survey").left_out
+
+
+def test_a_truncated_result_is_done_again(done, cluster):
+    for name, size in ("S0/posterior.nc", 50_000), ("S1/summary.json", 0):
+        os.truncate(f"survey/stations/{name}", size)
+    assert mcinv.run_survey("survey.toml", "survey", scheduler=cluster, report=False).reused == 1
+    assert mcinv.read_posterior("survey/stations/S0")["moho_depth"].mean() == pytest.approx(
+        30, abs=0.2
+    )
+
+
+def test_a_survey_with_no_station_done_fails(tmp_path, cluster):
+    write(tmp_path, "in/a/station.toml", "[station")
+    survey = write(tmp_path, "survey.toml", "stations = 'in/*/station.toml'")
+    status, said = run_here(
+        "survey", survey, "-o", tmp_path, "--scheduler", cluster.scheduler_address
+    )
+    assert (status, "a failed" in said, "no station could be done" in said) == (2, True, True)

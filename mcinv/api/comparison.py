@@ -1,0 +1,134 @@
+"""One station under several priors."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mcinv.data.observations import Station
+from mcinv.errors import InputError
+from mcinv.formats.files import PathLike, safe_name, write_json
+from mcinv.formats.outputs import Output
+from mcinv.formats.station import as_station
+from mcinv.formats.stored import Ranking
+from mcinv.likelihood.term import Term
+from mcinv.posterior import comparison, text
+from mcinv.priors import Prior
+from mcinv.sampling.evidence import log_evidence
+
+from .inversion import invert, prepare
+from .posterior import Posterior
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """What ``compare`` returns. ``posteriors`` maps each prior's name to its result, best first."""
+
+    posteriors: dict[str, Posterior]
+    _ranking: Ranking
+
+    @property
+    def conclusions(self) -> list[str]:
+        """In words: the ranking, and what holds under every prior."""
+        return [*self._ranking.ranking, *(c["text"] for c in self._ranking.conclusions.values())]
+
+    def summary(self) -> Any:
+        """A pandas table of each prior's log evidence, its error, and its weight."""
+        import pandas
+
+        keys = "log_evidence", "log_evidence_sd", "weight", "tied_with_best", "reliable"
+        return pandas.DataFrame.from_dict(
+            {name: {k: item[k] for k in keys} for name, item in self._ranking.priors.items()},
+            "index",
+        )
+
+    def figure(self, name: str) -> Any:
+        """The overlaid ``"profiles"`` or ``"marginals"``."""
+        from mcinv.report.priors import COMPARISON
+
+        if name not in COMPARISON:
+            raise ValueError(f"a comparison has the figures {', '.join(COMPARISON)}, not {name!r}")
+        return COMPARISON[name].draw({name: p._record for name, p in self.posteriors.items()})
+
+    def __repr__(self) -> str:
+        tables = [
+            line
+            for rows in (comparison.ranking_rows, comparison.estimate_rows)
+            for line in [*text.aligned(rows(self._ranking)), ""]
+        ]
+        return "\n".join(
+            [
+                self._ranking.station,
+                *tables,
+                *self.conclusions,
+                *(f"Warning: {w}" for w in self._ranking.warnings),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        from mcinv.report.pages import render
+
+        return render("ranking", info=self._ranking, tables=comparison)
+
+
+def compare(
+    station: Station | PathLike,
+    priors: Sequence[PathLike | Prior],
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    max_steps: int | None = None,
+    terms: Sequence[Term] = (),
+    output: PathLike | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> Comparison:
+    """Invert a station under each prior with one likelihood, and rank the priors by evidence.
+
+    With ``output``, each result goes in a folder of its own, beside comparison.json and a report.
+    """
+    if isinstance(priors, str) or len(priors) < 2:
+        raise InputError("a comparison needs at least two priors")
+    station = as_station(station)
+    # Any bad prior stops it now.
+    targets, remarks = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
+    names = [target.prior.name for target in targets]
+    folders = {name: safe_name(name) for name in names}
+    if len({"figures", *map(str.lower, folders.values())}) <= len(names):
+        raise InputError(f"the priors need different names, not {', '.join(names)}")
+    folder = None if output is None else Path(output)
+    reads = {p for r in remarks for p in r.sources}
+    claim = folder and Output(folder, "comparison", reads, report)
+    for name in names if folder else ():
+        Output(Path(folder or "", folders[name]), "posterior", reads, report)
+    posteriors, evidence = {}, {}
+    run = partial(
+        invert, station, seed=seed, jobs=jobs, max_steps=max_steps, terms=terms, progress=progress
+    )
+    for name, prior, target in zip(names, priors, targets, strict=True):
+        if progress:
+            logging.getLogger("mcinv").info("Prior %s", name)
+        posteriors[name] = run(prior, output=folder and folder / folders[name], report=report)
+        with threadpool_limits(1):
+            value, error = log_evidence(
+                target, posteriors[name]["parameters"], np.random.default_rng(seed)
+            )
+        share, share_error = target.prior.log_share  # the constraints cut the prior, so rescale it
+        evidence[name] = value - share, float(np.hypot(error, share_error))
+    info = comparison.compared({name: p._record for name, p in posteriors.items()}, evidence)
+    if claim:
+        with claim.staged() as scratch:
+            write_json(scratch / "comparison.json", info.content())
+            if report:
+                from mcinv.report.pages import write_page
+                from mcinv.report.priors import COMPARISON
+
+                records = {name: posteriors[name]._record for name in info.priors}
+                values = {"info": info, "tables": comparison, "folders": folders}
+                write_page("comparison", COMPARISON, records, scratch, **values)
+    return Comparison({name: posteriors[name] for name in info.priors}, info)

@@ -1,0 +1,186 @@
+"""Inverts one station."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, Literal, get_args
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mcinv.data.observations import Station
+from mcinv.errors import InputError, Remarks, require_whole
+from mcinv.formats.checkpoint import Checkpoint
+from mcinv.formats.files import PathLike
+from mcinv.formats.outputs import Output
+from mcinv.formats.prior_files import other_prior
+from mcinv.formats.station import as_station
+from mcinv.forward.model import FloatArray
+from mcinv.forward.quantities import reported_quantities
+from mcinv.likelihood.joint import LogPosterior, station_terms
+from mcinv.likelihood.paper import paper_scores, step_sizes
+from mcinv.likelihood.term import Term
+from mcinv.posterior.assemble import assemble
+from mcinv.priors import Prior
+from mcinv.priors.units import unknown
+from mcinv.runtime.fingerprint import fingerprint
+from mcinv.runtime.progress import Show, progress_bar
+from mcinv.runtime.workers import default_jobs
+from mcinv.sampling import recipe
+from mcinv.sampling.chains import Chains, State
+from mcinv.sampling.target import Draws
+
+from .posterior import Posterior
+
+Sampler = Literal["metropolis", "emcee", "wu2024"]
+
+
+def prepare(
+    station: Station, prior: PathLike | Prior | None, terms: Sequence[Term]
+) -> tuple[LogPosterior, Remarks]:
+    """The posterior density, tried out once, and all that there is to say about the input."""
+    remarks = Remarks(list(station.notes), list(station.warnings), set(station._sources))
+    chosen = station.prior if prior is None else other_prior(prior, station, remarks)
+    target = LogPosterior(chosen, [*station_terms(station, remarks), *terms])
+    if not target.terms and (station.receiver_functions or station.waveform):
+        raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")
+    moho = chosen.ranges.get("moho_depth")
+    remarks.notes.append(
+        f"prior {chosen.name}: {len(chosen.names)} free parameters"
+        + (f"; Moho between {moho.low:g} and {moho.high:g} km" if moho else "")
+    )
+    if station.dispersion:
+        earth = "spherical" if station.options.spherical else "flat"
+        remarks.notes.append(
+            f"surface waves on a {earth} earth, with{'out' * (not station.options.attenuation)} attenuation"
+        )
+    target.rehearse(station.name)
+    return target, remarks
+
+
+def check(station: Station | PathLike) -> Station:
+    """Read a station and set up its likelihood, but sample nothing. Print the result."""
+    station = as_station(station)
+    _, remarks = prepare(station, None, ())
+    return replace(station, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
+
+
+def log_posterior(
+    station: Station | PathLike,
+    prior: PathLike | Prior | None = None,
+    *,
+    terms: Sequence[Term] = (),
+) -> LogPosterior:
+    """The log-posterior that ``invert`` samples, for use with a sampler of your own."""
+    return prepare(as_station(station), prior, terms)[0]
+
+
+def _reported(prior: Prior, points: FloatArray) -> FloatArray:
+    return np.column_stack(list(reported_quantities(prior.models(points)).values()))
+
+
+def _sample(
+    target: LogPosterior,
+    settings: dict[str, Any],
+    jobs: int,
+    checkpoint: Checkpoint | None,
+    show: Show,
+) -> Draws:
+    def after(state: Any, text: str, fraction: float) -> None:
+        if checkpoint:
+            checkpoint.save(state)
+        show(text, fraction)
+
+    if settings["sampler"] == "wu2024":
+        return recipe.run_recipe(
+            target,
+            partial(paper_scores, target),
+            step_sizes(target.prior),
+            settings["seed"],
+            checkpoint.load(recipe.RecipeState) if checkpoint else recipe.RecipeState(),
+            lambda state: after(
+                state, f"Step {state.steps} of {recipe.STEPS}", state.steps / recipe.STEPS
+            ),
+        )
+    watch = partial(_reported, target.prior)
+    chains = Chains(
+        target,
+        settings["sampler"],
+        settings["seed"],
+        settings["chains"],
+        watch,
+        settings["max_steps"],
+        target.names.index("moho_depth") if "moho_depth" in target.names else None,
+    )
+
+    def after_round(state: State) -> None:
+        if state.ess:
+            ending = "; converged" if state.settled else "; stopped at the cap" * state.finished
+            text = f"Sampling: R̂ {state.r_hat:.3f}, ESS {state.ess:.0f}{ending}"
+        else:
+            text = "Annealing again, harder" if state.epoch < 0 else "Tuning the proposal"
+        after(state, text, 0.3 + 0.7 * min(state.ess / chains.wanted_ess, 1))
+
+    show(f"Annealing {settings['chains']} chains", 0)
+    return chains.run(jobs, checkpoint.load(State) if checkpoint else None, after_round)
+
+
+def invert(
+    station: Station | PathLike,
+    prior: PathLike | Prior | None = None,
+    *,
+    sampler: Sampler = "metropolis",
+    seed: int = 0,
+    jobs: int | None = None,
+    chains: int = 4,
+    max_steps: int | None = None,
+    terms: Sequence[Term] = (),
+    output: PathLike | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> Posterior:
+    """Sample the posterior of the crust beneath a station, until it converges or reaches a cap.
+
+    ``prior`` is a name, a file or a Prior, and replaces the station file's. ``terms`` are added
+    to the likelihood. ``max_steps`` caps the steps of each walker in the kept part of the run.
+    The same seed gives the same draws whatever ``jobs`` is.
+
+    With ``output``, the result is saved in that folder, with a report unless ``report`` is false.
+    The run then keeps a checkpoint there, from which the same call carries on if interrupted.
+    """
+    if sampler not in get_args(Sampler):
+        raise InputError(unknown("sampler", sampler, get_args(Sampler)))
+    require_whole(seed=seed, jobs=jobs, chains=chains, max_steps=max_steps)
+    station = as_station(station)
+    if sampler == "wu2024" and station.options.energy == "matched":
+        station = replace(
+            station, options=replace(station.options, energy="paper", energy_weight=None)
+        )
+    with threadpool_limits(1):
+        target, remarks = prepare(station, prior, terms)
+        settings = {
+            "sampler": sampler,
+            "seed": int(seed),
+            "chains": int(chains),
+            "max_steps": max_steps,
+            "prior": target.prior.name,
+            **asdict(station.options),
+        }
+        checkpoint = claim = None
+        if output is not None:
+            claim = Output(output, "posterior", remarks.sources, report)
+            # Likelihood values stand in for what cannot be hashed: the code, and a user's terms.
+            probe = target.log_likelihood(target.draw(16))
+            checkpoint = Checkpoint(
+                claim.folder, fingerprint(station, target.prior, settings, probe)
+            )
+        with progress_bar(progress) as show:
+            draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
+            record = assemble(station, target, draws, settings, remarks)
+            posterior = Posterior(record.summary, record)
+            if checkpoint and claim:
+                show("Writing the results", 1)
+                with claim.staged() as scratch:
+                    posterior._write(scratch, report)
+                checkpoint.discard()
+    return posterior

@@ -1,0 +1,126 @@
+"""The result of an inversion, as a user holds it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mcinv.formats.files import PathLike, write_json
+from mcinv.formats.models import write_model, write_model96
+from mcinv.formats.outputs import Output
+from mcinv.formats.stored import Summary
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.posterior.record import Record
+from mcinv.posterior.text import describe_result
+from mcinv.priors import Prior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer:
+    """What every result for one station can say."""
+
+    _summary: Summary
+
+    @property
+    def station(self) -> str:
+        return self._summary.station
+
+    @property
+    def reliable(self) -> bool:
+        """False if the result should not be used as it stands; ``warnings`` says why."""
+        return self._summary.reliable
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._summary.warnings)
+
+    def __repr__(self) -> str:
+        return describe_result(self._summary)
+
+    def _repr_html_(self) -> str:
+        from mcinv.report.pages import render
+
+        return render("answer", info=self._summary)
+
+    def summary(self) -> Any:
+        """A pandas table of the reported quantities: mean, sd, quantiles and so on."""
+        import pandas
+
+        return pandas.DataFrame(self._summary.parameters).T
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Answer):
+    """What ``invert`` returns. ``posterior["moho_depth"]`` gives draws as ``[chain, draw]``."""
+
+    _record: Record
+
+    def __getitem__(self, name: str) -> FloatArray:
+        """The draws of a reported quantity or of a parameter of the prior, as ``[chain, draw]``."""
+        return self._record[name]
+
+    @property
+    def prior(self) -> Prior:
+        return self._record.prior
+
+    def models(self, count: int | None = None) -> LayeredModel:
+        """The sampled models as a batch: all, or ``count`` spread evenly through them."""
+        return self._record.models(count)
+
+    def mean_model(self) -> LayeredModel:
+        """The mean of the likeliest family of models, with sharp interfaces."""
+        return self._record.mean_model()
+
+    @property
+    def converged(self) -> bool:
+        """Whether R̂ < 1.01 and bulk ESS ≥ 400 for every free reported quantity."""
+        return bool(self._summary.converged)
+
+    @property
+    def families(self) -> list[dict[str, Any]]:
+        """Each peak of the Moho, likeliest first: its ``probability`` and its ``parameters``."""
+        return list(self._summary.families)
+
+    def to_arviz(self) -> Any:
+        """The same as ``arviz.from_netcdf`` gives for posterior.nc."""
+        from mcinv.posterior.arviz import inference_data
+
+        return inference_data(self._record.arrays.by_name())
+
+    def plot_profile(self, ax: Any = None, quantity: str = "vs") -> Any:
+        """Draw the density of ``"vs"``, ``"vp"`` or ``"density"`` with depth; returns the axes."""
+        from mcinv.report.inversion import plot_profile
+        from mcinv.report.style import axes
+
+        return plot_profile(self._record, axes(ax, (4, 5.5)), quantity)
+
+    def figure(self, name: str) -> Any:
+        """One of the report's figures: profile, fits, events, marginals, tradeoffs or chains."""
+        from mcinv.report.inversion import FIGURES
+
+        if name not in FIGURES or (figure := FIGURES[name].draw(self._record)) is None:
+            raise ValueError(
+                f"this result has no figure {name!r}; the report's are {', '.join(FIGURES)}"
+            )
+        return figure
+
+    def save(self, folder: PathLike, report: bool = True) -> None:
+        """Write posterior.nc, summary.json, the mean model, and report.html with its figures."""
+        with Output(folder, "posterior", report=report).staged() as scratch:
+            self._write(scratch, report)
+
+    def _write(self, scratch: Path, report: bool) -> None:
+        self._record.write(scratch / "posterior.nc")
+        write_json(scratch / "summary.json", self._summary.content())
+        model = self.mean_model()
+        write_model(scratch / "mean_model.txt", model)
+        write_model96(scratch / "mean_model.mod", model, f"{self.station}: mean model from mcinv")
+        if report:
+            from mcinv.report.pages import write_inversion
+
+            write_inversion(self._record, scratch)
+
+
+def read_posterior(path: PathLike) -> Posterior:
+    """A stored result, from its posterior.nc or from the folder that holds it."""
+    record = Record.read(Path(path, "posterior.nc") if Path(path).is_dir() else Path(path))
+    return Posterior(record.summary, record)

@@ -1,0 +1,92 @@
+"""A look at a prior before any inversion."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mcinv.errors import Remarks
+from mcinv.formats.files import PathLike, write_file
+from mcinv.formats.outputs import Output
+from mcinv.formats.prior_files import centred, find_centre, find_prior
+from mcinv.formats.station_writer import toml_table
+from mcinv.forward import LayeredModel, reported_quantities
+from mcinv.posterior import text
+from mcinv.posterior.statistics import describe
+from mcinv.priors import Prior
+
+_DRAWS = 4000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PriorView:
+    """What ``view_prior`` returns: the ``prior``, and ``models`` drawn from it."""
+
+    prior: Prior
+    models: LayeredModel
+    _sources: frozenset[Path] = frozenset()
+
+    @property
+    def _parameters(self) -> dict[str, dict[str, float]]:
+        return {name: describe(values) for name, values in reported_quantities(self.models).items()}
+
+    def summary(self) -> Any:
+        """A pandas table of what the prior implies for each reported quantity."""
+        import pandas
+
+        return pandas.DataFrame(self._parameters).T
+
+    def figure(self) -> Any:
+        """Its profiles, and the distribution of each reported quantity."""
+        from mcinv.report.priors import prior_figure
+
+        return prior_figure(self.models)
+
+    def to_toml(self) -> str:
+        """The whole prior as a prior file."""
+        spelled = self.prior.spelled()
+        head = {
+            key: value
+            for key, value in spelled.items()
+            if not isinstance(value, dict) and key != "name"
+        }
+        return "\n".join(
+            [
+                toml_table("", head).lstrip(),
+                *(toml_table(f"[{name}]", spelled[name]) for name in spelled["stack"]),
+            ]
+        )
+
+    def save(self, folder: PathLike) -> None:
+        """Write prior.png and prior.txt."""
+        with Output(folder, "prior", self._sources).staged() as scratch:
+            self.figure().savefig(scratch / "prior.png")
+            write_file(scratch / "prior.txt", f"{self!r}\n")
+
+    def __repr__(self) -> str:
+        rows = text.answer_rows(self._parameters)
+        rows[0][1] = "Mean ± sd"
+        return "\n".join(
+            [
+                f"{self.prior.name}: {self.prior.description}",
+                f"{len(self.prior.names)} free parameters. Once the constraints apply:",
+                *text.aligned(rows),
+            ]
+        )
+
+
+def view_prior(
+    prior: PathLike | Prior,
+    *,
+    centre: PathLike | None = None,
+    crust1: PathLike | None = None,
+    position: tuple[float, float] | None = None,
+    seed: int = 0,
+) -> PriorView:
+    """What a prior allows. It may be centred on a model file, or on CRUST1.0 at a ``position``."""
+    remarks = Remarks()
+    chosen = prior if isinstance(prior, Prior) else find_prior(prior, remarks)
+    model = find_centre(
+        {"centre": centre, "crust1": crust1}, Path(), position or (None, None), "prior", remarks
+    )
+    chosen = centred(chosen, model, centre or crust1)
+    return PriorView(chosen, chosen.models(chosen.draw(_DRAWS, seed)), frozenset(remarks.sources))

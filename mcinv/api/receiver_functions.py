@@ -1,0 +1,97 @@
+"""Receiver functions from earthquake records."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mcinv.data.observations import EventReceiverFunctions
+from mcinv.data.resonance import measure_resonance
+from mcinv.errors import InputError
+from mcinv.formats.files import PathLike
+from mcinv.formats.purposes import EVENT
+from mcinv.formats.receiver_functions import FILTERED, time_axis, write_event
+from mcinv.processing.earthquakes import all_events, columns
+from mcinv.processing.presets import RF_PRESETS, recipe_from
+from mcinv.processing.receiver_functions import alike, deconvolve, sampling_rate
+from mcinv.processing.run import Run
+
+from .processed import Processed, finish
+
+
+def compute_receiver_functions(
+    waveforms: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    events: PathLike | None = None,
+    inventory: PathLike | None = None,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    select: str | None = None,
+    dispersion: PathLike | None = None,
+    preset: str = "default",
+    jobs: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Processed:
+    """Write output/radial/*.sac, a table of rejections, a figure, and a station file to invert.
+
+    ``settings`` change those of the preset; docs/processing.md lists them. ``dispersion`` is a
+    curve to name in the station file as well.
+    """
+    from mcinv.report.sections import receiver_function_figure
+
+    recipe = recipe_from(RF_PRESETS, preset, settings)
+    if dispersion is not None and not Path(dispersion).is_file():
+        raise InputError(f"{dispersion}: no such file")
+    run = Run(
+        "rf",
+        waveforms,
+        output,
+        inventory,
+        (latitude, longitude),
+        select,
+        recipe,
+        [events, dispersion],
+    )
+    results, unlike = alike(
+        all_events(run, events, sampling_rate(recipe), "ZR", deconvolve, jobs, progress), recipe
+    )
+    run.rejections += unlike
+    run.require_some(len(results))
+    time = time_axis(recipe.gauss)
+    amplitude, slowness, back_azimuth = columns(results, "R")
+    radial = EventReceiverFunctions(time, amplitude, slowness, back_azimuth, recipe.gauss)
+    header = run.site.header
+    if recipe.resonance:
+        resonance = measure_resonance(time, radial.amplitude)
+        run.remarks.notes.append(
+            f"resonance filter: r₀ = {resonance.strength:.2f}, Δt = {resonance.delay:.2f} s"
+        )
+        header |= {"kuser1": FILTERED, "user6": resonance.strength, "user7": resonance.delay}
+        radial = replace(radial, amplitude=resonance.removed(time, radial.amplitude))
+    tables = [("[receiver_functions]", {"path": f"radial/{EVENT}.sac"})]
+    if dispersion is not None:
+        path = os.path.relpath(os.path.realpath(dispersion), run.folder.resolve())
+        tables.append(("[[dispersion]]", {"path": Path(path).as_posix()}))
+    with run.output.staged() as scratch:
+        for result, trace in zip(results, radial.amplitude, strict=True):
+            write = partial(
+                write_event,
+                time=time,
+                gauss=recipe.gauss,
+                slowness=result.slowness,
+                **result.header,
+            )
+            write(path=scratch / "radial" / f"{result.name}.sac", data=trace, **header)
+            if "T" in result.traces:
+                write(
+                    path=scratch / "transverse" / f"{result.name}.sac",
+                    data=result.traces["T"],
+                    kcmpnm="T",
+                    **run.site.header,
+                )
+        receiver_function_figure(radial, run.site.name).savefig(scratch / "receiver_functions.png")
+        return finish(run, scratch, [result.name for result in results], tables, {})

@@ -1,0 +1,220 @@
+"""The H-κ family of stacks for one station."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mcinv.data.arrays import Group, to_dataset
+from mcinv.data.observations import Station
+from mcinv.errors import InputError, numbers_within, require_whole
+from mcinv.formats.files import PathLike, write_json
+from mcinv.formats.netcdf import write_groups
+from mcinv.formats.outputs import Output
+from mcinv.formats.station import as_station
+from mcinv.formats.stored import FORMAT_VERSION, Summary
+from mcinv.priors.units import unknown
+from mcinv.stacking import free_velocity
+from mcinv.stacking.classic import Settings, classic
+from mcinv.stacking.core import WU_WEIGHTS
+from mcinv.stacking.reliability import reliability
+from mcinv.stacking.search import Estimate, axis
+from mcinv.stacking.sequential import sequential
+
+from .posterior import Answer
+
+_ONE_LAYER = {
+    "depth": (20, 70),
+    "vpvs": (1.55, 2.05),
+    "vp": 6.3,
+    "weights": WU_WEIGHTS,
+    "phase_weighted": False,
+    "resamples": 500,
+}
+# The options of each method, with the values of its paper where that has any.
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "classic": _ONE_LAYER,
+    "sequential": _ONE_LAYER | {"weights": (0.5, 0.4, 0.1), "sediment_vp": None, "resonance": None},
+    "vp": {"depth": (25, 60), "vpvs": (1.65, 1.95), "weights": free_velocity.DELPH_WEIGHTS},
+    "vpvs": {"depth": (20, 60), "weights": (1 / 3,) * 3, "resamples": 9999},
+    "reliability": {"depth": (20, 55), "vpvs": (1.65, 2.2), "resamples": 1000},
+}
+_LIMITS = {
+    "depth": (1, 150),
+    "vpvs": (1.3, 3),
+    "vp": (3, 9),
+    "weights": (0, 100),
+    "sediment_vp": (0.5, 6),
+}
+_SHAPES = {"depth": (2,), "vpvs": (2,), "weights": (3,)}
+_VP_RANGE, _VS_RANGE = (5.6, 7.2), (3.0, 4.2)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HkResult(Answer):
+    """What ``hk_stack`` returns. In its summary, ``mean`` is the preferred solution."""
+
+    _grid: Group
+
+    def to_xarray(self) -> Any:
+        """The stack, and the solutions behind its errors: the content of stack.nc."""
+        return to_dataset(self._grid)
+
+    def figure(self) -> Any:
+        """The stack with its solutions."""
+        from mcinv.report.stacks import FIGURES
+
+        return FIGURES["stack"].draw((self._grid, self._summary))
+
+    def save(self, folder: PathLike, report: bool = True) -> None:
+        """Write summary.json, stack.nc, and report.html with its figures."""
+        with Output(folder, "stack", report=report).staged() as scratch:
+            content = self._summary.content()
+            attrs = {
+                "format_version": FORMAT_VERSION,
+                "station": self.station,
+                "summary": json.dumps(content),
+            }
+            write_groups(scratch / "stack.nc", {"": self._grid}, attrs)
+            write_json(scratch / "summary.json", content)
+            if report:
+                from mcinv.report.pages import write_page
+                from mcinv.report.stacks import FIGURES
+
+                write_page(
+                    "stack", FIGURES, (self._grid, self._summary), scratch, info=self._summary
+                )
+
+
+def _settings(station: Station, method: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The method's defaults, under the station file's bounds, under the given options."""
+    if method not in _DEFAULTS:
+        raise InputError(unknown("method", method, _DEFAULTS))
+    settings = dict(_DEFAULTS[method])
+    for key, name in ("depth", "moho_depth"), ("vpvs", "crust_vpvs"):
+        if key in settings and isinstance(station.bounds.get(name), list):
+            settings[key] = station.bounds[name]
+    for key, value in given.items():
+        if value is not None and key not in settings:
+            raise InputError(
+                f"the method {method} takes no {key}; its options are {', '.join(settings)}"
+            )
+    settings |= {key: value for key, value in given.items() if value is not None}
+    for key, limits in _LIMITS.items():
+        if settings.get(key) is not None:
+            values = numbers_within(key, settings[key], _SHAPES.get(key, ()), *limits)
+            if not values.any() or (values.size == 2 and values[0] >= values[1]):
+                form = "a low and a high value" if values.size == 2 else "more than zero"
+                raise InputError(f"{key} must be {form}, not {settings[key]}")
+            settings[key] = values.tolist()
+    require_whole(
+        **{"repeats" if method == "reliability" else "resamples": settings.get("resamples")}
+    )
+    return settings
+
+
+def _run(
+    station: Station, method: str, given: dict[str, Any], rng: np.random.Generator
+) -> Estimate:
+    bands = sorted(station.receiver_functions, key=lambda band: band.gauss)
+    events, correlations = bands[-1], [t for t in station.autocorrelations if t.component != "ZR"]
+    if method == "reliability":
+        depths, ratios = (np.linspace(given[k][0], given[k][1], 100) for k in ("depth", "vpvs"))
+        return reliability(events, depths, ratios, given["resamples"], rng)
+    if method == "vp":
+        axes = {
+            "moho_depth": axis(given["depth"], 0.2),
+            "vpvs": axis(given["vpvs"], 0.005),
+            "vp": axis(_VP_RANGE, 0.02),
+        }
+        return free_velocity.delph(events, correlations, axes, given["weights"], rng)
+    if method == "vpvs":
+        axes = {
+            "moho_depth": axis(given["depth"], 0.25),
+            "vp": axis(_VP_RANGE, 0.025),
+            "vs": axis(_VS_RANGE, 0.02),
+        }
+        return free_velocity.mroczek(
+            events, correlations, axes, given["weights"], given["resamples"], rng
+        )
+    settings = Settings(
+        axis(given["depth"], 0.1),
+        axis(given["vpvs"], 0.005),
+        given["vp"],
+        given["weights"],
+        given["phase_weighted"],
+        given["resamples"],
+    )
+    if method == "classic":
+        return classic(events, settings, rng)
+    return sequential(events, bands[0], settings, rng, given["sediment_vp"], given["resonance"])
+
+
+def hk_stack(
+    station: Station | PathLike,
+    method: str = "classic",
+    *,
+    vp: float | None = None,
+    weights: Sequence[float] | None = None,
+    depth: Sequence[float] | None = None,
+    vpvs: Sequence[float] | None = None,
+    phase_weighted: bool = False,
+    sediment_vp: float | None = None,
+    resonance: bool | None = None,
+    resamples: int | None = None,
+    seed: int = 0,
+    output: PathLike | None = None,
+    report: bool = True,
+) -> HkResult:
+    """Moho depth and Vp/Vs by a grid search, with a verdict on the result.
+
+    ``method`` is classic, sequential, vp, vpvs or reliability; docs/stacks.md describes each, and
+    the options that it takes. ``depth`` and ``vpvs`` are the limits of the grid. With ``output``,
+    the result is saved in that folder.
+    """
+    require_whole(seed=seed)
+    source, station = station, as_station(station)
+    if not station.receiver_functions:
+        raise InputError(
+            f"{station.name if source is station else source}: a stack needs single events, under [receiver_functions]"
+        )
+    given = {
+        "vp": vp,
+        "weights": weights,
+        "depth": depth,
+        "vpvs": vpvs,
+        "phase_weighted": phase_weighted or None,
+        "sediment_vp": sediment_vp,
+        "resonance": resonance,
+        "resamples": resamples,
+    }
+    settings = _settings(station, method, given)
+    if output is not None:
+        Output(output, "stack", station._sources, report)
+    with threadpool_limits(1):
+        estimate = _run(station, method, settings, np.random.default_rng(seed))
+    notes = list(station.notes)
+    if len(station.receiver_functions) > 1:
+        notes.append(
+            "the widest band is stacked"
+            + ", and the narrowest for the crust" * (method == "sequential")
+        )
+    summary = Summary(
+        station=station.name,
+        method=method,
+        reliable=not estimate.reasons,
+        warnings=[*estimate.reasons, *estimate.warnings, *station.warnings],
+        parameters=estimate.parameters,
+        families=estimate.extras.pop("families", []),
+        reasons=estimate.reasons,
+        notes=[*notes, *estimate.notes],
+        settings=settings | {"seed": int(seed)},
+        extras=estimate.extras,
+    )
+    result = HkResult(summary, estimate.grid)
+    if output is not None:
+        result.save(output, report)
+    return result

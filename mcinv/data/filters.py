@@ -1,0 +1,84 @@
+"""The steps that the recipes share. Each works along the last axis, and needs only numpy.
+
+The likelihood passes its synthetics through the same functions.
+"""
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray
+
+from .observations import Filtering
+
+
+def ramp(x: FloatArray, start: float, end: float) -> FloatArray:
+    """A half cosine from 0 at ``start`` to 1 at ``end``, which may come first."""
+    return np.sin(np.pi / 2 * np.clip((x - start) / ((end - start) or 1e-12), 0, 1)) ** 2
+
+
+def tapered(data: FloatArray, samples: float) -> FloatArray:
+    """With so many samples at each end under a half cosine."""
+    index = np.arange(data.shape[-1], dtype=float)
+    return data * ramp(np.minimum(index, index[::-1]), 0, samples)
+
+
+def detrended(data: FloatArray) -> FloatArray:
+    x = np.linspace(-1, 1, data.shape[-1])
+    return data - data.mean(axis=-1, keepdims=True) - (data @ x / (x @ x))[..., None] * x
+
+
+def gaussian(frequency: FloatArray, gauss: float) -> FloatArray:
+    return np.exp(-((np.pi * frequency / gauss) ** 2))
+
+
+def butterworth(frequency: FloatArray, band: tuple[float, float], poles: int = 4) -> FloatArray:
+    """The gain of a band-pass that is run forward and backward, and so shifts no phase."""
+    f = np.maximum(frequency, 1e-9)
+    return 1 / (1 + ((f**2 - band[0] * band[1]) / (f * (band[1] - band[0]))) ** (2 * poles))
+
+
+def band_passed(
+    data: FloatArray, step: float, band: tuple[float, float], poles: int = 4
+) -> FloatArray:
+    size = 2 * data.shape[-1]
+    gain = butterworth(np.fft.rfftfreq(size, step), band, poles)
+    return np.fft.irfft(np.fft.rfft(data, size) * gain, size)[..., : size // 2]
+
+
+def running_mean(values: FloatArray, reach: float) -> FloatArray:
+    """Over ``reach`` samples to each side, which need not be whole. The ends are mirrored."""
+    whole, size = min(int(max(reach - 0.5, 0)), values.shape[-1] - 2), values.shape[-1]
+    part = min(max(reach - 0.5 - whole, 0), 1)
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(whole + 1,) * 2], "reflect")
+    total = np.cumsum(padded, axis=-1)
+    inner = total[..., 2 * whole + 1 : -1] - total[..., :size]
+    return (inner + part * (padded[..., :size] + padded[..., -size:])) / (2 * (whole + part) + 1)
+
+
+def whitened(spectrum: np.ndarray, spacing: float, width: float) -> np.ndarray:
+    """Divided by its own amplitude, averaged over ``width`` Hz (Phạm & Tkalčić 2017)."""
+    level = running_mean(np.abs(spectrum), width / spacing / 2)
+    return spectrum / (level + 1e-9 * level.max(axis=-1, keepdims=True) + 1e-300)
+
+
+def finished(correlation: FloatArray, step: float, filtering: Filtering) -> FloatArray:
+    """A circular correlation, muted around zero lag and only then band-passed.
+
+    In the other order the zero-lag spike rings through the filter, and its side lobes look like
+    reflections (Mroczek & Tilmann 2021, appendix).
+    """
+    size = correlation.shape[-1]
+    lag = np.abs(np.fft.fftfreq(size)) * size * step
+    spectrum = np.fft.rfft(correlation * ramp(lag, 0, filtering.mute))
+    return np.fft.irfft(spectrum * butterworth(np.fft.rfftfreq(size, step), filtering.band), size)
+
+
+def upgoing(
+    vertical: np.ndarray, radial: np.ndarray, slowness: FloatArray | float, vp: float, vs: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The P and SV waves that arrive at a free surface (Kennett 1991)."""
+    common = 0.5 - (vs * slowness) ** 2
+    cos_p, cos_s = (np.sqrt(1 - (v * slowness) ** 2) for v in (vp, vs))
+    return (
+        slowness * vs**2 / vp * radial + common / cos_p * vertical,
+        common / cos_s * radial - slowness * vs * vertical,
+    )

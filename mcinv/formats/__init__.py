@@ -1,0 +1,1 @@
+"""How files spell observations and results: every reader and writer."""

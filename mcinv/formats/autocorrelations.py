@@ -1,0 +1,189 @@
+"""Reads and writes autocorrelations. Inside mcinv a rise in impedance makes a trough."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcinv.data.observations import Autocorrelations, Filtering
+from mcinv.errors import InputError, Remarks, some_of
+from mcinv.numerics.interpolation import interpolate
+
+from .files import require_at_most
+from .sac import MAX_EVENTS, Trace, is_sac, read_traces, station_of, write_sac
+from .series import read_series
+
+MARK = "mcinvAC"
+_LONGEST = 60.0  # s of lag that are kept
+_UNSTATED_MUTE = 3.0  # s; the zero-lag peak of a usual band has died away by then
+_SETTINGS = ("kuser1", "kuser2", *(f"user{i}" for i in (0, 1, 2, 3, 5, 6, 7, 8)))
+
+
+def write_autocorrelation(
+    path: Path, traces: Autocorrelations, data: np.ndarray, slowness: float, **header: Any
+) -> None:
+    """``data`` with the headers that say how ``traces`` were made; docs/formats.md lists them."""
+    made = traces.filtering or Filtering()
+    values = (
+        "natural",
+        traces.kind,
+        *made.band,
+        traces.phase_shift,
+        made.mute,
+        made.whitening,
+        made.segment,
+        *(made.surface or (None, None)),
+    )
+    known = np.isfinite(data)
+    own = dict(zip(_SETTINGS, values, strict=True)) | {
+        "kuser0": MARK,
+        "user4": slowness,
+        "kcmpnm": traces.component,
+    }
+    write_sac(path, traces.time[known], data[known], **own | header)
+
+
+def _recorded(traces: list[Trace]) -> dict[str, Any]:
+    """What mcinv's own headers say, in the words of a station file."""
+    first = traces[0].header
+    if first.get("kuser0") != MARK:
+        return {}
+    for trace in traces:
+        if trace.header.get("kuser2") == "pws":
+            raise InputError(
+                f"{trace.source}: a phase-weighted stack has no measurable noise; give the single traces or stack.*.sac"
+            )
+        if any(trace.header.get(key) != first.get(key) for key in (*_SETTINGS, "kcmpnm")):
+            raise InputError(
+                f"{trace.source}: its component or processing is not that of "
+                f"{Path(traces[0].source).name}; give each its own [[autocorrelation]] table"
+            )
+    polarity, kind, low, high, shift, mute, whitening, segment, vp, vs = map(first.get, _SETTINGS)
+    return {
+        "polarity": polarity,
+        "kind": kind,
+        "band": (low, high),
+        "phase_shift": shift,
+        "mute": mute,
+        "whitening": whitening,
+        "segment": segment,
+        "surface": (vp, vs) if vp else None,
+        "component": first["kcmpnm"],
+    }
+
+
+def _slownesses(traces: list[Trace], given: float | None, remarks: Remarks) -> np.ndarray:
+    """From user4 or user0, where it can only be a slowness in s/km; else the table's."""
+    found = []
+    for trace in traces:
+        header = trace.header
+        is_ours = header.get("kuser0") == MARK
+        stated = [
+            header[key]
+            for key in ("user4", "user0")
+            if key in header and (is_ours or 0.03 <= header[key] <= 0.09)
+        ]
+        found.append(stated[0] if stated else np.nan if given is None else given)
+    if missing := [Path(t.source).name for t, p in zip(traces, found, strict=True) if np.isnan(p)]:
+        remarks.warnings.append(
+            f"{some_of(missing)}: no slowness is stated; took vertical incidence"
+        )
+    return np.nan_to_num(found)
+
+
+def read_autocorrelations(
+    paths: Sequence[Path], remarks: Remarks, **given: Any
+) -> tuple[Autocorrelations, dict[str, Any]]:
+    """The traces of one ``[[autocorrelation]]`` table, whose keys are ``given``, and their station."""
+    require_at_most(len(paths), MAX_EVENTS, "traces", paths[0].parent)
+    traces, sigma = [], None
+    for path in paths:
+        if is_sac(path):
+            traces += read_traces(path)
+        else:
+            lag, data, sigma = read_series(path, remarks)
+            traces.append(Trace(str(path), lag, data, {}))
+    source, recorded = paths[0] if len(paths) == 1 else paths[0].parent, _recorded(traces)
+    if rfs := [t for t in traces if str(t.header.get("kuser0", "")).lower() in ("rftn", "rf")]:
+        raise InputError(f"{rfs[0].source}: this is a receiver function, not an autocorrelation")
+    channel = recorded.get("component") or str(traces[0].header.get("kcmpnm", ""))[-1:].upper()
+    component = given.get("component", channel)
+    if component not in ("Z", "R", "T", "N", "E", "ZR"):
+        raise InputError(
+            f'{source}: set component: "Z" gives PmP, and "R", "T", "N" or "E" give SmS'
+        )
+    if (
+        channel in ("Z", "R", "T", "N", "E", "ZR")
+        and (channel == "Z") != (component == "Z")
+        and (recorded or component != "ZR")
+    ):
+        raise InputError(f"{source}: its header says component {channel}, not {component}")
+    settings = recorded | given
+    if recorded and settings["polarity"] != recorded["polarity"]:
+        remarks.warnings.append(
+            f"{source.name}: its header says {recorded['polarity']} polarity, but the station "
+            f"file's {settings['polarity']} is taken"
+        )
+
+    step = min(0.05, max(0.0125, min(float(np.median(np.diff(t.time))) for t in traces)))
+    time = np.arange(min(_LONGEST, max(t.time[-1] for t in traces)) / step + 1e-3) * step
+    data = np.array([interpolate(t.time, t.data, time) for t in traces]).reshape(len(traces), -1)
+    mute = settings.get("mute", _UNSTATED_MUTE)
+    for trace, row in zip(traces, np.nan_to_num(data), strict=True):
+        if np.count_nonzero(row[time > mute]) * step < 2:
+            raise InputError(
+                f"{trace.source}: holds under 2 s of signal after the muted {mute:g} s; lags must be in s"
+            )
+    if settings.get("polarity") == "flipped":
+        data = -data
+    filtering = None
+    if "band" in settings and settings.get("whitening"):
+        filtering = Filtering(
+            tuple(settings["band"]),
+            mute,
+            settings["whitening"],
+            settings.get("segment", 0.0),
+            settings.get("surface"),
+        )
+    result = Autocorrelations(
+        time,
+        data,
+        _slownesses(traces, given.get("slowness"), remarks),
+        np.array([t.header.get("baz", np.nan) for t in traces], dtype=float),
+        component,
+        settings.get("kind", "coda"),
+        mute,
+        recorded.get("phase_shift", 0.0),
+        filtering,
+        fit=settings.get("fit", "waveform" if component == "ZR" else "energy"),
+        weight=given.get("weight"),
+    )
+    if sigma is not None and len(traces) == 1:
+        result = replace(result, sigma=np.interp(time, traces[0].time, sigma))
+    result = result.shifted_to(given.get("phase_shift", result.phase_shift))
+    if result.fit == "waveform" and filtering is None:
+        raise InputError(
+            f"{source}: a waveform fit treats synthetics as the data were, so it needs band, mute and whitening"
+        )
+    if result.fit == "waveform" and component in ("R", "ZR") and result.slowness.min() < 0.03:
+        raise InputError(
+            f"{source}: vertical P has no radial motion; fit the single traces, or state their slowness"
+        )
+    if result.fit == "waveform" and component in "TNE":
+        raise InputError(
+            f"{source}: a waveform fit takes Z, R or ZR of the P coda, not {component}"
+        )
+    if result.fit == "energy" and (
+        component == "ZR" or (component == "R" and settings.get("surface"))
+    ):
+        raise InputError(f'{source}: ZR and SV show no SmS; set fit = "waveform"')
+    remarks.notes.append(
+        f"{source.name}: {len(result)} {component} autocorrelation{'s' * (len(result) > 1)} to "
+        f"{time[-1]:.3g} s; {settings.get('polarity', 'natural')} polarity; "
+        f"slowness {result.slowness.min():.3f} to {result.slowness.max():.3f} s/km; phase shift "
+        f"{result.phase_shift:g}°; "
+        f"lags under {mute:g} s are muted" + ("" if "mute" in settings else " (assumed; set mute)")
+    )
+    return result, station_of(traces)

@@ -1,0 +1,118 @@
+"""Where each program puts a receiver function's slowness and Gaussian width in a SAC header."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
+from mcinv.errors import InputError
+
+from .sac import Trace
+
+Amplitude = Literal["peak", "area"]
+
+SLOWNESS_RANGE = 0.03, 0.09  # s/km: teleseismic P, with a margin
+GAUSS_RANGE = 0.3, 12.0
+
+
+@dataclass(frozen=True)
+class Convention:
+    """``slowness`` and ``gauss`` name headers; None is a fact that the program does not fix."""
+
+    title: str
+    slowness: str | None
+    per: float  # km in the slowness's unit of distance
+    gauss: str | None
+    onset_in_a: bool | None
+    amplitude: Amplitude | None
+    label: tuple[str, str] | None = None
+
+    def fits(self, trace: Trace) -> bool:
+        header = trace.header
+        if self.gauss and not GAUSS_RANGE[0] <= header.get(self.gauss, 0) <= GAUSS_RANGE[1]:
+            return False
+        if self.slowness is None:
+            return "gcarc" in header and "evdp" in header
+        return SLOWNESS_RANGE[0] <= header.get(self.slowness, 0) / self.per <= SLOWNESS_RANGE[1]
+
+    def slowness_of(self, trace: Trace) -> float:
+        if self.slowness:
+            return float(trace.header[self.slowness] / self.per)
+        arrival = first_p(trace.header["gcarc"], depth_in_km(trace.header["evdp"]))
+        if arrival is None:
+            raise InputError(f"{trace.source}: no direct P at gcarc {trace.header['gcarc']:g}°")
+        return arrival[1]
+
+
+CONVENTIONS = {
+    "cps": Convention(
+        "Computer Programs in Seismology", "user4", 1, "user0", False, "area", ("kuser0", "rftn")
+    ),
+    "ears": Convention("EARS", "user2", 1, "user1", True, "area", ("kuser2", "rayparam")),
+    "seispy": Convention("seispy", "user0", 1, "user1", False, "area", ("kuser0", "ray para")),
+    "hk": Convention("Zhu's hk", "user0", 1, "user1", False, None),
+    "iterdecon": Convention("Ammon's iterdecon", None, 1, "user0", False, "area"),
+    "rf": Convention(
+        "the rf package", "user1", KM_PER_DEGREE, None, True, "peak", ("kuser0", "rf")
+    ),
+    "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area"),
+    "geoinverse": Convention("GeoInverse", "user3", KM_PER_RADIAN, "user0", True, None),
+}
+
+
+def recognise(trace: Trace, given: str | None = None) -> str:
+    """The name of a trace's convention: the given one, its label's, or the only one that fits."""
+    header = trace.header
+    labelled = [
+        name
+        for name, c in CONVENTIONS.items()
+        if c.label and str(header.get(c.label[0], "")).lower() == c.label[1]
+    ]
+    if name := given or next(iter(labelled), None):
+        convention = CONVENTIONS[name]
+        if not convention.fits(trace):
+            keys = [
+                *filter(None, [convention.gauss]),
+                *([convention.slowness] if convention.slowness else ["gcarc", "evdp"]),
+            ]
+            found = ", ".join(f"{key} = {header.get(key, 'unset')}" for key in keys)
+            raise InputError(
+                f"{trace.source}: {found} is no Gaussian width and teleseismic P slowness in "
+                f"the convention of {convention.title}"
+            )
+        return name
+    fitting = [name for name, c in CONVENTIONS.items() if c.fits(trace) and name != "seispy"]
+    if "rf" in fitting and not (5 < header.get("user0", 0) < 50 and "a" in header):
+        fitting.remove("rf")  # it always writes the angle of incidence and the onset
+    if len(fitting) > 1 and "iterdecon" in fitting:
+        fitting.remove("iterdecon")  # a slowness that is stated beats one that is computed
+    if len(fitting) == 1:
+        return fitting[0]
+    cause = (
+        f"fit both {' and '.join(fitting)}"
+        if fitting
+        else "hold no slowness and Gaussian width that mcinv knows"
+    )
+    raise InputError(
+        f"{trace.source}: the headers {cause}; if this is a receiver function, set convention "
+        f"to one of {', '.join(fitting or CONVENTIONS)}"
+    )
+
+
+def depth_in_km(depth: float) -> float:
+    """SAC's evdp is in m or km; no earthquake is deeper than 800 km."""
+    return depth / 1000 if depth > 800 else max(depth, 0.0)
+
+
+@cache
+def _earth() -> Any:
+    from obspy.taup import TauPyModel
+
+    return TauPyModel("ak135")
+
+
+@cache
+def first_p(distance: float, depth: float) -> tuple[float, float] | None:
+    """Travel time in s and slowness in s/km of direct P, at degrees and km, in ak135."""
+    arrivals = _earth().get_travel_times(depth, distance, ["P"]) if depth <= 800 else []
+    return (arrivals[0].time, arrivals[0].ray_param / KM_PER_RADIAN) if arrivals else None

@@ -1,0 +1,125 @@
+"""Finding, decoding and making files."""
+
+import codecs
+import glob
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mcinv.errors import InputError, Remarks
+
+PathLike = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 50_000_000
+MAX_FILES = 20_000
+_MAX_TOML_BYTES = 2_000_000
+
+_MARKS = (  # UTF-32 first, since its little-endian mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is {'a folder, ' * path.is_dir()}not a file")
+        if (size := path.stat().st_size) > limit:
+            raise InputError(
+                f"{path}: {size / 1e6:.0f} MB is over the limit of {limit / 1e6:.0f} MB"
+            )
+        if not size:
+            raise InputError(f"{path}: the file is empty")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def require_at_most(count: int, limit: int, what: str, source: object) -> None:
+    if count > limit:
+        raise InputError(f"{source}: holds more {what} than the limit of {limit:,}")
+
+
+def read_text(path: Path, remarks: Remarks, limit: int = MAX_TEXT_BYTES) -> str:
+    """The text of a file in any common encoding, with ``\\n`` line ends."""
+    raw = read_bytes(path, limit)
+    remarks.sources.add(path.absolute())
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and raw[:400].count(0) > 0.4 * len(raw[:400]):
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+        remarks.notes.append(f"{path.name}: not Unicode; letters were read as Windows-1252")
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    return (re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text).replace("\ufeff", "")
+
+
+def read_toml(path: Path, remarks: Remarks) -> dict[str, Any]:
+    text = read_text(path, remarks, _MAX_TOML_BYTES)
+    text = re.sub(r"(?<==)\xa0|\xa0(?==)", " ", text)  # pasted from a web page
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        hints = {
+            r"\\": "; write paths with / instead of \\",
+            r"=\s*\d+,\d": "; write decimals with a point",
+            "[“”‘’]": "; use straight quotes",
+        }
+        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def find_files(patterns: PathLike | Iterable[PathLike], folder: Path = Path()) -> list[Path]:
+    """The files named by paths, folders or globs, relative to ``folder``, each once."""
+    found: dict[Path, Path] = {}
+    for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
+        pattern = os.path.expanduser(pattern)
+        if not (folder / pattern).exists():
+            pattern = pattern.replace("\\", "/")
+        if (folder / pattern).is_dir():
+            pattern = os.path.join(glob.escape(pattern), "*")
+        literal = (folder / pattern).exists()
+        names = (
+            [pattern] if literal else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+        )
+        paths = [folder / name for name in names if not (folder / name).is_dir()]
+        if not paths:
+            cause = "no file matches" if glob.has_magic(pattern) else "no such file"
+            raise InputError(f"{folder / pattern}: {cause}")
+        if len(found) + len(paths) > MAX_FILES:
+            raise InputError(f"{folder / pattern}: more files than the limit of {MAX_FILES}")
+        for path in paths:
+            found.setdefault(path.resolve(), path)
+    return list(found.values())
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Make a new file, in the scratch folder of an ``Output``. It never writes over one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def safe_name(text: str) -> str:
+    """Text from a file as one harmless part of a path."""
+    return re.sub(r"[^\w.+-]", "_", text).strip(".")[:100] or "_"
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Strict JSON: a number that is not finite becomes null."""
+    plain = json.loads(
+        json.dumps(content, default=lambda v: v.tolist()), parse_constant=lambda _: None
+    )
+    write_file(path, json.dumps(plain, indent=2, ensure_ascii=False) + "\n")

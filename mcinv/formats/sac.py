@@ -1,0 +1,191 @@
+"""Single traces with SAC's header names, from SAC files and from the rf package's formats."""
+
+import io
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcinv.errors import InputError
+from mcinv.forward.model import FloatArray
+
+from .files import read_bytes, require_at_most, write_file
+
+MAX_EVENTS = 10_000
+MAX_TRACE_BYTES = 200_000_000
+_HEADER_BYTES = 632
+_VERSION_AT, _COUNT_AT, _LABEL_AT = 304, 316, 576  # byte offsets of nvhdr, npts and kuser0
+
+# rf's names for the SAC headers in which it stores them.
+_RF_HEADERS = {
+    "slowness": "user1",
+    "inclination": "user0",
+    "back_azimuth": "baz",
+    "station": "kstnm",
+    "network": "knetwk",
+    "channel": "kcmpnm",
+    "station_latitude": "stla",
+    "station_longitude": "stlo",
+    "station_elevation": "stel",
+    "phase": "kuser1",
+    "moveout": "kuser2",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """``source`` names the trace in messages. ``header`` holds the headers that are set."""
+
+    source: str
+    time: FloatArray
+    data: FloatArray
+    header: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.data.size < 8 or not np.all(np.diff(self.time) > 0):
+            raise InputError(f"{self.source}: too few samples, or no usable sampling interval")
+        if bad := int(np.sum(~np.isfinite(self.data))):
+            raise InputError(f"{self.source}: {bad} samples are NaN or infinite; remove the file")
+
+
+def _byte_order(raw: bytes) -> str | None:
+    for order in "<>":
+        if len(raw) >= _HEADER_BYTES and np.frombuffer(raw, f"{order}i4", 1, _VERSION_AT)[0] in (
+            6,
+            7,
+        ):
+            return order
+    return None
+
+
+def is_sac(path: Path, *labels: str) -> bool:
+    """With ``labels``, kuser0 must be one of them."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEADER_BYTES)
+        label = head[_LABEL_AT:][:8].decode("latin-1").strip(" \0")
+        return _byte_order(head) is not None and (not labels or label in labels)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def read_traces(path: Path) -> list[Trace]:
+    """The traces in a file, whose format is told by its content."""
+    raw = read_bytes(path, MAX_TRACE_BYTES)
+    if order := _byte_order(raw):
+        return [_from_sac(path, raw, order)]
+    try:
+        if raw.startswith(b"\x89HDF"):
+            return _from_hdf5(path)
+        if raw.startswith(b"43981"):
+            return _from_q(path)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: not a whole file of the rf package ({error})") from None
+    cause = "cut short" if len(raw) < _HEADER_BYTES else "another kind of file"
+    raise InputError(f"{path}: not a SAC, HDF5 or Q file; it is {cause}")
+
+
+def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
+    from obspy.io.sac import arrayio
+
+    count = int(np.frombuffer(raw, f"{order}i4", 1, _COUNT_AT)[0])
+    present = (len(raw) - _HEADER_BYTES) // 4
+    if not 0 <= count <= present:
+        raise InputError(f"{path}: cut short; it holds {present} of its {count} samples")
+    floats, integers, strings, data = arrayio.read_sac(io.BytesIO(raw))  # ignores a v7 footer
+    header: dict[str, Any] = {}
+    for key, value in arrayio.header_arrays_to_dict(floats, integers, strings).items():
+        if isinstance(value, str):
+            header[key] = value.split("\0")[0].strip()
+        elif np.isfinite(value):
+            header[key] = float(str(value))  # the decimal that the float32 stood for
+    if not header.get("leven", 1) or "delta" not in header:
+        raise InputError(f"{path}: the samples are not evenly spaced")
+    time = header.get("b", 0.0) + header["delta"] * np.arange(count)
+    return Trace(str(path), time, data.astype(float), header)
+
+
+def _from_rf(source: str, data: np.ndarray, stats: Mapping[str, Any], onset: float) -> Trace:
+    header = {sac: stats[name] for name, sac in _RF_HEADERS.items() if name in stats}
+    header |= {"kuser0": "rf", "a": onset}
+    logged = re.search(r"gauss=([\d.]+)", str(stats.get("_json", "")))
+    if gauss := stats.get("gaussian", logged and float(logged[1])):
+        header["gauss"] = np.pi * np.sqrt(2) * gauss  # rf gives a standard deviation in Hz
+    return Trace(source, stats["delta"] * np.arange(data.size), data.astype(float), header)
+
+
+def _from_hdf5(path: Path) -> list[Trace]:
+    import h5py
+    from obspy import UTCDateTime
+
+    traces: list[Trace] = []
+
+    def visit(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            if item.nbytes > MAX_TRACE_BYTES / 100:
+                raise InputError(f"{path}: {name} is too long for a receiver function")
+            require_at_most(len(traces) + 1, MAX_EVENTS, "traces", path)
+            onset = UTCDateTime(item.attrs["onset"]) - UTCDateTime(item.attrs["starttime"])
+            traces.append(
+                _from_rf(f"{path}:{name.split('/')[-1]}", item[()], dict(item.attrs), onset)
+            )
+
+    with h5py.File(path) as file:
+        file.visititems(visit)
+    return traces
+
+
+def _from_q(path: Path) -> list[Trace]:
+    from obspy.io.sh.core import _read_q
+
+    traces = []
+    for i, trace in enumerate(_read_q(str(path))):
+        sh = trace.stats.sh
+        stats = {**trace.stats, **json.loads(sh.get("COMMENT", "{}"))}
+        stats |= {"slowness": sh["SLOWNESS"], "back_azimuth": sh.get("AZIMUTH", np.nan)}
+        traces.append(
+            _from_rf(f"{path}:{i + 1}", trace.data, stats, sh["P-ONSET"] - stats["starttime"])
+        )
+    return traces
+
+
+def write_sac(path: Path, time: FloatArray, data: FloatArray, **header: Any) -> None:
+    """Headers that are None or NaN stay unset. Text is cut to SAC's eight ASCII characters."""
+    from obspy.io.sac import SACTrace
+
+    known = {
+        key: value.encode("ascii", "replace").decode()[:8] if isinstance(value, str) else value
+        for key, value in header.items()
+        if value is not None and value == value
+    }
+    trace = SACTrace(data=np.asarray(data, np.float32), delta=time[1] - time[0], b=time[0], **known)
+    trace.write(memory := io.BytesIO())
+    write_file(path, memory.getvalue())
+
+
+def station_of(traces: list[Trace]) -> dict[str, Any]:
+    """The name and position in the headers, which must be those of one station."""
+    sources: dict[str, list[str]] = {}
+    for trace in traces:
+        if code := trace.header.get("kstnm"):
+            sources.setdefault(code, []).append(trace.source)
+    if len(sources) > 1:
+        *others, main = sorted(sources, key=lambda code: len(sources[code]))
+        raise InputError(
+            f"{sources[others[0]][0]}: this is station {others[0]}, but {len(sources[main])} other "
+            f"files are {main}; narrow the path to one station"
+        )
+    header = traces[0].header
+    keys = {"latitude": "stla", "longitude": "stlo", "elevation_m": "stel"}
+    found: dict[str, Any] = {
+        name: float(header[key]) for name, key in keys.items() if key in header
+    }
+    if sources:
+        found["name"] = ".".join(filter(None, [header.get("knetwk"), *sources]))
+    return found

@@ -1,0 +1,104 @@
+"""Reads a station file and everything that it names."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mcinv.data.observations import Constraint, Options, Station
+from mcinv.errors import InputError, Remarks
+
+from .autocorrelations import read_autocorrelations
+from .dispersion import read_dispersion
+from .files import PathLike, find_files, read_toml
+from .prior_files import adjusted, centred, find_centre, find_prior
+from .receiver_functions import read_events, read_waveform
+from .schema import StationFile, validated
+
+
+def read_station(path: PathLike) -> Station:
+    """The station that a station file describes. Print it to see what was understood.
+
+    Raises ``InputError``, naming the file and the cause, for anything that cannot be used.
+    """
+    path, remarks = Path(path), Remarks()
+    path = path / "station.toml" if path.is_dir() else path
+    return with_data(parse_station(read_toml(path, remarks), path, remarks), path)
+
+
+def with_data(station: Station, path: Path) -> Station:
+    traces = station.receiver_functions or station.waveform or station.autocorrelations
+    if not (station.dispersion or traces or station.constraints):
+        raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
+    return station
+
+
+def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> Station:
+    """From the tables of the station file at ``path``. It may turn out to hold no data."""
+    file, folder = validated(StationFile, tables, path), path.parent
+    curves, seen = [], set()
+    for section in file.dispersion:
+        for source in find_files(section.path, folder):
+            for curve in read_dispersion(source, remarks, **section.stated()):
+                if (key := (source.resolve(), curve.name)) in seen:
+                    raise InputError(
+                        f"{path}: {source.name} is listed twice, so it would count twice"
+                    )
+                seen.add(key)
+                curves.append(curve)
+
+    site: dict[str, Any] = {}
+
+    def traces(read: Callable[..., tuple[Any, dict[str, Any]]], section: Any) -> Any:
+        paths = find_files(section.path, folder)
+        remarks.sources.update(path.absolute() for path in paths)
+        result, found = read(paths, remarks, **section.stated())
+        if len({place["name"].split(".")[-1] for place in (site, found) if "name" in place}) > 1:
+            raise InputError(f"{path}: the traces mix {site['name']} and {found['name']}")
+        site.update(found)
+        return result
+
+    bands = [traces(read_events, section) for section in file.receiver_functions]
+    correlations = [traces(read_autocorrelations, section) for section in file.autocorrelation]
+
+    waveform = None
+    if file.rf_waveform:
+        source, *others = find_files(file.rf_waveform.path, folder)
+        if others:
+            raise InputError(
+                f"{path}: rf_waveform takes one file; single events go under [receiver_functions]"
+            )
+        remarks.sources.add(source.absolute())
+        waveform = read_waveform(source, remarks, **file.rf_waveform.stated())
+
+    constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
+    remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
+
+    settings = dict(file.prior)
+    prior = find_prior(str(settings.pop("name", "wu2024")), remarks, folder)
+    name, given = site.pop("name", None), file.station.stated()
+    if name and "name" in given and name.split(".")[-1].upper() not in given["name"].upper():
+        remarks.warnings.append(f"the station is named {given['name']}, but its traces say {name}")
+    site = {"name": name or folder.resolve().name, **site, **given}
+    centre = find_centre(
+        settings, folder, (site.get("latitude"), site.get("longitude")), path, remarks
+    )
+    settings = {key: value for key, value in settings.items() if key not in ("centre", "crust1")}
+    return Station(
+        **site,
+        dispersion=tuple(curves),
+        receiver_functions=tuple(bands),
+        waveform=waveform,
+        autocorrelations=tuple(correlations),
+        constraints=constraints,
+        prior=adjusted(centred(prior, centre, path), settings, path, remarks),
+        bounds=settings,
+        centre=centre,
+        options=Options(**file.forward.stated(), **file.likelihood.stated()),
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+        _sources=frozenset({path.absolute(), *remarks.sources}),
+    )
+
+
+def as_station(station: Station | PathLike) -> Station:
+    return station if isinstance(station, Station) else read_station(station)

@@ -1,0 +1,110 @@
+"""Writes a station's data as files, with the station file that names them."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mcinv.data.observations import Station
+from mcinv.errors import Remarks
+
+from .autocorrelations import write_autocorrelation
+from .files import write_file
+from .receiver_functions import write_event
+from .table import write_table
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_table(heading: str, values: Mapping[str, Any]) -> str:
+    """Keys whose value is None are left out."""
+    lines = [f"{key} = {toml_value(value)}" for key, value in values.items() if value is not None]
+    return "\n".join([heading, *lines]) + "\n"
+
+
+def with_tables(
+    text: str, tables: Sequence[tuple[str, Mapping[str, Any]]], source: Path, remarks: Remarks
+) -> str:
+    """A station file with those of the tables that it lacks. What it says stays as it is."""
+    for heading, keys in tables:
+        named = next(iter(keys.values()))
+        spellings = named, re.sub(r"\?[^/]*\.sac$", "*.sac", named)
+        if any(f"{quote}{name}{quote}" in text for name in spellings for quote in "'\""):
+            continue
+        if heading.startswith("[[") or heading not in text:
+            text += "\n" + toml_table(heading, keys)
+        else:
+            remarks.warnings.append(f"{source} already has {heading}; it does not name {named!r}")
+    return text
+
+
+def _numbered(start: str, count: int) -> str | list[str]:
+    """A pattern for just the files that are written, whatever else the folder holds."""
+    return f"{start}???.sac" if count < 1000 else [f"{start}???.sac", f"{start}[12]???.sac"]
+
+
+def _written(station: Station, folder: Path) -> list[str]:
+    """Write the station's data, and return the tables that name them."""
+    tables, header = [], {"stla": station.latitude, "stlo": station.longitude}
+    for curve in station.dispersion:
+        columns = {
+            "period_s": curve.period,
+            "hv" if curve.kind == "ellipticity" else "velocity_km_s": curve.value,
+        }
+        write_table(
+            folder / f"{curve.name}.txt",
+            columns | ({} if curve.sigma is None else {"sigma": curve.sigma}),
+        )
+        keys: dict[str, Any] = {
+            "path": f"{curve.name}.txt",
+            "wave": curve.wave,
+            "kind": curve.kind,
+            "mode": curve.mode or None,
+        }
+        tables.append(toml_table("[[dispersion]]", keys))
+    for events in station.receiver_functions:
+        for i, trace in enumerate(events.amplitude):
+            path, more = (
+                folder / f"rf/event{i + 1:03d}.sac",
+                header | {"baz": events.back_azimuth[i]},
+            )
+            write_event(path, events.time, trace, events.gauss, events.slowness[i], **more)
+        tables.append(
+            toml_table("[receiver_functions]", {"path": _numbered("rf/event", len(events))})
+        )
+    for traces in station.autocorrelations:
+        place = f"{traces.kind}/{traces.component}"
+        for i, trace in enumerate(traces.amplitude):
+            path, more = (
+                folder / place / f"{i + 1:03d}.sac",
+                header | {"baz": traces.back_azimuth[i]},
+            )
+            write_autocorrelation(path, traces, trace, traces.slowness[i], **more)
+        keys = {"path": _numbered(f"{place}/", len(traces)), "component": traces.component}
+        tables.append(toml_table("[[autocorrelation]]", keys | {"fit": traces.fit}))
+    return tables
+
+
+def commented(table: str) -> str:
+    return "".join(f"# {line}" for line in table.splitlines(True))
+
+
+def write_station(station: Station, folder: Path, comment: str, optional: Station) -> None:
+    """The data of ``optional`` are written too, but their tables are left switched off."""
+    site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}
+    tables = [f"# {comment}\n", toml_table("[station]", site), *_written(station, folder)]
+    if station.prior.name != "wu2024" or station.bounds:
+        tables.append(toml_table("[prior]", {"name": station.prior.name, **station.bounds}))
+    if more := _written(optional, folder):
+        tables += [
+            "# More data of the same model. Take away the # to use them.\n",
+            *map(commented, more),
+        ]
+    write_file(folder / "station.toml", "\n".join(tables))

@@ -1,0 +1,126 @@
+"""The stored format: its version, and the fields of each JSON result.
+
+Fields may be added, each with a default that gives an older file its meaning. Any other change
+raises the version, and needs a migration in ``Stored.parsed``. docs/formats.md is the user's view.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+from mcinv.errors import InputError
+
+FORMAT_VERSION = 1
+
+Estimates = dict[str, dict[str, float]]  # by quantity: mean, sd, q05, q50, q95 and so on
+
+
+def require_known(version: int, source: object) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(f"{source}: format version {version} needs a newer mcinv")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stored:
+    """``extras`` are the keys that only some results of a kind have. A field that is None is left out."""
+
+    extras: dict[str, Any] = field(default_factory=dict)
+
+    def content(self) -> dict[str, Any]:
+        own = {key: v for key, v in vars(self).items() if v is not None and key != "extras"}
+        return {"format_version": FORMAT_VERSION, **own, **self.extras}
+
+    @classmethod
+    def parsed(cls, content: Mapping[str, Any], source: object) -> Self:
+        extras = dict(content)
+        require_known(extras.pop("format_version"), source)
+        return cls(
+            **{f.name: extras.pop(f.name) for f in fields(cls) if f.name in extras}, extras=extras
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            return cls.parsed(json.loads(path.read_bytes()), path)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(f"{path}: is missing, or is not a whole result of mcinv") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary(Stored):
+    """summary.json. An inversion has ``converged``, and a stack has a ``method``."""
+
+    station: str = ""
+    converged: bool | None = None
+    method: str | None = None
+    reliable: bool
+    warnings: list[str] = field(default_factory=list)
+    parameters: Estimates
+    families: list[dict[str, Any]] = field(default_factory=list)
+    reasons: list[str] = field(default_factory=list)  # the warnings that make it unreliable
+    fits: dict[str, dict[str, Any]] | None = None
+    energy: dict[str, float] | None = None
+    location: dict[str, float | None] | None = None
+    notes: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    sampling: dict[str, Any] | None = None
+    versions: dict[str, str] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking(Stored):
+    """comparison.json. The priors are in order of evidence."""
+
+    station: str
+    priors: dict[str, dict[str, Any]]
+    ranking: list[str]
+    average: Estimates
+    conclusions: dict[str, dict[str, Any]]
+    warnings: list[str]
+    energy: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile(Stored):
+    """profile.json: the digest of a survey station's input, and its values for gridding."""
+
+    fingerprint: str = ""
+    moho_depth: float
+    values: dict[str, list[float]]
+
+    @classmethod
+    def of(cls, folder: Path, summary: Summary) -> Self | None:
+        """None unless the folder has one, and it belongs to this result."""
+        try:
+            stored = cls.read(folder / "profile.json")
+        except InputError:
+            return None
+        return stored if stored.moho_depth == summary.parameters["moho_depth"]["mean"] else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridSummary(Stored):
+    """MODEL_summary.json."""
+
+    used: list[str]
+    left_out: dict[str, str]
+    leave_one_out: Estimates
+    notes: list[str]
+    crust1: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProcessingLog(Stored):
+    """rf.json and autocorr.json."""
+
+    kind: str
+    station: str
+    settings: dict[str, Any]
+    accepted: list[str]
+    reflections: Estimates
+    notes: list[str]
+    warnings: list[str]

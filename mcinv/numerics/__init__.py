@@ -1,0 +1,1 @@
+"""Small versions of what scipy has but is slow to import."""

@@ -1,0 +1,125 @@
+"""What every processing run shares: its input, its rejections, its log and its station file."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.autocorrelations import MARK
+from mcinv.formats.files import PathLike, find_files, read_text, write_file, write_json
+from mcinv.formats.outputs import Output
+from mcinv.formats.sac import is_sac
+from mcinv.formats.station_writer import toml_table, with_tables
+from mcinv.formats.stored import ProcessingLog
+from mcinv.formats.table import write_csv
+
+from .archive import Rejection, index
+from .site import find_site
+
+_ADDED = "\n# Added by mcinv to a copy of station.toml. Edit that file, not this one.\n"
+
+
+def tally(rejections: Sequence[Rejection]) -> str:
+    causes = Counter(reason.split(":")[0] for _, reason in rejections)
+    return ", ".join(f"{cause} ({count})" for cause, count in causes.most_common(8))
+
+
+class Run:
+    """One station's archive on its way to ``output``. ``kind`` is rf, coda or noise."""
+
+    def __init__(
+        self,
+        kind: str,
+        waveforms: PathLike | Iterable[PathLike],
+        output: PathLike,
+        inventory: PathLike | None,
+        position: tuple[float | None, float | None],
+        select: str | None,
+        recipe: Any,
+        other_input: Sequence[PathLike | None] = (),
+    ) -> None:
+        self.kind, self.recipe, self.remarks, self.folder = kind, recipe, Remarks(), Path(output)
+        named = find_files(waveforms)
+        if not (paths := [path for path in named if not is_sac(path, MARK, "Rftn")]):
+            raise InputError(f"{some_of(named) or 'waveforms'}: name at least one raw seismogram")
+        if len(paths) < len(named):
+            self.remarks.notes.append(
+                f"left out {len(named) - len(paths)} files that are results, not records"
+            )
+        self.reads = [*paths, *(Path(path) for path in (inventory, *other_input) if path)]
+        self.output = Output(output, kind, self.reads)
+        try:
+            self._stem = "station"
+            self._station = Output(output, "station", self.reads, stem=self._stem)
+        except InputError:  # it is the user's own
+            self._stem = "station.mcinv"
+            self._station = Output(output, "station", self.reads, stem=self._stem)
+            self._theirs = read_text(self.folder / "station.toml", self.remarks)
+        self.pieces, self.rejections = index(paths, select, self.remarks)
+        self.site = find_site(
+            self.pieces, Path(inventory) if inventory else None, *position, self.remarks
+        )
+        self._log = self.folder / ("rf.json" if kind == "rf" else "autocorr.json")
+        self._table = "rejections.csv" if kind == "rf" else "autocorr_rejections.csv"
+        try:
+            before = ProcessingLog.read(self._log).station
+        except InputError:
+            return
+        if before != self.site.name:
+            raise InputError(f"{self._log}: holds the results of {before}; choose another folder")
+
+    def require_some(self, count: int) -> None:
+        """With nothing accepted, leave earlier results alone and say why."""
+        if not count:
+            name = "failed_" * self._log.exists() + self._table
+            with self.output.staged(adding=True) as scratch:
+                write_csv(scratch / name, Rejection._fields, sorted(self.rejections))
+            raise InputError(
+                f"{self.pieces[0].path.parent}: everything was rejected: {tally(self.rejections)}; "
+                f"see {self.folder / name}"
+            )
+
+    def _name_in_station_file(self, tables: Sequence[tuple[str, Mapping[str, Any]]]) -> Path:
+        path, theirs = (self.folder / f"{stem}.toml" for stem in (self._stem, "station"))
+        site = {
+            key: getattr(self.site, key) for key in ("name", "latitude", "longitude", "elevation_m")
+        }
+        text = toml_table("[station]", site | {"name": self.site.name or None})
+        text = read_text(path, self.remarks) if path.exists() else text
+        if path != theirs:
+            text = self._theirs + _ADDED + text.partition(_ADDED)[2]
+        whole = with_tables(text, tables, theirs, self.remarks)
+        if whole.endswith(_ADDED):
+            return theirs
+        if path != theirs:
+            self.remarks.warnings.append(
+                f"{theirs} is yours, so the results are named in a copy, {path.name}"
+            )
+        if whole != text or path != theirs:
+            with self._station.staged() as scratch:
+                write_file(scratch / path.name, whole)
+        return path
+
+    def finish(
+        self,
+        scratch: Path,
+        accepted: list[str],
+        tables: Sequence[tuple[str, Mapping[str, Any]]],
+        found: dict[str, dict[str, float]],
+    ) -> Path:
+        """Write the rejections, the log, and the station file, which is returned."""
+        write_csv(scratch / self._table, Rejection._fields, sorted(self.rejections))
+        path = self._name_in_station_file(tables)
+        log = ProcessingLog(
+            kind=self.kind,
+            station=self.site.name,
+            settings=asdict(self.recipe),
+            accepted=accepted,
+            reflections=found,
+            notes=self.remarks.notes,
+            warnings=self.remarks.warnings,
+        )
+        write_json(scratch / self._log.name, log.content())
+        return path

@@ -1,0 +1,40 @@
+"""A digest of inputs, to tell whether stored work still belongs to them."""
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from mcinv.priors import Prior
+
+
+def fingerprint(*inputs: Any) -> str:
+    """Of arrays, priors, dataclasses, containers and plain values, by content."""
+    digest = hashlib.sha256()
+
+    def add(value: Any) -> None:
+        if isinstance(value, Prior):
+            add(value.spelled())
+        elif isinstance(value, np.ndarray):
+            digest.update(repr(value.shape).encode() + value.tobytes())
+        elif dataclasses.is_dataclass(
+            value
+        ):  # remarks hold paths, which may differ for the same data
+            add(
+                {
+                    f.name: getattr(value, f.name)
+                    for f in dataclasses.fields(value)
+                    if f.name not in ("notes", "warnings", "_sources")
+                }
+            )
+        elif isinstance(value, dict | list | tuple):
+            digest.update(b"(")
+            for item in value.items() if isinstance(value, dict) else value:
+                add(item)
+            digest.update(b")")
+        else:
+            digest.update(repr(value).encode() + b",")
+
+    add(inputs)
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""What a known earth would give an observer."""

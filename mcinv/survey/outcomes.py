@@ -1,0 +1,47 @@
+"""stations.csv: one row for each station of a survey."""
+
+import csv
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from mcinv.formats.files import safe_name
+from mcinv.formats.stored import FORMAT_VERSION
+from mcinv.formats.table import write_csv
+from mcinv.forward.quantities import QUANTITIES
+
+Row = dict[str, Any]
+
+_FIRST = "station", "status", "reliable", "converged", "latitude", "longitude"
+_LAST = "reason", "folder", "format_version"
+
+
+def new_row(name: str, status: str, reason: str = "") -> Row:
+    row = {"station": name, "status": status, "reliable": False, "reason": reason}
+    return row | {"folder": safe_name(name), "format_version": FORMAT_VERSION}
+
+
+def columns_of(rows: Collection[Row]) -> list[str]:
+    names = [name for name in QUANTITIES if any(name in row for row in rows)]
+    return [*_FIRST, *(name + end for name in names for end in ("", "_sd")), *_LAST]
+
+
+def write_rows(path: Path, rows: Collection[Row]) -> None:
+    columns = columns_of(rows)
+    write_csv(path, columns, ([row.get(key, "") for key in columns] for row in rows))
+
+
+def read_rows(survey: Path) -> dict[str, Row]:
+    """By the name of each station's folder; none if there is no table."""
+
+    def value(key: str, cell: str) -> Any:
+        try:
+            return cell.removeprefix("'") if key in ("station", *_LAST) else float(cell)
+        except ValueError:
+            return {"True": True, "False": False}.get(cell, cell)
+
+    if not (path := survey / "stations.csv").is_file():
+        return {}
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        rows = [{k: value(k, v) for k, v in row.items() if k and v} for row in csv.DictReader(file)]
+    return {safe_name(row["folder"]): row for row in rows if "folder" in row}
