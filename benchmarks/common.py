@@ -1,11 +1,12 @@
 """What the benchmarks share: the real data, the unit of time, and tables."""
 
+import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # for their made-up data
 
 import numpy as np
+from earths import PERIODS
 
-from mcinv._simulation import PERIODS
 from mcinv.forward import LayeredModel
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+OUT = Path(__file__).resolve().parents[1] / "out/benchmarks"
 DATA = SHARED / "data"
+JOBS = int(os.environ.get("JOBS", 0)) or None  # the default is all cores
 
 
 def need_shared() -> None:
@@ -106,6 +109,19 @@ def run(*arguments: object, core: int | None = 0) -> tuple[float, float, float]:
 def in_parallel(work: Callable[..., Any], items: Iterable[Any]) -> list[Any]:
     with ProcessPoolExecutor() as pool:
         return list(pool.map(work, items))
+
+
+def resumable(name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """``work`` on each item, across cores. What an earlier run left in out/benchmarks is kept."""
+    OUT.mkdir(parents=True, exist_ok=True)
+    with (OUT / f"{name}.jsonl").open("a+") as log, ProcessPoolExecutor(JOBS) as pool:
+        log.seek(0)
+        done = dict(map(json.loads, log))
+        tasks = {pool.submit(work, item): str(item) for item in items if str(item) not in done}
+        for task in as_completed(tasks):
+            done[tasks[task]] = task.result()
+            print(json.dumps([tasks[task], task.result()]), file=log, flush=True)
+    return [done[str(item)] for item in items]
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
