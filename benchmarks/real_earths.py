@@ -28,10 +28,20 @@ def invert(prior, seed):
     if not (folder / "truth.json").exists():
         earths.station(folder, seed, DATA / "crust1")
     began = time.process_time()
-    result = mcinv.invert(folder / "station.toml", prior, seed=seed, jobs=1)
+    truth = json.loads((folder / "truth.json").read_text())
+    try:
+        result = mcinv.invert(folder / "station.toml", prior, seed=seed, jobs=1)
+    except mcinv.InputError as error:
+        return {
+            "seconds": 0,
+            "truth": truth,
+            "reliable": False,
+            "converged": False,
+            "warnings": [str(error)],
+        }
     return {
         "seconds": time.process_time() - began,
-        "truth": json.loads((folder / "truth.json").read_text()),
+        "truth": truth,
         "found": result.summary().T.to_dict(),
         "reliable": result.reliable,
         "converged": result.converged,

@@ -25,11 +25,13 @@ class InputError(ValueError):
 class Remarks:
     """What was understood or assumed (``notes``), and what needs a look (``warnings``).
 
+    ``doubts`` are warnings so grave that no result from these data is reliable.
     ``sources`` are the files that were read, which the same run must never write over.
     """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     sources: set[Path] = field(default_factory=set)
 
 

@@ -39,7 +39,9 @@ def prepare(
     station: Station, prior: PathLike | Prior | None, terms: Sequence[Term]
 ) -> tuple[LogPosterior, Remarks]:
     """The posterior density, tried out once, and all that there is to say about the input."""
-    remarks = Remarks(list(station.notes), list(station.warnings), set(station._sources))
+    remarks = Remarks(
+        list(station.notes), list(station.warnings), list(station._doubts), set(station._sources)
+    )
     chosen = station.prior if prior is None else other_prior(prior, station, remarks)
     target = LogPosterior(chosen, [*station_terms(station, remarks), *terms])
     if not target.terms and (station.receiver_functions or station.waveform):

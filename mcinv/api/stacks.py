@@ -197,6 +197,7 @@ def hk_stack(
     with threadpool_limits(1):
         estimate = _run(station, method, settings, np.random.default_rng(seed))
     notes = list(station.notes)
+    estimate.reasons += station._doubts
     if len(station.receiver_functions) > 1:
         notes.append(
             "the widest band is stacked"
@@ -206,7 +207,7 @@ def hk_stack(
         station=station.name,
         method=method,
         reliable=not estimate.reasons,
-        warnings=[*estimate.reasons, *estimate.warnings, *station.warnings],
+        warnings=list(dict.fromkeys([*estimate.reasons, *estimate.warnings, *station.warnings])),
         parameters=estimate.parameters,
         families=estimate.extras.pop("families", []),
         reasons=estimate.reasons,

@@ -24,6 +24,10 @@ Inventory = Annotated[
 ]
 Degrees = Annotated[float | None, typer.Option(help="Of the station, where no file says.")]
 Select = Annotated[str | None, typer.Option(help="A pattern for the channels, such as '*.00.BH?'.")]
+Reorient = Annotated[
+    bool | None,
+    typer.Option("--reorient", help="Correct the horizontals by the polarisation of P."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -77,6 +81,7 @@ def rf(
     dispersion: Annotated[
         Path | None, typer.Option(help="A curve to name in OUT/station.toml too.")
     ] = None,
+    reorient: Reorient = None,
     settings: Settings = None,
     jobs: Jobs = None,
 ) -> None:
@@ -112,6 +117,7 @@ def autocorr(
             help="For noise: 90 if it is diffuse (the default), 0 if it comes from below."
         ),
     ] = None,
+    reorient: Reorient = None,
     settings: Settings = None,
     jobs: Jobs = None,
 ) -> None:

@@ -59,9 +59,21 @@ class Traces:
 
 @dataclass(frozen=True, eq=False)
 class EventReceiverFunctions(Traces):
-    """One R/Z trace an event, with direct P at time zero and a unit spike having peak 1."""
+    """One R/Z trace an event, with direct P at time zero and a unit spike having peak 1.
+
+    ``transverse`` has T/Z, with T 90° clockwise from R, and is NaN for an event that has none.
+    ``dates`` are in POSIX seconds, and NaN if unknown.
+    """
 
     gauss: float = 2.5
+    transverse: FloatArray | None = None
+    dates: FloatArray | None = None
+
+    def subset(self, chosen: np.ndarray) -> Self:
+        more = (
+            None if values is None else values[chosen] for values in (self.transverse, self.dates)
+        )
+        return replace(super().subset(chosen), transverse=next(more), dates=next(more))
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +177,7 @@ class Station:
     options: Options = field(default_factory=Options)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    _doubts: tuple[str, ...] = ()  # the warnings that make any result unreliable
     _sources: frozenset[Path] = frozenset()  # the files that it was read from
 
     def __repr__(self) -> str:

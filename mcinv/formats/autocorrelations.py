@@ -12,7 +12,7 @@ from mcinv.errors import InputError, Remarks, some_of
 from mcinv.numerics.interpolation import interpolate
 
 from .files import require_at_most
-from .sac import MAX_EVENTS, Trace, is_sac, read_traces, station_of, write_sac
+from .sac import MAX_EVENTS, Trace, is_sac, one_station, passing, read_traces, write_sac
 from .series import read_series
 
 MARK = "mcinvAC"
@@ -98,13 +98,18 @@ def read_autocorrelations(
 ) -> tuple[Autocorrelations, dict[str, Any]]:
     """The traces of one ``[[autocorrelation]]`` table, whose keys are ``given``, and their station."""
     require_at_most(len(paths), MAX_EVENTS, "traces", paths[0].parent)
-    traces, sigma = [], None
-    for path in paths:
+    sigmas = []
+
+    def read(path: Path) -> list[Trace]:
         if is_sac(path):
-            traces += read_traces(path)
-        else:
-            lag, data, sigma = read_series(path, remarks)
-            traces.append(Trace(str(path), lag, data, {}))
+            return read_traces(path)
+        lag, data, sigma = read_series(path, remarks)
+        sigmas.append(sigma)
+        return [Trace(str(path), lag, data, {})]
+
+    traces, site = one_station(
+        [t for found in passing(paths, read, remarks) for t in found], remarks
+    )
     source, recorded = paths[0] if len(paths) == 1 else paths[0].parent, _recorded(traces)
     if rfs := [t for t in traces if str(t.header.get("kuser0", "")).lower() in ("rftn", "rf")]:
         raise InputError(f"{rfs[0].source}: this is a receiver function, not an autocorrelation")
@@ -129,13 +134,19 @@ def read_autocorrelations(
 
     step = min(0.05, max(0.0125, min(float(np.median(np.diff(t.time))) for t in traces)))
     time = np.arange(min(_LONGEST, max(t.time[-1] for t in traces)) / step + 1e-3) * step
-    data = np.array([interpolate(t.time, t.data, time) for t in traces]).reshape(len(traces), -1)
     mute = settings.get("mute", _UNSTATED_MUTE)
-    for trace, row in zip(traces, np.nan_to_num(data), strict=True):
-        if np.count_nonzero(row[time > mute]) * step < 2:
+
+    def resampled(trace: Trace) -> Trace:
+        row = interpolate(trace.time, trace.data, time)
+        if np.count_nonzero(np.nan_to_num(row)[time > mute]) * step < 2:
             raise InputError(
                 f"{trace.source}: holds under 2 s of signal after the muted {mute:g} s; lags must be in s"
             )
+        rows.append(row)
+        return trace
+
+    rows: list[np.ndarray] = []
+    traces, data = passing(traces, resampled, remarks), np.array(rows)
     if settings.get("polarity") == "flipped":
         data = -data
     filtering = None
@@ -160,7 +171,7 @@ def read_autocorrelations(
         fit=settings.get("fit", "waveform" if component == "ZR" else "energy"),
         weight=given.get("weight"),
     )
-    if sigma is not None and len(traces) == 1:
+    if len(traces) == len(sigmas) == 1 and (sigma := sigmas[0]) is not None:
         result = replace(result, sigma=np.interp(time, traces[0].time, sigma))
     result = result.shifted_to(given.get("phase_shift", result.phase_shift))
     if result.fit == "waveform" and filtering is None:
@@ -186,4 +197,4 @@ def read_autocorrelations(
         f"{result.phase_shift:g}°; "
         f"lags under {mute:g} s are muted" + ("" if "mute" in settings else " (assumed; set mute)")
     )
-    return result, station_of(traces)
+    return result, site

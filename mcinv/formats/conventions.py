@@ -12,6 +12,7 @@ from .sac import Trace
 Amplitude = Literal["peak", "area"]
 
 SLOWNESS_RANGE = 0.03, 0.09  # s/km: teleseismic P, with a margin
+_S_RANGE = 0.09, 0.15
 GAUSS_RANGE = 0.3, 12.0
 
 
@@ -26,10 +27,12 @@ class Convention:
     onset_in_a: bool | None
     amplitude: Amplitude | None
     label: tuple[str, str] | None = None
+    fit: str = ""  # the header with the per cent of the radial that the trace predicts
 
-    def fits(self, trace: Trace) -> bool:
+    def fits(self, trace: Trace, needs_gauss: bool = True) -> bool:
         header = trace.header
-        if self.gauss and not GAUSS_RANGE[0] <= header.get(self.gauss, 0) <= GAUSS_RANGE[1]:
+        gauss = header.get(self.gauss or "", 0 if needs_gauss else GAUSS_RANGE[0])
+        if self.gauss and not GAUSS_RANGE[0] <= gauss <= GAUSS_RANGE[1]:
             return False
         if self.slowness is None:
             return "gcarc" in header and "evdp" in header
@@ -46,16 +49,23 @@ class Convention:
 
 CONVENTIONS = {
     "cps": Convention(
-        "Computer Programs in Seismology", "user4", 1, "user0", False, "area", ("kuser0", "rftn")
+        "Computer Programs in Seismology",
+        "user4",
+        1,
+        "user0",
+        False,
+        "area",
+        ("kuser0", "rftn"),
+        "user5",
     ),
-    "ears": Convention("EARS", "user2", 1, "user1", True, "area", ("kuser2", "rayparam")),
+    "ears": Convention("EARS", "user2", 1, "user1", True, "area", ("kuser2", "rayparam"), "user0"),
     "seispy": Convention("seispy", "user0", 1, "user1", False, "area", ("kuser0", "ray para")),
     "hk": Convention("Zhu's hk", "user0", 1, "user1", False, None),
     "iterdecon": Convention("Ammon's iterdecon", None, 1, "user0", False, "area"),
     "rf": Convention(
         "the rf package", "user1", KM_PER_DEGREE, None, True, "peak", ("kuser0", "rf")
     ),
-    "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area"),
+    "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area", fit="user9"),
     "geoinverse": Convention("GeoInverse", "user3", KM_PER_RADIAN, "user0", True, None),
 }
 
@@ -70,7 +80,14 @@ def recognise(trace: Trace, given: str | None = None) -> str:
     ]
     if name := given or next(iter(labelled), None):
         convention = CONVENTIONS[name]
-        if not convention.fits(trace):
+        if (
+            convention.slowness
+            and _S_RANGE[0] < header.get(convention.slowness, 0) / convention.per < _S_RANGE[1]
+        ):
+            raise InputError(
+                f"{trace.source}: its slowness is that of S; mcinv does not fit S receiver functions"
+            )
+        if not convention.fits(trace, needs_gauss=False):
             keys = [
                 *filter(None, [convention.gauss]),
                 *([convention.slowness] if convention.slowness else ["gcarc", "evdp"]),

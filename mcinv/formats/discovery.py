@@ -13,9 +13,10 @@ from .autocorrelations import MARK
 from .conventions import CONVENTIONS, recognise
 from .dispersion import read_dispersion
 from .files import MAX_FILES, read_text
-from .receiver_functions import component_of, read_waveform
+from .receiver_functions import component_of
 from .sac import is_sac, read_traces
 from .series import read_series
+from .waveforms import read_waveform
 
 _LARGEST_TABLE = 5_000_000
 _NOT_DATA = (".toml", ".json", ".md", ".png", ".pdf", ".html", ".nc", ".py", ".xml")
@@ -50,10 +51,10 @@ def _table(path: Path, name: str) -> Found:
         is_waveform = False
     if is_waveform:
         read_waveform(path, Remarks())
-        keys = {"path": name, "gauss": 2.5, "slowness": 0.06, "amplitude": "peak"}
+        keys: dict[str, Any] = {"path": name, "gauss": 2.5, "slowness": 0.06, "amplitude": "peak"}
         return Found("[rf_waveform]", keys, "Check these three: a table does not say.")
     text = read_text(path, Remarks())
-    if "SURF96" in text:
+    if "SURF96" in text or "MFT96" in text:
         names = [curve.name for curve in read_dispersion(path, Remarks())]
         return Found(
             "[[dispersion]]", {"path": name}, f"It names its own curves: {', '.join(names)}."
@@ -62,21 +63,23 @@ def _table(path: Path, name: str) -> Found:
     words = " ".join([path.stem, *heads]).lower()
     if re.search(r"^model|model\.01|thick|density|\bvp", words):
         raise InputError("it looks like a model")
-    kind: Any = (
-        "ellipticity"
-        if re.search(r"ellip|h/v|\bhv", words)
-        else "group"
-        if re.search(r"group|grp", words)
-        else "phase"
+    guess: dict[str, Any] = {"wave": "love"} if "love" in path.stem.lower() else {}
+    if found := re.search(r"(ellip|\bhv)|group|grp", path.stem.lower()):
+        guess["kind"] = "ellipticity" if found[1] else "group"
+    if found := re.search(r"mode.?(\d)", path.stem.lower()):
+        guess["mode"] = int(found[1])
+    try:
+        curve, *others = read_dispersion(path, Remarks(), **guess)
+    except InputError as error:
+        if "for H/V set" not in str(error):
+            raise
+        curve, *others = read_dispersion(path, Remarks(), **guess | {"kind": "ellipticity"})
+    keys = {"path": name} | (
+        {} if others else {"wave": curve.wave, "kind": curve.kind, "mode": curve.mode or None}
     )
-    wave: Any = "love" if "love" in words else "rayleigh"
-    mode = int(found[1]) if (found := re.search(r"mode.?(\d)", path.stem.lower())) else 0
-    (curve,) = read_dispersion(path, Remarks(), wave=wave, kind=kind, mode=mode)
-    if curve.period[-1] > 15 and curve.value.max() < 1.6:  # no crust is that slow
-        kind = "ellipticity"
     return Found(
         "[[dispersion]]",
-        {"path": name, "wave": wave, "kind": kind, "mode": mode or None},
+        keys,
         "Check wave and kind: they are a guess from the file's name and header.",
     )
 

@@ -1,4 +1,4 @@
-"""Reads dispersion and ellipticity curves: plain tables and SURF96."""
+"""Reads dispersion and ellipticity curves: plain tables, SURF96 and MFT96."""
 
 import re
 from collections.abc import Sequence
@@ -9,27 +9,46 @@ from typing import Any
 import numpy as np
 
 from mcinv.data.observations import DispersionCurve
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 
-from .table import SIGMA_WORDS, Table, read_table
+from .headings import factor, has, unit_of, words
+from .table import Table, read_table
 
 MAX_POINTS = 20_000
 
-_HEADINGS = {
-    "sigma": SIGMA_WORDS,
-    "frequency": r"f|freq\w*|hz",
-    "period": r"t|per|period\w*",
-    "velocity": r"c|u|v|[pg]?vel\w*|\w*velocity|phase\w*|group\w*|ph?v|gr?v|speed|hv|h v|ellip\w*",
-}
-_HEADING_SAYS = {
-    "wave": {"rayleigh": "rayleigh", "love": "love"},
+_NAMES = (
+    "sigma",
+    "variance",
+    "weight",
+    "mode",
+    "wave",
+    "kind",
+    "frequency",
+    "period",
+    "slowness",
+    "velocity",
+    "value",
+)
+_SET_COLUMNS = 'set columns, as in ["skip", "period", "velocity", "sigma"]'
+_SAYS = {
+    "wave": {"rayleigh": "rayleigh|[cuv] ?r", "love": "love|[cuv] ?l"},
     "kind": {
-        "phase": r"phase\w*|pvel",
-        "group": r"group\w*|gvel|u",
-        "ellipticity": r"hv|h v|ellip\w*",
+        "phase": r"phase\w*|pvel|ph?v|v ?ph\w*",
+        "group": r"group\w*|grp|gvel|gr?v|v ?g(r|rp|roup)?|u|u[rl]",
+        "ellipticity": r"h ?v|ellip\w*",
     },
 }
+# In running text, a letter or two could be anything.
+_PROSE_SAYS = {
+    "wave": {"rayleigh": "rayleigh", "love": "love"},
+    "kind": {
+        "phase": "phase",
+        "group": "group (vel|speed|disp|slow)\\w*|(love|rayleigh|waves?) group|^group|grp|vg",
+        "ellipticity": r"h ?v|ellip\w*",
+    },
+}
+_ORDINALS = "fundamental", "first|1st", "second|2nd", "third|3rd"
 _SURF96: dict[str, Any] = {"R": "rayleigh", "L": "love", "C": "phase", "U": "group"}
 _VELOCITIES = 0.05, 7.0  # km/s
 _PERIODS = 0.05, 1000.0  # s
@@ -41,10 +60,10 @@ def read_dispersion(
     """The curves in a file. ``given`` holds any of wave, kind, mode and sigma from the user."""
     table = read_table(path, remarks, MAX_POINTS)
     sigma = given.pop("sigma", None)
-    if table.rows[0][0].upper() == "SURF96":
-        curves = _surf96(table, remarks, given, sigma is None)
+    if table.rows[0][0].upper() in ("SURF96", "MFT96"):
+        curves = _herrmann(table, given, sigma is None)
     else:
-        curves = [_plain(table, remarks, columns, given, sigma is None)]
+        curves = _plain(table, columns, given, sigma is None)
     for i, curve in enumerate(curves):
         errors = curve.sigma if sigma is None else np.full(curve.period.size, sigma)
         order = np.lexsort((curve.value, curve.period))
@@ -69,9 +88,22 @@ def read_dispersion(
 def _check(table: Table, period: FloatArray, value: FloatArray, is_velocity: bool) -> None:
     low, high = _VELOCITIES if is_velocity else (0.01, 100)
     what = "velocity {} is neither km/s nor m/s" if is_velocity else "{} is not an H/V ratio"
-    table.require((value >= low) & (value <= high), value, what + "; check the column order")
+    table.require(
+        (value >= low) & (value <= high),
+        value,
+        what + f"; check the column order, or {_SET_COLUMNS}",
+    )
     inside = (period >= _PERIODS[0]) & (period <= _PERIODS[1])
-    table.require(inside, period, f"period {{}} s is outside {_PERIODS[0]} to {_PERIODS[1]:g} s")
+    table.require(
+        inside,
+        period,
+        f"period {{}} s is outside {_PERIODS[0]} to {_PERIODS[1]:g} s; {_SET_COLUMNS}",
+    )
+    if is_velocity and period.max() > 15 and value.max() < 1.6:
+        raise InputError(
+            f"{table.path}: no crust is as slow as {value.max():.3g} km/s at {period.max():g} s; for H/V set "
+            'kind = "ellipticity", and for slowness set columns = ["period", "slowness"]'
+        )
 
 
 def _sigma(table: Table, column: int) -> FloatArray | None:
@@ -84,110 +116,251 @@ def _sigma(table: Table, column: int) -> FloatArray | None:
     return sigma
 
 
-def _surf96(
-    table: Table, remarks: Remarks, given: dict[str, Any], own_sigma: bool
+def _curves(
+    table: Table, keys: list[tuple[Any, ...]], given: dict[str, Any], *columns: FloatArray | None
 ) -> list[DispersionCurve]:
-    for i, row in enumerate(table.rows):
-        code = "".join(row[:3]).upper()
-        if len(row) < 8 or not re.fullmatch("SURF96[RL][CU]", code) or not row[4].isdecimal():
-            raise table.error(
-                i, "expected SURF96, R or L, C or U, a flag, mode, period, value, error"
-            )
-    table = table.complete([5, 6], remarks)
-    period, value = table.numbers(5), table.numbers(6)
-    sigma = _sigma(table, 7) if own_sigma else None
-    _check(table, period, value, True)
-    keys = [(_SURF96[row[1].upper()], _SURF96[row[2].upper()], int(row[4])) for row in table.rows]
+    """One for each wave, kind and mode among the rows' ``keys``, from period, value and σ."""
     curves = []
     for key in sorted(set(keys)):
         rows = np.array([other == key for other in keys])
-        curve = DispersionCurve(
-            period[rows], value[rows], None if sigma is None else sigma[rows], *key
-        )
+        parts: list[Any] = [None if values is None else values[rows] for values in columns]
+        curve = DispersionCurve(*parts, *key)
         if all(getattr(curve, name) == wanted for name, wanted in given.items()):
             curves.append(curve)
         else:
-            remarks.warnings.append(
-                f"{table.path.name}: left out {curve.name}, as only {given} is asked for"
-            )
+            table.warn(f"left out {curve.name}, as only {given} is asked for")
     if not curves:
         raise InputError(f"{table.path}: holds no curve with {given}")
     return curves
 
 
+def _herrmann(table: Table, given: dict[str, Any], own_sigma: bool) -> list[DispersionCurve]:
+    """The rows of Computer Programs in Seismology. SURF96 has a flag before the mode."""
+    name = table.rows[0][0].upper()
+    mode = 4 if name == "SURF96" else 3
+    for i, row in enumerate(table.rows):
+        if len(row) < mode + 4 or not re.fullmatch(
+            rf"{name}[RL][CU]\d+", "".join([*row[:3], row[mode]]).upper()
+        ):
+            raise table.error(
+                i,
+                f"expected {name}, R or L, C or U, {'a flag, ' * (mode == 4)}mode, period, value, error",
+            )
+    table = table.complete([mode + 1, mode + 2])
+    period, value = table.numbers(mode + 1), table.numbers(mode + 2)
+    _check(table, period, value, True)
+    keys = [
+        (_SURF96[row[1].upper()], _SURF96[row[2].upper()], int(row[mode])) for row in table.rows
+    ]
+    return _curves(
+        table, keys, given, period, value, _sigma(table, mode + 3) if own_sigma else None
+    )
+
+
+def _said(text: str, vocabulary: dict[str, dict[str, str]]) -> dict[str, list[Any]]:
+    """The waves, kinds and modes that a text names."""
+    said: dict[str, list[Any]] = {
+        key: [value for value, pattern in values.items() if has(pattern, text)]
+        for key, values in vocabulary.items()
+    }
+    modes = {int(n) for n in re.findall(r"\b(?:mode|overtone) ?(\d)\b", words(text))}
+    modes |= {
+        n for n, word in enumerate(_ORDINALS) if has(f"({word}) (mode|overtone|higher)", text)
+    }
+    return said | {"mode": sorted(modes)}
+
+
+def _identity(
+    table: Table, heading: str, given: dict[str, Any], per_row: set[str]
+) -> dict[str, Any]:
+    """Wave, kind and mode: the station file's, the heading's, or the title's. They must agree."""
+    found, title = dict(given), " \n ".join(text for _, text in table.prose)
+    for key, values in _said(heading, _SAYS).items():
+        if values and found.setdefault(key, values[0]) not in values:
+            raise InputError(
+                f"{table.path}: the heading says {values[0]}, but {key} is {given[key]!r}"
+            )
+    later = _said(
+        " ".join(text for n, text in table.prose if table.lines[0] < n < table.lines[-1]),
+        _PROSE_SAYS,
+    )
+    from_title = [_said(text, _PROSE_SAYS) for _, text in table.prose]
+    for key, in_name in _said(
+        table.path.stem, _PROSE_SAYS | {"kind": _PROSE_SAYS["kind"] | {"group": "group|grp"}}
+    ).items():
+        values, usual = (
+            sorted({v for said in from_title for v in said[key]}),
+            getattr(DispersionCurve, key),
+        )
+        if key in per_row:
+            continue
+        if len(values) > 1 and later[key]:
+            raise InputError(
+                f"{table.path}: its comments divide it by {key} ({some_of(values)}); give each curve a file of its own"
+            )
+        if len(values) == 1 and key not in found:
+            found[key] = values[0]
+            table.note(f"took {key} = {values[0]!r} from its title")
+        elif values and (key not in found or found[key] not in values):
+            table.warn(
+                f"its title names {some_of(values)}, but {key} = {found.get(key, usual)!r} is "
+                f"taken; set {key} to be sure"
+            )
+        elif len(in_name) == 1 and key not in found and in_name[0] != usual:
+            table.warn(
+                f"its name suggests {in_name[0]!r}, but {key} = {usual!r} is taken; set {key} to be sure"
+            )
+    if not table.headings and has("slowness|weights?|variance", title):
+        table.warn(
+            f"its title speaks of slowness, weights or variance; if a column holds them, {_SET_COLUMNS}"
+        )
+    return {key: found.get(key, getattr(DispersionCurve, key)) for key in ("wave", "kind", "mode")}
+
+
+def _labels(table: Table, column: int, key: str) -> list[Any]:
+    """A column that names each row's wave, kind or mode."""
+    labels = []
+    for row, cell in enumerate(table.text(column)):
+        values = (
+            [int(cell)]
+            if key == "mode" and cell.isdecimal()
+            else _said(_SURF96.get(cell.upper(), cell), _SAYS)[key]
+        )
+        if len(values) != 1:
+            raise table.error(row, f"{cell!r} is no {key}; to pass over its column, {_SET_COLUMNS}")
+        labels.append(values[0])
+    return labels
+
+
+def _periods(
+    table: Table, where: dict[str, int], is_named: bool, velocity: FloatArray | None
+) -> FloatArray:
+    column = where.get("period", where.get("frequency", 0))
+    unit = unit_of(table.heading(column))
+    is_frequency = "period" not in where or factor(unit, "frequency") is not None
+    x = table.measures(column, "frequency" if is_frequency else "time")
+    if is_frequency or (not (is_named or unit) and _is_frequency(table, x, velocity)):
+        table.require(x > 0, x, "frequency {} is not positive")
+        (table.note if is_frequency else table.warn)(
+            f"took column {column + 1} as frequency, and turned it into period"
+        )
+        return 1 / x
+    return x
+
+
+def _velocities(
+    table: Table, where: dict[str, int], sigma: FloatArray | None
+) -> tuple[FloatArray, FloatArray | None]:
+    """In km/s, with their σ, from velocity or slowness in any unit."""
+    column = where.get("velocity", where.get("slowness", 0))
+    value = table.numbers(column)
+    size = float(np.median(value))
+    is_slowness = (
+        "velocity" not in where or factor(unit_of(table.heading(column)), "slowness") is not None
+    )
+    if not is_slowness and 1.4e-4 < size < 0.01 and not table.heading(column):
+        is_slowness = True
+        table.warn(f"took column {column + 1} as slowness in s/m")
+    kind = "slowness" if is_slowness else "speed"
+    usual = (
+        (1e3 if size < 0.01 else 1) if is_slowness else 1e-3 if size > 1000 * _VELOCITIES[0] else 1
+    )
+    scale = table.unit(column, kind) or usual
+    if scale != 1:
+        table.note(f"multiplied the {kind} by {scale:g} for its unit")
+    if sigma is not None:
+        is_own = "sigma" in where and "percent" not in words(table.heading(where["sigma"]))
+        stated = table.unit(where["sigma"], kind) if is_own else None
+        if scale == 1e-3 and not stated and np.median(sigma) < 0.5:
+            raise InputError(
+                f"{table.path}: velocities are in m/s, but σ of {np.median(sigma):g} looks like "
+                "km/s; use one unit for both"
+            )
+        sigma = sigma * (stated or scale)
+    if not is_slowness:
+        return value * scale, sigma
+    table.require(value > 0, value, "slowness {} is not positive")
+    table.note("turned slowness into velocity")
+    return 1 / (value * scale), None if sigma is None else sigma / (value * scale) ** 2
+
+
 def _plain(
-    table: Table,
-    remarks: Remarks,
-    columns: Sequence[str] | None,
-    given: dict[str, Any],
-    own_sigma: bool,
-) -> DispersionCurve:
-    name = table.path.name
+    table: Table, columns: Sequence[str] | None, given: dict[str, Any], own_sigma: bool
+) -> list[DispersionCurve]:
     if columns:
         where = {key: i for i, key in enumerate(columns) if key != "skip"}
     else:
-        where = table.locate(_HEADINGS, ["period", "velocity", "sigma"], 2)
-    across = where.get("period", where.get("frequency"))
-    if across is None or "velocity" not in where or max(where.values()) >= table.width:
-        raise InputError(
-            f"{table.path}: cannot tell which columns hold period and velocity; "
-            'set columns = ["period", "velocity", "sigma"] in their order'
+        where = table.locate(_NAMES, ["period", "velocity", "sigma"], 2, _SET_COLUMNS)
+        if not {"velocity", "slowness"} & set(where) and "value" in where:
+            where["velocity"] = where["value"]
+        for first, second in (
+            ("period", "frequency"),
+            ("velocity", "slowness"),
+            ("sigma", "variance"),
+        ):
+            where.pop(second if first in where else "", None)
+        table.name_unused(
+            {key: column for key, column in where.items() if key not in ("weight", "value")}
         )
-    for column in sorted(set(range(table.width)) - set(where.values())):
-        if not columns and any(cell not in ("", "-1234") for cell in table.text(column)):
-            remarks.warnings.append(f"{name}: column {column + 1} is not used")
-    table = table.complete([across, where["velocity"]], remarks)
-    heading = table.heading(where["velocity"])
-    for key, meanings in _HEADING_SAYS.items():
-        for meaning, words in meanings.items():
-            if re.search(f" ({words}) ", heading) and given.setdefault(key, meaning) != meaning:
-                raise InputError(
-                    f"{table.path}: the heading says {meaning}, but {key} is {given[key]!r}"
-                )
-    period, value = table.numbers(across), table.numbers(where["velocity"])
-    sigma = _sigma(table, where["sigma"]) if own_sigma and "sigma" in where else None
-    is_velocity = given.get("kind") != "ellipticity"
-    named = bool(columns) or re.search(f" ({_HEADINGS['period']}) ", table.heading(across))
-    if "period" not in where or (not named and _is_frequency(table, period, value, is_velocity)):
-        table.require(period > 0, period, "frequency {} is not positive")
-        period = (1000 if " mhz " in table.heading(across) else 1) / period
-        said = remarks.warnings if "period" in where else remarks.notes
-        said.append(f"{name}: took column {across + 1} as frequency, and turned it into period")
+    across, down = (
+        where.get("period", where.get("frequency")),
+        where.get("velocity", where.get("slowness")),
+    )
     if (
-        sigma is not None
-        and "sigma" in where
-        and re.search("%|percent", "".join(table.headings[where["sigma"] :][:1]).lower())
+        across is None
+        or down is None
+        or max(across, down) >= table.width
+        or (columns and max(where.values()) >= table.width)
     ):
-        sigma = sigma * value / 100
-        remarks.notes.append(f"{name}: turned σ from percent")
+        raise InputError(
+            f"{table.path}: cannot tell which columns hold period and velocity; {_SET_COLUMNS}"
+        )
+    table = table.complete([across, down])
+    per_row: dict[str, list[Any]] = {
+        key: _labels(table, where[key], key) for key in ("wave", "kind", "mode") if key in where
+    }
+    identity = _identity(table, table.heading(down), given, set(per_row))
+    value, sigma, is_velocity = table.numbers(down), None, identity["kind"] != "ellipticity"
+    if own_sigma and "sigma" in where and (sigma := _sigma(table, where["sigma"])) is not None:
+        heading = table.heading(where["sigma"])
+        if has("percent|pct|rel|relative", heading):
+            sigma = sigma * value / (100 if has("percent|pct", heading) else 1)
+            table.note("turned σ from a share of the value")
+        if times := re.match(r"([23]) ?(sigma|σ|sd|std)", words(heading)):
+            sigma = sigma / int(times[1])
+            table.note(f"divided {heading!r} by {times[1]}")
+    elif (
+        own_sigma
+        and "variance" in where
+        and (variance := _sigma(table, where["variance"])) is not None
+    ):
+        sigma = np.sqrt(variance)
+        table.note("took σ as the root of the variance")
     if is_velocity:
-        in_metres = np.median(value) > 1000 * _VELOCITIES[0]
-        if in_metres:
-            value = value / 1000
-            remarks.notes.append(f"{name}: turned velocities from m/s into km/s")
-        if sigma is not None:
-            units = table.heading(where["sigma"])
-            if " m s " in units or (in_metres and " km " not in units and np.median(sigma) >= 0.5):
-                sigma = sigma / 1000
-            elif in_metres and " km " not in units:
-                raise InputError(
-                    f"{table.path}: velocities are in m/s, but σ of {np.median(sigma):g} looks like km/s; "
-                    "use one unit for both"
-                )
+        value, sigma = _velocities(table, where, sigma)
+    is_named = bool(columns) or has("t|per|period\\w*", table.heading(across))
+    period = _periods(table, where, is_named, value if is_velocity else None)
     _check(table, period, value, is_velocity)
     if sigma is not None and np.median(sigma / value) > 0.5:
         raise InputError(
             f"{table.path}: σ is typically {np.median(sigma):g}, over half of the value; "
             "check the column order and the units, or set columns"
         )
-    return DispersionCurve(period, value, sigma, **given)
+    if sigma is not None and is_velocity and np.median(sigma / value) > 0.15:
+        table.warn(
+            f"σ is typically {np.median(sigma):g} km/s; if that column holds weights, {_SET_COLUMNS}"
+        )
+    keys = zip(
+        *(per_row.get(key, [one] * period.size) for key, one in identity.items()), strict=True
+    )
+    return _curves(table, list(keys), given, period, value, sigma)
 
 
-def _is_frequency(table: Table, x: FloatArray, value: FloatArray, is_velocity: bool) -> bool:
+def _is_frequency(table: Table, x: FloatArray, value: FloatArray | None) -> bool:
     """An unnamed first column is frequency if it is small and velocity falls as it grows."""
     if np.median(x) >= 1:
         return False
-    if is_velocity and x.max() <= 1 and value[np.argmin(x)] > max(value[np.argmax(x)], 2.5):
+    if value is not None and x.max() <= 1 and value[np.argmin(x)] > max(value[np.argmax(x)], 2.5):
         return True
     raise InputError(
         f"{table.path}: the first column, {x.min():g} to {x.max():g}, could be period or "

@@ -1,4 +1,4 @@
-"""Reads and writes layered models: model96, or a table of thickness, Vp, Vs and density."""
+"""Reads and writes layered models: model96, or a table of thickness or depth, Vp, Vs and density."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,18 +9,12 @@ from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.priors.units import MAX_LAYERS
 
-from .files import PathLike, read_text, write_file
-from .table import Table, read_table, write_table
+from .files import PathLike, read_text, require_at_most, write_file
+from .table import Table, number, read_table, write_table
 
-_HEADINGS = {
-    "qp": "qp",
-    "qs": "qs",
-    "vp": "vp|alpha|p",
-    "vs": "vs|beta",
-    "density": r"rho|dens\w*|ρ",
-    "thickness": r"h|thick\w*|dz",
-    "depth": "depth|z|top",
-}
+_NAMES = "vpvs", "qp", "qs", "vp", "vs", "density", "thickness", "bottom", "depth"
+_DEEPEST = 1000.0  # km; nodes under this are left out
+_GRADIENT_STEP = 0.02  # km/s in Vs, between the layers into which a gradient is cut
 _ORDER = ["thickness", "vp", "vs", "density", "qp", "qs"]
 _MODEL96_HEADER = """MODEL.01
 {title}
@@ -54,24 +48,66 @@ def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -
     if is_model96 and (lines[2], lines[6]) != ("ISOTROPIC", "CONSTANT VELOCITY"):
         raise InputError(f"{path}: only isotropic model96 files of constant velocity are read")
     table = read_table(path, remarks, MAX_LAYERS, skip=12 * is_model96)
-    where = table.locate(_HEADINGS, _ORDER, 4)
-    if missing := [name for name in _ORDER[:4] if name not in where]:
+    where = table.locate(_NAMES, _ORDER, 4)
+    extent = next((name for name in ("thickness", "depth", "bottom") if name in where), "thickness")
+    known = set(where) | ({"vp", "vs"} if "vpvs" in where and {"vp", "vs"} & set(where) else set())
+    if missing := [name for name in (extent, *_ORDER[1:4]) if name not in known]:
         raise InputError(
             f"{path}: no column of {missing[0]}; a model has thickness, Vp, Vs and density"
         )
-    thickness, vp, vs, density = (table.numbers(where[name]) for name in _ORDER[:4])
-    for name, values in ("Vp", vp), ("Vs", vs), ("density", density):
-        if np.max(values) > 100:
-            values /= 1000
-            remarks.notes.append(f"{path.name}: turned {name} from SI units")
-    if " m " in table.heading(where["thickness"]):
-        thickness /= 1000
-        remarks.notes.append(f"{path.name}: turned thickness from m into km")
+    table.name_unused({k: v for k, v in where.items() if k != "qp" or "qs" in where}, is_model96)
+    first = table.numbers(where[extent], [*table.text(where[extent])[:-1], "nan"])[:-1]
+    last = np.nan_to_num(number(table.text(where[extent])[-1]) or 0)
+    never_falls = first.size > 0 and bool(np.all(np.diff([*first, last]) >= 0)) and last > 0
+    if not table.headings and not is_model96 and never_falls:
+        if first[0] == 0 or path.suffix.lower() in (".tvel", ".nd"):
+            extent, where["depth"] = "depth", 0
+            table.warn("the first column starts at 0 and never falls, so it is taken as depths")
+        elif first.size > 1 and np.all(np.diff([*first, last]) > 0):
+            table.warn(
+                "the first column is taken as thicknesses, though it rises as depths do; a heading settles it"
+            )
+    scale = table.unit(where[extent], "length") or 1
+    lengths = np.append(first, last) * scale
+    if extent != "thickness":
+        table.require(
+            np.diff(lengths, prepend=0) >= 0
+            if extent == "depth"
+            else np.append(np.diff(lengths[:-1], prepend=0) >= 0, True),
+            lengths,
+            "depth {} lies above the one before it, or is missing",
+        )
+        table, lengths = table.only(lengths <= _DEEPEST), lengths[lengths <= _DEEPEST]
+        if lengths.size <= first.size:
+            table.warn(f"left out what lies deeper than {_DEEPEST:g} km")
+        if not lengths.size or (extent == "depth" and lengths[0] > 0):
+            raise InputError(
+                f"{path}: the depths must be in km and start at 0; if they are of the layers' bases, head them bottom"
+            )
+
+    def column(name: str, kind: str) -> FloatArray:
+        is_si = np.nanmax(table.numbers(where[name]), initial=0) > 100
+        return table.measures(where[name], kind, 1e-3 if is_si else 1)
+
+    vp = (
+        column("vp", "speed")
+        if "vp" in where
+        else column("vs", "speed") * table.numbers(where["vpvs"])
+    )
+    vs = column("vs", "speed") if "vs" in where else vp / table.numbers(where["vpvs"])
+    density = column("density", "density")
+    thickness = {
+        "thickness": lengths,
+        "bottom": np.diff(lengths, prepend=0),
+        "depth": np.diff(lengths, append=0),
+    }[extent]
     thickness[-1] = 0
     total = thickness + vp + vs + density
     table.require(np.isfinite(total), total, "a value is missing")
     fits = (thickness >= 0) & (np.cumsum(thickness) < 2900)
-    table.require(fits, thickness, "thickness {} is negative, or not in km")
+    table.require(
+        fits, thickness, "thickness {} is negative, or not in km; a heading can state the unit"
+    )
     table.require((vp > 0.1) & (vp < 14), vp, "Vp {} is not in km/s; check the column order")
     table.require(
         (vs >= 0) & (vs < vp / 1.15),
@@ -81,8 +117,18 @@ def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -
     table.require((density > 0.2) & (density < 7), density, "density {} is not in g/cm³")
     if vs[-1] == 0:
         raise table.error(-1, "the half-space must be solid")
-    qp, qs = (_quality(table, where[name]) if "qs" in where else None for name in ("qp", "qs"))
-    model = with_interfaces(LayeredModel(thickness, vp, vs, density, qp, qs), moho_depth)
+    qs = _quality(table, where["qs"]) if "qs" in where else None
+    qp = None if qs is None else _quality(table, where["qp"]) if "qp" in where else 2.25 * qs
+    if qs is not None and "qp" not in where:
+        table.note("took Qp as 9/4 of Qs")
+    model = LayeredModel(thickness, vp, vs, density, qp, qs)
+    if extent == "depth" and (0 in thickness[:-1] or path.suffix.lower() in (".tvel", ".nd")):
+        table.note("the depths are nodes, between which the values are linear")
+        model = _between_nodes(model)
+        require_at_most(model.layers, MAX_LAYERS, "layers", path)
+    elif extent == "depth":
+        table.note("each depth is taken as the top of a uniform layer")
+    model = with_interfaces(model, moho_depth)
     depths = model.depths
     moho = f"Moho at {depths[model.moho]:g} km" if model.moho else "no Moho"
     remarks.notes.append(
@@ -90,6 +136,21 @@ def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -
         f"crystalline crust from {depths[model.basement]:g} km"
     )
     return model
+
+
+def _between_nodes(nodes: LayeredModel) -> LayeredModel:
+    """Each row holds at its own top, and runs linearly to the next row."""
+    counts = np.ceil(np.abs(np.diff(nodes.vs)) / _GRADIENT_STEP).clip(1, 12) * (
+        nodes.thickness[:-1] > 0
+    )
+    counts = np.append(counts, 1).astype(int)
+    row = np.repeat(np.arange(nodes.layers), counts)
+    place = row + np.concatenate([(np.arange(n) + 0.5) / max(n, 1) for n in counts])
+    vp, vs, density = (
+        np.interp(place, np.arange(nodes.layers), v) for v in (nodes.vp, nodes.vs, nodes.density)
+    )
+    qp, qs = (None if q is None else q[row] for q in (nodes.qp, nodes.qs))
+    return LayeredModel(nodes.thickness[row] / counts[row], vp, vs, density, qp, qs)
 
 
 def _quality(table: Table, column: int) -> FloatArray:

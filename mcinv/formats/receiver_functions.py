@@ -1,14 +1,18 @@
 """Reads receiver functions into one convention, and notices those that are not what they seem."""
 
+import os
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcinv.data.observations import REFERENCE_SLOWNESS, EventReceiverFunctions, Waveform
+from mcinv.data.observations import EventReceiverFunctions
+from mcinv.data.quality import MIN_LIKENESS, direct_p, likeness
 from mcinv.data.resonance import Resonance
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
@@ -16,13 +20,37 @@ from mcinv.numerics.interpolation import interpolate
 
 from .conventions import CONVENTIONS, Amplitude, Convention, recognise
 from .files import require_at_most
-from .sac import MAX_EVENTS, Trace, is_sac, read_traces, station_of, write_sac
-from .series import read_series
+from .pulses import checked_gauss, peak_factor, scale
+from .sac import (
+    MAX_EVENTS,
+    Trace,
+    is_sac,
+    of_one_kind,
+    one_station,
+    passing,
+    read_traces,
+    write_sac,
+)
+from .screening import Screen
+from .stored import ProcessingLog
 
 FILTERED = "Yu2015"  # in kuser1; then user6 and user7 hold the strength and delay of the resonance
 SPAN = -10.0, 60.0  # s about direct P: what is kept of each trace
-_SHORTEST = 8.0  # s after direct P; a shorter trace may not even hold Ps
-_MULTIPLES_END = 25.0  # s; about where PsPs+PpSs arrives from a 45 km crust
+# How programs name the transverse trace of a radial one.
+_TWINS = (
+    (r"\bradial(?=[/\\][^/\\]*$)", "transverse"),
+    (r"(?<=\.(it|eq))r$", "t"),
+    (r"(?<=[._H])R(?=(\.\w+)?$)", "T"),
+)
+
+
+class _Header(NamedTuple):
+    """What a trace's headers say. ``time`` is that of its samples after direct P."""
+
+    convention: Convention
+    gauss: float | None
+    slowness: float
+    time: FloatArray
 
 
 def time_axis(gauss: float) -> FloatArray:
@@ -50,98 +78,14 @@ def _with_resonance(traces: list[Trace], remarks: Remarks) -> list[Trace]:
     ]
 
 
-def _peak_factor(amplitude: Amplitude, gauss: float) -> float:
-    return np.sqrt(np.pi) / gauss if amplitude == "area" else 1.0
-
-
-def _direct_p(time: FloatArray, data: FloatArray) -> float:
-    """The largest swing near time zero, with its sign. Sediment can delay it by a second or two."""
-    near = data[(time > -0.6) & (time < 2.0) & np.isfinite(data)]
-    if not near.size:
-        return 0.0
-    early = near[: max(1, near.size // 2)]
-    return float(
-        near.min() if -early.min() > early.max() and -near.min() > near.max() else near.max()
-    )
-
-
-def _apparent_vs(time: FloatArray, data: FloatArray, slowness: float, gauss: float) -> float:
-    """Vs of the top few km, from the first seconds' area (Svenningsen & Jacobsen 2007)."""
-    half = max(2.0, 4 / gauss)
-    t = np.linspace(-half, half, 201)
-    values = interpolate(time, data, t)
-    values = np.nan_to_num(np.where(np.isnan(values), values[::-1], values))
-    window = np.cos(np.pi * t / (2 * half)) ** 2
-    ratio = values @ window / (np.exp(-((gauss * t) ** 2)) @ window)
-    return float(np.sin(np.arctan(ratio) / 2) / slowness)
-
-
-def _scale(
-    source: str,
-    time: FloatArray,
-    data: FloatArray,
-    slowness: float,
-    gauss: float,
-    amplitude: Amplitude | None,
-    remarks: Remarks,
-) -> float:
-    """The factor that gives a unit spike peak 1, once the trace is seen to be a sound R/Z."""
-    peak, largest = _direct_p(time, data), float(np.nanmax(np.abs(data)))
-    if peak < 0:
-        raise InputError(
-            f"{source}: direct P is negative; the polarity is flipped, so multiply by -1"
-        )
-    options: list[Amplitude] = [amplitude] if amplitude else ["peak", "area"]
-    vs = {o: _apparent_vs(time, data * _peak_factor(o, gauss), slowness, gauss) for o in options}
-    chosen = min(vs, key=lambda option: abs(vs[option] - 3.4))  # km/s, a usual upper crust
-    peak *= _peak_factor(chosen, gauss)
-    if peak < 0.4 * largest * _peak_factor(chosen, gauss) or (peak < 0.15 and vs[chosen] < 0.7):
-        raise InputError(
-            f"{source}: there is next to no direct P at time zero, as on a Q/L, SV/P or "
-            "transverse trace or with a wrong time origin; mcinv fits R/Z"
-        )
-    if peak > 2.5:
-        raise InputError(
-            f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"
-        )
-    if not amplitude:
-        remarks.warnings.append(
-            f'{source}: the scale is not stated; took amplitude = "{chosen}", which puts Vs near '
-            f"the surface at {vs[chosen]:.1f} km/s; set amplitude to be sure"
-        )
-    elif vs[chosen] > 4.2:
-        remarks.warnings.append(
-            f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s '
-            "near the surface; check the scale, and that the traces are not normalised"
-        )
-    return _peak_factor(chosen, gauss)
-
-
-def _measured_gauss(source: str, time: FloatArray, data: FloatArray, remarks: Remarks) -> float:
-    """From the flank ahead of direct P, which no later arrival can disturb."""
-    at_zero = np.interp(0, time, data)
-    start = np.max(time[(time < 0) & ~(data > 0.15 * at_zero)], initial=time[0])
-    t = np.linspace(start, 0, 30)
-    flank = interpolate(time, data, t)
-    bend = np.polyfit(t, np.log(flank), 2, w=flank)[0] if start < 0 and np.all(flank > 0) else 0
-    if not -150 < bend < -0.09:
-        raise InputError(f"{source}: the files do not hold the Gaussian width; set gauss")
-    gauss = round(float(np.sqrt(-bend)), 2)
-    remarks.warnings.append(
-        f"{source}: the files do not hold the Gaussian width; took a = {gauss:g} from the shape "
-        "of direct P; set gauss (π√2 times the rf package's gauss) to be sure"
-    )
-    return gauss
-
-
-def _after_p(trace: Trace, convention: Convention, moved: list[str]) -> FloatArray:
+def after_p(trace: Trace, convention: Convention, moved: list[str]) -> FloatArray:
     """The trace's times after direct P. Headers go stale, so the pulse has the last word."""
     picked = trace.header.get("a")
     order = [picked, 0.0] if convention.onset_in_a else [0.0, picked]
     onsets = [t for t in order if t is not None and trace.time[0] - 0.1 <= t < trace.time[-1]]
     if not onsets:
         raise InputError(f"{trace.source}: neither time zero nor header a lies in the trace")
-    pulses = [abs(_direct_p(trace.time - onset, trace.data)) for onset in onsets]
+    pulses = [abs(direct_p(trace.time - onset, trace.data)) for onset in onsets]
     if pulses[-1] > 4 * pulses[0] and pulses[-1] > 0.9 * np.abs(trace.data).max():
         moved.append(Path(trace.source).name)
         return trace.time - onsets[-1]
@@ -149,49 +93,88 @@ def _after_p(trace: Trace, convention: Convention, moved: list[str]) -> FloatArr
 
 
 def component_of(trace: Trace) -> str:
-    """R, Q, T and so on, from the channel, or else from the direction of the component."""
+    """R, Q, T and so on: from the channel, the file's suffix, or the direction of the component."""
     channel = str(trace.header.get("kcmpnm", "")).upper()
     if channel.startswith(("TRANS", "TANG")):
         return "T"
     if channel.endswith(tuple("RQTZL")) and not channel.startswith("RADIAL"):
         return channel[-1]
+    if not channel and trace.source.endswith((".eqt", ".itt")):
+        return "T"
     turn = trace.header.get("cmpaz", np.nan) - trace.header.get("baz", np.nan)
     return "T" if not channel and abs(turn % 180 - 90) < 1 and trace.header["cmpaz"] else "R"
 
 
-def _radial(traces: list[Trace], remarks: Remarks) -> list[Trace]:
+def radial_only(trace: Trace) -> Trace:
+    header, component = trace.header, component_of(trace)
+    is_rf = header.get("kuser0") == "rf"
+    faults = {
+        "this is an S receiver function; mcinv fits P": is_rf
+        and header.get("kuser1", "P")[-1:] == "S",
+        "this is a Q/L receiver function; mcinv fits R/Z, so rotate to ZRT": component == "Q",
+        "this is component L, as of S receiver functions; mcinv fits R/Z of P": component == "L",
+        "this is transverse or vertical, not radial": component != "R",
+        "it is corrected for moveout, which misplaces the multiples": is_rf
+        and header.get("kuser2"),
+    }
+    for fault in (fault for fault, found in faults.items() if found):
+        raise InputError(f"{trace.source}: {fault}")
+    return trace
+
+
+def _convention(traces: list[Trace], given: str | None) -> Callable[[Trace], Convention]:
+    """An unlabelled trace that is at odds with the rest has a corrupt header, not another writer."""
+    names = Counter[str]()
     for trace in traces:
-        if component_of(trace) == "Q":
-            raise InputError(
-                f"{trace.source}: this is a Q/L receiver function; mcinv fits R/Z, so rotate to ZRT"
-            )
-        if trace.header.get("kuser0") == "rf" and trace.header.get("kuser1", "P")[-1:] == "S":
-            raise InputError(f"{trace.source}: this is an S receiver function; mcinv fits P")
-    radial = [trace for trace in traces if component_of(trace) == "R"]
-    others = [Path(trace.source).name for trace in traces if component_of(trace) != "R"]
-    if not radial:
-        raise InputError(
-            f"{traces[0].source}: this and every other trace is transverse or vertical, not radial"
-        )
-    if others:
+        with suppress(InputError):
+            names[recognise(trace, given)] += 1
+    usual = next((name for name, count in names.items() if count > names.total() / 2), None)
+
+    def of(trace: Trace) -> Convention:
+        name = usual
+        with suppress(InputError):
+            name = recognise(trace, given)
+        is_stray = name and names[name] < 0.2 * names.total() and not CONVENTIONS[name].label
+        return CONVENTIONS[recognise(trace, usual if is_stray else name or given)]
+
+    return of
+
+
+def _event_key(trace: Trace) -> tuple[float, ...]:
+    keys = "baz", "gcarc", "evla", "evlo", "evdp", "date"
+    return tuple(round(float(trace.header.get(key, -1)), 3) for key in keys)
+
+
+def _transverse(radial: list[Trace], named: list[Trace], remarks: Remarks) -> list[Trace | None]:
+    """Each event's T: among the traces that were named, or else in the radial file's twin."""
+    counts, by_event = Counter(map(_event_key, radial)), {_event_key(t): t for t in named}
+    by_name, found = {t.source: t for t in named}, []
+    for trace in radial:
+        twins = [
+            Path(name)
+            for old, new in _TWINS
+            if (name := re.sub(old, new, trace.source)) != trace.source
+        ]
+        twin = by_event.get(_event_key(trace)) if counts[_event_key(trace)] == 1 else None
+        for path in twins if twin is None else ():
+            with suppress(InputError):
+                twin = by_name.get(str(path)) or (read_traces(path)[0] if is_sac(path) else None)
+                remarks.sources.add(path.absolute())
+        found.append(twin if twin and _event_key(twin)[:2] == _event_key(trace)[:2] else None)
+    if spare := [Path(t.source).name for t in named if t not in found]:
         remarks.warnings.append(
-            f"left out {len(others)} transverse or vertical traces: {some_of(others)}"
+            f"left out {len(spare)} transverse traces that have no radial one: {some_of(spare)}"
         )
-    return radial
+    return found
 
 
-def _one_gauss(
-    traces: list[Trace], conventions: list[Convention], given: float | None
-) -> float | None:
-    stated = [t.header.get(c.gauss or "gauss") for t, c in zip(traces, conventions, strict=True)]
-    common = given or Counter(stated).most_common(1)[0][0]
-    for trace, gauss in zip(traces, stated, strict=True):
-        if gauss and common and abs(gauss / common - 1) > 0.02:
-            raise InputError(
-                f"{trace.source}: its Gaussian width is {gauss:g}, not {common:g} like the rest; "
-                "give each width its own [[receiver_functions]] table"
-            )
-    return None if common is None else float(common)
+def _own_limits(folder: Path) -> dict[str, float]:
+    """What ``mcinv rf`` has accepted, under limits that the user chose, is not judged again."""
+    try:
+        ProcessingLog.read(folder.parent / "rf.json")
+    except InputError:
+        return {}
+    return {"min_fit": 0, "max_before_p": np.inf, "min_likeness": -1}
 
 
 def read_events(
@@ -200,142 +183,122 @@ def read_events(
     convention: str | None = None,
     gauss: float | None = None,
     amplitude: Amplitude | None = None,
+    **selection: Any,
 ) -> tuple[EventReceiverFunctions, dict[str, Any]]:
     """The single-event receiver functions in these files, and what they say of the station."""
-    require_at_most(len(paths), MAX_EVENTS, "events", paths[0].parent)
-    traces = [trace for path in paths for trace in read_traces(path)]
-    if not traces:
+    require_at_most(len(paths), 2 * MAX_EVENTS, "files", paths[0].parent)
+    folder = Path(os.path.commonpath([path.absolute().parent for path in paths]))
+    source = str(paths[0] if len(paths) == 1 else folder)
+    if not (traces := [t for found in passing(paths, read_traces, remarks) for t in found]):
         raise InputError(f"{paths[0]}: holds no traces")
-    site, traces = station_of(traces), _radial(traces, remarks)
-    source = str(paths[0] if len(paths) == 1 else paths[0].parent)
-    conventions = [CONVENTIONS[recognise(trace, convention)] for trace in traces]
-    for trace in traces:
-        if trace.header.get("kuser0") == "rf" and trace.header.get("kuser2"):
+    traces, site = one_station(traces, remarks)
+    across = [t for t in traces if component_of(t) == "T"]
+    others = [t for t in traces if component_of(t) != "T"] or traces
+    total = sum(component_of(t) == "R" for t in others)
+    require_at_most(total, MAX_EVENTS, "events", source)
+    traces = passing(sorted(others, key=lambda t: component_of(t) != "Q"), radial_only, remarks)
+    convention_of, moved, read = _convention(traces, convention), list[str](), {}
+
+    def described(trace: Trace) -> Trace:
+        kind = convention_of(trace)
+        width = trace.header.get(kind.gauss or "gauss")
+        if gauss and width and abs(width / gauss - 1) > 0.02:
             raise InputError(
-                f"{trace.source}: it is corrected for moveout, which misplaces the multiples"
+                f"{trace.source}: its Gaussian width is {width:g}, but the station file's gauss is {gauss:g}"
             )
-    gauss = _one_gauss(traces, conventions, gauss)
-    time = time_axis(gauss or 0)
-    traces = _with_resonance(traces, remarks)
-    moved: list[str] = []
-    pairs = list(zip(traces, conventions, strict=True))
-    data = np.array([interpolate(_after_p(t, c, moved), t.data, time) for t, c in pairs])
-    slowness = np.array([c.slowness_of(t) for t, c in pairs])
+        read[trace] = _Header(kind, width, kind.slowness_of(trace), after_p(trace, kind, moved))
+        return trace
+
+    traces = passing(_with_resonance(traces, remarks), described, remarks)
+    way_out = "give each width its own [[receiver_functions]] table"
+    traces = of_one_kind(
+        traces,
+        lambda t: (w := read[t].gauss) and f"{w:.2g}",
+        "its Gaussian width is {}",
+        way_out,
+        remarks,
+    )
+    kinds, widths, slowness, times = zip(*map(read.__getitem__, traces), strict=True)
+    gauss = gauss or next(filter(None, widths), None)
     if moved:
         remarks.warnings.append(
             "direct P is not where the convention puts it, but at the other of time zero and "
             f"header a, in {some_of(moved)}"
         )
-    keep = _usable(source, [Path(trace.source).name for trace in traces], time, data, remarks)
-    gauss = gauss or _measured_gauss(source, time, _mean(data[keep]), remarks)
-    for kind, count in Counter(
-        c for c, kept in zip(conventions, keep, strict=True) if kept
-    ).items():
-        rows = keep & [c == kind for c in conventions]
-        stated = amplitude or kind.amplitude
-        data[rows] *= _scale(
-            source, time, _mean(data[rows]), slowness[rows].mean(), gauss, stated, remarks
+    time = time_axis(gauss or 0)
+    data = np.array(
+        [interpolate(after, t.data, time) for t, after in zip(traces, times, strict=True)]
+    )
+    transverse = np.full(data.shape, np.nan)
+    for i, twin in enumerate(_transverse(traces, across, remarks)):
+        if twin:
+            transverse[i] = interpolate(
+                twin.time + times[i][0] - traces[i].time[0], twin.data, time
+            )
+    back_azimuth, distance, dates = (
+        np.array([t.header.get(k, np.nan) for t in traces], float) for k in ("baz", "gcarc", "date")
+    )
+    fit = np.array(
+        [t.header.get(kind.fit) or np.nan for t, kind in zip(traces, kinds, strict=True)]
+    )
+    events = EventReceiverFunctions(
+        time, data, np.array(slowness), back_azimuth, 0, transverse, dates
+    )
+
+    screen = Screen(source, [os.path.relpath(t.source, folder) for t in traces], remarks)
+    screen.select(events, distance, selection)
+    is_clear = screen.drop_unusable(events)
+    peaks = np.array([direct_p(time, trace) for trace in data[screen.keep]])
+    if np.mean(peaks < 0) > (0.5 if is_clear else 0.75):
+        raise InputError(
+            f"{source}: direct P is negative in most traces; the polarity is flipped, or they are not radial"
         )
+    typical = screen.keep.copy()
+    typical[typical] = (likeness(time, data[typical]) > MIN_LIKENESS) if is_clear else (peaks > 0)
+    stack = _mean(data[typical])
+    gauss = checked_gauss(source, time, stack, gauss, remarks) if is_clear or not gauss else gauss
+    for kind in dict.fromkeys(kinds):
+        if not (rows := np.array([k == kind for k in kinds]))[screen.keep].any():
+            continue
+        stated, p = amplitude or kind.amplitude, events.slowness[rows]
+        own = np.median(
+            np.nan_to_num(data[rows & typical if (rows & typical).any() else rows]), axis=0
+        )
+        factor = scale(
+            source,
+            time,
+            np.where(np.isnan(stack), np.nan, own),
+            p.mean(),
+            gauss,
+            stated,
+            remarks,
+            is_clear,
+            "kcmpnm" in traces[0].header,
+        )
+        data[rows], transverse[rows] = factor * data[rows], factor * transverse[rows]
         remarks.notes.append(
-            f"{Path(source).name}: {count} receiver functions as written by {kind.title}; a = {gauss:g}; "
-            f"slowness {slowness[rows].min():.3f} to {slowness[rows].max():.3f} s/km"
+            f"{Path(source).name}: {rows.sum()} receiver functions as written by {kind.title}; a = {gauss:g}; "
+            f"slowness {p.min():.3f} to {p.max():.3f} s/km"
             + ("" if kind.slowness else ", computed in ak135")
             + (f"; scaled by {stated}" if stated else "")
         )
-    back_azimuth = np.array([trace.header.get("baz", np.nan) for trace in traces], dtype=float)
-    return EventReceiverFunctions(time, data, slowness, back_azimuth, gauss).subset(keep), site
+    events = replace(events, gauss=gauss)
+    screen.drop_poor(
+        events,
+        fit * (100 if np.nanmax(fit, initial=0) <= 1 else 1),
+        _own_limits(folder) | selection,
+    )
+    pairs = np.isfinite(transverse[screen.keep]).any(axis=1).sum()
+    remarks.notes.append(
+        f"{Path(source).name}: kept {screen.keep.sum()} of {total} receiver functions"
+        + f", {pairs} with a transverse one" * bool(pairs)
+    )
+    return replace(events, transverse=transverse if pairs else None).subset(screen.keep), site
 
 
 def _mean(data: FloatArray) -> FloatArray:
     count = np.isfinite(data).sum(axis=0)
     return np.where(count > 0, np.nansum(data, axis=0) / np.maximum(count, 1), np.nan)
-
-
-def _usable(
-    source: str, names: list[str], time: FloatArray, data: FloatArray, remarks: Remarks
-) -> np.ndarray:
-    """Which traces can be stacked. Each one that cannot is named."""
-    ends = np.where(np.isfinite(data), time, -np.inf).max(axis=1)
-    peaks = np.array([_direct_p(time, trace) for trace in data])
-    sizes = np.nan_to_num(np.abs(data)).max(axis=1)
-    first_of = {trace.tobytes(): i for i, trace in reversed(list(enumerate(data)))}
-    if np.mean(peaks < 0) > 0.5:
-        raise InputError(
-            f"{source}: direct P is negative in most traces, as in {names[int(np.argmin(peaks))]}; "
-            "the polarity is flipped, or they are not radial"
-        )
-    faults = {
-        f"ending under {_SHORTEST:g} s after direct P": ends < _SHORTEST,
-        "holding only zeros": sizes == 0,
-        "with negative direct P (flipped polarity?)": peaks < 0,
-        "over five times as large as the others": sizes > 5 * np.median(sizes),
-        "with next to no direct P (Q/L or transverse?)": peaks < 0.15 * np.median(peaks),
-        "that repeat another": ~np.isin(np.arange(len(data)), list(first_of.values())),
-    }
-    keep = np.ones(len(data), dtype=bool)
-    for fault, found in faults.items():
-        if culprits := [names[i] for i in np.flatnonzero(found & keep)]:
-            keep &= ~found
-            if not keep.any():
-                raise InputError(
-                    f"{source}: no usable trace is left after those {fault}: {some_of(culprits)}"
-                )
-            remarks.warnings.append(f"left out {len(culprits)} traces {fault}: {some_of(culprits)}")
-    if short := [names[i] for i in np.flatnonzero(keep & (ends < _MULTIPLES_END))]:
-        remarks.warnings.append(
-            f"{len(short)} traces end before {_MULTIPLES_END:g} s, too short for some Moho "
-            f"multiples, and count only as far as they go: {some_of(short)}"
-        )
-    return keep
-
-
-def read_waveform(
-    path: Path,
-    remarks: Remarks,
-    gauss: float | None = None,
-    slowness: float | None = None,
-    amplitude: Amplitude | None = None,
-    convention: str | None = None,
-) -> Waveform:
-    """A representative waveform from a table of time, amplitude and σ, or from a SAC file."""
-    sigma = None
-    if is_sac(path):
-        (trace,) = _radial(read_traces(path), remarks)
-        try:
-            kind = CONVENTIONS[recognise(trace, convention)]
-        except InputError:
-            if convention or not (gauss and slowness):
-                raise
-            kind = Convention("the station file", "", 1, None, None, None)
-        time, data = _after_p(trace, kind, []), trace.data
-        gauss = (
-            gauss
-            or trace.header.get(kind.gauss or "")
-            or _measured_gauss(str(path), time, data, remarks)
-        )
-        slowness, amplitude = slowness or kind.slowness_of(trace), amplitude or kind.amplitude
-    else:
-        time, data, sigma = read_series(path, remarks)
-        usual = {"gauss": 2.5, "slowness": REFERENCE_SLOWNESS, "amplitude": '"peak"'}
-        given = zip(usual.items(), (gauss, slowness, amplitude), strict=True)
-        if assumed := [f"{key} = {value}" for (key, value), stated in given if not stated]:
-            remarks.warnings.append(
-                f"{path.name}: assumed {', '.join(assumed)}; state them under [rf_waveform]"
-            )
-        gauss = gauss or 2.5
-        slowness = slowness or REFERENCE_SLOWNESS
-        amplitude = amplitude or "peak"
-    if time[0] > 0.5 or time[-1] < 5 or np.median(np.diff(time)) > 1.5 / gauss:
-        raise InputError(
-            f"{path}: times run from {time[0]:g} to {time[-1]:g} in {time.size} samples; "
-            "they must resolve the trace from direct P at 0 s to 5 s or later"
-        )
-    factor = _scale(str(path), time, data, slowness, gauss, amplitude, remarks)
-    remarks.notes.append(
-        f"{path.name}: representative waveform from {time[0]:g} to {time[-1]:g} s; a = {gauss:g}; "
-        f"slowness {slowness:.4g} s/km; {'without' if sigma is None else 'with'} σ"
-    )
-    return Waveform(time, data * factor, None if sigma is None else sigma * factor, gauss, slowness)
 
 
 def write_event(
@@ -346,6 +309,6 @@ def write_event(
     write_sac(
         path,
         time[known],
-        data[known] / _peak_factor("area", gauss),
+        data[known] / peak_factor("area", gauss),
         **{"kuser0": "Rftn", "user0": gauss, "user4": slowness, "kcmpnm": "R", **header},
     )

@@ -1,16 +1,19 @@
 """Single traces with SAC's header names, from SAC files and from the rf package's formats."""
 
+import calendar
 import io
 import json
+import os
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from mcinv.errors import InputError
+from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 
 from .files import read_bytes, require_at_most, write_file
@@ -25,6 +28,7 @@ _RF_HEADERS = {
     "slowness": "user1",
     "inclination": "user0",
     "back_azimuth": "baz",
+    "distance": "gcarc",
     "station": "kstnm",
     "network": "knetwk",
     "channel": "kcmpnm",
@@ -34,6 +38,9 @@ _RF_HEADERS = {
     "phase": "kuser1",
     "moveout": "kuser2",
 }
+
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +56,7 @@ class Trace:
         if self.data.size < 8 or not np.all(np.diff(self.time) > 0):
             raise InputError(f"{self.source}: too few samples, or no usable sampling interval")
         if bad := int(np.sum(~np.isfinite(self.data))):
-            raise InputError(f"{self.source}: {bad} samples are NaN or infinite; remove the file")
+            raise InputError(f"{self.source}: {bad} samples are NaN or infinite")
 
 
 def _byte_order(raw: bytes) -> str | None:
@@ -87,7 +94,10 @@ def read_traces(path: Path) -> list[Trace]:
         raise
     except (OSError, KeyError, ValueError, TypeError) as error:
         raise InputError(f"{path}: not a whole file of the rf package ({error})") from None
-    cause = "cut short" if len(raw) < _HEADER_BYTES else "another kind of file"
+    is_text = not re.search(rb"[\0-\x08]", raw[:_HEADER_BYTES])
+    cause = (
+        "text" if is_text else "cut short" if len(raw) < _HEADER_BYTES else "another kind of file"
+    )
     raise InputError(f"{path}: not a SAC, HDF5 or Q file; it is {cause}")
 
 
@@ -107,13 +117,28 @@ def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
             header[key] = float(str(value))  # the decimal that the float32 stood for
     if not header.get("leven", 1) or "delta" not in header:
         raise InputError(f"{path}: the samples are not evenly spaced")
+    if 1950 < header.get("nzyear", 0) < 2200 and (header["nzyear"], header.get("nzjday")) != (
+        1970,
+        1,
+    ):
+        seconds = [header.get(key, 0) for key in ("nzjday", "nzhour", "nzmin", "nzsec")] @ np.array(
+            [86_400, 3600, 60, 1]
+        )
+        header["date"] = calendar.timegm((int(header["nzyear"]), 1, 1, 0, 0, 0)) - 86_400 + seconds
+    elif re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\dT\d{6}", path.stem):  # as mcinv rf names them
+        header["date"] = np.datetime64(
+            re.sub(r"(....)(..)(..)T.*", r"\1-\2-\3", path.stem), "s"
+        ).astype(float)
     time = header.get("b", 0.0) + header["delta"] * np.arange(count)
     return Trace(str(path), time, data.astype(float), header)
 
 
 def _from_rf(source: str, data: np.ndarray, stats: Mapping[str, Any], onset: float) -> Trace:
+    from obspy import UTCDateTime
+
     header = {sac: stats[name] for name, sac in _RF_HEADERS.items() if name in stats}
     header |= {"kuser0": "rf", "a": onset}
+    header |= {"date": UTCDateTime(stats["starttime"]).timestamp}
     logged = re.search(r"gauss=([\d.]+)", str(stats.get("_json", "")))
     if gauss := stats.get("gaussian", logged and float(logged[1])):
         header["gauss"] = np.pi * np.sqrt(2) * gauss  # rf gives a standard deviation in Hz
@@ -169,23 +194,54 @@ def write_sac(path: Path, time: FloatArray, data: FloatArray, **header: Any) -> 
     write_file(path, memory.getvalue())
 
 
-def station_of(traces: list[Trace]) -> dict[str, Any]:
-    """The name and position in the headers, which must be those of one station."""
-    sources: dict[str, list[str]] = {}
-    for trace in traces:
-        if code := trace.header.get("kstnm"):
-            sources.setdefault(code, []).append(trace.source)
-    if len(sources) > 1:
-        *others, main = sorted(sources, key=lambda code: len(sources[code]))
-        raise InputError(
-            f"{sources[others[0]][0]}: this is station {others[0]}, but {len(sources[main])} other "
-            f"files are {main}; narrow the path to one station"
-        )
-    header = traces[0].header
-    keys = {"latitude": "stla", "longitude": "stlo", "elevation_m": "stel"}
-    found: dict[str, Any] = {
-        name: float(header[key]) for name, key in keys.items() if key in header
-    }
-    if sources:
-        found["name"] = ".".join(filter(None, [header.get("knetwk"), *sources]))
-    return found
+def passing(items: Sequence[Item], work: Callable[[Item], Made], remarks: Remarks) -> list[Made]:
+    """``work`` on each file or trace. One that is refused is left out by name, unless all are."""
+    made, refused = [], dict[str, list[InputError]]()
+    for item in items:
+        try:
+            made.append(work(item))
+        except InputError as error:
+            refused.setdefault(re.sub(r"[\d.]+", "", str(error).partition(": ")[2]), []).append(
+                error
+            )
+    if not made:
+        raise max(refused.values(), key=len)[0]
+    for errors in refused.values():
+        names = [os.sep.join(Path(str(error).partition(": ")[0]).parts[-2:]) for error in errors]
+        remarks.warnings.append(f"left out {some_of(names)}: {str(errors[0]).partition(': ')[2]}")
+    return made
+
+
+def of_one_kind(
+    traces: list[Trace], kind: Callable[[Trace], Any], fault: str, way_out: str, remarks: Remarks
+) -> list[Trace]:
+    """Without a few strays of another kind. A true mixture is refused. None is of any kind."""
+    counts = Counter(filter(None, map(kind, traces))).most_common()
+    if len(counts) < 2:
+        return traces
+    (main, count), others = counts[0], sum(n for _, n in counts[1:])
+
+    def checked(trace: Trace) -> Trace:
+        if kind(trace) not in (None, "", main):
+            raise InputError(
+                f"{trace.source}: {fault.format(kind(trace))}, not {main} like {count} others; {way_out}"
+            )
+        return trace
+
+    is_few = others <= max(1, count / 10) and others < count
+    return passing(traces, checked, remarks) if is_few else list(map(checked, traces))
+
+
+def one_station(traces: list[Trace], remarks: Remarks) -> tuple[list[Trace], dict[str, Any]]:
+    """The traces of the station, and its name and position in their headers."""
+    way_out = "narrow the path to one station"
+    traces = of_one_kind(
+        traces, lambda t: t.header.get("kstnm"), "this is station {}", way_out, remarks
+    )
+    found: dict[str, Any] = {}
+    for name, key in {"latitude": "stla", "longitude": "stlo", "elevation_m": "stel"}.items():
+        if values := Counter(t.header[key] for t in traces if key in t.header):
+            found[name] = float(values.most_common(1)[0][0])
+    if header := next((t.header for t in traces if t.header.get("kstnm")), None):
+        found["name"] = ".".join(filter(None, [header.get("knetwk"), header["kstnm"]]))
+    return traces, found

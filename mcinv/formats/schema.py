@@ -1,6 +1,7 @@
 """What a station file may say."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -71,22 +72,36 @@ class DispersionSection(Section):
     kind: KindName = "phase"
     mode: Annotated[int, Field(ge=0, le=10)] = 0
     sigma: Annotated[float, Field(gt=0, le=2)] | None = None
-    columns: list[Literal["period", "frequency", "velocity", "sigma", "skip"]] | None = None
+    columns: (
+        list[Literal["period", "frequency", "velocity", "slowness", "sigma", "variance", "skip"]]
+        | None
+    ) = None
 
 
-class EventsSection(Section):
+class TraceSection(Section):
     path: Paths
     convention: ConventionName | None = None
     gauss: Gauss | None = None
     amplitude: Scale | None = None
 
 
-class WaveformSection(EventsSection):
+class EventsSection(TraceSection):
+    exclude: Annotated[list[str], listed] = []
+    distance: tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(le=180)]] | None = None
+    back_azimuth: tuple[float, float] | None = None
+    dates: tuple[date, date] | None = None
+    min_fit: Annotated[float, Field(ge=0, le=100)] | None = None
+    max_before_p: Positive | None = None
+    min_likeness: Annotated[float, Field(ge=-1, le=1)] | None = None
+
+
+class WaveformSection(TraceSection):
     slowness: Annotated[float, Field(ge=SLOWNESS_RANGE[0], le=SLOWNESS_RANGE[1])] | None = None
 
 
 class AutocorrelationSection(Section):
     path: Paths
+    exclude: Annotated[list[str], listed] = []
     component: Annotated[str, _one_of("component", ("Z", "R", "T", "N", "E", "ZR"))] | None = None
     slowness: Annotated[float, Field(ge=0, le=SLOWNESS_RANGE[1])] | None = None
     polarity: Annotated[str, _one_of("polarity", ("natural", "flipped"))] = "natural"

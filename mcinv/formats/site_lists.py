@@ -6,17 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import InputError, Remarks, some_of
 
 from .files import MAX_TEXT_BYTES, read_bytes, require_at_most
-from .table import LATITUDE, LONGITUDE, MAX_ROWS, read_table
-
-PLACE_HEADINGS = {
-    "latitude": LATITUDE,
-    "longitude": LONGITUDE,
-    "network": "net|network",
-    "station": "station|sta|name|code",
-}
+from .table import MAX_ROWS, Table, read_table
 
 
 class ListedStation(NamedTuple):
@@ -45,6 +38,13 @@ def read_inventory(path: Path) -> Any:
         ) from None
 
 
+def place_columns(table: Table, *more: str) -> dict[str, int]:
+    """Those of latitude, longitude, network and station. A name serves where there is no code."""
+    where = table.locate(["latitude", "longitude", *more, "network", "site", "station", "name"])
+    where.pop("site", None)
+    return ({"station": where.pop("name")} if "name" in where else {}) | where
+
+
 def read_station_list(path: Path, remarks: Remarks) -> list[ListedStation]:
     """Each station once. Several epochs or channels in one place are one station."""
     remarks.sources.add(path.absolute())
@@ -56,22 +56,28 @@ def read_station_list(path: Path, remarks: Remarks) -> list[ListedStation]:
         ]
     else:
         table = read_table(path, remarks)
-        where = table.locate(
-            {"site": "site"} | PLACE_HEADINGS | {"elevation": r"elev\w*|stel"}, [], 0
+        where = place_columns(table, "elevation")
+        if missing := sorted({"station", "latitude", "longitude"} - set(where)):
+            has = (
+                f"its headings are {some_of(table.headings, 12)}"
+                if table.headings
+                else "it has no headings"
+            )
+            raise InputError(f"{path}: needs a column headed {' and '.join(missing)}; {has}")
+        table.name_unused(where, is_usual=True)
+        latitude, longitude = (
+            table.measures(where["latitude"], "north"),
+            table.measures(where["longitude"], "east"),
         )
-        if not {"station", "latitude", "longitude"} <= set(where):
-            raise InputError(f"{path}: needs columns headed station, latitude and longitude")
-        latitude, longitude = table.numbers(where["latitude"]), table.numbers(where["longitude"])
-        height = table.numbers(where["elevation"]) if "elevation" in where else latitude * np.nan
-        height *= 1000 if " km " in table.heading(where.get("elevation")) else 1
+        height = latitude * np.nan
+        if "elevation" in where:
+            height = table.numbers(where["elevation"]) * round(
+                1000 * (table.unit(where["elevation"], "length") or 1e-3), 9
+            )
         networks = table.text(where["network"]) if "network" in where else [""] * latitude.size
-        columns = (
-            networks,
-            table.text(where["station"]),
-            latitude.tolist(),
-            longitude.tolist(),
-            height.tolist(),
-        )
+        if "" in (codes := table.text(where["station"])):
+            raise table.error(codes.index(""), "the station has no name")
+        columns = networks, codes, latitude.tolist(), longitude.tolist(), height.tolist()
         rows = [ListedStation(*row) for row in zip(*columns, strict=True)]
     unique = {(row.name, f"{row.latitude:.2f} {row.longitude:.2f}"): row for row in rows}
     remarks.notes.append(f"{path.name}: {len(unique)} stations in {len(rows)} entries")

@@ -11,8 +11,10 @@ from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
 from .prior_files import adjusted, centred, find_centre, find_prior
-from .receiver_functions import read_events, read_waveform
+from .receiver_functions import read_events
 from .schema import StationFile, validated
+from .screening import without
+from .waveforms import read_waveform
 
 
 def read_station(path: PathLike) -> Station:
@@ -49,9 +51,9 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     site: dict[str, Any] = {}
 
     def traces(read: Callable[..., tuple[Any, dict[str, Any]]], section: Any) -> Any:
-        paths = find_files(section.path, folder)
+        paths = without(find_files(section.path, folder), section.exclude, folder, remarks)
         remarks.sources.update(path.absolute() for path in paths)
-        result, found = read(paths, remarks, **section.stated())
+        result, found = read(paths, remarks, **section.stated("exclude"))
         if len({place["name"].split(".")[-1] for place in (site, found) if "name" in place}) > 1:
             raise InputError(f"{path}: the traces mix {site['name']} and {found['name']}")
         site.update(found)
@@ -95,7 +97,8 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         centre=centre,
         options=Options(**file.forward.stated(), **file.likelihood.stated()),
         notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        warnings=(*remarks.doubts, *remarks.warnings),
+        _doubts=tuple(remarks.doubts),
         _sources=frozenset({path.absolute(), *remarks.sources}),
     )
 

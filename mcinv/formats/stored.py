@@ -122,5 +122,6 @@ class ProcessingLog(Stored):
     settings: dict[str, Any]
     accepted: list[str]
     reflections: Estimates
+    orientation: list[dict[str, Any]] | None = None
     notes: list[str]
     warnings: list[str]

@@ -1,80 +1,55 @@
-"""The one reader of text tables, in whatever dialect they were saved, and its writer."""
+"""The one reader of text tables: their columns by name, in mcinv's units. And their writers."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 
-from .files import MAX_TEXT_BYTES, read_text, require_at_most, write_file
+from .dialects import MISSING, NUMBER, Line, parse
+from .files import write_file
+from .headings import NAMES, factor, has, meaning, unit_of
 
-MAX_ROWS, MAX_COLUMNS = 200_000, 200
-_SPARE_LINES, _BYTES_A_ROW, _LONGEST_LINE = 2000, 1000, 50_000
-SIGMA_WORDS = r"sigma|σ|sig|sd|std|stdev|stddev|err|errors?|unc|uncert\w*|deviation|dc|du|dv|se"
-LATITUDE, LONGITUDE = "lat|latitude|stla", "lon|long|longitude|stlo"
-
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+MAX_ROWS = 200_000
 _MISSING_NUMBERS = (-1234.0, -12345.0)  # GeoInverse and SAC
-_ERROR = r"N/A|[A-Z]+(?:/0)?[!?]"  # a spreadsheet's #DIV/0! or #NAME? starts no comment
-_COMMENT = re.compile(rf"^[\s\"]*(#(?!{_ERROR})|%|!|//)")
-_UNITS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
-_LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
-)
-_DELIMITERS = ("|", ";", "\t", " ", ",")  # a tie goes to the first; " " is any white space
 
 
 def number(cell: str) -> float | None:
     """The value of a cell: NaN if it marks a missing value, and None if it is not a number."""
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return np.nan
-    if not _NUMBER.fullmatch(cell):
+    if not NUMBER.fullmatch(cell):
         return None
     value = float(cell.lower().replace(",", ".").replace("d", "e"))
     return np.nan if value in _MISSING_NUMBERS else value if np.isfinite(value) else None
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        cells = [cell.strip("\"'") for cell in line.split()]
-        return [f"{cell} " if cell.endswith(",") else cell for cell in cells]  # "8, 3.1" is CSV
-    if '"' in line and len(line) < csv.field_size_limit():
-        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        parts = line.split(delimiter)
-    cells = [cell.strip().strip("'") for cell in parts]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _numbers_in(cells: Sequence[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-
-
-def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W_]+", heading.lower())
-
-
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells with their line numbers, and the headings above them, if any."""
+    """Rows of cells with their line numbers, the headings if any, and the titles and comments."""
 
     path: Path
+    remarks: Remarks
     rows: list[list[str]]
     lines: list[int]
     headings: list[str]
+    prose: list[Line]
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path} line {self.lines[row]}: {message}")
+
+    def note(self, message: str) -> None:
+        self.remarks.notes.append(f"{self.path.name}: {message}")
+
+    def warn(self, message: str) -> None:
+        self.remarks.warnings.append(f"{self.path.name}: {message}")
 
     def require(self, good: np.ndarray, values: FloatArray, message: str) -> None:
         """Refuse the first row that is not ``good``. ``{}`` in the message is its value."""
@@ -86,170 +61,118 @@ class Table:
     def width(self) -> int:
         return max(map(len, self.rows))
 
+    def heading(self, column: int) -> str:
+        return self.headings[column] if column < len(self.headings) else ""
+
     def text(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
-    def numbers(self, column: int) -> FloatArray:
-        cells = self.text(column)
+    def numbers(self, column: int, cells: list[str] | None = None) -> FloatArray:
+        cells = cells or self.text(column)
         values = [number(cell) for cell in cells]
         if None in values:
             row = values.index(None)
             raise self.error(row, f"{cells[row][:40]!r} in column {column + 1} is not a number")
         return np.array(values, dtype=float)
 
-    def heading(self, column: int | None) -> str:
-        """The lower-case words of a column's heading, with a space on each side of each."""
-        known = column is not None and column < len(self.headings)
-        return f" {' '.join(_words(self.headings[column or 0]))} " if known else ""
+    def unit(self, column: int, kind: str) -> float | None:
+        """The factor to mcinv's unit of this kind; None if the heading states none."""
+        heading = self.heading(column)
+        if not (unit := unit_of(heading)):
+            aside = re.search(r"[(\[](.*?[a-z].*?)[)\]]", heading, re.I)
+            if aside and not has("|".join(NAMES.values()), aside[1]):
+                self.warn(f"{aside[0]} in the heading {heading!r} is not understood as a unit")
+            return None
+        if (value := factor(unit, kind)) is None:
+            raise InputError(f"{self.path}: the heading {heading!r} has no unit of {kind}")
+        return value
 
-    def locate(self, names: Mapping[str, str], order: Sequence[str], needed: int) -> dict[str, int]:
-        """The column of each name: by heading if there are headings, and else by ``order``.
-
-        ``names`` maps each name to a pattern for a word of its heading. The first name to fit a
-        heading takes it, so list ``sigma`` before the value that it is the sigma of.
-        """
-        found: dict[str, int] = {}
-        for column in range(len(self.headings)):
-            fits = [
-                n for n, words in names.items() if re.search(f" ({words}) ", self.heading(column))
-            ]
-            if fits and fits[0] in found:
-                twins = f"{self.headings[found[fits[0]]]!r} and {self.headings[column]!r}"
-                raise InputError(f"{self.path}: the columns {twins} could each be the {fits[0]}")
-            found |= dict.fromkeys(fits[:1], column)
-        if all(name in order and order.index(name) == column for name, column in found.items()):
-            if len(found) < needed or self.width <= len(order):
-                found = dict(zip(order, range(self.width), strict=False))
-        elif len(found) == self.width - 1 and set(found) <= set(order):  # one heading is unknown
-            spare = next(column for column in range(self.width) if column not in found.values())
-            found |= dict.fromkeys(
-                [name for name in order[:needed] if name not in found][:1], spare
+    def measures(self, column: int, kind: str, unstated: float = 1.0) -> FloatArray:
+        """The column in mcinv's unit. With no unit in its heading, the factor is ``unstated``."""
+        scale = self.unit(column, kind) or unstated
+        if scale != 1:
+            self.note(
+                f"multiplied {self.heading(column) or f'column {column + 1}'} by {scale:.6g} for its unit"
             )
-        return found
+        if kind not in ("north", "east"):
+            return self.numbers(column) * scale
+        ends = "NS" if kind == "north" else "EW"
+        cells = [re.sub(rf"(?<=\d)°? ?[{ends}]?$", "", cell) for cell in self.text(column)]
+        signs = [-1 if cell.endswith(ends[1]) else scale for cell in self.text(column)]
+        return self.numbers(column, cells) * signs
 
-    def complete(self, columns: Iterable[int], remarks: Remarks) -> "Table":
+    def locate(
+        self,
+        names: Sequence[str],
+        order: Sequence[str] = (),
+        needed: int = 0,
+        way_out: str = "rename one",
+    ) -> dict[str, int]:
+        """The column of each of the ``names`` that is there; an earlier name has first pick.
+
+        With no headings, the columns are in ``order``. Under a heading that is not understood,
+        only one of the first ``needed`` in that order is assumed, and with a warning.
+        """
+        if not self.headings:
+            for line, text in self.prose if order else ():
+                if line < self.lines[0] and sum(has(NAMES[name], text) for name in names) > 2:
+                    self.warn(
+                        f"line {line} may be headings, but has no name for each column; took "
+                        f"them as {', '.join(order[: self.width])}"
+                    )
+            return dict(zip(order, range(self.width), strict=False))
+        claims: dict[str, list[tuple[bool, int]]] = {}
+        for column, heading in enumerate(self.headings):
+            if found := meaning(heading, list(names)):
+                claims.setdefault(found[0], []).append((not found[1], column))
+        where = {}
+        for name, columns in claims.items():
+            (is_loose, where[name]), *others = sorted(columns)
+            if others and (others[0][0] == is_loose or name == "velocity") and name != "magnitude":
+                twins = f"{self.headings[where[name]]!r} and {self.headings[others[0][1]]!r}"
+                raise InputError(
+                    f"{self.path}: the columns {twins} could each be the {name}; {way_out}"
+                )
+        spare = [column for column in range(self.width) if column not in where.values()]
+        for place, name in enumerate(order[:needed]):
+            if name not in where and (place in spare or len(spare) == 1) and len(where) < needed:
+                where[name] = spare.pop(spare.index(place) if place in spare else 0)
+                self.warn(
+                    f"the heading {self.heading(where[name])!r} is not understood; took it as {name}"
+                )
+        return where
+
+    def name_unused(self, where: Mapping[str, int], is_usual: bool = False) -> None:
+        """Say which columns with anything in them are not used: in a warning, unless that is usual."""
+        unused = [
+            repr(self.heading(column)) if self.heading(column) else column + 1
+            for column in sorted(set(range(self.width)) - set(where.values()))
+            if set(self.text(column)) - {"", "-1234"}
+        ]
+        if unused:
+            (self.note if is_usual else self.warn)(f"column {some_of(unused, 8)} is not used")
+
+    def only(self, good: np.ndarray) -> Self:
+        keep = np.flatnonzero(good)
+        return replace(self, rows=[self.rows[i] for i in keep], lines=[self.lines[i] for i in keep])
+
+    def complete(self, columns: Iterable[int]) -> Self:
         """Without the rows that lack a value in one of these columns, which are named."""
-        good = np.all([np.isfinite(self.numbers(column)) for column in columns], axis=0)
+        good = np.all(
+            [[number(cell) == number(cell) for cell in self.text(c)] for c in columns], axis=0
+        )
         if not good.any():
             raise InputError(f"{self.path}: every row lacks a value")
         if not good.all():
-            lines = some_of(np.array(self.lines)[~good].tolist())
-            remarks.warnings.append(f"{self.path.name}: left out line {lines}, for a missing value")
-        keep = np.flatnonzero(good)
-        rows, numbers = [self.rows[i] for i in keep], [self.lines[i] for i in keep]
-        return Table(self.path, rows, numbers, self.headings)
-
-
-def _headings(above: Sequence[str], delimiter: str, width: int, slots: int) -> list[str]:
-    """The nearest line above the data, be it a comment, that has one name for each column.
-
-    ``slots`` counts any last columns that are empty throughout too.
-    """
-    units: list[str] = []
-    for line in reversed(above):
-        line = _COMMENT.sub("", line)
-        if delimiter == " ":
-            line = re.sub(
-                r"(?<=[^\s)\]])" + _UNITS.pattern, lambda m: "_" + m[1].replace(" ", "_"), line
+            self.warn(
+                f"left out line {some_of(np.array(self.lines)[~good].tolist())}, for a missing value"
             )
-        for attempt in (delimiter, " ", ","):
-            cells = _split(line, attempt)
-            if attempt == " " and len(cells) != width:
-                cells = re.split(r"\s{2,}|\t", line.strip())
-            if attempt == delimiter != " " and len(cells) <= slots:
-                cells = cells[:width]
-            if len(cells) == width and not _numbers_in(cells) and any(map(_words, cells)):
-                if units or not all(
-                    re.fullmatch(r"[(\[]?(k?m/s(ec)?|s|sec|hz|k?m|g/cm.)?[)\]]?", c.lower())
-                    for c in cells
-                ):
-                    return [
-                        f"{c} {u}".strip()
-                        for c, u in zip(cells, units or [""] * width, strict=True)
-                    ]
-                units = cells
-                break
-    return []
-
-
-def _within_limits(path: Path, remarks: Remarks, most: int) -> str:
-    """The text of a file that is seen, without parsing it, to hold about ``most`` rows at most."""
-    lines = most + _SPARE_LINES
-    text = read_text(path, remarks, min(_BYTES_A_ROW * lines, MAX_TEXT_BYTES))
-    if text.count("\n") > lines:  # only those that hold a digit count, up to a point
-        require_at_most(text.count("\n"), 10 * lines, f"lines, for at most {most:,} rows,", path)
-        if next(islice(re.finditer(r"\d.*", text), lines, None), None):
-            require_at_most(lines, most, "rows", path)
-    require_at_most(max(map(len, text.split("\n"))), _LONGEST_LINE, "letters in a line", path)
-    return text
+        return self.only(good)
 
 
 def read_table(path: Path, remarks: Remarks, most: int = MAX_ROWS, skip: int = 0) -> Table:
-    """The rows of a table after ``skip`` lines. A row holds at least two numbers."""
-    lines = _within_limits(path, remarks, most).translate(_LOOKALIKES).split("\n")
-    body = [
-        (n, re.sub(rf"\s[#!](?!{_ERROR}).*", "", line) if '"' not in line else line)
-        for n, line in enumerate(lines, 1)
-        if n > skip and re.search(r"[^\s,;|\"=_*+:`-]", line) and not _COMMENT.match(line)
-    ]
-    sample = [line[:10_000] for _, line in body[-200:]]
-    delimiter = max(_DELIMITERS, key=lambda d: sum(_numbers_in(_split(s, d)) >= 2 for s in sample))
-    rows = [(n, _split(line, delimiter)) for n, line in body]
-    counts = [_numbers_in(cells) for _, cells in rows]
-    usual = int(np.median([count for count in counts if count >= 2] or [0]))
-    if not usual:
-        raise InputError(f"{path}: found no row with two or more numbers")
-
-    # A title may hold a number or two, but a row that is mostly numbers is data, perhaps mistyped.
-    def is_data(i: int) -> bool:
-        cells, after = rows[i][1], rows[min(i + 1, len(rows) - 1)][1]
-        alike = len(cells) == len(after) and counts[i] >= max(usual - 1, 1)
-        alike |= delimiter != " " and counts[i] >= usual  # its last cells may be empty
-        return (counts[i] >= 2 and counts[i] >= len(cells) - 1) or (
-            alike
-            and _numbers_in(after) >= usual
-            and (counts[i] >= 2 or _numbers_in(cells[:1]) == 1)
-        )
-
-    first = next((i for i in range(len(rows)) if is_data(i)), None)
-    if first is None:
-        raise InputError(f"{path}: found no rows of data")
-    if _is_size_line(rows[first][1], [cells for _, cells in rows[first + 1 :]], path):
-        first += 1
-    numbers, cells = [n for n, _ in rows[first:]], [cells for _, cells in rows[first:]]
-    while not any(row[0] for row in cells):  # a spreadsheet's empty first column
-        cells = [row[1:] for row in cells]
-        lines = [line.removeprefix(delimiter) for line in lines]
-    width = max(map(len, cells))
-    require_at_most(width, MAX_COLUMNS, "columns", path)
-    require_at_most(len(cells), most, "rows", path)
-    slots = lines[numbers[0] - 1].count(delimiter) + 1
-    headings = _headings(lines[skip : numbers[0] - 1], delimiter, width, slots)
-    # A line of headings needs no remark, but any other line that is passed over does.
-    if titles := [n for n, _ in rows[: first - bool(headings and first and not counts[first - 1])]]:
-        remarks.notes.append(f"{path.name}: took line {some_of(titles)} as a title or header")
-    table = Table(path, cells, numbers, headings)
-    if (
-        delimiter == " "
-        and len(set(lengths := [len(row) for row in cells])) > 1
-        and cells[0][0] != "SURF96"
-    ):
-        common = int(np.bincount(lengths).argmax())
-        row = next(i for i, length in enumerate(lengths) if length != common)
-        raise table.error(row, f"{lengths[row]} columns, where other rows have {common}")
-    return table
-
-
-def _is_size_line(cells: list[str], rest: list[list[str]], path: Path) -> bool:
-    """GeoInverse starts a table with its numbers of rows and columns."""
-    if len(cells) != 2 or not all(cell.isdecimal() for cell in cells) or not rest:
-        return False
-    rows, columns = map(int, cells)
-    if columns != len(rest[0]) or (columns == 2 and rows != len(rest)):
-        return False
-    if rows != len(rest):
-        raise InputError(f"{path}: the first line announces {rows} rows, but {len(rest)} follow")
-    return True
+    """At most ``most`` rows, after ``skip`` lines."""
+    return Table(path, remarks, *parse(path, remarks, most, skip))
 
 
 def write_table(path: Path, columns: Mapping[str, FloatArray], comment: str = "") -> None:

@@ -152,6 +152,7 @@ def assemble(
     reasons += [*verdict.unfitted(fits), *verdict.unseen(fits), *verdict.rivals(families)]
     main = {name: values[labels == 0] for name, values in quantities.items()}
     reasons += verdict.piled(main, {name: before[name].values for name in quantities})
+    reasons += remarks.doubts
     energy = None
     if station.receiver_functions:
         groups["events"] = _event_group(station, model)
@@ -165,7 +166,7 @@ def assemble(
         station=station.name,
         converged=not slow,
         reliable=not reasons,
-        warnings=[*reasons, *remarks.warnings],
+        warnings=list(dict.fromkeys([*reasons, *remarks.warnings])),
         parameters=parameters,
         families=families,
         reasons=reasons,

@@ -1,14 +1,15 @@
 """An index of one station's waveform files, from which spans of time are read on demand."""
 
 import glob
+import re
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import obspy
 from obspy.core.util.base import ENTRY_POINTS, buffered_load_entry_point
 from obspy.core.util.decorator import uncompress_file
@@ -16,7 +17,9 @@ from obspy.core.util.decorator import uncompress_file
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.sac import is_sac
 
-_COMPONENTS = "ZNE123RT"
+_COMPONENTS = "ZNE123RTUVWABC"
+_SLOWEST = 4.0  # Hz; a slower sensor is used only if there is no other
+_SAME_RATE = 2e-5  # rates this close are one rate, which a clock or a float32 has rounded
 
 
 class Rejection(NamedTuple):
@@ -39,6 +42,7 @@ class Piece:
     start: float
     end: float
     sac: dict[str, Any]
+    rate: float
 
     @property
     def station(self) -> str:
@@ -69,17 +73,59 @@ def _stream(path: Path, **options: Any) -> obspy.Stream:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what matters in them shows as a gap or a bad sample
-            return _read(str(path), **options)
+            stream = _read(str(path), **options)
     except Exception as error:  # ObsPy's readers raise anything, bare Exception included
         raise UnusableError(
             f"cannot read {path.name}: {' '.join(str(error).split())[:120]}"
         ) from None
+    # Where the header names no channel, the file's name may: 001.z, or ABC.BHZ.sac.
+    if named := re.search(rf"[._]((?:[BHES][HL])?[{_COMPONENTS[:8]}])(\.SAC)?$", path.name.upper()):
+        for trace in stream:
+            trace.stats.channel = trace.stats.channel or named[1]
+    return stream
+
+
+def is_waveform(path: Path) -> bool:
+    try:
+        return bool(_stream(path, headonly=True))
+    except UnusableError:
+        return False
+
+
+def _one_at_a_time(pieces: list[Piece]) -> list[Piece]:
+    """Those of the best sensor, and of its like for the times that it does not cover."""
+    sensors: dict[str, list[Piece]] = {}
+    for piece in sorted(pieces, key=lambda piece: piece.sensor):
+        sensors.setdefault(piece.sensor, []).append(piece)
+    seconds = {name: sum(p.end - p.start for p in own) for name, own in sensors.items()}
+
+    def merit(name: str) -> tuple[Any, ...]:
+        own, code = sensors[name], name.rpartition(".")[2]
+        share = round(seconds[name] / max(*seconds.values(), 1), 1)
+        components = min(len({piece.component for piece in own}), 3)
+        return (
+            own[0].rate >= _SLOWEST,
+            components,
+            code[1:] not in "NGM" or not code[1:],
+            share,
+            code in ("BH", "HH"),
+        )
+
+    best, *others = sorted(sensors, key=merit, reverse=True)
+    used = sensors[best]
+    for name in others:
+        if merit(name)[:3] == merit(best)[:3]:
+            starts, ends = np.array([(piece.start, piece.end) for piece in used]).T
+            used = used + [
+                p for p in sensors[name] if not np.any((starts < p.end - 1) & (ends > p.start + 1))
+            ]
+    return used
 
 
 def index(
     paths: Sequence[Path], select: str | None, remarks: Remarks
 ) -> tuple[list[Piece], list[Rejection]]:
-    """The pieces of one sensor, and the files that cannot be read.
+    """The pieces of one sensor at a time, and the files that cannot be read.
 
     ``select`` is a pattern for the SEED id, such as ``*.PB01.*.BH?``.
     """
@@ -93,6 +139,7 @@ def index(
                     t.stats.starttime.timestamp,
                     t.stats.starttime.timestamp + (t.stats.npts - 1) * t.stats.delta,
                     dict(t.stats.get("sac", {})),
+                    t.stats.sampling_rate,
                 )
                 for t in _stream(path, headonly=True)
             ]
@@ -107,24 +154,15 @@ def index(
     if not pieces:
         raise InputError(
             f"{paths[0].parent}: no channel {f'matches {select} and ' * bool(select)}ends in one "
-            f"of {_COMPONENTS}; there are {some_of(found)}"
+            f"of {_COMPONENTS}; there are {some_of(found)}. A channel is named in its header "
+            "(SAC's kcmpnm), or by a suffix such as .z"
         )
     if len(stations := sorted({piece.station for piece in pieces})) > 1:
         raise InputError(
             f"{paths[0].parent}: holds the stations {some_of(stations)}; choose one, as with "
             f"--select '*{stations[0]}.*'"
         )
-    kinds = Counter(sensor for sensor, _ in {(p.sensor, p.component) for p in pieces})
-    seconds = {s: sum(p.end - p.start for p in pieces if p.sensor == s) for s in sorted(kinds)}
-    sensor = max(
-        seconds,
-        key=lambda s: (
-            min(kinds[s], 3),
-            round(seconds[s] / max(*seconds.values(), 1), 1),
-            s[-2:] in ("BH", "HH"),
-        ),
-    )
-    pieces = [piece for piece in pieces if piece.sensor == sensor]
+    pieces = _one_at_a_time(pieces)
     used = sorted({piece.seed_id for piece in pieces})
     remarks.notes.append(f"{len({p.path for p in pieces})} files of {', '.join(used)}")
     if (others := [name for name in found if name not in used]) and not select:
@@ -135,12 +173,17 @@ def index(
 def read(pieces: Sequence[Piece], start: float, end: float) -> dict[str, obspy.Trace]:
     """One trace for each component between two times. A gap is masked."""
     wanted = [piece for piece in pieces if piece.start < end and piece.end > start]
-    stream, ids = obspy.Stream(), {piece.seed_id for piece in wanted}
+    sensor = (
+        max(wanted, key=lambda p: min(p.end, end) - max(p.start, start)).sensor if wanted else ""
+    )
+    stream, ids = obspy.Stream(), {piece.seed_id for piece in wanted if piece.sensor == sensor}
     span = {"starttime": obspy.UTCDateTime(start), "endtime": obspy.UTCDateTime(end)}
     for path in dict.fromkeys(piece.path for piece in wanted):
         stream.extend([t for t in _stream(path, **span) if t.id in ids and t.stats.npts])
     for trace in stream:
-        trace.data = trace.data.astype(float)
+        trace.data, rate = trace.data.astype(float), stream[0].stats.sampling_rate
+        if abs(trace.stats.sampling_rate / rate - 1) < _SAME_RATE:
+            trace.stats.sampling_rate = rate
     try:
         stream.merge(method=1)
     except Exception as error:

@@ -1,8 +1,9 @@
 """Takes each earthquake of a run through one process, across cores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +14,24 @@ from mcinv.runtime.workers import default_jobs, workers
 
 from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
+from .orientation import Epoch, Polarisation, epochs
 from .receiver_functions import Result
 from .records import Record, cut
 from .run import Run
 
-Steps = tuple[Callable[[Event], Record], Callable[[Record], Result], list[Event]]
+Steps = tuple[Callable[..., Record], Callable[[Record], Result], list[Event]]
 
 
-def _one_event(steps: Steps, index: int) -> Result | Rejection:
+def _one_event(
+    steps: Steps, index: int, turns: list[Epoch]
+) -> tuple[Result | Rejection, Polarisation | None, str]:
     read, process, events = steps
+    record = None
     try:
-        return process(read(events[index]))
+        outcome: Result | Rejection = process(record := read(events[index], turns=turns))
     except UnusableError as error:
-        return Rejection(events[index].name, str(error))
+        outcome = Rejection(events[index].name, str(error))
+    return outcome, record.polarisation if record else None, record.doubt if record else ""
 
 
 def all_events(
@@ -49,17 +55,36 @@ def all_events(
     read = partial(
         cut, pieces=run.pieces, site=run.site, selection=run.recipe, rate=rate, needed=needed
     )
-    steps, results = (read, partial(process, recipe=run.recipe), events), []
+    steps = read, partial(process, recipe=run.recipe), events
     with workers(steps, jobs or default_jobs()) as each, progress_bar(progress, True) as show:
-        for i, outcome in enumerate(each(_one_event, [(i,) for i in range(len(events))])):
-            show(f"Processing {len(events)} earthquakes", (i + 1) / len(events))
-            if isinstance(outcome, Result):
-                results.append(outcome)
-            else:
-                run.rejections.append(outcome)
+
+        def all_with(turns: list[Epoch]) -> Iterator[Any]:
+            for i, found in enumerate(
+                each(_one_event, [(i, turns) for i in range(len(events))]), 1
+            ):
+                show(f"Processing {len(events)} earthquakes", i / len(events))
+                yield found
+
+        outcomes, polarisations, doubts = zip(*all_with([]), strict=True)
+        run.orientation = epochs([p for p in polarisations if p])
+        if (
+            wrong := [epoch for epoch in run.orientation if epoch.is_wrong]
+        ) and run.recipe.reorient:
+            outcomes = tuple(found[0] for found in all_with(wrong))
+    run.remarks.warnings += filter(None, dict.fromkeys(doubts))
+    run.remarks.notes += [
+        str(epoch) for epoch in run.orientation if not epoch.is_wrong and epoch.events > 2
+    ]
+    ending = (
+        "this is corrected" if run.recipe.reorient else "correct the metadata, or pass --reorient"
+    )
+    run.remarks.warnings += [f"{epoch}; {ending}" for epoch in wrong]
+    results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
+    run.rejections += [outcome for outcome in outcomes if not isinstance(outcome, Result)]
     if picked := sum(result.is_picked for result in results):
         run.remarks.warnings.append(
-            f"the headers of {picked} records put P outside them, so they were taken as cut around P, which was picked"
+            f"the headers of {picked} records give no origin time or put P outside them, so "
+            "they were taken as cut around P, which was picked"
         )
     return results
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import obspy
@@ -15,7 +16,7 @@ from mcinv.numerics.phase import phase_shifted
 from . import archive
 from .archive import Piece, Rejection, UnusableError
 from .presets import NoiseRecipe
-from .site import Site, to_velocity
+from .site import Site, directions, to_velocity
 
 DAY, HOUR = 86_400, 3600
 RATE = 20
@@ -83,34 +84,32 @@ def _hours(
     return hours
 
 
-def _north_and_east(
+def _upright(
     motion: dict[str, dict[int, FloatArray]],
     traces: dict[str, obspy.Trace],
     site: Site,
     day: Day,
     date: str,
 ) -> None:
-    """Rotate channels 1 and 2, in the hours that both have."""
-    one, two = motion.pop("1", None), motion.pop("2", None)
-    if one is None and two is None:
+    """Turn other axes into Z, N and E, in the hours that they all have."""
+    if not (others := [name for name in motion if name not in "ZNERT"]):
         return
-    from obspy.signal.rotate import rotate2zne  # slow to import, and ZNE does not need it
-
+    parts = {name: motion.pop(name) for name in others}
     try:
-        if one is None or two is None:
-            raise UnusableError("missing component: 1 and 2 cannot be rotated without each other")
-        first, second = (site.orientation(traces[c]) for c in "12")
-        turned = {
-            h: rotate2zne(0 * one[h], 0, -90, one[h], *first, two[h], *second)
-            for h in one
-            if h in two
-        }
-    except (UnusableError, ValueError) as error:
+        axes = site.axes({name: traces[name] for name in others})[0]
+        rows = directions(axes)
+        spanned = np.abs(rows).max(axis=0) > 0.02
+        if spanned.sum() != len(others):
+            raise UnusableError(f"missing component: {', '.join(others)} cannot be rotated alone")
+    except UnusableError as error:
         day.rejections.append(Rejection(f"{date} horizontals", str(error)))
         return
-    motion |= {
-        name: {hour: zne[i] for hour, zne in turned.items()} for i, name in ((1, "N"), (2, "E"))
-    }
+    hours = sorted(set.intersection(*map(set, parts.values())))
+    turned = [
+        np.linalg.inv(rows[:, spanned]) @ [parts[name][hour] for name in axes] for hour in hours
+    ]
+    for i, name in enumerate(compress("ZNE", spanned)):
+        motion[name] = {hour: values[i] for hour, values in zip(hours, turned, strict=True)}
 
 
 def _correlation(hour: FloatArray, recipe: NoiseRecipe) -> FloatArray:
@@ -142,12 +141,10 @@ def correlate_day(
             )
             if component not in traces:
                 raise UnusableError("missing component")
-            motion["Z" if component == "3" else component] = _hours(
-                traces[component], start, span, site, recipe, day
-            )
+            motion[component] = _hours(traces[component], start, span, site, recipe, day)
         except UnusableError as error:
             day.rejections.append(Rejection(f"{date} {component}", str(error)))
-    _north_and_east(motion, traces, site, day, date)
+    _upright(motion, traces, site, day, date)
     for component, hours in motion.items():
         if hours:
             mean = np.mean([_correlation(hour, recipe) for hour in hours.values()], axis=0)

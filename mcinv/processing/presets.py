@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
+from mcinv.data import quality
 from mcinv.errors import InputError, numbers_within
 from mcinv.formats.conventions import GAUSS_RANGE
 from mcinv.priors.units import unknown
@@ -22,6 +23,7 @@ class Selection:
     min_magnitude: float = 0
     min_snr: float = 2
     min_sta_lta: float = 5
+    reorient: bool = False  # correct the horizontals where the P waves contradict the metadata
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,9 @@ class RfRecipe(Selection):
     gauss: float = 2.5
     water_level: float = 0.01
     high_pass: float = 0.03  # Hz
-    min_fit: float = 80  # per cent of the radial's energy
-    max_before_p: float = 0.3  # the largest swing ahead of direct P, over direct P
-    min_likeness: float = 0.6  # correlation with the station's median trace
+    min_fit: float = quality.MIN_FIT
+    max_before_p: float = quality.MAX_BEFORE_P
+    min_likeness: float = quality.MIN_LIKENESS
     resonance: bool = False
 
 

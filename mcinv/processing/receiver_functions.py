@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mcinv.data import quality
 from mcinv.data.filters import band_passed
 from mcinv.formats.receiver_functions import SPAN, time_axis
 from mcinv.forward.model import FloatArray
@@ -13,8 +14,6 @@ from .archive import Rejection, UnusableError
 from .deconvolution import Deconvolution
 from .presets import RfRecipe
 from .records import Record
-
-_FEWEST_FOR_LIKENESS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +62,11 @@ def deconvolve(record: Record, recipe: RfRecipe) -> Result:
     if recipe.min_fit and not fit >= recipe.min_fit:
         raise UnusableError(f"fit: {fit:.1f}% is under {recipe.min_fit:g}%")
     near = radial[(time[reached] > -0.6) & (time[reached] < 2)]
-    if not abs(near[: near.size // 2].min()) < near.max() < 2.5:
+    if not abs(near[: near.size // 2].min()) < near.max() < quality.LARGEST_P:
         raise UnusableError(
             f"direct P: {near[np.argmax(np.abs(near))]:.2f} is negative or too large; check orientation and gains"
         )
-    before = np.abs(radial[time[reached] < -max(1, 2.5 / recipe.gauss)]).max() / near.max()
+    before = quality.before_p(time[reached], radial, recipe.gauss) / near.max()
     if before > recipe.max_before_p:
         raise UnusableError(
             f"energy before P: {before:.2f} of direct P is over {recipe.max_before_p:g}"
@@ -79,12 +78,9 @@ def deconvolve(record: Record, recipe: RfRecipe) -> Result:
 
 def alike(results: list[Result], recipe: RfRecipe) -> tuple[list[Result], list[Rejection]]:
     """Those whose first 10 s correlate with the station's median trace, and the rest."""
-    if len(results) < _FEWEST_FOR_LIKENESS:
+    if len(results) < quality.FEWEST_FOR_LIKENESS:
         return results, []
-    time = time_axis(recipe.gauss)
-    traces = np.array([result.traces["R"][(time > -2) & (time < 10)] for result in results])
-    median = np.median(traces, axis=0)
-    likeness = traces @ median / np.linalg.norm(traces, axis=1) / np.linalg.norm(median)
+    likeness = quality.likeness(time_axis(recipe.gauss), np.array([r.traces["R"] for r in results]))
     pairs = list(zip(results, likeness, strict=True))
     return [r for r, x in pairs if x >= recipe.min_likeness], [
         Rejection(r.name, f"likeness to the stack: {x:.2f} is under {recipe.min_likeness:g}")

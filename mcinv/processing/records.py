@@ -17,11 +17,13 @@ from mcinv.numerics.interpolation import interpolate
 from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
+from .orientation import Epoch, Polarisation, seen_azimuth
 from .presets import Selection
-from .site import Site, to_velocity
+from .site import Site, directions, to_velocity
 
 _BEFORE, _AFTER = 2.0, 20.0  # s about P that a record must cover
 _LONGEST_PRECUT = 200.0  # s; a SAC record up to this long is taken as already cut around P
+_LONGEST_PICKED = 600.0  # s; with no origin time, P is looked for in a record up to this long
 _LEAD = 30.0  # s of noise ahead of P, for the quality checks
 _PICK_MISS = 15.0  # s from ak135; a header's pick that is further off is stale
 
@@ -38,6 +40,8 @@ class Record:
     motion: dict[str, FloatArray]
     is_picked: bool  # whether P had to be found in the samples
     nyquist: float  # of the raw samples, or of these if that is lower
+    polarisation: Polarisation | None
+    doubt: str  # about the headers
 
     @property
     def step(self) -> float:
@@ -88,7 +92,9 @@ def _onset(event: Event, predicted: float) -> float | None:
         return next((pick for pick in picks if abs(pick - predicted) < _PICK_MISS), predicted)
     if inside := [pick for pick in picks if start < pick < end]:
         return inside[0]
-    if end - start > _LONGEST_PRECUT:
+    if np.isnan(predicted) and end - start > _LONGEST_PICKED:
+        raise UnusableError("no origin time: set header o or pick P in header a, or give --events")
+    if np.isfinite(predicted) and end - start > _LONGEST_PRECUT:
         raise UnusableError("no record: P does not lie in its files")
     return None
 
@@ -134,25 +140,30 @@ def _ground_motion(trace: obspy.Trace, site: Site, times: FloatArray, origin: fl
     )
 
 
-def _rotated(
-    traces: dict[str, obspy.Trace], motion: dict[str, FloatArray], site: Site, back_azimuth: float
-) -> dict[str, FloatArray]:
-    from obspy.signal.rotate import rotate2zne, rotate_ne_rt
+def _three(traces: dict[str, obspy.Trace]) -> dict[str, obspy.Trace]:
+    """Three components that are not yet rotated, or none."""
+    usual = next((c for c in ("ZNE", "Z12", "123", "UVW") if set(c) <= set(traces)), None)
+    names = usual or [name for name in traces if name not in "RT"]
+    return {name: traces[name] for name in names} if len(names) == 3 and "R" not in traces else {}
 
-    up = "Z" if "Z" in traces else "3"
-    if "R" not in traces and (pair := next((p for p in ("NE", "12") if set(p) <= set(traces)), "")):
-        try:
-            z, north, east = rotate2zne(
-                *(v for c in up + pair for v in (motion[c], *site.orientation(traces[c])))
-            )
-        except ValueError:
-            raise UnusableError(
-                "bad orientation: the channels do not span three directions"
-            ) from None
-        return dict(zip("ZRT", (z, *rotate_ne_rt(north, east, back_azimuth % 360)), strict=True))
-    return {"Z": -np.sign(site.orientation(traces[up])[1]) * motion[up]} | {
-        c: motion[c] for c in "RT" if c in motion
-    }
+
+def _upright(
+    traces: dict[str, obspy.Trace], motion: dict[str, FloatArray], site: Site, away: complex
+) -> tuple[FloatArray, np.ndarray | None, str, str]:
+    """The motion upward, and north plus i times east; the axes that gave them, and any doubt."""
+    three = _three(traces)
+    axes, doubt = site.axes(three or {c: traces[c] for c in "Z3" if c in traces})
+    setting = f"{next(iter(traces.values())).id[:-1]} {sorted(axes.items())}"
+    if three:
+        up, north, east = np.linalg.solve(directions(axes), [motion[name] for name in axes])
+        return up, north + 1j * east, setting, doubt
+    name, (_, dip) = next(iter(axes.items()))
+    if abs(dip) < 80:
+        raise UnusableError(
+            f"missing component: {name} is not vertical, and cannot be rotated alone"
+        )
+    level = (motion["R"] + 1j * motion.get("T", 0)) * away if "R" in motion else None
+    return -np.sign(dip) * motion[name], level, setting, doubt
 
 
 def cut(
@@ -162,8 +173,12 @@ def cut(
     selection: Selection,
     rate: float,
     needed: str,
+    turns: Sequence[Epoch] = (),
 ) -> Record:
-    """Raises ``UnusableError`` if the event is out of range or lacks a ``needed`` component."""
+    """Raises ``UnusableError`` if the event is out of range or lacks a ``needed`` component.
+
+    ``turns`` are the epochs in which the horizontals are to be corrected.
+    """
     distance, back_azimuth = _geometry(event, site)
     if not selection.distance[0] <= distance <= selection.distance[1]:
         raise UnusableError(
@@ -178,18 +193,14 @@ def cut(
     onset = _onset(event, event.time + arrival[0])
     origin = event.pieces[0].start if onset is None else onset
     span = (
-        (0, _LONGEST_PRECUT)
+        (0, _LONGEST_PICKED)
         if onset is None
         else (min(selection.window[0], -_LEAD), selection.window[1])
     )
     traces = archive.read(event.pieces or pieces, origin + span[0] - 3, origin + span[1] + 3)
     if not traces:
         raise UnusableError("no record at the time of P")
-    has = {
-        "Z": bool(set("Z3") & set(traces)),
-        "R": any(set(p) <= set(traces) for p in ("R", "NE", "12")),
-    }
-    if not all(has[component] for component in needed):
+    if not (_three(traces) or (set("Z3") & set(traces) and ("R" in traces or "R" not in needed))):
         raise UnusableError(f"missing component: there is only {', '.join(sorted(traces))}")
     first = max(span[0], *(t.stats.starttime.timestamp - origin for t in traces.values()))
     last = min(span[1], *(t.stats.endtime.timestamp - origin for t in traces.values()))
@@ -201,13 +212,24 @@ def cut(
         )
     time = np.arange(np.ceil(first * rate), np.floor(last * rate)) / rate
     motion = {name: _ground_motion(trace, site, time, origin) for name, trace in traces.items()}
-    motion = _rotated(traces, motion, site, back_azimuth)
+    away = np.exp(1j * np.radians(back_azimuth + 180))
+    up, level, setting, doubt = _upright(traces, motion, site, away)
     if onset is None:
-        time = time - time[_pick(motion["Z"], 1 / rate)]
+        time = time - time[_pick(up, 1 / rate)]
         if time[-1] < _AFTER / 2:
             raise UnusableError(f"too short: it ends {time[-1]:.0f} s after P")
+    parts, polarisation = {"Z": up}, None
+    if level is not None and ("T" in motion or "R" not in motion):
+        seen = seen_azimuth(time, up, level.real, level.imag)
+        polarisation = Polarisation(origin, setting, back_azimuth + 180, seen)
+        for epoch in (epoch for epoch in turns if epoch.start <= origin <= epoch.end):
+            level = epoch.corrected(level)
+        parts |= {"R": (level / away).real, "T": (level / away).imag}
+    elif level is not None:
+        parts["R"] = motion["R"]
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
-    record = Record(event, distance, back_azimuth, arrival[1], time, motion, onset is None, nyquist)
+    geometry = distance, back_azimuth, arrival[1]
+    record = Record(event, *geometry, time, parts, onset is None, nyquist, polarisation, doubt)
     _require_signal(record, selection)
     return record
 

@@ -1,5 +1,7 @@
 """What every processing run shares: its input, its rejections, its log and its station file."""
 
+import glob
+import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
@@ -15,7 +17,8 @@ from mcinv.formats.station_writer import toml_table, with_tables
 from mcinv.formats.stored import ProcessingLog
 from mcinv.formats.table import write_csv
 
-from .archive import Rejection, index
+from .archive import Rejection, index, is_waveform
+from .orientation import Epoch
 from .site import find_site
 
 _ADDED = "\n# Added by mcinv to a copy of station.toml. Edit that file, not this one.\n"
@@ -24,6 +27,34 @@ _ADDED = "\n# Added by mcinv to a copy of station.toml. Edit that file, not this
 def tally(rejections: Sequence[Rejection]) -> str:
     causes = Counter(reason.split(":")[0] for _, reason in rejections)
     return ", ".join(f"{cause} ({count})" for cause, count in causes.most_common(8))
+
+
+def _records(
+    waveforms: PathLike | Iterable[PathLike], output: Path, remarks: Remarks
+) -> list[Path]:
+    """A folder that holds no seismogram itself stands for all that its subfolders hold."""
+    patterns: list[PathLike] = []
+    for name in [waveforms] if isinstance(waveforms, str | os.PathLike) else waveforms:
+        inner = (
+            [p for p in Path(name).glob("*") if p.is_dir() and p.name[0] != "."]
+            if Path(name).is_dir()
+            else []
+        )
+        if inner and not any(is_waveform(p) for p in Path(name).iterdir() if p.is_file()):
+            name = os.path.join(glob.escape(os.fspath(name)), "**", "*")
+        elif inner and Path(name).resolve() not in (output.resolve(), *output.resolve().parents):
+            remarks.warnings.append(
+                f"{name}: its subfolders {some_of([p.name for p in inner])} are not read; name them too"
+            )
+        patterns.append(name)
+    named = find_files(patterns)
+    if not (paths := [path for path in named if not is_sac(path, MARK, "Rftn")]):
+        raise InputError(f"{some_of(named) or 'waveforms'}: name at least one raw seismogram")
+    if len(paths) < len(named):
+        remarks.notes.append(
+            f"left out {len(named) - len(paths)} files that are results, not records"
+        )
+    return paths
 
 
 class Run:
@@ -41,13 +72,8 @@ class Run:
         other_input: Sequence[PathLike | None] = (),
     ) -> None:
         self.kind, self.recipe, self.remarks, self.folder = kind, recipe, Remarks(), Path(output)
-        named = find_files(waveforms)
-        if not (paths := [path for path in named if not is_sac(path, MARK, "Rftn")]):
-            raise InputError(f"{some_of(named) or 'waveforms'}: name at least one raw seismogram")
-        if len(paths) < len(named):
-            self.remarks.notes.append(
-                f"left out {len(named) - len(paths)} files that are results, not records"
-            )
+        paths = _records(waveforms, self.folder, self.remarks)
+        self.orientation: list[Epoch] = []
         self.reads = [*paths, *(Path(path) for path in (inventory, *other_input) if path)]
         self.output = Output(output, kind, self.reads)
         try:
@@ -79,6 +105,7 @@ class Run:
             raise InputError(
                 f"{self.pieces[0].path.parent}: everything was rejected: {tally(self.rejections)}; "
                 f"see {self.folder / name}"
+                + "".join(f"; {warning}" for warning in self.remarks.warnings)
             )
 
     def _name_in_station_file(self, tables: Sequence[tuple[str, Mapping[str, Any]]]) -> Path:
@@ -118,6 +145,7 @@ class Run:
             settings=asdict(self.recipe),
             accepted=accepted,
             reflections=found,
+            orientation=[epoch._asdict() for epoch in self.orientation] or None,
             notes=self.remarks.notes,
             warnings=self.remarks.warnings,
         )

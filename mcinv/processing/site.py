@@ -1,6 +1,6 @@
 """Where a station is, how its channels point, and how they respond."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import obspy
 
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.site_lists import read_inventory
 from mcinv.forward.model import FloatArray
 
 from .archive import Piece, UnusableError
+
+Axes = dict[str, tuple[float, float]]  # azimuth and dip of each component, in degrees; -90 is up
 
 _NOMINAL = {"Z": (0.0, -90.0), "3": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
@@ -39,26 +41,48 @@ class Site:
             "stel": self.elevation_m,
         }
 
+    def epochs(self, seed_id: str) -> list[Any]:
+        """Of one channel: at its own location or, if that has none, at the only other."""
+        location, code = seed_id.split(".")[2:]
+        named = [c for c in self.channels if c.code == code]
+        own = [c for c in named if c.location_code.strip("-") == location.strip("-")]
+        return own or named * (len({c.location_code for c in named}) == 1)
+
     def channel(self, trace: obspy.Trace) -> Any:
         time = trace.stats.starttime + (trace.stats.endtime - trace.stats.starttime) / 2
-        return next(
-            (c for c in self.channels if c.code == trace.stats.channel and c.is_active(time)), None
-        )
+        return next((c for c in self.epochs(trace.id) if c.is_active(time)), None)
 
-    def orientation(self, trace: obspy.Trace) -> tuple[float, float]:
-        """Azimuth and dip in degrees: from the inventory, the SAC header, or the channel's name."""
-        channel, sac = self.channel(trace), trace.stats.get("sac", {})
-        if channel and channel.azimuth is not None and channel.dip is not None:
-            return float(channel.azimuth), float(channel.dip)
-        nominal = _NOMINAL.get(trace.id[-1].upper())
-        if "cmpaz" in sac and "cmpinc" in sac:
-            dip = float(sac.cmpinc) - 90
-            # Some converters put the dip itself in cmpinc.
-            is_dip = sac.cmpinc < 0 or (abs(dip) > 45) != (nominal is not None and nominal[1] != 0)
-            return float(sac.cmpaz), float(sac.cmpinc) if is_dip else dip
-        if nominal is None:
-            raise UnusableError(f"no azimuth for {trace.stats.channel}: give it with --inventory")
-        return nominal
+    def axes(self, traces: Mapping[str, obspy.Trace]) -> tuple[Axes, str]:
+        """From the inventory, the SAC headers, or the channels' names; and any doubt about them."""
+        listed = {name: self.channel(trace) for name, trace in traces.items()}
+        if all(c and c.azimuth is not None and c.dip is not None for c in listed.values()):
+            axes = {name: (float(c.azimuth), float(c.dip)) for name, c in listed.items()}
+            if not _is_independent(axes):
+                raise UnusableError(
+                    f"bad orientation: the inventory's azimuths and dips, {axes}, are not independent"
+                )
+            return axes, ""
+        headers = {name: trace.stats.get("sac", {}) for name, trace in traces.items()}
+        for use_azimuth, dip_of, doubt in _READINGS:
+            axes = {}
+            for name, sac in headers.items():
+                azimuth, dip = _NOMINAL.get(name, (np.nan, 0.0 if name in "12" else np.nan))
+                azimuth = float(sac.get("cmpaz", azimuth)) if use_azimuth else azimuth
+                if (c := listed[name]) and c.azimuth is not None:
+                    azimuth = float(c.azimuth)
+                axes[name] = (
+                    azimuth,
+                    dip_of(float(sac["cmpinc"])) if dip_of and "cmpinc" in sac else dip,
+                )
+            is_as_named = all(
+                (abs(axes[name][1]) > 45) == (name == "Z") for name in axes if name in "ZNE"
+            )
+            if is_as_named and _is_independent(axes):
+                return axes, doubt
+        unknown = ", ".join(traces[name].stats.channel for name in traces if name not in "ZNE")
+        raise UnusableError(
+            f"no azimuth for {unknown}: give it with --inventory, or in cmpaz and cmpinc"
+        )
 
     def response(self, trace: obspy.Trace) -> Any:
         """None if the inventory has no responses at all."""
@@ -68,6 +92,65 @@ class Site:
         if not (channel and _is_known(channel.response)):
             raise UnusableError(f"no response: none for {trace.stats.channel} at this time")
         return channel.response
+
+
+# Ways to read SAC's angles, until one makes sense: whether cmpaz counts, the dip from cmpinc, the doubt.
+_READINGS: tuple[tuple[bool, Any, str], ...] = (
+    (True, lambda cmpinc: abs(cmpinc) - 90, ""),
+    (
+        True,
+        lambda cmpinc: -abs(cmpinc),
+        "cmpinc is not measured from up, as SAC defines it; took it from level, with Z up",
+    ),
+    (True, None, "cmpinc makes no sense, so the dips are taken from the channels' names"),
+    (
+        False,
+        None,
+        "cmpaz and cmpinc make no sense, so the directions are taken from the channels' names",
+    ),
+)
+
+
+def directions(axes: Axes) -> FloatArray:
+    """``[component, up or north or east]``."""
+    azimuth, dip = np.radians(list(axes.values())).T
+    return np.column_stack(
+        [-np.sin(dip), np.cos(dip) * np.cos(azimuth), np.cos(dip) * np.sin(azimuth)]
+    )
+
+
+def _is_independent(axes: Axes) -> bool:
+    rows = directions(axes)
+    return bool(np.isfinite(rows).all() and np.linalg.det(rows @ rows.T) > 0.05)
+
+
+def _mismatches(site: Site, pieces: Sequence[Piece]) -> Iterator[str]:
+    """Where the inventory has a channel, but not as the records have it."""
+    for piece in pieces:
+        location, code = piece.seed_id.split(".")[2:]
+        epochs, named = (
+            site.epochs(piece.seed_id),
+            sorted({c.location_code for c in site.channels if c.code == code}),
+        )
+        if not named:
+            yield f"has no channel {code[:-1]}?, so its orientation is taken from its header or name"
+        elif location.strip("-") not in [name.strip("-") for name in named]:
+            taken = (
+                "that is taken"
+                if epochs
+                else "none is taken, and the channels are taken to point as named"
+            )
+            yield (
+                f"has {code[:-1]}? under the location code {' and '.join(map(repr, named))}, but "
+                f"the records have {location!r}; {taken}"
+            )
+        if epochs and not any(
+            c.is_active(obspy.UTCDateTime((piece.start + piece.end) / 2)) for c in epochs
+        ):
+            spans = some_of(
+                [f"{str(c.start_date)[:10]} to {str(c.end_date or 'now')[:10]}" for c in epochs]
+            )
+            yield f"has no epoch of {code[:-1]}? for some records, only {spans}; they are taken to point as named"
 
 
 def _is_known(response: Any) -> bool:
@@ -100,7 +183,7 @@ def find_site(
         abs(latitude or 0) <= 90 and abs(longitude or 0) <= 360
     ):
         raise InputError("give both latitude and longitude, in degrees")
-    network, code, location = pieces[0].seed_id.split(".")[:3]
+    network, code = pieces[0].seed_id.split(".")[:2]
     sac = next((piece.sac for piece in pieces if "stla" in piece.sac), {})
     position = [float(str(sac[key])) if key in sac else None for key in ("stla", "stlo", "stel")]
     channels = []
@@ -118,12 +201,8 @@ def find_site(
             (s for s in epochs if s.is_active(obspy.UTCDateTime(pieces[0].start))), epochs[-1]
         )
         position = [float(now.latitude), float(now.longitude), float(now.elevation)]
-        channels = [
-            c
-            for s in epochs
-            for c in s
-            if c.location_code.strip("-") == location and pieces[0].sensor.endswith(c.code[:-1])
-        ]
+        codes = {piece.seed_id.split(".")[3] for piece in pieces}
+        channels = [c for s in epochs for c in s if c.code in codes]
     if latitude is not None:
         position[:2] = latitude, longitude
     if any(_is_known(channel.response) for channel in channels):
@@ -132,4 +211,10 @@ def find_site(
         remarks.notes.append(
             "no instrument response is known, so the components are taken to share one"
         )
-    return Site(pieces[0].station, position[0], position[1], position[2], tuple(channels))
+    site = Site(pieces[0].station, position[0], position[1], position[2], tuple(channels))
+    if inventory and any(epoch.channels for epoch in epochs):
+        unrotated = [piece for piece in pieces if piece.component not in "RT"]
+        remarks.warnings += [
+            f"{inventory.name} {text}" for text in dict.fromkeys(_mismatches(site, unrotated))
+        ]
+    return site

@@ -25,7 +25,7 @@ def fingerprint(*inputs: Any) -> str:
                 {
                     f.name: getattr(value, f.name)
                     for f in dataclasses.fields(value)
-                    if f.name not in ("notes", "warnings", "_sources")
+                    if f.name not in ("notes", "warnings") and f.name[0] != "_"
                 }
             )
         elif isinstance(value, dict | list | tuple):

@@ -10,18 +10,12 @@ from scipy.spatial import KDTree
 
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import read_text
-from mcinv.formats.site_lists import PLACE_HEADINGS
-from mcinv.formats.table import LATITUDE, LONGITUDE, SIGMA_WORDS, Table, read_table
+from mcinv.formats.site_lists import place_columns
+from mcinv.formats.table import Table, read_table
 from mcinv.forward.model import FloatArray
 
 from .sphere import points
 
-_MAP_HEADINGS = {
-    "sigma": SIGMA_WORDS,
-    "latitude": LATITUDE,
-    "longitude": LONGITUDE,
-    "velocity": r"c|u|v|vel\w*|value|phase|group",
-}
 _MOST_NODES = 2_000_000
 _FLATTENING = 1 / 298.257
 
@@ -42,16 +36,21 @@ class VelocityMap:
         return weights @ self.values[index] / weights.sum() if distance[0] <= self.spacing else None
 
 
+def _by_heading(table: Table) -> dict[str, int]:
+    where = table.locate(
+        ["sigma", "latitude", "longitude", "velocity", "value"], way_out="set columns"
+    )
+    return ({"velocity": where.pop("value")} if "value" in where else {}) | where
+
+
 def _map_columns(table: Table, given: Sequence[str] | None, is_percent: bool) -> dict[str, int]:
     if given or is_percent:
         where = {
             name: i for i, name in enumerate(given or ["latitude", "longitude", "skip", "velocity"])
         }
-    elif not (where := table.locate(_MAP_HEADINGS, [], 0)).keys() >= {
-        "latitude",
-        "longitude",
-        "velocity",
-    }:
+    elif not (where := _by_heading(table)).keys() >= {"latitude", "longitude", "velocity"}:
+        if table.headings:
+            table.warn(f"the headings {', '.join(table.headings)} are not all understood")
         could_be_latitude = [np.nanmax(np.abs(table.numbers(i))) <= 90 for i in (0, 1)]
         if sum(could_be_latitude) != 1 or table.width != 3:
             raise InputError(
@@ -87,18 +86,26 @@ def read_map(
     table = read_table(path, remarks, _MOST_NODES)
     where = _map_columns(table, columns, "PVELREF" in header)
     names = [name for name in ("latitude", "longitude", "velocity", "sigma") if name in where]
-    table = table.complete([where[name] for name in names], remarks)
-    latitude, longitude, *values = (table.numbers(where[name]) for name in names)
+    table = table.complete([where[name] for name in names])
+    latitude, longitude = (
+        table.measures(where["latitude"], "north"),
+        table.measures(where["longitude"], "east"),
+    )
+    values = [table.numbers(where[name]) for name in names[2:]]
     table.require(
         np.abs(latitude) <= 90, latitude, "latitude {} is impossible; check the column order"
     )
     how = ""
+    table.name_unused(where, is_usual=True)
     if "PVELREF" in header:
         values[0] = float(header["PVELREF"]) * (1 + values[0] / 100)
         how = "; from per cent, at geocentric latitudes"
         latitude = np.degrees(np.arctan(np.tan(np.radians(latitude)) / (1 - _FLATTENING) ** 2))
-    elif np.median(values[0]) > 100:
-        values, how = [column / 1000 for column in values], "; turned from m/s"
+    else:
+        scale = table.unit(where["velocity"], "speed") or (
+            1e-3 if np.median(values[0]) > 100 else 1
+        )
+        values = [table.measures(where[name], "speed", scale) for name in names[2:]]
     table.require(
         (values[0] > 0.1) & (values[0] < 8), values[0], "velocity {} is neither km/s nor m/s"
     )
@@ -127,7 +134,7 @@ class Estimates:
                     f"{path}: has no column {name!r}; its columns are {', '.join(table.headings)}"
                 )
         used = [headings.index(name.lower()) for name in (column, sd) if isinstance(name, str)]
-        where = table.locate(PLACE_HEADINGS, [], 0)
+        where = place_columns(table)
         place = (
             []
             if "station" in where
@@ -135,11 +142,13 @@ class Estimates:
         )
         if "station" not in where and len(place) < 2:
             raise InputError(f"{path}: needs a column headed station, or latitude and longitude")
-        table = table.complete([*used, *place], remarks)
+        table = table.complete([*used, *place])
         self._mean = table.numbers(used[0])
         self._sd = table.numbers(used[1]) if isinstance(sd, str) else np.full(self._mean.size, sd)
         table.require(self._sd > 0, self._sd, "an sd of {} is not possible")
-        self._tree = KDTree(points(*map(table.numbers, place))) if place else None
+        self._tree = (
+            KDTree(points(*map(table.measures, place, ("north", "east")))) if place else None
+        )
         codes = zip(
             *(table.text(where[key]) for key in ("network", "station") if key in where), strict=True
         )

@@ -119,3 +119,62 @@ def test_a_heading_names_the_kind_and_may_not_contradict_the_station_file(tmp_pa
 def test_real_surf96_keeps_every_pick():
     curves = read_dispersion(shared("data/snu/nnall.dsp"), Remarks())
     assert {c.name: c.period.size for c in curves} == {"rayleigh_phase": 371, "rayleigh_group": 65}
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("period Vg sigma\n" + rows("{:g} {:g} {:g}"), "rayleigh_group"),
+        ("T(s) Vgroup(km/s) std\n" + rows("{:g} {:g} {:g}"), "rayleigh_group"),
+        ("Period Love phase velocity Error\n" + rows("{:g} {:g} {:g}"), "love_phase"),
+        ("# Love wave group velocity\n" + rows("{:g} {:g} {:g}"), "love_group"),
+        ("Rayleigh, first overtone\nT,c,sd\n" + rows("{:g},{:g},{:g}"), "rayleigh_phase_mode1"),
+        (
+            "wave,type,mode,period,velocity,sigma\n" + rows("L,U,2,{:g},{:g},{:g}"),
+            "love_group_mode2",
+        ),
+        (rows("MFT96 L U 0 {:g} {:g} {:g} 500 90 COMMENT: A B"), "love_group"),
+        (
+            "period velocity variance\n" + rows("{:g} {:g} {:g}", CLEAN ** [1, 1, 2]),
+            "rayleigh_phase",
+        ),
+        ("period,velocity,2sigma\n" + rows("{:g},{:g},{:g}", CLEAN * [1, 1, 2]), "rayleigh_phase"),
+        (
+            "period (ms);v (m/s);error (m/s)\n" + rows("{:g};{:g};{:g}", CLEAN * 1000),
+            "rayleigh_phase",
+        ),
+        (
+            "Hz slowness(s/m) sigma\n"
+            + "".join(f"{1 / t} {1e-3 / c} {1e-3 * s / c**2}\n" for t, c, s in CLEAN),
+            "rayleigh_phase",
+        ),
+    ],
+)
+def test_headings_and_titles_are_believed(tmp_path, text, name):
+    path = write(tmp_path, "a.txt", text)
+    assert read_dispersion(path, Remarks())[0].name == name
+    assert_allclose(read(path)[0], CLEAN)
+
+
+@pytest.mark.parametrize("heading", ["weight", "snr", "quality"])
+def test_a_third_column_that_is_no_sigma_is_named_and_not_used(tmp_path, heading):
+    path, remarks = (
+        write(tmp_path, "a.txt", f"period velocity {heading}\n" + rows("{:g} {:g} {:g}")),
+        Remarks(),
+    )
+    assert read_dispersion(path, remarks)[0].sigma is None
+    assert heading in remarks.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows("1 {0:g} {0:g} {1:g} 3.6 85 22"), "set columns"),
+        (rows("{:g} {:g}", CLEAN ** [1, -1, 1]), "for slowness set columns"),
+        ("# Mode 0\n10 3.1\n20 3.5\n# Mode 1\n10 4.1\n20 4.5", "divide it by mode"),
+        ("period,velocity (Hz)\n10,3.1\n20,3.5", "no unit of speed"),
+    ],
+)
+def test_a_refusal_names_the_way_out(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path, "a.txt", text))

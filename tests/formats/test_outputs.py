@@ -251,7 +251,7 @@ def test_an_oversized_file_is_refused_before_it_is_parsed(name, line, text, here
     write(Path(), "curve.toml", "dispersion.path = 'c.txt'")
     write(Path(), "wave.toml", "rf_waveform.path = 'c.txt'")
     write(Path(), "list.toml", "station_list = 'c.txt'")
-    monkeypatch.setattr("mcinv.formats.table._split", None)
+    monkeypatch.setattr("mcinv.formats.dialects._split", None)
     monkeypatch.setattr("obspy.read_events", lambda *_: pytest.fail("it was parsed"))
     status, message = run_here(*line.split())
     assert (status, name in message, "the limit of" in message) == (2, True, True), message

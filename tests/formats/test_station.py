@@ -80,7 +80,7 @@ def test_text_cannot_become_a_spreadsheet_formula(tmp_path):
     assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=cmd(),-1.5"
 
 
-@pytest.mark.parametrize(("name", "events"), [("snu", 17), ("h55a", 70), ("q20a", 31)])
+@pytest.mark.parametrize(("name", "events"), [("snu", 17), ("h55a", 68), ("q20a", 31)])
 def test_init_writes_a_working_station_file(tmp_path, name, events):
     folder = shutil.copytree(shared(f"data/{name}"), tmp_path / name, copy_function=shutil.copyfile)
     folder.chmod(0o755)

@@ -1,0 +1,121 @@
+"""What the pulse of direct P says of a receiver function's scale and Gaussian width."""
+
+import numpy as np
+
+from mcinv.data.quality import LARGEST_P, direct_p
+from mcinv.errors import InputError, Remarks
+from mcinv.forward.model import FloatArray
+from mcinv.numerics.interpolation import interpolate
+
+from .conventions import Amplitude
+
+# A pulse's own a over the stated one. Sediment and a narrow band widen it, but nothing sharpens it.
+_PLAUSIBLE, _POSSIBLE = (0.55, 1.3), (0.3, 1.8)
+
+
+def peak_factor(amplitude: Amplitude, gauss: float) -> float:
+    return np.sqrt(np.pi) / gauss if amplitude == "area" else 1.0
+
+
+def _apparent_vs(time: FloatArray, data: FloatArray, slowness: float, gauss: float) -> float:
+    """Vs of the top few km, from the first seconds' area (Svenningsen & Jacobsen 2007)."""
+    half = max(2.0, 4 / gauss)
+    t = np.linspace(-half, half, 201)
+    values = interpolate(time, data, t)
+    values = np.nan_to_num(np.where(np.isnan(values), values[::-1], values))
+    window = np.cos(np.pi * t / (2 * half)) ** 2
+    ratio = values @ window / (np.exp(-((gauss * t) ** 2)) @ window)
+    return float(np.sin(np.arctan(ratio) / 2) / slowness)
+
+
+def scale(
+    source: str,
+    time: FloatArray,
+    data: FloatArray,
+    slowness: float,
+    gauss: float,
+    amplitude: Amplitude | None,
+    remarks: Remarks,
+    is_clear: bool = True,
+    is_labelled: bool = False,
+) -> float:
+    """The factor that gives a unit spike peak 1, once the trace is seen to be a sound R/Z.
+
+    A stack that is not clear of noise cannot show what kind of trace it is. Nor is one
+    refused as of another kind if it is labelled as radial.
+    """
+    peak, largest = direct_p(time, data), float(np.nanmax(np.abs(data)))
+    if peak < 0:
+        raise InputError(
+            f"{source}: direct P is negative; the polarity is flipped, so multiply by -1"
+        )
+    options: list[Amplitude] = [amplitude] if amplitude else ["peak", "area"]
+    vs = {o: _apparent_vs(time, data * peak_factor(o, gauss), slowness, gauss) for o in options}
+    chosen = min(vs, key=lambda option: abs(vs[option] - 3.4))  # km/s, a usual upper crust
+    peak *= peak_factor(chosen, gauss)
+    is_weak = peak < 0.4 * largest * peak_factor(chosen, gauss) or (
+        peak < 0.15 and vs[chosen] < 0.7
+    )
+    if is_weak:
+        message = (
+            f"{source}: there is next to no direct P at time zero, as on a Q/L, SV/P or transverse "
+            "trace, with a wrong time origin, or under very slow sediment; mcinv fits R/Z"
+        )
+        if is_clear and not is_labelled:
+            raise InputError(message)
+        remarks.doubts.append(message)
+    if peak > LARGEST_P:
+        raise InputError(
+            f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"
+        )
+    if not amplitude:
+        remarks.warnings.append(
+            f'{source}: the scale is not stated; took amplitude = "{chosen}", which puts Vs near '
+            f"the surface at {vs[chosen]:.1f} km/s; set amplitude to be sure"
+        )
+    elif vs[chosen] > 4.2 and is_clear:
+        remarks.warnings.append(
+            f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s '
+            "near the surface; check the scale, and that the traces are not normalised"
+        )
+    return peak_factor(chosen, gauss)
+
+
+def _pulse_gauss(time: FloatArray, data: FloatArray) -> float | None:
+    """From the flank ahead of direct P, which no later arrival can disturb."""
+    at_zero = np.interp(0, time, data)
+    start = np.max(time[(time < 0) & ~(data > 0.15 * at_zero)], initial=time[0])
+    t = np.linspace(start, 0, 30)
+    flank = interpolate(time, data, t)
+    bend = np.polyfit(t, np.log(flank), 2, w=flank)[0] if start < 0 and np.all(flank > 0) else 0
+    return round(float(np.sqrt(-bend)), 2) if -400 < bend < -0.09 else None
+
+
+def checked_gauss(
+    source: str, time: FloatArray, data: FloatArray, stated: float | None, remarks: Remarks
+) -> float:
+    """The stated width, with a word if the pulse belies it; with none stated, the pulse's."""
+    known = np.isfinite(data)
+    time, data = time[known], data[known]
+    if is_half := bool(stated) and time[0] > -0.5 / (stated or 1):  # it starts at P, so mirror it
+        time, data = -time[::-1], data[::-1]
+    found = _pulse_gauss(time, data)
+    hint = "π√2 times the rf package's gauss"
+    if not stated:
+        if not found:
+            raise InputError(f"{source}: the files do not hold the Gaussian width; set gauss")
+        remarks.warnings.append(
+            f"{source}: the files do not hold the Gaussian width; took a = {found:g} from the shape "
+            f"of direct P; set gauss ({hint}) to be sure"
+        )
+        return found
+    ratio = max(found / stated, is_half) if found else 1
+    if not _PLAUSIBLE[0] < ratio < _PLAUSIBLE[1]:
+        message = (
+            f"{source}: gauss is {stated:g}, but the pulse of direct P has the width of a = "
+            f"{found:g}; a is {hint}"
+        )
+        (remarks.warnings if _POSSIBLE[0] < ratio < _POSSIBLE[1] else remarks.doubts).append(
+            message
+        )
+    return stated
