@@ -44,7 +44,8 @@ class LayeredModel:
     ``qp`` and ``qs`` hold one value a layer for the whole batch; without them it is elastic.
 
     ``moho``, ``basement`` and ``ground`` count the layers above the Moho, above the crystalline
-    crust, and above the sediment (that is, of ice and water).
+    crust, and above the sediment (that is, of ice and water). A gradual Moho takes up ``transition``
+    layers on each side.
 
     >>> model = LayeredModel([30, 0], [6.2, 8.0], [3.55, 4.5], [2.75, 3.3], moho=1)
     >>> float(model.depths[model.moho])
@@ -60,6 +61,7 @@ class LayeredModel:
     moho: int | None = None
     basement: int = 0
     ground: int = 0
+    transition: int = 0
 
     def __post_init__(self) -> None:
         for name in (*_PROPERTIES, "qp", "qs"):

@@ -34,6 +34,14 @@ def _mean_vs(model: LayeredModel, offset: float) -> FloatArray:
     return (weights * model.vs).sum(axis=-1) / weights.sum(axis=-1)
 
 
+def _lower_crust_ratio(model: LayeredModel) -> FloatArray:
+    """S over P time through the lowest third of the crystalline crust."""
+    crust = np.s_[..., model.basement : model.moho_index]
+    bases = np.cumsum(model.thickness[crust], axis=-1)
+    inside = np.clip(bases - bases[..., -1:] * 2 / 3, 0, model.thickness[crust])
+    return (inside / model.vs[crust]).sum(axis=-1) / (inside / model.vp[crust]).sum(axis=-1)
+
+
 QUANTITIES = {
     "moho_depth": Quantity("Moho depth", "km", lambda m: _thickness(m, 0, m.moho_index)),
     "sediment_thickness": Quantity(
@@ -51,6 +59,12 @@ QUANTITIES = {
         "Lowermost-crust Vs", "km/s", lambda m: _mean_vs(m, -_MOHO_WINDOW)
     ),
     "uppermost_mantle_vs": Quantity("Uppermost-mantle Vs", "km/s", lambda m: _mean_vs(m, 0)),
+    "lower_crust_vpvs": Quantity("Lower-crust Vp/Vs", "1", _lower_crust_ratio),
+    "moho_width": Quantity(
+        "Moho width",
+        "km",
+        lambda m: _thickness(m, m.moho_index - m.transition, m.moho_index + m.transition),
+    ),
     "ice_thickness": Quantity(
         "Ice thickness", "km", lambda m: (m.thickness * (m.vs > 0))[..., : m.ground].sum(axis=-1)
     ),
@@ -63,9 +77,9 @@ QUANTITIES = {
 
 
 def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
-    """Moho depth, crustal Vp/Vs and the rest, by name. Ice and water appear only if present."""
+    """Moho depth, crustal Vp/Vs and the rest, by name. Ice, water and a Moho's width appear only if present."""
     fluid = model.batch.vs[0, : model.ground] == 0
-    absent = {"pmp_time", "sms_time"}
+    absent = {"pmp_time", "sms_time"} | (set() if model.transition else {"moho_width"})
     absent |= {"ice_thickness"} if fluid.all() else set()
     absent |= set() if fluid.any() else {"water_thickness"}
     return {name: quantity.of(model) for name, quantity in QUANTITIES.items() if name not in absent}

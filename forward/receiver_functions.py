@@ -13,7 +13,8 @@ class ReceiverFunctions:
     The spectrum is summed straight onto those times, using only the frequencies that the Gaussian
     passes. ``quick`` takes the shortest transform that strong damping allows. That is exact to
     1e-3 of direct P as long as the receiver function is causal, which it is unless sediment
-    rings on the vertical component too.
+    rings on the vertical component too. ``synthesis`` turns a spectrum into the trace, and
+    ``slopes`` into its derivative in time.
     """
 
     def __init__(self, times: ArrayLike, gauss: float, *, quick: bool = False) -> None:
@@ -29,11 +30,13 @@ class ReceiverFunctions:
         weights = np.exp(1j * np.outer(times, omega) - (omega / (2 * gauss)) ** 2)
         weights *= step / (np.sqrt(np.pi) * gauss)  # a unit spike has peak 1
         weights[:, 0] /= 2
-        self._synthesis = np.hstack([weights.real, -weights.imag]).T
+        self.synthesis, self.slopes = (
+            np.hstack([w.real, -w.imag]).T for w in (weights, 1j * omega * weights)
+        )
 
     def __call__(self, model: LayeredModel, slowness: ArrayLike) -> FloatArray:
         """Amplitudes as ``[model, time]``."""
-        return spectral_ratio(model, slowness, self.grid).T @ self._synthesis
+        return spectral_ratio(model, slowness, self.grid).T @ self.synthesis
 
 
 def receiver_function(

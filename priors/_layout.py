@@ -13,10 +13,11 @@ from mcinv.forward.model import FloatArray, LayeredModel
 
 from .ranges import PriorError, Range
 from .rules import DENSITY_RULES, VP_RULES
-from .shapes import weights
+from .shapes import rough_modes, weights
 from .units import MAX_LAYERS, PARAMETER_KEYS, ROLES, Unit
 
 _SHARE = Range(0.1, 1)  # so one free layer is at most ten times as thick as another
+_MODE = Range(-4, 4, 0, 1)
 _SLACK = 1e-9  # lets a constraint hold with equality, as for a thickness fixed at zero
 
 
@@ -66,12 +67,27 @@ def _polynomial(c: FloatArray, x: FloatArray) -> FloatArray:
     return total
 
 
+@kernel
+def _match_ratio(
+    thickness: FloatArray, vp: FloatArray, vs: FloatArray, ratio: FloatArray, first: int, end: int
+) -> None:
+    """Scale Vp in some layers, so that their S time over their P time is just ``ratio``."""
+    for i in range(len(vp)):
+        p_time = s_time = 1e-300
+        for j in range(first, end):
+            p_time += thickness[i, j] / vp[i, j]
+            s_time += thickness[i, j] / vs[i, j]
+        for j in range(first, end):
+            vp[i, j] *= ratio[i] * p_time / s_time
+
+
 class _Points:
     """Vp, Vs and density at fixed places in the units, for a batch of free parameters."""
 
     def __init__(self, columns: Sequence[dict[str, FloatArray]], free: FloatArray) -> None:
         table = {key: np.concatenate([column[key] for column in columns]) for key in columns[0]}
         self._velocity, self._ratio = (table["velocity"] @ free).T, (table["ratio"] @ free).T
+        self._factor = (table["factor"] @ free).T
         self._vp, self._density = table["vp"].T.copy(), table["density"].T.copy()
         self._is_p, self._is_poisson, self._is_water = (
             np.flatnonzero(table[key]) for key in ("is_p", "is_poisson", "is_water")
@@ -84,7 +100,7 @@ class _Points:
             ratio[:, self._is_poisson] = np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
         if self._is_p.size:
             vs[:, self._is_p] /= ratio[:, self._is_p]
-        vp = ratio * vs + _polynomial(self._vp, vs)
+        vp = ratio * vs + _polynomial(self._vp, vs) * (values @ self._factor)
         if self._is_water.size:
             vs[:, self._is_water] = 0
         return vp, vs, _polynomial(self._density, vs)
@@ -105,11 +121,16 @@ class Layout:
                 self.ranges |= zip(parameter_names(units, unit, key), unit.ranges(key), strict=True)
             if unit.shape == "layers":
                 self.ranges |= dict.fromkeys(self._shares(unit), _SHARE)
+            self.ranges |= dict.fromkeys(self._modes(unit), _MODE)
         self._form = dict(zip(self.ranges, np.eye(len(self.ranges)), strict=True))
         self.free = [name for name, item in self.ranges.items() if item.free]
-        constants = [0 if item.free else item.low for item in self.ranges.values()]
+        constants = [
+            0 if item.free else max(item.low, 0 if name.endswith("_thickness") else -np.inf)
+            for name, item in self.ranges.items()
+        ]
         self._to_free = np.column_stack([*(self._form[name] for name in self.free), constants])
         del self.ranges["1"]
+        self.floor = np.array([0 if name.endswith("_thickness") else -np.inf for name in self.free])
         self._rising: list[tuple[str, FloatArray]] = []  # forms that must not be negative
         self._lay_out_layers()
         self._lay_out_constraints()
@@ -118,6 +139,10 @@ class Layout:
     def _shares(unit: Unit) -> list[str]:
         """Free layers divide their unit's thickness in proportion to these."""
         return [f"{unit.name}_share_{i + 1}" for i in range(len(unit.velocity))]
+
+    @staticmethod
+    def _modes(unit: Unit) -> list[str]:
+        return [f"{unit.name}_mode_{i + 1}" for i in range(unit.modes or 0) if unit.roughness]
 
     def _forms(self, unit: Unit, *keys: str) -> FloatArray:
         names = [name for key in keys for name in parameter_names(self._units, unit, key)]
@@ -136,9 +161,16 @@ class Layout:
         if not len(ratios):
             ratios = self._form["1"][None] * (unit.role == "water")
         density = DENSITY_RULES[unit.density] if isinstance(unit.density, str) else None
+        velocity, ratio = (weights(unit.shape, len(v), position) @ v for v in (values, ratios))
+        if modes := [self._form[name] for name in self._modes(unit)]:
+            velocity = velocity + (unit.roughness or 0) * rough_modes(len(modes), position) @ modes
+        if unit.vpvs_gradient:
+            ratio = ratio + (position[:, None] - 0.5) * self._forms(unit, "vpvs_gradient")
         return {
-            "velocity": weights(unit.shape, len(values), position) @ values,
-            "ratio": weights(unit.shape, len(ratios), position) @ ratios,
+            "velocity": velocity,
+            "ratio": ratio,
+            "factor": rows
+            * (self._forms(unit, "vp_factor") if unit.vp_factor else self._form["1"]),
             "vp": rows * (VP_RULES[unit.vpvs] if isinstance(unit.vpvs, str) else np.zeros(5)),
             "density": rows * np.array(density or (unit.density, 0, 0, 0, 0)),
             "is_p": rows * bool(unit.vp),
@@ -185,6 +217,12 @@ class Layout:
         above = {role: sum(ROLES.index(u.role) < i for u in owners) for i, role in enumerate(ROLES)}
         self._ground, self._basement = above["sediment"], above["crust"]
         self._moho = (above["moho"] + above["mantle"]) // 2
+        self._transition = self._moho - above["moho"]
+        self._graded = []  # the layers of each unit with a gradient in Vp/Vs, and the form of its mean
+        for unit in (unit for unit in self._units if unit.vpvs_gradient):
+            first, count = owners.index(unit), owners.count(unit)
+            end = self._moho if first + count == above["moho"] else first + count
+            self._graded.append((first, end, self._forms(unit, "vpvs")[0] @ self._to_free))
 
     def _lay_out_constraints(self) -> None:
         sides, self._jumps = [], []
@@ -207,8 +245,11 @@ class Layout:
         thickness = (values @ self._extent) * share
         if self._same_unit is not None:
             thickness /= share @ self._same_unit
-        markers = self._moho, self._basement, self._ground
-        return LayeredModel(thickness, *self._layers(values), self._qp, self._qs, *markers)
+        markers = self._moho, self._basement, self._ground, self._transition
+        vp, vs, density = self._layers(values)
+        for first, end, ratio in self._graded:
+            _match_ratio(thickness, vp, vs, values @ ratio, first, end)
+        return LayeredModel(thickness, vp, vs, density, self._qp, self._qs, *markers)
 
     def holds(self, values: FloatArray) -> np.ndarray:
         """``[model, constraint]``: whether each of ``constraints`` is met."""

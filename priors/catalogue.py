@@ -56,6 +56,10 @@ def _with_base(tables: Mapping[str, Any]) -> dict[str, Any]:
             for rivals in {"thickness", "bottom"}, {"vs", "vp"}, {"vpvs", "poisson"}:
                 if rivals & set(value):
                     inherited = {k: v for k, v in inherited.items() if k not in rivals}
+            if "vpvs" in value or "poisson" in value:  # these varied a ratio that is now replaced
+                inherited = {
+                    k: v for k, v in inherited.items() if k not in ("vp_factor", "vpvs_gradient")
+                }
             value = inherited | value
         merged[key] = value
     return merged

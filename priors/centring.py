@@ -46,7 +46,7 @@ def centred_ranges(units: Sequence[Unit], model: LayeredModel) -> dict[str, Any]
     spans, ranges = _spans(units, model), {}
     for unit in (unit for unit in units if unit.name in spans):
         top, base = spans[unit.name]
-        for key in PARAMETER_KEYS if base > top else ("thickness",):
+        for key in _SD if base > top else ("thickness",):
             count = len(unit.ranges(key))
             # One value is the unit's mean; several are its values from top to base.
             depths = top + (base - top) * np.linspace(0.001, 0.999, count if count > 1 else 50)

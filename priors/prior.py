@@ -13,7 +13,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from ._layout import Layout, parameter_names
 from .centring import centred_ranges
 from .ranges import PriorError, Range, parse_range
-from .units import PARAMETER_KEYS, Unit, unknown
+from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, unknown
 
 _TRIAL = 20_000  # draws between the bounds, to learn what share the constraints allow
 _LEAST_SHARE = 2e-4  # under this share a prior counts as nearly empty
@@ -51,7 +51,7 @@ class Prior:
 
     def _values(self, points: FloatArray) -> FloatArray:
         values = np.ones((len(points), len(self.names) + 1))
-        values[:, :-1] = points
+        values[:, :-1] = np.maximum(points, self._layout.floor)
         return values
 
     def _unconstrained(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
@@ -126,9 +126,9 @@ class Prior:
                             ranges[i] = parse_range(bounds[given], ranges[i])
                         except PriorError as error:
                             raise PriorError(f"{given}: {error}") from None
-                        changes[key] = (
-                            ranges[0] if key in ("thickness", "bottom") else tuple(ranges)
-                        )
+                        changes[key] = ranges[0] if key in SINGLE_KEYS else tuple(ranges)
+            if "vpvs" in changes and unit.vp_factor:  # it varied the rule that is now replaced
+                changes["vp_factor"] = None
             units.append(replace(unit, **changes))
         for name in sorted(set(bounds) - known):
             raise PriorError(unknown(f"parameter of the prior {self.name!r},", name, sorted(known)))

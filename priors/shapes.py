@@ -28,3 +28,14 @@ def weights(shape: str, count: int, position: FloatArray) -> FloatArray:
     if shape == "layers":
         return np.eye(count)[np.minimum((position * count).astype(int), count - 1)]
     return _bspline(count, position)  # one value is a constant, and two are a line
+
+
+def rough_modes(count: int, position: FloatArray) -> FloatArray:
+    """``[position, mode]``: with unit normal weights they sum to a profile of about unit variance.
+
+    They are cosines, as a random profile's principal modes nearly are. The first three are left to
+    the unit's shape, and the power of the rest falls as for a correlation over a tenth of the unit.
+    """
+    order = np.arange(3, count + 3)
+    power = 1 / (1 + (0.1 * np.pi * order) ** 2)
+    return np.sqrt(2 * power / power.sum()) * np.cos(np.pi * np.outer(position, order))

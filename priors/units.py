@@ -14,12 +14,14 @@ MAX_LAYERS = 500
 
 # What each kind of parameter can physically be. Values outside are mistakes, often of units.
 _LIMITS = {
-    "thickness": (0.0, 1000.0),
+    "thickness": (-100.0, 1000.0),
     "bottom": (0.0, 1000.0),
     "vs": (0.05, 7.0),
     "vp": (0.2, 11.5),
     "vpvs": (1.2, 10.0),
     "poisson": (0.0, 0.495),
+    "vpvs_gradient": (-0.5, 0.5),
+    "vp_factor": (0.8, 2.0),
 }
 
 
@@ -43,6 +45,10 @@ class Unit:
     ``increasing`` orders the values with depth. ``jump`` makes Vs and density rise across the
     unit's top. A ``"bridge"`` runs linearly from the unit above to its own one value or, if it
     has none, to the unit below. With the role ``"moho"`` it is centred on the Moho.
+
+    A thickness under zero is none, so a range that reaches there gives a chance of no unit at all.
+    ``roughness`` is the sd, in km/s, of so many ``modes`` about the shape. ``vpvs_gradient`` is the
+    ratio at the base minus that at the top, and ``vp_factor`` multiplies the Vp of a rule.
     """
 
     name: str
@@ -61,6 +67,10 @@ class Unit:
     grading: float = 1.0
     increasing: bool = False
     jump: bool = False
+    roughness: float | None = None
+    modes: int | None = None
+    vpvs_gradient: Range | None = None
+    vp_factor: Range | None = None
 
     def __post_init__(self) -> None:
         choices: list[tuple[str, Any, Any]] = [
@@ -83,6 +93,7 @@ class Unit:
             f"layers must be a whole number from 1 to {MAX_LAYERS}",
         )
         self._check_parameters()
+        self._check_variations()
 
     def _check_parameters(self) -> None:
         count = len(self.velocity)
@@ -116,6 +127,27 @@ class Unit:
                     f"{key} {item.spelled()} goes beyond the possible {low:g} to {high:g}",
                 )
 
+    def _check_variations(self) -> None:
+        if self.roughness is not None:
+            self._require(
+                is_number(self.roughness) and 0 <= self.roughness <= 0.3,
+                "roughness must be from 0 to 0.3 km/s",
+            )
+            self._require(
+                not self.roughness or self.shape not in ("bridge", "layers"),
+                f"a {self.shape} shape takes no roughness",
+            )
+        if self.roughness:
+            self._require(
+                isinstance(self.modes, int) and 0 < self.modes < self.layers,
+                "roughness needs a whole number of modes, fewer than its layers",
+            )
+        self._require(not self.vp_factor or isinstance(self.vpvs, str), "vp_factor needs a Vp rule")
+        self._require(
+            not self.vpvs_gradient or (bool(self.vs) and len(self.ranges("vpvs")) == 1),
+            "vpvs_gradient needs vs, and one range for vpvs",
+        )
+
     def _require(self, condition: bool, message: str) -> None:
         if not condition:
             raise PriorError(f"unit {self.name!r}: {message}")
@@ -146,6 +178,7 @@ class Unit:
 
 
 PARAMETER_KEYS = tuple(_LIMITS)
+SINGLE_KEYS = "thickness", "bottom", "vpvs_gradient", "vp_factor"  # each takes one range
 
 
 def parse_unit(name: str, table: Mapping[str, Any]) -> Unit:
@@ -161,7 +194,7 @@ def parse_unit(name: str, table: Mapping[str, Any]) -> Unit:
     for key in set(PARAMETER_KEYS) & set(table):
         value = table[key]
         try:
-            if key in ("thickness", "bottom"):
+            if key in SINGLE_KEYS:
                 arguments[key] = parse_range(value)
             elif isinstance(value, list) and not (len(value) == 2 and all(map(is_number, value))):
                 arguments[key] = tuple(map(parse_range, value))

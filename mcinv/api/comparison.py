@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.observations import Station
-from mcinv.errors import InputError
+from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.outputs import Output
+from mcinv.formats.prior_files import other_prior
 from mcinv.formats.station import as_station
 from mcinv.formats.stored import Ranking
 from mcinv.likelihood.term import Term
@@ -95,7 +96,8 @@ def compare(
     if isinstance(priors, str) or len(priors) < 2:
         raise InputError("a comparison needs at least two priors")
     station = as_station(station)
-    # Any bad prior stops it now.
+    chosen = [other_prior(prior, station, Remarks()) for prior in priors]  # a bad one stops it now
+    station = replace(station, options=station.options.under(*chosen))
     targets, remarks = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
     names = [target.prior.name for target in targets]
     folders = {name: safe_name(name) for name in names}

@@ -1,6 +1,7 @@
 """From a survey's results to a 3-D model."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -263,6 +264,12 @@ def grid_survey(
         f"{shape[1]} cells. Cells over {volume.reach:.0f} km from any of them are masked.",
         f"All {emc.DATUM}.",
     ]
+    if len(recipes := Counter(member.recipe for member in volume.used)) > 1:
+        mixture = "; ".join(f"{count} under {recipe}" for recipe, count in recipes.most_common())
+        notes.append(
+            f"Warning: the stations were inverted in different ways ({mixture}), so their "
+            "errors are not alike. If that is not meant, run the survey again."
+        )
     if against := None if crust1 is None else _against_crust1(maps, Path(crust1)):
         note = "The Moho minus CRUST1.0's is {mean:+.1f} km (sd {sd:.1f} km); they correlate at {correlation:.2f}."
         notes.append(note.format(**against))

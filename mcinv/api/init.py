@@ -16,7 +16,7 @@ _SITE = """# Paths are relative to this file. `mcinv check` says what is underst
 # longitude = 0.0
 """
 _PRIOR = """[prior]
-name = "wu2024"   # `mcinv priors` lists the others
+name = "continental"   # `mcinv priors` lists the others
 # moho_depth = [20, 60]   # any bound can be overridden
 """
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.observations import Station
+from mcinv.data.observations import DEFAULT_PRIOR, Station
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.checkpoint import Checkpoint
 from mcinv.formats.files import PathLike
@@ -43,6 +43,7 @@ def prepare(
         list(station.notes), list(station.warnings), list(station._doubts), set(station._sources)
     )
     chosen = station.prior if prior is None else other_prior(prior, station, remarks)
+    station = replace(station, options=station.options.under(chosen))
     target = LogPosterior(chosen, [*station_terms(station, remarks), *terms])
     if not target.terms and (station.receiver_functions or station.waveform):
         raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")
@@ -51,6 +52,11 @@ def prepare(
         f"prior {chosen.name}: {len(chosen.names)} free parameters"
         + (f"; Moho between {moho.low:g} and {moho.high:g} km" if moho else "")
     )
+    if station.options.errors == "independent":
+        remarks.notes.append(
+            "errors are taken as independent, so the error bars hold only for an earth that the prior "
+            'can represent; errors = "shared" under [likelihood] allows for more'
+        )
     if station.dispersion:
         earth = "spherical" if station.options.spherical else "flat"
         remarks.notes.append(
@@ -154,10 +160,12 @@ def invert(
         raise InputError(unknown("sampler", sampler, get_args(Sampler)))
     require_whole(seed=seed, jobs=jobs, chains=chains, max_steps=max_steps)
     station = as_station(station)
-    if sampler == "wu2024" and station.options.energy == "matched":
-        station = replace(
-            station, options=replace(station.options, energy="paper", energy_weight=None)
-        )
+    if sampler == "wu2024":  # the recipe has the paper's energy and, by default, its prior
+        options = replace(station.options, errors="independent")
+        if options.energy == "matched":
+            options = replace(options, energy="paper", energy_weight=None)
+        prior = prior or ("wu2024" if station.prior.name == DEFAULT_PRIOR else None)
+        station = replace(station, options=options)
     with threadpool_limits(1):
         target, remarks = prepare(station, prior, terms)
         settings = {
@@ -166,16 +174,15 @@ def invert(
             "chains": int(chains),
             "max_steps": max_steps,
             "prior": target.prior.name,
-            **asdict(station.options),
+            **asdict(station.options.under(target.prior)),
         }
         checkpoint = claim = None
         if output is not None:
             claim = Output(output, "posterior", remarks.sources, report)
             # Likelihood values stand in for what cannot be hashed: the code, and a user's terms.
+            stated = {key: value for key, value in settings.items() if key != "errors"}
             probe = target.log_likelihood(target.draw(16))
-            checkpoint = Checkpoint(
-                claim.folder, fingerprint(station, target.prior, settings, probe)
-            )
+            checkpoint = Checkpoint(claim.folder, fingerprint(station, target.prior, stated, probe))
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
             record = assemble(station, target, draws, settings, remarks)

@@ -20,6 +20,7 @@ from mcinv.priors.units import unknown
 from mcinv.stacking import free_velocity
 from mcinv.stacking.classic import Settings, classic
 from mcinv.stacking.core import WU_WEIGHTS
+from mcinv.stacking.halves import disagreements
 from mcinv.stacking.reliability import reliability
 from mcinv.stacking.search import Estimate, axis
 from mcinv.stacking.sequential import sequential
@@ -197,7 +198,10 @@ def hk_stack(
     with threadpool_limits(1):
         estimate = _run(station, method, settings, np.random.default_rng(seed))
     notes = list(station.notes)
-    estimate.reasons += station._doubts
+    estimate.reasons += [
+        *station._doubts,
+        *disagreements(max(station.receiver_functions, key=lambda band: band.gauss)),
+    ]
     if len(station.receiver_functions) > 1:
         notes.append(
             "the widest band is stacked"

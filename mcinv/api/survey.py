@@ -8,6 +8,7 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
+from mcinv.data.observations import Station
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.netcdf import read_attributes
@@ -62,11 +63,14 @@ class Survey:
         )
 
 
-def _stored(folder: Path, key: str) -> Summary | None:
+def _stored(folder: Path, key: str, station: Station) -> Summary | None:
     """The result in the folder, if it is whole and was made from this input."""
     try:
         summary = Summary.read(folder / "summary.json")
     except InputError:
+        return None
+    has_errors = station.dispersion or station.receiver_functions or station.waveform
+    if has_errors and summary.errors != station.options.under(station.prior).errors:
         return None
     marker = Profile.of(folder, summary)
     return (
@@ -87,7 +91,7 @@ def _one_station(
         row |= {"latitude": station.latitude, "longitude": station.longitude}
         claim = Output(folder, "posterior", station._sources, report)
         key = fingerprint(station, settings, version("mcinv"))
-        if not (info := (reused := _stored(folder, key))):
+        if not (info := (reused := _stored(folder, key, station))):
             record = invert(station, jobs=1, output=folder, report=False, **settings)._record
             info, moho = record.summary, record.summary.parameters["moho_depth"]["mean"]
             with Output(folder, "profile").staged() as scratch:

@@ -11,9 +11,14 @@ from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.numerics.phase import phase_shifted
 from mcinv.priors import Prior, named_prior
 
+DEFAULT_PRIOR = "continental"
 REFERENCE_SLOWNESS = 0.06  # s/km; that of a representative waveform (Wu et al. 2024)
 KM_PER_DEGREE = 111.19493
 KM_PER_RADIAN = 6371.0
+
+
+# Marks a field that the first release lacked. While it is None, digests are as they were.
+_ADDED = {"added": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +71,8 @@ class EventReceiverFunctions(Traces):
     """
 
     gauss: float = 2.5
-    transverse: FloatArray | None = None
-    dates: FloatArray | None = None
+    transverse: FloatArray | None = field(default=None, metadata=_ADDED)
+    dates: FloatArray | None = field(default=None, metadata=_ADDED)
 
     def subset(self, chosen: np.ndarray) -> Self:
         more = (
@@ -83,6 +88,7 @@ class Waveform:
     A stack records how it was made, so that a synthetic can be treated alike: it is like a trace
     of the given ``slowness`` whose times were divided by ``stretch`` and whose amplitude was
     multiplied by ``gain``. ``correlation`` is that of its noise, at lags of whole time steps.
+    ``timing`` is the sd of the share by which its times may be stretched, as by a dip.
     """
 
     time: FloatArray
@@ -93,6 +99,7 @@ class Waveform:
     stretch: float = 1.0
     gain: float = 1.0
     correlation: FloatArray | None = None
+    timing: float | None = field(default=None, metadata=_ADDED)
 
 
 @dataclass(frozen=True)
@@ -152,6 +159,12 @@ class Options:
     window: float = 10.0
     energy: Literal["matched", "paper", "off"] = "matched"
     energy_weight: float | None = None
+    errors: Literal["shared", "independent"] | None = field(default=None, metadata=_ADDED)
+
+    def under(self, *priors: Prior) -> Self:
+        """Unless the file says, errors are shared, but for the paper's prior by itself."""
+        is_papers = all(prior.name == "wu2024" for prior in priors)
+        return replace(self, errors=self.errors or ("independent" if is_papers else "shared"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +184,7 @@ class Station:
     waveform: Waveform | None = None
     autocorrelations: tuple[Autocorrelations, ...] = ()
     constraints: tuple[Constraint, ...] = ()
-    prior: Prior = field(default_factory=lambda: named_prior("wu2024"))
+    prior: Prior = field(default_factory=lambda: named_prior(DEFAULT_PRIOR))
     bounds: dict[str, object] = field(default_factory=dict)
     centre: LayeredModel | None = None
     options: Options = field(default_factory=Options)

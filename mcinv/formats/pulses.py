@@ -11,6 +11,7 @@ from .conventions import Amplitude
 
 # A pulse's own a over the stated one. Sediment and a narrow band widen it, but nothing sharpens it.
 _PLAUSIBLE, _POSSIBLE = (0.55, 1.3), (0.3, 1.8)
+_FASTEST = 4.8  # km/s; the amplitudes are impossible if they need this Vs at the surface
 
 
 def peak_factor(amplitude: Amplitude, gauss: float) -> float:
@@ -74,7 +75,7 @@ def scale(
             f"the surface at {vs[chosen]:.1f} km/s; set amplitude to be sure"
         )
     elif vs[chosen] > 4.2 and is_clear:
-        remarks.warnings.append(
+        (remarks.doubts if vs[chosen] > _FASTEST else remarks.warnings).append(
             f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s '
             "near the surface; check the scale, and that the traces are not normalised"
         )

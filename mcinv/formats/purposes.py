@@ -51,7 +51,14 @@ PURPOSES = {
             "mean_model.mod": r"\AMODEL\.01\n[^\n]*: mean model from mcinv\n",
         }
         | _report(
-            "The crust beneath", "profile", "fits", "events", "marginals", "tradeoffs", "chains"
+            "The crust beneath",
+            "profile",
+            "fits",
+            "events",
+            "directions",
+            "marginals",
+            "tradeoffs",
+            "chains",
         ),
     ),
     "stack": Purpose(

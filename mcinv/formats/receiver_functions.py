@@ -293,7 +293,11 @@ def read_events(
         f"{Path(source).name}: kept {screen.keep.sum()} of {total} receiver functions"
         + f", {pairs} with a transverse one" * bool(pairs)
     )
-    return replace(events, transverse=transverse if pairs else None).subset(screen.keep), site
+    return replace(
+        events,
+        transverse=transverse if pairs else None,
+        dates=dates if np.isfinite(dates).any() else None,
+    ).subset(screen.keep), site
 
 
 def _mean(data: FloatArray) -> FloatArray:

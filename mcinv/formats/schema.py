@@ -137,6 +137,7 @@ class LikelihoodSection(Section):
     window: Annotated[float, Field(ge=3, le=50)] = 10.0
     energy: Literal["matched", "paper", "off"] = "matched"
     energy_weight: Positive | None = None
+    errors: Literal["shared", "independent"] | None = None
 
 
 class StationFile(Section):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import Constraint, Options, Station
+from mcinv.data.observations import DEFAULT_PRIOR, Constraint, Options, Station
 from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import read_autocorrelations
@@ -76,7 +76,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
 
     settings = dict(file.prior)
-    prior = find_prior(str(settings.pop("name", "wu2024")), remarks, folder)
+    prior = find_prior(str(settings.pop("name", DEFAULT_PRIOR)), remarks, folder)
     name, given = site.pop("name", None), file.station.stated()
     if name and "name" in given and name.split(".")[-1].upper() not in given["name"].upper():
         remarks.warnings.append(f"the station is named {given['name']}, but its traces say {name}")

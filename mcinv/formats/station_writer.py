@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import Station
+from mcinv.data.observations import DEFAULT_PRIOR, Station
 from mcinv.errors import Remarks
 
 from .autocorrelations import write_autocorrelation
@@ -100,7 +100,7 @@ def write_station(station: Station, folder: Path, comment: str, optional: Statio
     """The data of ``optional`` are written too, but their tables are left switched off."""
     site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}
     tables = [f"# {comment}\n", toml_table("[station]", site), *_written(station, folder)]
-    if station.prior.name != "wu2024" or station.bounds:
+    if station.prior.name != DEFAULT_PRIOR or station.bounds:
         tables.append(toml_table("[prior]", {"name": station.prior.name, **station.bounds}))
     if more := _written(optional, folder):
         tables += [

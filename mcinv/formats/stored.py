@@ -64,11 +64,17 @@ class Summary(Stored):
     reasons: list[str] = field(default_factory=list)  # the warnings that make it unreliable
     fits: dict[str, dict[str, Any]] | None = None
     energy: dict[str, float] | None = None
+    directions: dict[str, Any] | None = None  # what dip and anisotropy the events show
     location: dict[str, float | None] | None = None
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     sampling: dict[str, Any] | None = None
     versions: dict[str, str] | None = None
+
+    @property
+    def errors(self) -> str:
+        """The likelihood's model of errors. The first release had only one."""
+        return str(self.settings.get("errors", "independent"))
 
 
 @dataclass(frozen=True, kw_only=True)

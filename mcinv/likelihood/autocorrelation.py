@@ -110,15 +110,8 @@ class AutocorrelationFit(Term):
             ]
         )
 
-    def _moho_gain(self, models: LayeredModel) -> float:
-        """How much of the log-likelihood is lost if the crust goes on down in place of the mantle."""
-        index = np.minimum(np.arange(models.layers), models.moho_index - 1)
-        vp, vs, density = (values[:, index] for values in (models.vp, models.vs, models.density))
-        without = replace(models, vp=vp, vs=vs, density=density)
-        return float(np.median(self.log_likelihood(models) - self.log_likelihood(without)))
-
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
-        fits, gain = [], self._moho_gain(models[:: max(len(models.vs) // 100, 1)])
+        fits = []
         for slowness, item, plain, _ in self._scaled(models):
             name = (2 * item.component)[:2]
             labels = {
@@ -127,7 +120,6 @@ class AutocorrelationFit(Term):
                 "x_label": "Lag (s)",
                 "y_label": "Correlation",
                 "weight": item.weight,
-                "moho_gain": gain,
             }
             name = f"autocorrelation_{name.lower()}"
             fits.append(item.noise.fit(name, item.lags, item.observed, plain, rng, **labels))

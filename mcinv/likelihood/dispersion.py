@@ -9,11 +9,13 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
-from .noise import stated_noise
+from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
 
 USUAL_SIGMA = 0.03  # km/s, or H/V; where a curve states none
 _LEAST_SIGMA = 0.005
+# Tomography and sideways smoothing err alike at nearby periods: this share, over so much in log period.
+_SHARED, _SHARED_OVER = 0.5, 0.7
 # A dense curve is computed at periods this far apart in log period, and interpolated.
 _NODE_SPACING = 0.11
 
@@ -47,16 +49,37 @@ class Dispersion(Term):
         self._noise = [
             stated_noise(c.sigma, c.period.size, USUAL_SIGMA, _LEAST_SIGMA) for c in curves
         ]
+        if options.errors == "shared":
+            self._noise = [
+                SharedNoise(noise, np.log(curve.period) / _SHARED_OVER, _SHARED)
+                for noise, curve in zip(self._noise, curves, strict=True)
+            ]
+        # However many picks a curve has, its misfit is a quadratic in the values at its nodes.
+        self._reduced = [
+            np.linalg.qr(noise.whiten(np.vstack([matrix, -curve.value])).T)[1].T.copy()
+            for curve, noise, matrix in zip(curves, self._noise, self._to_data, strict=True)
+        ]
+
+    def whitened(self, models: LayeredModel) -> list[FloatArray]:
+        """For each curve, independent residuals ``[model, value]`` whose squares sum to its misfit."""
+        return [
+            v @ r[:-1] + r[-1] for v, r in zip(self._solver(models), self._reduced, strict=True)
+        ]
+
+    def in_noise(self, models: LayeredModel) -> list[FloatArray]:
+        """The same, over the noise scale that the first model's misfit implies."""
+        return [
+            white / max(noise.floor, float(np.linalg.norm(white[0]) / np.sqrt(noise.sigma.size)))
+            for noise, white in zip(self._noise, self.whitened(models), strict=True)
+        ]
 
     def predict(self, models: LayeredModel) -> list[FloatArray]:
         return [v @ matrix for v, matrix in zip(self._solver(models), self._to_data, strict=True)]
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         total = np.zeros(len(models.vs))
-        for curve, noise, values in zip(
-            self._curves, self._noise, self.predict(models), strict=True
-        ):
-            total += noise.log_likelihood(noise.whiten(curve.value - values))
+        for noise, white in zip(self._noise, self.whitened(models), strict=True):
+            total += noise.log_likelihood(white)
         return total
 
     def residuals(self, models: LayeredModel) -> FloatArray:

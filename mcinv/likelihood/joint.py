@@ -1,32 +1,61 @@
 """The terms for a station's data, and the posterior density that they make with a prior."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcinv.data.observations import EventReceiverFunctions, Station
+from mcinv.data.observations import EventReceiverFunctions, Options, Station, Waveform
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import FloatArray
 from mcinv.priors import Prior
+from mcinv.stacking.directions import by_direction
 from mcinv.stacking.moveout import Phase, harmonics, low_passed, representative
+from mcinv.stacking.stretches import stretches
 
 from . import dispersion, waveform
 from .autocorrelation import AutocorrelationFit
 from .constraints import Constraints
 from .energy import MATCHED_WEIGHT, PAPER_WEIGHT, MatchedEnergy, PaperEnergy
+from .loose import LooseMultiples, LooseWaveform
 from .reflections import LEAST_HEIGHT, Reflection, ReflectionEnergy
 from .term import Term
 
-_MULTIPLES_END = 40.0  # s; PpPs of a 90 km crust, and PsPs+PpSs of a 70 km one
+# In s. PsPs+PpSs of an 80 km crust comes before the first, and that of a 70 km one before the second.
+_MULTIPLES_END = {"shared": 46.0, "independent": 40.0}
 # Multiples cross the crust three times and lose their high frequencies, so they are matched in
 # a band no wider than this.
 _MULTIPLES_GAUSS = 1.5
 _AFTER_DIRECT_P = 2.0  # s
 
 
+Stacker = Callable[[EventReceiverFunctions, Phase, float, float], Waveform]
+
+
+def _stacker(events: EventReceiverFunctions, options: Options, remarks: Remarks) -> Stacker:
+    if options.errors != "shared":
+        order = harmonics(events.back_azimuth).shape[1] // 2
+        how = (
+            f"stripped of harmonics to order {order}"
+            if order
+            else "in a plain mean, as the back-azimuths resolve no harmonic"
+        )
+        remarks.notes.append(f"{len(events)} events at 0.06 s/km, {how}")
+        return representative
+    found = stretches(events)
+    remarks.notes.append(
+        f"{len(events)} events at 0.06 s/km, with errors shared by direction; the stack's times are good to "
+        f"{found['ps'].error:.1%} for Ps, and {found['multiples'].error:.1%} for the multiples"
+    )
+    return lambda band, phase, start, end: by_direction(band, phase, start, end, found[phase])
+
+
 def _energy_terms(
-    events: EventReceiverFunctions, station: Station, share: float, remarks: Remarks
+    events: EventReceiverFunctions,
+    stacked: Stacker,
+    station: Station,
+    share: float,
+    remarks: Remarks,
 ) -> list[Term]:
     options = station.options
     if options.energy == "paper":
@@ -37,21 +66,22 @@ def _energy_terms(
         return [term]
     # The waveform term has already used Ps and all else up to its end, so that is left out here.
     start = min(options.window, station.waveform.time[-1] if station.waveform else np.inf)
-    spans: list[tuple[Phase, float, float]] = [("multiples", start, _MULTIPLES_END)]
+    spans: list[tuple[Phase, float, float]] = [
+        ("multiples", start, _MULTIPLES_END[options.errors or "independent"])
+    ]
+    fitted = LooseMultiples if options.errors == "shared" else MatchedEnergy
     if not options.waveform:
         spans.insert(0, ("ps", _AFTER_DIRECT_P, start))
     terms: list[Term] = []
     events = low_passed(events, _MULTIPLES_GAUSS)
     for phase, first, last in spans:
-        stack = representative(events, phase, first, last)
+        stack = stacked(events, phase, first, last)
         if stack.time.size < 2 or np.ptp(stack.time) < 4 / events.gauss:
             remarks.warnings.append(
                 f"no H-κ energy after {first:g} s: too little of the traces is left"
             )
             continue
-        terms.append(
-            MatchedEnergy(stack, first, last, share * (options.energy_weight or MATCHED_WEIGHT))
-        )
+        terms.append(fitted(stack, first, last, share * (options.energy_weight or MATCHED_WEIGHT)))
         remarks.notes.append(
             f"H-κ energy of {len(events)} events, matched to the synthetic from "
             f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {events.gauss:.3g}"
@@ -96,23 +126,15 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
     # Bands are the same earthquakes through different filters, so they share one weight.
     bands = station.receiver_functions
     share = 1 / max(len(bands), 1)
+    fitted = LooseWaveform if options.errors == "shared" else waveform.WaveformFit
     if options.waveform and station.waveform:
-        terms.append(waveform.WaveformFit(station.waveform, 0, options.window))
+        terms.append(fitted(station.waveform, 0, options.window))
     for events in bands:
+        stacked = _stacker(events, options, remarks)
         if options.waveform and not station.waveform:
-            stack = representative(events, "ps", 0, options.window)
-            terms.append(waveform.WaveformFit(stack, 0, options.window, share))
-            order = harmonics(events.back_azimuth).shape[1] // 2
-            remarks.notes.append(
-                f"representative waveform of {len(events)} events at 0.06 s/km, to {stack.time[-1]:.3g} s; "
-                + (
-                    f"harmonics stripped to order {order}"
-                    if order
-                    else "a plain mean, as the back-azimuths resolve no harmonic"
-                )
-            )
+            terms.append(fitted(stacked(events, "ps", 0, options.window), 0, options.window, share))
         if options.energy != "off":
-            terms += _energy_terms(events, station, share, remarks)
+            terms += _energy_terms(events, stacked, station, share, remarks)
     terms += _autocorrelation_terms(station, remarks)
     if station.constraints:
         terms.append(Constraints(station.constraints))

@@ -39,7 +39,11 @@ class Noise:
 
     def log_likelihood(self, white: FloatArray) -> FloatArray:
         """Of whitened residuals ``[model, value]``."""
-        half = 0.5 * np.einsum("ij,ij->i", white, white) + 1e-300
+        return self.of_misfit(np.einsum("ij,ij->i", white, white))
+
+    def of_misfit(self, misfit: FloatArray) -> FloatArray:
+        """The same from their sums of squares."""
+        half = 0.5 * np.maximum(misfit, 0) + 1e-300
         a, x = self._shape, half / self.floor**2
         share = gammainc(a, x)
         values = np.log(share + 1e-300) + self._offset - a * np.log(half)
@@ -65,6 +69,27 @@ class Noise:
         scale = np.where(share > 1e-250, drawn, self.floor)[:, None]
         pointwise = -0.5 * ((white / scale) ** 2 + _LOG_2PI) - np.log(scale * self._spread)
         return Fit(name, x, observed, self.sigma, predicted, scale[:, 0], pointwise, attrs)
+
+
+class SharedNoise(Noise):
+    """Errors of which a part is a smooth function of ``x``, with a Gaussian correlation of unit length."""
+
+    def __init__(self, noise: Noise, x: FloatArray, share: float) -> None:
+        size = np.sqrt(share) * np.minimum(noise.sigma, np.median(noise.sigma))
+        super().__init__(np.sqrt(noise.sigma**2 - size**2), None, noise.floor)
+        self._own, self.sigma = self.sigma, noise.sigma
+        # Bumps half a length apart give that correlation, and keep a dense curve cheap.
+        bumps = np.exp(-((x[:, None] - np.arange(x.min() - 2, x.max() + 2.5, 0.5)) ** 2))
+        bumps *= (size / self._own / np.linalg.norm(bumps, axis=1))[:, None]
+        self._modes, strength, _ = np.linalg.svd(bumps, full_matrices=False)
+        self._shrink = 1 - 1 / np.hypot(1, strength)
+        volume = float(np.log(np.hypot(1, strength)).sum())
+        self._spread = self._own * np.exp(volume / x.size)
+        self._constant, self._offset = self._constant - volume, self._offset - volume
+
+    def whiten(self, values: FloatArray) -> FloatArray:
+        values = values / self._own
+        return values - (values @ self._modes * self._shrink) @ self._modes.T
 
 
 def stated_noise(

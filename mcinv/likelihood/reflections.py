@@ -26,7 +26,7 @@ from mcinv.stacking.reflections import MOHO_DEPTHS, at_vertical, phase_of, refle
 
 from .term import Fit, Term
 
-LEAST_HEIGHT = 3.0
+LEAST_HEIGHT = 4.0  # times the noise; noise alone reaches it about once in a hundred
 _WITHIN_CYCLE, _BETWEEN_CYCLES = 100.0, 15.0  # degrees of freedom
 _CONTRAST = 10.0  # log of peak over floor: 2% spread over 20 s, against 98% within 0.1 s
 _ECHOES = 4

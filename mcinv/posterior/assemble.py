@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 
 from mcinv.data.arrays import Group, Variable
-from mcinv.data.observations import Station
+from mcinv.data.observations import EventReceiverFunctions, Station
 from mcinv.errors import Remarks
 from mcinv.formats.stored import Summary
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES, reported_quantities
+from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.energy import EventTimes
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Fit
 from mcinv.priors import Prior
 from mcinv.sampling.target import Draws
+from mcinv.stacking.azimuthal import FEWEST, azimuthal
 from mcinv.stacking.core import Reader, event_variables, layer_times, reference_energy
+from mcinv.stacking.halves import disagreements
 
 from . import verdict
+from .parts import conflicts, moho_gain
 from .record import Arrays, Record
 from .statistics import describe, describe_families, diagnose, mean_model, moho_families
 
@@ -73,15 +77,17 @@ def _fit_groups(fits: list[Fit], chains: int, draws: np.ndarray) -> dict[str, Gr
     }
 
 
-def _event_group(station: Station, model: LayeredModel) -> Group:
-    """The widest band of single events, their predicted times, and their classic H-κ stack."""
-    events = max(station.receiver_functions, key=lambda band: band.gauss)
+def _event_group(events: EventReceiverFunctions, model: LayeredModel, allowed: FloatArray) -> Group:
+    """The single events, their predicted times, and their classic H-κ stack over the ``allowed`` depths."""
     times = EventTimes(events.slowness)(model.batch)
     # The stack's one layer gets the mean Vp of all that lies above the Moho.
     above = slice(model.moho_index)
     vp = model.thickness[above].sum() / (model.thickness[above] / model.vp[above]).sum()
     moho = model.depths[model.moho_index]
-    depths, ratios = np.arange(max(moho - 18, 5), moho + 18, 0.3), np.arange(1.5, 2.051, 0.01)
+    depths, ratios = (
+        np.arange(max(min(moho - 8, allowed.min()), 5), max(moho + 8, allowed.max()), 0.4),
+        np.arange(1.5, 2.051, 0.01),
+    )
     read = Reader(events)
     stack = [
         read.energy(layer_times(events.slowness, depths, vp, vp / r)).mean(axis=0) for r in ratios
@@ -94,8 +100,9 @@ def _event_group(station: Station, model: LayeredModel) -> Group:
     }
 
 
-def _energy(station: Station, models: LayeredModel, fits: list[Fit]) -> dict[str, float]:
-    events = max(station.receiver_functions, key=lambda band: band.gauss)
+def _energy(
+    events: EventReceiverFunctions, models: LayeredModel, fits: list[Fit]
+) -> dict[str, float]:
     reference = reference_energy(events)
     energy = Reader(events).energy(EventTimes(events.slowness)(models)).mean(axis=0)
     relative = float(np.quantile(energy, 0.75) / reference) if reference > 0 else 0.0
@@ -149,22 +156,39 @@ def assemble(
         reasons.append(f"Sampling reached its cap and the chains have not converged {which}.")
     if not target.terms:
         reasons.append("No data bear on this result: it is the prior.")
-    reasons += [*verdict.unfitted(fits), *verdict.unseen(fits), *verdict.rivals(families)]
+    few, energy, extras = models[:: max(1, len(models.vs) // 200)], None, {}
+    if (gain := moho_gain(target.terms, few)) is not None:
+        extras["moho_gain"] = gain
+    faults = [*remarks.doubts, *verdict.unfitted(fits), *verdict.unseen(fits, gain)]
+    faults += (
+        verdict.unnarrowed(quantities["moho_depth"], before["moho_depth"].values)
+        if target.terms
+        else ()
+    )
     main = {name: values[labels == 0] for name, values in quantities.items()}
-    reasons += verdict.piled(main, {name: before[name].values for name in quantities})
-    reasons += remarks.doubts
-    energy = None
+    faults += conflicts(
+        target, draws.points[labels == 0], before["parameters"].values[0], main["moho_depth"]
+    )
+    piles = list(
+        verdict.piled(main, {name: before[name].values for name in quantities}, not faults)
+    )
+    reasons += [*faults, *verdict.rivals(families), *piles]
+    patterns = None
     if station.receiver_functions:
-        groups["events"] = _event_group(station, model)
-        energy = _energy(station, models[:: max(1, len(models.vs) // 200)], fits)
+        events = max(station.receiver_functions, key=lambda band: band.gauss)
+        groups["events"] = _event_group(events, model, before["moho_depth"].values)
+        energy = _energy(events, few, fits)
         if station.options.energy != "off":
             reasons += verdict.low_energy(energy["relative"], energy["multiples_correlation"])
+        reasons += disagreements(events)
+        if np.isfinite(events.back_azimuth).sum() >= FEWEST:
+            groups["directions"], patterns = azimuthal(events, float(moho_times(model, 0.06).ps))
     if widths := [band.gauss for band in (*station.receiver_functions, station.waveform) if band]:
         reasons += verdict.masked(model, max(widths))
 
     summary = Summary(
         station=station.name,
-        converged=not slow,
+        converged=not slow and draws.stats["stopped_by"] != "cap",
         reliable=not reasons,
         warnings=list(dict.fromkeys([*reasons, *remarks.warnings])),
         parameters=parameters,
@@ -176,6 +200,8 @@ def assemble(
             for fit in fits
         },
         energy=energy,
+        directions=patterns,
+        extras=extras,
         location={key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")},
         notes=remarks.notes,
         settings=settings,

@@ -31,6 +31,7 @@ class Arrays:
     posterior_predictive: Group = field(default_factory=Group)
     log_likelihood: Group = field(default_factory=Group)
     events: Group = field(default_factory=Group)
+    directions: Group = field(default_factory=Group)
 
     def by_name(self) -> dict[str, Group]:
         return {name: group for name, group in vars(self).items() if set(group) - {"chain", "draw"}}

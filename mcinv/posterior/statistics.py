@@ -83,5 +83,5 @@ def mean_model(models: LayeredModel) -> LayeredModel:
     """Averaged layer by layer, not depth by depth, so that the interfaces stay sharp."""
     columns = (models.thickness, models.vp, models.vs, models.density)
     thickness, vp, vs, density = (column.mean(axis=0) for column in columns)
-    markers = models.moho, models.basement, models.ground
+    markers = models.moho, models.basement, models.ground, models.transition
     return LayeredModel(thickness, vp, vs, density, models.qp, models.qs, *markers)

@@ -50,7 +50,7 @@ def answer_rows(
         rows += [[label(n), estimate(n, item), interval(n, item)] for n, item in parameters.items()]
     if truth:
         for row, cell in zip(
-            rows, ["Truth", *(number(n, truth[n]) for n in parameters)], strict=True
+            rows, ["Truth", *(number(n, truth.get(n, 0)) for n in parameters)], strict=True
         ):
             row.insert(1, cell)
     return rows
@@ -85,5 +85,6 @@ def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> 
     ]
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
     lines += aligned(criteria_rows(info.extras.get("criteria", []))[1:])
+    lines += [info.directions["text"]] if info.directions and info.directions["suggests"] else []
     lines += info.notes if info.method else []
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in info.warnings)])

@@ -23,7 +23,12 @@ _ELLIPTICITY_MISS = 0.15
 _WAVEFORM_MISS = 0.35  # of the waveform's own rms
 _AUTOCORRELATION_MISS = 0.75  # the same; sources and scattering leave much that no model fits
 _CONSTRAINT_MISS = 3.5  # standard deviations
-_MOHO_GAIN = 10.0  # log-likelihood; more than a search gains from noise, well under a real Moho
+_IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
+# In log-likelihood: more than a search gains from noise, and under what a real Moho gives.
+_MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
+_CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
+_NARROWED, _WIDEST = 0.75, 8.0  # the Moho's sd: as a share of the prior's, and in km
+_DEEPEST = 75.0  # km; a Moho that runs past this is lost, not deep
 _RIVAL = 0.05  # the probability at which a second Moho matters
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
@@ -81,7 +86,12 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[str]:
             "waveform": _WAVEFORM_MISS * size,
             "autocorrelation": _AUTOCORRELATION_MISS * size,
         }
-        if miss > max(limits.get(str(kind), np.inf), _TIMES_ERRORS * errors):
+        if kind == "waveform" and miss > max(_IMPOSSIBLE_MISS, limits[kind]):
+            yield (
+                f"The amplitudes are impossible: no layered earth comes within {miss:.2f} rms of "
+                "the receiver function."
+            )
+        elif miss > max(limits.get(str(kind), np.inf), _TIMES_ERRORS * errors):
             yield (
                 f"{title} is not fitted: the models miss it by {miss:.3f} rms, against errors of "
                 f"{errors:.3f}. Check the data and their units, or try a freer prior."
@@ -107,14 +117,30 @@ def low_energy(relative: float, match: float) -> Iterator[str]:
         )
 
 
-def unseen(fits: Sequence[Fit]) -> Iterator[str]:
-    """Ringing ice is never fitted exactly, and a Moho will settle where it does the least harm."""
-    gains = [fit.attrs["moho_gain"] for fit in fits if "moho_gain" in fit.attrs]
-    others = {fit.attrs.get("kind") for fit in fits} & {"waveform", "energy", "reflection"}
-    if gains and not others and max(gains) < _MOHO_GAIN:
+def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[str]:
+    """No waveform is fitted exactly, and a Moho that is not seen settles where it does the least harm."""
+    kinds = {fit.attrs.get("kind") for fit in fits}
+    heights = [fit.attrs["height"] for fit in fits if fit.attrs.get("kind") == "reflection"]
+    is_coda = not kinds & {"waveform", "energy"}
+    if max(heights, default=0) > _CLEAR_REFLECTION:
+        return
+    if gain is not None and gain < (_CODA_GAIN if is_coda else _MOHO_GAIN):
         yield (
-            "The autocorrelations are fitted about as well with no Moho at all. They show the "
-            "layers on top, but not the Moho's depth."
+            f"The data show no Moho: the {'autocorrelations' if is_coda else 'receiver functions'} are fitted "
+            "about as well with no Moho at all. They may show the layers on top, but not the Moho's depth."
+        )
+    elif gain is None and heights:
+        yield (
+            f"The data show no clear Moho: its reflection is only {max(heights):.1f} times the "
+            "noise, as noise itself can be."
+        )
+
+
+def unnarrowed(posterior: FloatArray, prior: FloatArray) -> Iterator[str]:
+    if is_free(posterior) and posterior.std() > min(_NARROWED * prior.std(), _WIDEST):
+        yield (
+            f"The data did not narrow the Moho: its sd is {posterior.std():.1f} km, against the "
+            f"prior's {prior.std():.1f} km."
         )
 
 
@@ -128,20 +154,33 @@ def rivals(families: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         yield f"The data allow rival Mohos: {listed}. Quote these families, not the mean between them."
 
 
-def piled(posterior: Mapping[str, FloatArray], prior: Mapping[str, FloatArray]) -> Iterator[str]:
-    """Quantities whose posterior is cut off, near its peak, at an end of the prior."""
+def piled(
+    posterior: Mapping[str, FloatArray], prior: Mapping[str, FloatArray], is_sound: bool
+) -> Iterator[str]:
+    """Quantities whose posterior is cut off, near its peak, at an end of the prior.
+
+    Wider bounds help only a result that ``is_sound`` otherwise.
+    """
     for name, values in posterior.items():
         if not is_free(values) or values.std() > 0.75 * prior[name].std():
             continue  # the data say little, so the posterior just fills the prior
         for sign, end in (1, "lower"), (-1, "upper"):
             edge, near = np.quantile(sign * values, [0, 0.05])
-            is_bare_rock = name == "sediment_thickness" and sign == 1 and edge < 0.05
+            is_bare_rock = (
+                name in ("sediment_thickness", "moho_width") and sign == 1 and edge < 0.05
+            )
             # For a Gaussian that is cut at its peak, near - edge is 0.10 standard deviations.
             is_cut = near - edge < 0.15 * values.std()
             if is_cut and not is_bare_rock and edge <= np.quantile(sign * prior[name], 0.02):
+                is_lost = not is_sound or (name == "moho_depth" and sign * edge > _DEEPEST)
                 yield (
                     f"{QUANTITIES[name].label} piles against the prior's {end} bound, at "
-                    f"{sign * edge:.3g}: the data want a value beyond it. Widen the bound under [prior]."
+                    f"{sign * edge:.3g}: "
+                    + (
+                        "nothing in the data holds it, and other bounds would not help."
+                        if is_lost
+                        else "the data want a value beyond it. Widen the bound under [prior]."
+                    )
                 )
 
 

@@ -12,7 +12,7 @@ from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
 
-from .sections import marked_events
+from .sections import directions_figure, marked_events
 from .style import BLUE, CYCLE, GREEN, GREY, PROFILE_LABELS, RED, Panel, grid, new_figure, staircase
 
 _TRADE_OFFS = (
@@ -219,6 +219,12 @@ FIGURES = {
         "Left: receiver functions by slowness (red is positive), with the mean model's times marked. "
         "Right: the posterior on the classic stack.",
         _events,
+    ),
+    "directions": Panel(
+        "Dip and anisotropy",
+        "Receiver functions by back-azimuth φ, moved out for Ps, over their harmonics, all on one scale. "
+        "A dip shows in φ, and on the transverse at time zero. Anisotropy shows in 2φ.",
+        lambda record: directions_figure(group) if (group := record.arrays.directions) else None,
     ),
     "marginals": Panel(
         "Prior and posterior",

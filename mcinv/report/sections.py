@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from mcinv.data.arrays import Group
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
 from mcinv.forward.model import FloatArray
 from mcinv.stacking.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, convergence, mean_trace
@@ -25,11 +26,12 @@ def _binned(
     bins: tuple[float, float],
     power: float,
     label: str,
+    size: float = 0.0,
 ) -> None:
-    """A wiggle for each bin, with its number of traces."""
+    """A wiggle for each bin, with its number of traces. An amplitude of ``size`` fills a bin."""
     groups = bin_members(keys, *bins)
     stacks = [mean_trace(data[members], power) for members in groups]
-    scale = 0.9 * bins[0] / (np.quantile(np.abs(stacks), 0.995) + 1e-300) if groups else 1
+    scale = 0.9 * bins[0] / (size or np.quantile(np.abs(stacks), 0.995) + 1e-300) if groups else 1
     for members, stack in zip(groups, stacks, strict=True):
         base = (np.floor((keys[members[0]] - bins[1]) / bins[0]) + 0.5) * bins[0] + bins[1]
         line = base + np.clip(scale * stack, -1.5 * bins[0], 1.5 * bins[0])
@@ -142,6 +144,35 @@ def autocorrelation_figure(
         *columns[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=8
     )
     figure.suptitle(f"{literal(station)}: a rise in impedance makes a trough (blue)")
+    return figure
+
+
+def directions_figure(group: Group) -> Figure:
+    """Each component by back-azimuth, over its harmonics."""
+    names = [name for name in ("radial", "transverse") if name in group]
+    time, angles = group["time"].values, group["back_azimuth"].values
+    figure = new_figure(10.5 if len(names) > 1 else 7, 7)
+    columns = figure.subplots(2, len(names), sharex=True, squeeze=False, height_ratios=(3, 2)).T
+    size = np.nanquantile(np.abs(group["radial"].values[:, time > 1.5]), 0.99)
+    for (top, bottom), name in zip(columns, names, strict=True):
+        has = np.isfinite(data := group[name].values).any(axis=1)
+        _binned(
+            top,
+            Traces(time, data, angles, angles),
+            data[has],
+            angles[has],
+            _AZIMUTH_BINS,
+            0,
+            "Back-azimuth (°)",
+            size,
+        )
+        top.set(title=name.capitalize(), ylim=(-15, 390), yticks=range(0, 361, 90))
+        for i, (term, colour) in enumerate(
+            zip(group[f"{name}_harmonics"].values, ("k", RED, RED, BLUE, BLUE), strict=True)
+        ):
+            bottom.fill_between(time, -i, np.clip(term / size, -1.2, 1.2) - i, color=colour, lw=0.5)
+        bottom.set_yticks(-np.arange(5), ["Mean", "cos φ", "sin φ", "cos 2φ", "sin 2φ"])
+        bottom.set(xlabel="Time after direct P (s)", xlim=time[[0, -1]], ylim=(-4.8, 1.3))
     return figure
 
 

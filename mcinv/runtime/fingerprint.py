@@ -18,16 +18,16 @@ def fingerprint(*inputs: Any) -> str:
             add(value.spelled())
         elif isinstance(value, np.ndarray):
             digest.update(repr(value.shape).encode() + value.tobytes())
-        elif dataclasses.is_dataclass(
-            value
-        ):  # remarks hold paths, which may differ for the same data
-            add(
-                {
-                    f.name: getattr(value, f.name)
-                    for f in dataclasses.fields(value)
-                    if f.name not in ("notes", "warnings") and f.name[0] != "_"
-                }
-            )
+        elif dataclasses.is_dataclass(value):
+            # Remarks hold paths, which may differ for the same data.
+            names = [
+                f.name
+                for f in dataclasses.fields(value)
+                if f.name not in ("notes", "warnings")
+                and f.name[0] != "_"
+                and not (f.metadata and getattr(value, f.name) is None)
+            ]
+            add({name: getattr(value, name) for name in names})
         elif isinstance(value, dict | list | tuple):
             digest.update(b"(")
             for item in value.items() if isinstance(value, dict) else value:

@@ -27,7 +27,7 @@ Method = Literal["metropolis", "emcee"]
 # (steps, thinning) of each epoch. The first ones only warm up; any later one may end the run.
 _EPOCHS = {
     "metropolis": ((24, 2), (40, 2), (60, 3), (720, 8), (2400, 24), (9600, 96)),
-    "emcee": ((100, 5), (200, 10), (400, 20), (3200, 40), (9600, 120), (19200, 240)),
+    "emcee": ((40, 2), (60, 3), (100, 5), (1280, 16), (4000, 40), (16000, 160)),
 }
 _WARM_UP = 3
 _WALKERS = 64
@@ -78,7 +78,7 @@ def _walk(
     tune: bool,
 ) -> Walk:
     if method == "emcee":
-        return ensemble(space, start, rng, steps, thin)
+        return ensemble(space, start, mixture, rng, steps, thin)
     return metropolis(space, start, mixture, rng, steps, thin, step, tune)
 
 
@@ -114,6 +114,7 @@ class Chains:
             sampling = [epoch for epoch in self._epochs[_WARM_UP:] if 2 * epoch[0] <= max_steps]
             thin = max(max_steps // 100, 1)
             self._epochs[_WARM_UP:] = [*sampling, (max(max_steps // thin, 4) * thin, thin)]
+        self._may_run_on = max_steps is None
         self.wanted_ess = _ESS_PER_WALKER * self._walkers * chains
 
     def run(
@@ -124,6 +125,9 @@ class Chains:
     ) -> Draws:
         """Carry ``state`` on to the end. ``after_round`` may save it, or show it."""
         state = state or State()
+        if state.epoch >= 0 and not state.weights.size:  # emcee once ran with no mixture
+            state.epoch = -1
+            state.effort = 0
         with workers(self._space, min(jobs, self._chains)) as run:
             while not state.finished:
                 (self._anneal if state.epoch < 0 else self._sample)(state, run)
@@ -152,7 +156,7 @@ class Chains:
         positions = np.moveaxis(found.reshape(self._chains, _SLICES, self._walkers, -1), 1, 0)
         likelihood = np.moveaxis(values.reshape(self._chains, _SLICES, -1), 1, 0)
         state.annealed = found[:, : self._walkers].copy()
-        if state.effort > 1 and self._method == "metropolis":  # keep the peaks that are known
+        if state.effort > 1:  # keep the peaks that are known
             half = np.s_[-_SLICES:, :, ::2]
             positions[half], likelihood[half] = state.positions[half], state.log_likelihood[half]
         state.positions, state.log_likelihood = positions, likelihood
@@ -179,25 +183,25 @@ class Chains:
     def _next_epoch(self, state: State) -> None:
         rng = self._rng(state, self._chains)
         current, likelihood = state.positions[-1].copy(), state.log_likelihood[-1]
+        typical = np.quantile(likelihood, 0.9)
         for chain in range(self._chains):
-            typical = np.quantile(
-                likelihood if self._method == "metropolis" else likelihood[chain], 0.9
-            )
             strays = likelihood[chain] < typical - _STRAY - current.shape[-1]
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
             current[chain][strays] = rng.choice(donors, strays.sum())
-        if self._method == "metropolis":
-            pool = state.positions.reshape(-1, current.shape[-1])
-            components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
-            mixture = fit_mixture(rng.permutation(pool)[: 1000 * components], components, rng)
-            state.weights = mixture.weights
-            state.means = mixture.means
-            state.factors = mixture.factors
+        pool = state.positions.reshape(-1, current.shape[-1])
+        components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
+        mixture = fit_mixture(rng.permutation(pool)[: 1000 * components], components, rng)
+        state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
         state.current, state.epoch, state.ess = current, state.epoch + 1, 0.0
         state.positions, state.log_likelihood = state.positions[:0], state.log_likelihood[:0]
 
+    def _length(self, state: State) -> int:
+        """Finishing an epoch that is nearly there costs less than starting anew."""
+        is_near = self._may_run_on and state.epoch == _WARM_UP and state.ess > 0.6 * self.wanted_ess
+        return self._epochs[state.epoch][0] * (2 if is_near else 1)
+
     def _sample(self, state: State, run: Mapper) -> None:
-        length, thin = self._epochs[state.epoch]
+        length, thin = self._length(state), self._epochs[state.epoch][1]
         done, is_warm_up = len(state.positions), state.epoch < _WARM_UP
         # Aim at the wanted ESS, in rounds short enough for checkpoints to be frequent.
         wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 16
@@ -217,7 +221,7 @@ class Chains:
         state.proposals += steps * self._chains * self._walkers
         if not is_warm_up:
             self._judge(state)
-        is_over = len(state.positions) * thin >= length
+        is_over = len(state.positions) * thin >= self._length(state)
         state.finished = state.settled or (is_over and state.epoch == len(self._epochs) - 1)
         if is_over and not state.finished:
             may_search = state.epoch == _WARM_UP - 1 and state.effort < _MOST_EFFORT

@@ -78,9 +78,17 @@ def metropolis(
 
 
 def ensemble(
-    space: Space, start: FloatArray, rng: np.random.Generator, steps: int, thin: int
+    space: Space,
+    start: FloatArray,
+    mixture: Mixture,
+    rng: np.random.Generator,
+    steps: int,
+    thin: int,
 ) -> Walk:
-    """Steps of one emcee ensemble, by differential evolution.
+    """Steps of one emcee ensemble, by differential evolution and by jumps anywhere in the mixture.
+
+    Differences between walkers seldom lead from one peak to another, so without the jumps a peak
+    keeps the walkers that it started with, whatever its mass.
 
     ``DESnookerMove`` is avoided: in emcee 3.1.6 it gives half the true variance.
     """
@@ -91,8 +99,13 @@ def ensemble(
 
     size = start.shape[1]
     usual = 2.38 / np.sqrt(2 * size)
-    lengths = {usual: 0.4, usual / 2: 0.5, 1.0: 0.1}  # a whole difference leaps between peaks
-    moves = [(emcee.moves.DEMove(gamma0=gamma), share) for gamma, share in lengths.items()]
+
+    def jump(positions: FloatArray, _: object) -> tuple[FloatArray, FloatArray]:
+        proposed = mixture.draw(len(positions), rng)
+        return proposed, mixture.locate(positions)[2] - mixture.locate(proposed)[2]
+
+    moves = [(emcee.moves.DEMove(gamma0=usual / n), (1 - _JUMP_SHARE) / 2) for n in (1, 2)]
+    moves.append((emcee.moves.MHMove(jump), _JUMP_SHARE))
     sampler = emcee.EnsembleSampler(len(start), size, log_posterior, moves=moves, vectorize=True)
     sampler.log_prob_fn = log_posterior  # emcee's wrapper prints the whole ensemble on Ctrl-C
     generator = np.random.RandomState(rng.integers(2**32))

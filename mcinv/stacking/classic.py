@@ -31,6 +31,7 @@ DEPTH_LIMIT, RATIO_LIMIT = 2.5, 0.042
 _CONTOUR = 0.95
 _RIVAL = 0.85  # of the peak
 _LEAST_SIGNIFICANCE = 4.0  # standard errors
+_LEAST_OVER_CODA = 4.0  # a search of coherent noise alone finds peaks of about 3.5
 _FEWEST_EVENTS = 5
 _RINGING = 0.3  # r₀ of Yu et al. (2015)
 _LATE_P = 0.35  # s; the first peak is then the sediment's Ps, not direct P
@@ -83,6 +84,12 @@ def cover_rings(events: EventReceiverFunctions) -> Iterator[str]:
         )
 
 
+def coda_level(events: Traces, weights: tuple[float, ...]) -> float:
+    """The rms of a stack of phases that are not there. Noise that events share does not average out."""
+    mean = mean_trace(events.amplitude[:, (events.time > 2) & (events.time < 25)])
+    return float(1.4826 * np.median(np.abs(mean)) * np.linalg.norm(weights))
+
+
 def too_few(events: Traces) -> list[str]:
     return [f"There are too few events ({len(events)}) to judge the errors."] * (
         len(events) < _FEWEST_EVENTS
@@ -130,7 +137,13 @@ def layer_stack(
             f"Resampling the events scatters the peak by {sds[0]:.1f} km and {sds[1]:.3f} in Vp/Vs."
         )
     if not significance > _LEAST_SIGNIFICANCE:
-        reasons.append(f"The peak is only {significance:.1f} standard errors high.")
+        reasons.append(
+            f"The data show no Moho: the peak is only {significance:.1f} standard errors high."
+        )
+    elif (over := values[best] / (coda_level(events, settings.weights) + 1e-12)) < _LEAST_OVER_CODA:
+        reasons.append(
+            f"The data show no Moho: the peak is only {over:.1f} times what their coda gives anywhere."
+        )
     times = summand.times(top)
     ends = np.where(np.isfinite(events.amplitude), events.time, 0).max(axis=1)
     if np.mean(ends > times.ppps[:, 0]) < 0.5:

@@ -71,16 +71,18 @@ def layer_times(
     return MohoTimes(*times)
 
 
+def classic_peak(events: Traces) -> tuple[float, float, float]:
+    """The energy, depth and Vp/Vs of the classic stack's peak over any continental crust, at Vp 6.3 km/s."""
+    read, depths, peaks = Reader(events), np.arange(15, 80, 0.25), []
+    for ratio in np.arange(1.55, 2.0, 0.015):
+        stack = read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0)
+        peaks.append((float(stack.max()), float(depths[stack.argmax()]), float(ratio)))
+    return max(peaks)
+
+
 def reference_energy(events: Traces) -> float:
-    """E_ref: the peak of the classic stack over any continental crust, at Vp 6.3 km/s."""
-    read, depths = Reader(events), np.arange(15, 80, 0.25)
-    ratios = np.arange(1.55, 2.0, 0.015)
-    return max(
-        float(
-            read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0).max()
-        )
-        for ratio in ratios
-    )
+    """E_ref of Wu et al."""
+    return classic_peak(events)[0]
 
 
 def event_variables(events: Traces, times: MohoTimes) -> Group:

@@ -116,7 +116,7 @@ def _estimate(
         reasons.append(
             "With no vertical autocorrelation, only the slight moveout of the multiples bears on Vp."
         )
-    elif max(heights) < SIGNIFICANT - 1:  # the lag is known here, so less will do
+    elif max(heights) < SIGNIFICANT:  # the stack was free to choose the lag
         reasons.append(
             f"The solution's PmP, at {pmp:.2f} s, is only {max(heights):.1f} times the noise."
         )

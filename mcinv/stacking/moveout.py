@@ -74,7 +74,7 @@ def harmonics(back_azimuth: FloatArray) -> FloatArray:
     return np.ones((count, 1))
 
 
-def _correlation(residuals: FloatArray, step: float) -> FloatArray:
+def noise_correlation(residuals: FloatArray, step: float) -> FloatArray:
     """Of the rows with themselves, pooled, at lags of whole steps."""
     size = residuals.shape[1]
     power = np.sum(np.abs(np.fft.rfft(np.nan_to_num(residuals), 2 * size)) ** 2, axis=0)
@@ -112,23 +112,35 @@ def stack(
         scatter = smooth(scatter, 0.5 / traces.step) + 1e-3 * scatter.mean()
         sigma = np.sqrt(scatter * share)
         if len(traces) >= _FEWEST_FOR_CORRELATION:
-            correlation = _correlation(residuals / np.sqrt(scatter), traces.step)
+            correlation = noise_correlation(residuals / np.sqrt(scatter), traces.step)
     return Waveform(time, mean, sigma, correlation=correlation), weights
+
+
+def aligned_events(events: EventReceiverFunctions, phase: Phase) -> FloatArray:
+    """Each trace as it would be at 0.06 s/km, in time for ``phase`` and in size."""
+    return (
+        moved_out(events, phase, REFERENCE_SLOWNESS)
+        * _gain(events.slowness, REFERENCE_SLOWNESS)[:, None]
+    )
+
+
+def as_seen(
+    mean: Waveform, events: EventReceiverFunctions, phase: Phase, weights: FloatArray
+) -> Waveform:
+    """A stack of aligned events, with what a synthetic needs to be treated alike."""
+    slowness = float(np.clip(weights @ events.slowness or REFERENCE_SLOWNESS, 0.03, 0.09))
+    factor, gain = stretch(phase, slowness, REFERENCE_SLOWNESS), _gain(slowness, REFERENCE_SLOWNESS)
+    return replace(
+        mean, gauss=events.gauss, slowness=slowness, stretch=float(factor), gain=float(gain)
+    )
 
 
 def representative(
     events: EventReceiverFunctions, phase: Phase = "ps", start: float = 0.0, end: float = 10.0
 ) -> Waveform:
     """The events moved out to 0.06 s/km for ``phase``, and stripped of their azimuthal harmonics."""
-    aligned = moved_out(events, phase, REFERENCE_SLOWNESS)
-    aligned *= _gain(events.slowness, REFERENCE_SLOWNESS)[:, None]
-    mean, weights = stack(events, aligned, start, end)
-    slowness = float(weights @ events.slowness) or REFERENCE_SLOWNESS
-    factors = (
-        float(stretch(phase, slowness, REFERENCE_SLOWNESS)),
-        float(_gain(slowness, REFERENCE_SLOWNESS)),
-    )
-    return replace(mean, gauss=events.gauss, slowness=slowness, stretch=factors[0], gain=factors[1])
+    mean, weights = stack(events, aligned_events(events, phase), start, end)
+    return as_seen(mean, events, phase, weights)
 
 
 def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFunctions:
@@ -136,7 +148,9 @@ def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFun
     if gauss >= events.gauss:
         return events
     width = np.sqrt((gauss**-2 - events.gauss**-2) / 2) / events.step
-    amplitude = (
-        np.array([smooth(trace, width) for trace in events.amplitude]) * events.gauss / gauss
-    )
-    return replace(events, amplitude=amplitude, gauss=gauss)
+
+    def filtered(traces: FloatArray) -> FloatArray:
+        return np.array([smooth(trace, width) for trace in traces]) * events.gauss / gauss
+
+    across = None if events.transverse is None else filtered(events.transverse)
+    return replace(events, amplitude=filtered(events.amplitude), transverse=across, gauss=gauss)

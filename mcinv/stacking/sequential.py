@@ -97,7 +97,9 @@ def sequential(
         ),
     }
     estimate.reasons += [
-        f"In the sediment's stack: {r}" for r in upper.reasons if r.startswith("The peak")
+        f"In the sediment's stack: {r}"
+        for r in upper.reasons
+        if r.startswith("The peak") or "standard errors" in r
     ]
     if rings and agrees and not is_filtered:
         estimate.reasons.append(

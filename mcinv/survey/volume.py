@@ -31,16 +31,18 @@ class Member:
     longitude: float
     values: dict[str, list[float]]
     reason: str = ""
+    recipe: str = ""  # its prior and its model of errors
 
 
 def _member(folder: Path, row: Row) -> Member:
     name, place = row.get("station", folder.name), row
-    values, reason = {}, ""
+    values, reason, recipe = {}, "", ""
     try:
         if row.get("status", "done") != "done":
             raise InputError(row.get("reason") or row["status"])
         info = Summary.read(folder / "summary.json")
         place = info.location or {}
+        recipe = f"{info.settings.get('prior', 'an unnamed prior')} with {info.errors} errors"
         if not info.reliable:
             raise InputError(" ".join(info.reasons or info.warnings))
         if None in (place.get("latitude"), place.get("longitude")):
@@ -51,7 +53,7 @@ def _member(folder: Path, row: Row) -> Member:
     except InputError as error:
         reason = str(error)
     latitude, longitude = np.array([place.get("latitude"), place.get("longitude")], float).tolist()
-    return Member(name, folder, latitude, longitude, values, reason)
+    return Member(name, folder, latitude, longitude, values, reason, recipe)
 
 
 def read_members(survey: Path) -> list[Member]:

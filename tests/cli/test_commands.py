@@ -66,7 +66,9 @@ def test_ctrl_c_inside_emcee_prints_nothing(capsys):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        ensemble(Space(Box(2, interrupt)), np.full((8, 2), 0.5), np.random.default_rng(0), 2, 1)
+        ensemble(
+            Space(Box(2, interrupt)), np.full((8, 2), 0.5), None, np.random.default_rng(0), 2, 1
+        )
     assert capsys.readouterr() == ("", "")
 
 

@@ -1,0 +1,68 @@
+"""What each part of the data says of the Moho by itself."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.likelihood.autocorrelation import AutocorrelationFit
+from mcinv.likelihood.dispersion import Dispersion
+from mcinv.likelihood.joint import LogPosterior
+from mcinv.likelihood.term import Term
+from mcinv.likelihood.waveform import WaveformFit
+
+_APART = 3.3  # standard deviations
+_STEPS, _NUDGE = 6, 0.03
+
+
+def moho_gain(terms: Sequence[Term], models: LayeredModel) -> float | None:
+    """The log-likelihood that the waveforms lose if the crust goes on down in place of the mantle."""
+    if not (
+        seeing := [term for term in terms if isinstance(term, WaveformFit | AutocorrelationFit)]
+    ):
+        return None
+    index = np.minimum(np.arange(models.layers), models.moho_index - models.transition - 1)
+    vp, vs, density = (values[:, index] for values in (models.vp, models.vs, models.density))
+    without = replace(models, vp=vp, vs=vs, density=density)
+    return float(
+        np.median(sum(t.log_likelihood(models) - t.log_likelihood(without) for t in seeing))
+    )
+
+
+def dispersion_alone(
+    target: LogPosterior, start: FloatArray, before: FloatArray
+) -> tuple[float, float]:
+    """The Moho and its sd from surface waves alone, by Gauss-Newton; NaN if that fails.
+
+    The prior is taken as the Gaussian of its draws ``before``.
+    """
+    terms = [term for term in target.terms if isinstance(term, Dispersion)]
+    mean, factor, point = (
+        before.mean(axis=0),
+        np.linalg.cholesky(np.atleast_2d(np.cov(before.T))),
+        start,
+    )
+    for _ in range(_STEPS):
+        models = target.prior.models(np.vstack([point, point + _NUDGE * factor.T]))
+        white = np.hstack([part for term in terms for part in term.in_noise(models)])
+        depth = models.depths[:, models.moho_index]
+        slopes, gradient = (white[1:] - white[0]) / _NUDGE, (depth[1:] - depth[0]) / _NUDGE
+        if not np.isfinite(white).all():
+            return np.nan, np.nan
+        covariance = np.linalg.inv(np.eye(mean.size) + slopes @ slopes.T)
+        step = -covariance @ (slopes @ white[0] + np.linalg.solve(factor, point - mean))
+        point = np.clip(point + 0.7 * factor @ step, target.low, target.high)
+    return float(depth[0]), float(np.sqrt(gradient @ covariance @ gradient))
+
+
+def conflicts(
+    target: LogPosterior, points: FloatArray, before: FloatArray, moho: FloatArray
+) -> Iterator[str]:
+    if 0 < sum(isinstance(term, Dispersion) for term in target.terms) < len(target.terms):
+        depth, sd = dispersion_alone(target, points.mean(axis=0), before)
+        if abs(depth - moho.mean()) > _APART * np.hypot(sd, moho.std()) > 1e-6:
+            yield (
+                f"The data disagree: surface waves alone put the Moho at {depth:.0f} ± {sd:.0f} km, and "
+                f"all together at {moho.mean():.0f} km. Check that they belong to one place."
+            )
