@@ -34,7 +34,10 @@ def invert(task):
         autocorrelations=station.autocorrelations[: ("PmP" in kinds) + ("SmS" in kinds)],
         options=replace(station.options, energy="matched" if "energy" in kinds else "off"),
     )
-    result, truth = mcinv.invert(station, seed=task[1], jobs=1), reported_quantities(demo_model())
+    result, truth = (
+        mcinv.invert(station, "wu2024", seed=task[1], jobs=1),
+        reported_quantities(demo_model()),
+    )
     return [(result[name].std(), result[name].mean() - truth[name]) for name in NAMES]
 
 

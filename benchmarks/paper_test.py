@@ -35,7 +35,10 @@ def invert(task):
     energy, seed = task
     station = simulate(true_model(), seed)
     result = mcinv.invert(
-        replace(station, options=replace(station.options, energy=energy)), seed=seed, jobs=1
+        replace(station, options=replace(station.options, energy=energy)),
+        "wu2024",
+        seed=seed,
+        jobs=1,
     )
     return [(result[name].mean(), result[name].std()) for name in PAPER_CUTS]
 

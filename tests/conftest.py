@@ -1,4 +1,6 @@
+import fcntl
 import os
+import pickle
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -14,10 +16,16 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    """The demo's folder, posterior and truth."""
-    folder = tmp_path_factory.mktemp("demo")
-    return folder, *mcinv.demo(folder, jobs=1)
+def demo(tmp_path_factory, worker_id):
+    """The demo's folder, posterior and truth. The first worker to need it makes it for all."""
+    root = tmp_path_factory.getbasetemp()
+    folder = (root if worker_id == "master" else root.parent) / "demo"
+    with folder.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "summary.json").exists():
+            posterior, truth = mcinv.demo(folder, jobs=1)
+            folder.with_suffix(".pickle").write_bytes(pickle.dumps((posterior, truth)))
+    return folder, *pickle.loads(folder.with_suffix(".pickle").read_bytes())
 
 
 @pytest.fixture

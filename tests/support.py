@@ -4,6 +4,7 @@ import io
 import signal
 import subprocess
 import sys
+import tomllib
 from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -15,11 +16,16 @@ import mcinv.cli
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.formats.receiver_functions import time_axis
 from mcinv.forward import LayeredModel, receiver_function
+from mcinv.priors import parse_prior
 from mcinv.simulation.stations import band_limited_noise, event_geometry
 
 ROOT = Path(__file__).resolve().parents[1]
 CRUST = LayeredModel([30, 0], [6.2, 8.0], [6.2 / 1.75, 4.5], [2.75, 3.3], moho=1)
 HALF_SPACE = LayeredModel([0], [6.2], [3.55], [2.75])
+# Two free parameters, for tests of what is done with a posterior.
+SMALL = parse_prior(
+    tomllib.loads((ROOT / "tests/release/9b99b08/stored/small.toml").read_text()), "small"
+)
 STATIONS = {
     "h55a": ("h55a/phase.txt", "receiver_functions", "h55a/rf/*.itr"),
     "snu": ("snu/nnall.dsp", "receiver_functions", "snu/gauss-2.5/*"),

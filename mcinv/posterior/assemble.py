@@ -172,7 +172,12 @@ def assemble(
     piles = list(
         verdict.piled(main, {name: before[name].values for name in quantities}, not faults)
     )
-    reasons += [*faults, *verdict.rivals(families), *piles]
+    reasons += [
+        *faults,
+        *verdict.rivals(families),
+        *piles,
+        *verdict.too_slow(main["uppermost_mantle_vs"]),
+    ]
     patterns = None
     if station.receiver_functions:
         events = max(station.receiver_functions, key=lambda band: band.gauss)

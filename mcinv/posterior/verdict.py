@@ -28,6 +28,7 @@ _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary c
 _MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
 _NARROWED, _WIDEST = 0.75, 8.0  # the Moho's sd: as a share of the prior's, and in km
+_SLOWEST_MANTLE = 4.15  # km/s; gabbro and mafic granulite reach about this
 _DEEPEST = 75.0  # km; a Moho that runs past this is lost, not deep
 _RIVAL = 0.05  # the probability at which a second Moho matters
 _LOW_ENERGY = 0.6  # of the best classic stack
@@ -141,6 +142,14 @@ def unnarrowed(posterior: FloatArray, prior: FloatArray) -> Iterator[str]:
         yield (
             f"The data did not narrow the Moho: its sd is {posterior.std():.1f} km, against the "
             f"prior's {prior.std():.1f} km."
+        )
+
+
+def too_slow(mantle_vs: FloatArray) -> Iterator[str]:
+    if is_free(mantle_vs) and np.quantile(mantle_vs, 0.75) < _SLOWEST_MANTLE:
+        yield (
+            f"The rock under this interface has a Vs of only {mantle_vs.mean():.2f} km/s. Unless the mantle "
+            "is unusually hot, this is the top of a fast lower crust, and the Moho lies deeper."
         )
 
 

@@ -2,7 +2,6 @@
 
 What a flat, isotropic earth leaves unexplained is taken as a random function of back-azimuth. Its
 strength is measured from how the directions differ and, since that fails where all events come
-from mcinv.forward.model import FloatArray
 from one side, from the transverse too. The stack is the best estimate of its mean over all
 directions, so a crowded direction counts little more than a sparse one.
 """
@@ -12,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcinv.data.observations import EventReceiverFunctions, Waveform
+from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate, smooth
 
 from .harmonics import harmonic_terms, scatter, solved

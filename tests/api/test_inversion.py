@@ -1,9 +1,12 @@
 import json
+import shutil
 from dataclasses import replace
 
+import earths
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from obspy.io.sac import SACTrace
 from support import real_station
 
 import mcinv
@@ -57,7 +60,7 @@ def test_a_stored_posterior_opens_whole(demo, tmp_path):
     assert again.plot_profile().get_xlabel() == "Vs (km/s)"
     again.save(tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert page.count('src="data:image/png') == 6
+    assert page.count('src="data:image/png') == 7
     assert page.index("converged; reliable") < page.index("<img")
     again.save(tmp_path, report=False)
     assert not (tmp_path / "report.html").exists()  # it would describe a result that is gone
@@ -94,13 +97,14 @@ def test_the_papers_recipe_says_that_it_is_no_posterior():
 def test_real_stations_agree_with_published_estimates(tmp_path, name, moho, within):
     posterior = mcinv.invert(real_station(name, tmp_path), jobs=1)
     assert posterior.converged
+    assert posterior.reliable or name not in ("snu", "h55a")
     assert posterior["moho_depth"].mean() == pytest.approx(moho, abs=within)
 
 
 def test_metropolis_and_emcee_agree_on_a_real_station(tmp_path):
     path = real_station("h55a", tmp_path)
     first, second = (
-        mcinv.invert(path, sampler=s, jobs=1).summary() for s in ("metropolis", "emcee")
+        mcinv.invert(path, "wu2024", sampler=s, jobs=1).summary() for s in ("metropolis", "emcee")
     )
     error = np.hypot(*(table["sd"] / np.sqrt(table["ess_bulk"]) for table in (first, second)))
     assert (abs(first["mean"] - second["mean"]) < 4 * error).all()
@@ -108,6 +112,21 @@ def test_metropolis_and_emcee_agree_on_a_real_station(tmp_path):
 
 
 def test_an_ambiguous_station_gets_no_confident_answer_whatever_the_seed(tmp_path):
-    results = [mcinv.invert(real_station("q20a", tmp_path), seed=seed, jobs=1) for seed in (1, 2)]
+    results = [
+        mcinv.invert(real_station("q20a", tmp_path), "wu2024", seed=seed, jobs=1) for seed in (1, 2)
+    ]
     assert all(not result.reliable and result["moho_depth"].std() > 3 for result in results)
     assert np.ptp([result["moho_depth"].mean() for result in results]) < 1
+
+
+def test_junk_in_a_fifth_of_the_traces_moves_the_moho_by_under_one_sd(demo, tmp_path):
+    folder, rng = (
+        shutil.copytree(demo[0] / "station", tmp_path / "station"),
+        np.random.default_rng(5),
+    )
+    for path, junk in zip(sorted(folder.glob("rf/*"))[2::5], earths.junk(rng, 6), strict=True):
+        trace = SACTrace.read(str(path))
+        trace.data = np.float32(1.4 * junk)
+        trace.write(str(path))
+    clean, spoilt = demo[1]["moho_depth"], mcinv.invert(folder, jobs=1)["moho_depth"]
+    assert abs(spoilt.mean() - clean.mean()) < clean.std()

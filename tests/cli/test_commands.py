@@ -15,7 +15,7 @@ from mcinv.sampling.moves import ensemble
 from mcinv.sampling.space import Space
 
 MODEL = "30 6.2 3.55 2.75\n0 8 4.5 3.3\n"
-STATION = "[[dispersion]]\npath = 'c.txt'\n"
+STATION = "prior.name = 'fixed-vpvs'\n[[dispersion]]\npath = 'c.txt'\n"
 CURVE = "10 3.2 0.02\n20 3.5 0.02\n40 3.9 0.02\n"
 
 

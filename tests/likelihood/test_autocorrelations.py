@@ -7,7 +7,7 @@ import mcinv
 from mcinv.data.filters import finished
 from mcinv.data.observations import Filtering
 from mcinv.forward import LayeredModel
-from mcinv.likelihood.reflections import Reflection
+from mcinv.likelihood.reflections import LEAST_HEIGHT, Reflection
 from mcinv.numerics.phase import phase_shifted
 from mcinv.simulation.stations import LAGS, demo_model, noise_stacks
 
@@ -58,13 +58,17 @@ def test_a_trace_with_no_reflection_does_not_narrow_the_posterior(tmp_path):
     stations = [station(tmp_path, noise(seed)) for seed in range(60)]
     heights = np.array([Reflection(found.autocorrelations[0]).height for found in stations])
     assert np.mean(heights > 3.5) <= 0.1
+    assert np.mean(heights >= LEAST_HEIGHT) <= 0.02
     flat = stations[int(np.argsort(heights)[40])]
     assert not mcinv.log_posterior(flat).terms
     assert "shows no reflection" in mcinv.check(flat).warnings[-1]
 
 
 def test_neighbouring_cycles_are_rival_families(tmp_path):
-    fixed = "[prior]\nsediment_thickness = 0\n[[constraint]]\nquantity = 'crust_vp'\nmean = 6.2\nsd = 0.02"
+    fixed = (
+        "[prior]\nname = 'wu2024'\nsediment_thickness = 0\n[[constraint]]\nquantity = "
+        "'crust_vp'\nmean = 6.2\nsd = 0.02"
+    )
     result = mcinv.invert(
         station(tmp_path, 0.1 * noise(1) - wavelet(12.8, 1.6), more=fixed), jobs=1
     )

@@ -7,11 +7,12 @@ from scipy import integrate, stats
 from support import CRUST
 
 import mcinv
-from mcinv.data.observations import DispersionCurve, Options
-from mcinv.forward import LayeredModel, dispersion, moho_times
+from mcinv.data.observations import DispersionCurve, Options, Waveform
+from mcinv.forward import LayeredModel, dispersion, moho_times, receiver_function
 from mcinv.likelihood.dispersion import Dispersion
 from mcinv.likelihood.energy import MatchedEnergy, PaperEnergy
-from mcinv.likelihood.noise import Noise
+from mcinv.likelihood.loose import LooseMultiples
+from mcinv.likelihood.noise import Noise, SharedNoise
 from mcinv.simulation.stations import demo_model, simulate
 
 
@@ -86,7 +87,9 @@ def test_sediment_biases_the_papers_energy_but_not_the_matched_one():
         )
 
     station, trial = simulate(models(30)[0], noise=0.1), np.arange(28, 32, 0.02)
-    (matched,) = (t for t in mcinv.log_posterior(station).terms if isinstance(t, MatchedEnergy))
+    (matched,) = (
+        t for t in mcinv.log_posterior(station, "wu2024").terms if isinstance(t, MatchedEnergy)
+    )
     paper = PaperEnergy(station.receiver_functions[0])
     assert trial[np.argmax(matched.log_likelihood(models(trial)))] == pytest.approx(30, abs=0.06)
     assert trial[np.argmax(paper.log_likelihood(models(trial)))] < 29.8
@@ -102,3 +105,64 @@ def test_the_posterior_is_a_pure_function_of_each_point(options):
     together = target(points)
     assert np.isneginf(together).tolist() == [i == 4 for i in range(9)]
     assert_allclose([target(point) for point in points], together, atol=1e-4)
+
+
+def test_shared_errors_are_a_gaussian_of_the_stated_correlation():
+    x, sigma = np.linspace(0, 3, 12), np.full(12, 0.02)
+    correlation = 0.5 * np.eye(12) + 0.5 * np.exp(-0.5 * np.subtract.outer(x, x) ** 2)
+    residuals = np.random.default_rng(0).normal(0.02, 0.02, (3, 12))
+    ours, dense = SharedNoise(Noise(sigma), x, 0.5), Noise(sigma, correlation)
+    assert_allclose(*(n.log_likelihood(n.whiten(residuals)) for n in (ours, dense)), atol=1e-3)
+
+
+def test_gain_and_stretch_are_integrated_out():
+    time = np.arange(10, 30, 0.05)
+    observed = 0.7 * receiver_function(CRUST, 1.01 * time, gauss=1.5)
+    term = LooseMultiples(Waveform(time, observed, 0.01 + 0 * time, 1.5, timing=0.009), 10, 30, 1)
+    t, noise = term._times, term._noise
+    plain = noise.whiten(receiver_function(CRUST, t, gauss=1.5))
+    slope = noise.whiten(receiver_function(CRUST, t * 1.0001, gauss=1.5) * 1e4) - plain * 1e4
+    covariance = (
+        np.eye(t.size) + 0.18**2 * np.outer(plain, plain) + 0.0072**2 * np.outer(slope, slope)
+    )
+    expected = integrate.quad(
+        lambda s: stats.multivariate_normal.pdf(term._white, 0.8 * plain, s**2 * covariance) / s**2,
+        1,
+        5,
+        epsabs=0,
+    )[0]
+    assert term.log_likelihood(CRUST.batch)[0] == pytest.approx(
+        np.log(expected / noise._spread.prod()), abs=0.05
+    )
+
+
+def test_no_moho_gains_by_putting_its_phases_late():
+    """Over a half-space each depth predicts phases that are not there, and pays about alike."""
+    station = replace(
+        simulate(
+            replace(CRUST, vp=CRUST.vp[[0, 0]], vs=CRUST.vs[[0, 0]], density=CRUST.density[[0, 0]])
+        ),
+        dispersion=(),
+    )
+    models = CRUST.batch[np.zeros(61, int)]
+    models.thickness[:, 0], models.vs[:, 0] = np.linspace(20, 80, 61), 3.3
+    models.vp[:, 0] = 6.2
+    none = replace(
+        models, vp=models.vp[:, [0, 0]], vs=models.vs[:, [0, 0]], density=models.density[:, [0, 0]]
+    )
+    cost = sum(
+        t.log_likelihood(none) - t.log_likelihood(models)
+        for t in mcinv.log_posterior(station).terms
+    )
+    assert cost[-8:].min() > 0.5 * np.median(cost) > 10
+
+
+def test_a_large_stretch_widens_the_depth_as_far_as_it_says():
+    time, depths = np.arange(8, 30, 0.05), np.arange(26, 34, 0.02)
+    stack = Waveform(
+        time, 0.8 * receiver_function(CRUST, time, gauss=1.5), 0.008 + 0 * time, 1.5, timing=0.03
+    )
+    models = CRUST.batch[np.zeros(depths.size, int)]
+    models.thickness[:, 0] = depths
+    weights = np.exp(LooseMultiples(stack, 8, 30, 1).log_likelihood(models))
+    assert np.sqrt(np.cov(depths, aweights=weights)) == pytest.approx(0.03 * 30, rel=0.15)

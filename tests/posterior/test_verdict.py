@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CRUST
+from support import CRUST, HALF_SPACE, SMALL, shared, write
 
 import mcinv
 from mcinv.data.observations import Constraint
@@ -28,7 +28,7 @@ def reasons(posterior):
 
 
 def test_rival_mohos_are_listed_with_their_probabilities():
-    posterior = mcinv.invert(mcinv.Station("A"), terms=[TwoMohos()], jobs=1)
+    posterior = mcinv.invert(mcinv.Station("A"), "wu2024", terms=[TwoMohos()], jobs=1)
     found = [(f["probability"], f["parameters"]["moho_depth"]["mean"]) for f in posterior.families]
     assert found == [pytest.approx((0.7, 32), abs=0.05), pytest.approx((0.3, 44), abs=0.05)]
     assert "rival Mohos" in reasons(posterior)
@@ -43,12 +43,13 @@ def test_one_peak_is_one_family(draw):
 
 
 def test_a_bound_that_cuts_the_answer_is_named():
-    station = mcinv.Station("A", constraints=(Constraint("crust_vpvs", 1.98, 0.03),))
-    assert "Vp/Vs piles against the prior's upper bound" in reasons(mcinv.invert(station, jobs=1))
+    data = Constraint("crust_vpvs", 1.98, 0.03), Constraint("moho_depth", 35, 1)
+    said = reasons(mcinv.invert(mcinv.Station("A", constraints=data), jobs=1))
+    assert "Vp/Vs piles against the prior's upper bound" in said and "Widen" in said
 
 
 def test_the_cap_is_reported():
-    posterior = mcinv.invert(simulate(demo_model()), max_steps=4, jobs=1)
+    posterior = mcinv.invert(simulate(demo_model()), "wu2024", max_steps=4, jobs=1)
     assert not posterior.converged
     assert "cap" in reasons(posterior)
 
@@ -57,7 +58,7 @@ def test_a_curve_that_no_model_fits_is_named():
     station = simulate(CRUST)
     curve = station.dispersion[0]
     rough = replace(curve, value=curve.value + 0.2 * np.sin(9 * np.log(curve.period)))
-    posterior = mcinv.invert(mcinv.Station("A", dispersion=(rough,)), jobs=1)
+    posterior = mcinv.invert(mcinv.Station("A", dispersion=(rough,)), "wu2024", jobs=1)
     assert "Rayleigh phase velocity is not fitted" in reasons(posterior)
 
 
@@ -65,7 +66,9 @@ def test_a_moho_forced_away_from_the_multiples_has_low_energy():
     station = replace(
         simulate(CRUST), dispersion=(), constraints=(Constraint("moho_depth", 58, 0.2),)
     )
-    assert "energy at the solution is low" in reasons(mcinv.invert(station, jobs=1, max_steps=200))
+    assert "energy at the solution is low" in reasons(
+        mcinv.invert(station, "wu2024", jobs=1, max_steps=200)
+    )
 
 
 def test_ringing_sediment_masks_the_moho_and_stiff_sediment_does_not():
@@ -81,3 +84,47 @@ def test_ringing_sediment_masks_the_moho_and_stiff_sediment_does_not():
 
     assert "mask the Moho" in next(verdict.masked(basin(0.6), 2.5))
     assert not list(verdict.masked(basin(2.3), 2.5))
+
+
+def test_a_result_that_is_the_prior_is_not_reliable():
+    station = mcinv.Station("A", constraints=(Constraint("crust_vpvs", 1.76, 0.03),), prior=SMALL)
+    assert "did not narrow the Moho" in reasons(mcinv.invert(station, jobs=1))
+
+
+def test_traces_with_no_moho_say_so_and_are_not_told_to_widen_a_bound():
+    station = replace(simulate(HALF_SPACE, events=12), dispersion=())
+    said = reasons(mcinv.invert(station, jobs=1, max_steps=40))
+    assert "show no Moho" in said and "iden" not in said
+
+
+def test_surface_waves_of_another_crust_disagree():
+    thick = replace(CRUST, thickness=np.array([55.0, 0]))
+    station = replace(
+        simulate(CRUST, noise=0.5),
+        dispersion=simulate(thick).dispersion,
+        constraints=(Constraint("moho_depth", 30, 0.5),),
+    )
+    assert "surface waves alone put the Moho at" in reasons(
+        mcinv.invert(station, jobs=1, max_steps=40)
+    )
+
+
+def test_impossible_amplitudes_are_named():
+    (events,) = simulate(CRUST, events=12).receiver_functions
+    loud = replace(events, amplitude=events.amplitude * np.where(events.time > 1, 12, 1))
+    station = mcinv.Station("A", receiver_functions=(loud,), prior=SMALL)
+    assert "amplitudes are impossible" in reasons(mcinv.invert(station, jobs=1, max_steps=4))
+
+
+def test_a_run_that_stops_at_its_cap_is_never_called_converged():
+    station = mcinv.Station("A", constraints=(Constraint("moho_depth", 35, 1),), prior=SMALL)
+    for steps in 4, 8, 12:
+        posterior = mcinv.invert(station, jobs=1, max_steps=steps)
+        assert posterior.converged == ("not converged" not in " ".join(posterior.warnings))
+
+
+@pytest.mark.parametrize("name", ["EC13", "EC16", "EC18"])
+def test_poor_real_stations_are_flagged_and_not_told_to_widen_a_bound(tmp_path, name):
+    pattern = shared("data/ecuador") / f"*/8G_{name}_5.0.i.eqr"
+    path = write(tmp_path, "s.toml", f"receiver_functions.path = '{pattern}'")
+    assert "iden" not in reasons(mcinv.invert(path, jobs=1, max_steps=4))

@@ -90,3 +90,50 @@ def test_a_named_prior_survives_being_written_out(name):
 def test_bad_bounds_name_the_cause(bounds, message):
     with pytest.raises(PriorError, match=message):
         named_prior("wu2024").with_bounds(bounds)
+
+
+def test_continental_has_sharp_and_gradual_mohos_and_slow_zones():
+    prior = named_prior("continental")
+    points = prior.draw(2000)
+    models = prior.models(points)
+    found, crust = (
+        reported_quantities(models),
+        slice(models.basement, models.moho - models.transition),
+    )
+    assert np.mean(found["moho_width"] == 0) == pytest.approx(0.5, abs=0.04)
+    assert_allclose(
+        found["moho_width"], points[:, prior.names.index("moho_thickness")].clip(0), atol=1e-9
+    )
+    for name in "moho_depth", "crust_vpvs":
+        assert_allclose(found[name], points[:, prior.names.index(name)])
+    vs = models.vs[:, crust]
+    assert np.mean((np.maximum.accumulate(vs, axis=1) - vs).max(axis=1) > 0.25) > 0.1
+    assert np.std(found["lower_crust_vpvs"] - found["crust_vpvs"]) == pytest.approx(
+        0.05 / 3, rel=0.15
+    )
+
+
+def test_roughness_has_the_stated_size_and_any_prior_can_use_it():
+    prior = simple(vs=3.6, layers=20, roughness=0.1, modes=6)
+    assert prior.models(prior.draw(2000)).vs[:, :20].std() == pytest.approx(0.1, rel=0.04)
+    with pytest.raises(PriorError, match="fewer than its layers"):
+        simple(vs=3.6, roughness=0.1, modes=6)
+
+
+def test_every_key_of_the_old_default_works_on_the_new():
+    old, new = named_prior("wu2024"), named_prior("continental")
+    stems = {
+        "crust_vs": [3, 4],
+        "mantle_vs": [4.2, 4.7],
+        "sediment_vs": [1, 2.5],
+        "sediment_vpvs": 2.1,
+    }
+    for name, value in (
+        {name: item.spelled() for name, item in old.ranges.items()} | stems
+    ).items():
+        old.with_bounds({name: value})
+        new.with_bounds({name: value})
+    fixed = new.with_bounds({"sediment_vpvs": 2.1, "crust_vpvs": 1.75})
+    models = fixed.models(fixed.draw(20))
+    assert_allclose(models.vp[:, 0] / models.vs[:, 0], 2.1)
+    assert_allclose(reported_quantities(models)["crust_vpvs"], 1.75)

@@ -82,7 +82,7 @@ def test_a_station_folder_reads_as_it_did(name):
 
 
 def test_the_likelihood_is_as_it_was(stored):
-    target = mcinv.log_posterior("station")
+    target = mcinv.log_posterior("station", "wu2024")
     assert_allclose(target(target.draw(4)), NUMBERS["log_posterior"], rtol=1e-6)
 
 
@@ -119,3 +119,14 @@ def test_a_checkpoint_carries_on(stored, caplog):
     posterior = mcinv.invert("sites/0", output="interrupted", report=False, jobs=1)
     assert "Carrying on" in caplog.text
     assert_allclose(posterior["moho_depth"][:, 0], NUMBERS["resumed_moho"])
+
+
+def test_results_of_different_defaults_are_not_gridded_together_in_silence(stored):
+    assert "different ways" not in repr(mcinv.grid_survey("survey"))
+    path = Path("survey/stations/S1/summary.json")
+    path.write_text(
+        path.read_text().replace('"prior": "small"', '"errors": "shared", "prior": "continental"')
+    )
+    assert "2 under small with independent errors; 1 under continental" in repr(
+        mcinv.grid_survey("survey")
+    )

@@ -75,3 +75,10 @@ def test_diagnostics_are_arvizs(memory):
         draws[:, i] += memory * draws[:, i - 1]
     assert diagnostics.r_hat(draws) == pytest.approx(float(arviz.arviz.rhat(draws)), rel=1e-9)
     assert diagnostics.ess_bulk(draws) == pytest.approx(float(arviz.arviz.ess(draws)), rel=1e-3)
+
+
+def test_emcee_leaves_a_peak_of_no_mass():
+    """The walkers that anneal into the narrow peak must not stay there."""
+    wide, narrow = gaussian(np.full(6, -3), 0.3**2), gaussian(np.full(6, 3), 0.1**2)
+    target = Box(6, lambda x: np.logaddexp(wide(x), np.log(1e-4) + narrow(x)))
+    assert np.mean(flat(Chains(target, "emcee", rivals=0).run())[:, 0] > 0) < 0.002

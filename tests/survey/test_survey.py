@@ -23,7 +23,7 @@ NAMES = [f"XX.S{i}" for i in range(7)]
 def cheap_survey(folder):
     """Stations with one constraint each, and two that are bad."""
     for i, name in enumerate(NAMES):
-        text = f"[station]\nname = '{name}'\nlatitude = {i % 3}\nlongitude = {i // 3}\n"
+        text = f"prior.name = 'wu2024'\n[station]\nname = '{name}'\nlatitude = {i % 3}\nlongitude = {i // 3}\n"
         text += f"[[constraint]]\nquantity = 'moho_depth'\nmean = {30 + i}\nsd = 1"
         write(folder, f"in/{i}/station.toml", text)
     write(folder, "in/broken/station.toml", "[station")
