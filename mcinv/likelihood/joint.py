@@ -1,6 +1,7 @@
 """The terms for a station's data, and the posterior density that they make with a prior."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,12 +28,18 @@ _MULTIPLES_END = {"shared": 46.0, "independent": 40.0}
 # a band no wider than this.
 _MULTIPLES_GAUSS = 1.5
 _AFTER_DIRECT_P = 2.0  # s
+# Unless the multiples show a crust whose PpPs comes before the first, the waveform's usual window
+# is drawn out to the second. Otherwise a deep Moho could hide its Ps among the looser multiples.
+_THICK, _LATEST_PS = 22.0, 13.5
 
 
 Stacker = Callable[[EventReceiverFunctions, Phase, float, float], Waveform]
 
 
-def _stacker(events: EventReceiverFunctions, options: Options, remarks: Remarks) -> Stacker:
+def _stacker(
+    events: EventReceiverFunctions, options: Options, remarks: Remarks
+) -> tuple[Stacker, float]:
+    """And the delay of PpPs, where the events show it."""
     if options.errors != "shared":
         order = harmonics(events.back_azimuth).shape[1] // 2
         how = (
@@ -41,13 +48,15 @@ def _stacker(events: EventReceiverFunctions, options: Options, remarks: Remarks)
             else "in a plain mean, as the back-azimuths resolve no harmonic"
         )
         remarks.notes.append(f"{len(events)} events at 0.06 s/km, {how}")
-        return representative
+        return representative, np.inf
     found = stretches(events)
     remarks.notes.append(
         f"{len(events)} events at 0.06 s/km, with errors shared by direction; the stack's times are good to "
         f"{found['ps'].error:.1%} for Ps, and {found['multiples'].error:.1%} for the multiples"
     )
-    return lambda band, phase, start, end: by_direction(band, phase, start, end, found[phase])
+    return (
+        lambda band, phase, start, end: by_direction(band, phase, start, end, found[phase])
+    ), found["multiples"].delay
 
 
 def _energy_terms(
@@ -126,11 +135,18 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
     # Bands are the same earthquakes through different filters, so they share one weight.
     bands = station.receiver_functions
     share = 1 / max(len(bands), 1)
+    stackers = [_stacker(events, options, remarks) for events in bands]
+    if (
+        options.errors == "shared"
+        and options.window == Options.window
+        and all(ppps > _THICK for _, ppps in stackers)
+    ):
+        options = replace(options, window=_LATEST_PS)
+        station = replace(station, options=options)
     fitted = LooseWaveform if options.errors == "shared" else waveform.WaveformFit
     if options.waveform and station.waveform:
         terms.append(fitted(station.waveform, 0, options.window))
-    for events in bands:
-        stacked = _stacker(events, options, remarks)
+    for events, (stacked, _) in zip(bands, stackers, strict=True):
         if options.waveform and not station.waveform:
             terms.append(fitted(stacked(events, "ps", 0, options.window), 0, options.window, share))
         if options.energy != "off":

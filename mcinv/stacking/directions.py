@@ -52,6 +52,7 @@ def by_direction(
         shape = smooth(np.nanmean(residuals**2, axis=0) + 1e-12, 1.0 / events.step)
         correlation = noise_correlation(residuals / np.sqrt(shape), events.step)
     error = fit.covariance[0, 0] + _UNSEEN * coherent + _LEAST_COHERENT**2 * 2.5 / events.gauss
-    sigma = np.sqrt(error * shape / shape.mean() / known.mean(axis=0))
+    # What all directions share leaves no residual, so it need not be small where they are.
+    sigma = np.sqrt(error * (0.4 + 0.6 * shape / shape.mean()) / known.mean(axis=0))
     stack = Waveform(time, mean, sigma, correlation=correlation, timing=stretch.error)
     return as_seen(stack, events, phase, fit.operator[0])

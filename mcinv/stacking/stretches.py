@@ -30,11 +30,15 @@ _CLEAR = 4.0  # standard errors; fainter pulses are not aligned, lest noise be s
 
 
 class Stretch(NamedTuple):
-    """Of each ``event``; the ``rms`` over direction of what is seen; and the ``error`` of the aligned stack's own."""
+    """Of each ``event``; the ``rms`` over direction of what is seen; and the ``error`` of the aligned stack's own.
+
+    ``delay`` is that of the first pulse, in s, or infinite if the pulses are not clear.
+    """
 
     event: FloatArray
     rms: float
     error: float
+    delay: float = np.inf
 
 
 def _heights(
@@ -85,12 +89,12 @@ def _stretch(
         _UNSEEN + np.array([centre @ fit.covariance[1:, 1:] @ centre for fit in fits])
     )
     error = np.sqrt(odds @ (left + ((terms - best) @ centre) ** 2) + _LEAST**2)
-    shifts = harmonic_terms(events.back_azimuth) @ best
+    shifts, delay = harmonic_terms(events.back_azimuth) @ best, pulses[0][0]
     if np.sum(np.sum(weights * heights, axis=1) / sigma[:, 0] ** 2) < _CLEAR * np.sqrt(
         np.sum(sigma**-2)
     ):
-        shifts, error = 0 * shifts, np.hypot(error, best @ centre)
-    return Stretch(shifts, float(np.sqrt(np.mean(best**2))), float(error))
+        shifts, error, delay = 0 * shifts, np.hypot(error, best @ centre), np.inf
+    return Stretch(shifts, float(np.sqrt(np.mean(best**2))), float(error), delay)
 
 
 def stretches(events: EventReceiverFunctions) -> dict[Phase, Stretch]:

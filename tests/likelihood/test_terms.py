@@ -160,7 +160,7 @@ def test_no_moho_gains_by_putting_its_phases_late():
 def test_a_large_stretch_widens_the_depth_as_far_as_it_says():
     time, depths = np.arange(8, 30, 0.05), np.arange(26, 34, 0.02)
     stack = Waveform(
-        time, 0.8 * receiver_function(CRUST, time, gauss=1.5), 0.008 + 0 * time, 1.5, timing=0.03
+        time, 0.8 * receiver_function(CRUST, time, gauss=1.5), 0.02 + 0 * time, 1.5, timing=0.03
     )
     models = CRUST.batch[np.zeros(depths.size, int)]
     models.thickness[:, 0] = depths

@@ -41,7 +41,8 @@ def test_dip_and_anisotropy_are_told_apart_with_their_directions(dipping, with_t
         [tilted.anisotropic(LAYERS, [6, 0], 140, 0.06, angle, TIME) for angle in AROUND], axis=1
     )
     for (radial, across), kind, azimuth in (dipping, "dip", 250), (fast, "anisotropy", 140):
-        found = azimuthal(events(radial, AROUND, across if with_transverse else None), 3.77)[1]
+        given = (across, 0.02) if with_transverse else (None, 0.01)  # R alone needs cleaner traces
+        found = azimuthal(events(radial, AROUND, *given), 3.77)[1]
         assert found["suggests"] == [kind]
         assert found[kind]["azimuth"] == pytest.approx(azimuth, abs=3 * found[kind]["error"])
         assert found[kind]["error"] < 16
@@ -53,7 +54,7 @@ def test_a_stack_from_one_direction_keeps_the_error_that_its_events_share():
     rng = np.random.default_rng(1)
     for angles in np.arange(0, 360, 9.0), np.repeat([40.0, 150], [34, 6]) + rng.normal(0, 8, 40):
         misses = []
-        for seed in range(8):
+        for seed in range(20):
             shared = 0.015 * earths.by_direction(angles) @ earths.noise(rng, 7)
             stack = by_direction(
                 events(FLAT + shared, angles, seed=seed), "ps", 0, 10, Stretch(0 * angles, 0, 0)
