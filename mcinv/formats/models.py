@@ -176,6 +176,10 @@ def with_interfaces(model: LayeredModel, moho_depth: float | None = None) -> Lay
         # Where a gradient is cut into equal steps, the middle one.
         largest = np.flatnonzero(candidates & (rise > 0.99 * rise[candidates].max()))
         moho = int(largest[largest.size // 2])
+        alike = np.flatnonzero(
+            (np.abs(rise / rise[moho] - 1) < 0.01) & (np.abs(depths - depths[moho]) < 7)
+        )
+        moho = int(alike[alike.size // 2]) if alike.size > largest.size > 1 else moho
     # Sediment is what lies above the largest rise that leaves Vs under 2.9 km/s behind for good.
     cover = (index > ground) & (index < moho) & (vs - rise < 2.9) & (vs >= 2.6) & (depths < 15)
     basement = int(np.argmax(np.where(cover, rise, 0))) if (cover & (rise > 0.1)).any() else ground

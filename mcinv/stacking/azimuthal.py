@@ -126,3 +126,11 @@ def azimuthal(events: EventReceiverFunctions, ps: float) -> tuple[Group, dict[st
         text = "Neither dip nor anisotropy stands out from the noise, as far as these back-azimuths can show."
     patterns = {"dip": dip._asdict(), "anisotropy": fast._asdict()}
     return group, {"text": text, "suggests": list(compress(patterns, suggested)), **patterns}
+
+
+def splitting(events: EventReceiverFunctions, ps: float) -> float:
+    """The delay between the fast and the slow Ps, in s, less what noise alone would give."""
+    if np.isfinite(events.back_azimuth).sum() < FEWEST or not 1.5 < ps < events.time[-1] - 2:
+        return 0.0
+    found = azimuthal(events, ps)[1]["anisotropy"]
+    return float(found["size"] * np.sqrt(max(1 - 2 / (found["significance"] ** 2 + 1e-9), 0)))

@@ -13,6 +13,7 @@ import numpy as np
 from mcinv.data.observations import REFERENCE_SLOWNESS, EventReceiverFunctions
 from mcinv.forward.model import FloatArray
 
+from .azimuthal import splitting
 from .coherence import bin_members
 from .core import classic_peak, layer_times
 from .harmonics import chances, harmonic_terms, scatter, solved
@@ -25,6 +26,7 @@ _USUAL, _SPREAD = (0.016, 0.007), 1.0
 _LEAST = 0.002  # the error of a stack's time, however alike the directions are
 _UNSEEN = 0.2  # the variance that all directions share, over that by which they differ
 _PER_TRANSVERSE = 0.8  # for each unit of Ps on T/Z, in dipping and in anisotropic crusts alike
+_PER_SPLITTING = 0.35  # for each unit of the delay between the fast and the slow Ps
 _SECTOR = 30.0  # degrees
 _CLEAR = 4.0  # standard errors; fainter pulses are not aligned, lest noise be stacked up into them
 
@@ -117,7 +119,8 @@ def stretches(events: EventReceiverFunctions) -> dict[Phase, Stretch]:
         smooth, "multiples", [(float(times.ppps[0]), 1.0), (float(times.psps[0]), -0.8)], usual[1]
     )
     # What makes Ps vary also changes the vertical velocities, which no direction shows.
+    hidden = max(0.6 * early.rms, _PER_SPLITTING * splitting(sharp, ps[0][0]) / ps[0][0])
     return {
         "ps": early,
-        "multiples": late._replace(error=float(np.hypot(late.error, 0.6 * early.rms))),
+        "multiples": late._replace(error=float(np.hypot(late.error, hidden))),
     }

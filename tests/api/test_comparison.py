@@ -1,5 +1,6 @@
 import json
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,8 +15,10 @@ from mcinv.simulation.stations import simulate
 
 
 def synthetic(crust, ratio=1.75):
+    """Its noise is independent, and the likelihood is told so."""
     values = [0.5, 1.8, 2.4, 36.0, *crust, ratio, 4.45, 4.45, 4.4, 4.4, 4.45]
-    return simulate(named_prior("wu2024").models(values)[0], events=20)
+    station = simulate(named_prior("wu2024").models(values)[0], events=20)
+    return replace(station, options=replace(station.options, errors="independent"))
 
 
 @pytest.mark.parametrize(

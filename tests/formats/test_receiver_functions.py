@@ -15,7 +15,7 @@ from mcinv.priors import named_prior
 
 DISTANCES = [35, 50, 65, 80, 88]
 AREA = 2.5 / np.sqrt(np.pi)
-POINTS = named_prior("wu2024").draw(6)
+POINTS = named_prior("continental").draw(6)
 # For each program: its headers for a slowness, the time of direct P, and its scale.
 WRITERS = {
     "cps": (lambda p: {"kuser0": "Rftn", "user0": 2.5, "user4": p, "a": 465.0}, 0, AREA),

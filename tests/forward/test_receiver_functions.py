@@ -60,6 +60,7 @@ def test_reported_quantities_by_hand():
         "sediment_thickness": 2,
         "crust_vpvs": (27 / 3.6 + 3 / 4) / p_time,
         "crust_vp": 30 / p_time,
+        "lower_crust_vpvs": (7 / 3.6 + 3 / 4) / (7 / 6 + 3 / 7.2),
         "lowermost_crust_vs": (2 * 3.6 + 3 * 4) / 5,
         "uppermost_mantle_vs": (2 * 4.4 + 3 * 4.6) / 5,
     }

@@ -96,7 +96,7 @@ def test_an_array_around_the_pole(tmp_path):
     pole = model.maps()["moho_depth"].sel(latitude=-90).values
     assert pole == pytest.approx(np.full(pole.size, 36), abs=2)
     assert np.ptp(pole) < 1e-3
-    assert len(model.figure("maps").axes) == 24
+    assert len(model.figure("maps").axes) == 4 * 7
 
 
 def test_kriging_recovers_the_length_of_a_known_process_and_weighs_stations_by_their_errors():
