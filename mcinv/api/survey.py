@@ -101,7 +101,7 @@ def _one_station(
             from mcinv.report.pages import write_inversion
 
             with claim.staged(adding=True) as scratch:
-                write_inversion(Record.read(folder / "posterior.nc"), scratch, with_arviz=False)
+                write_inversion(Record.read(folder / "posterior.nc"), scratch)
     except InputError as error:
         return row | {"reason": " ".join(str(error).split()), "is_bad_input": True}
     claim.sweep(began)

@@ -1,7 +1,7 @@
 """Every call of ArviZ, whose 0.x and 1.x series differ. Never import this in a worker."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,18 +25,6 @@ def inference_data(groups: Mapping[str, Group]) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about groups of our own
         return arviz.InferenceData(**datasets)
-
-
-def diagnostics(posterior: Group, names: Sequence[str]) -> dict[str, dict[str, float]]:
-    """ArviZ's own R̂, effective sizes and Monte Carlo error of each quantity."""
-    data = to_dataset({name: posterior[name] for name in names})
-    columns = {
-        "r_hat": arviz.rhat(data),
-        "ess_bulk": arviz.ess(data, method="bulk"),
-        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95)),
-        "mcse_mean": arviz.mcse(data),
-    }
-    return {name: {key: float(values[name]) for key, values in columns.items()} for name in names}
 
 
 def loo(pointwise: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -8,12 +8,25 @@ from matplotlib.figure import Figure
 
 from mcinv.forward.model import FloatArray
 from mcinv.likelihood.term import Fit
+from mcinv.numerics.interpolation import interpolate
 from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
 
 from .sections import directions_figure, marked_events
-from .style import BLUE, CYCLE, GREEN, GREY, PROFILE_LABELS, RED, Panel, grid, new_figure, staircase
+from .style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    PROFILE_LABELS,
+    RED,
+    Panel,
+    grid,
+    new_figure,
+    ruled,
+    staircase,
+    titled,
+)
 
 _TRADE_OFFS = (
     ("moho_depth", "crust_vpvs"),
@@ -40,7 +53,11 @@ def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | 
     )
     low, high = np.quantile(values, [0.002, 1]) + np.array([-0.15, 0.25])
     edges = np.linspace(low, high, 160)
-    density = np.array([np.histogram(column, edges)[0] for column in values.T]) / len(values)
+    cells = np.clip((values - low) / (edges[1] - low) + 1, 0, edges.size - 1).astype(int)
+    counts = np.bincount(
+        (cells + edges.size * np.arange(depths.size)).ravel(), minlength=edges.size * depths.size
+    )
+    density = counts.reshape(depths.size, -1)[:, 1:] / len(values)
     norm = PowerNorm(0.6, 0, np.quantile(density.max(axis=1), 0.8))
     ax.imshow(
         density,
@@ -67,7 +84,7 @@ def _profile(record: Record) -> Figure:
     plot_profile(record, vs)
     plot_profile(record, vp, "vp").get_legend().remove()
     plot_profile(record, deep, "vs", 200).get_legend().remove()
-    return figure
+    return ruled(figure)
 
 
 def _plot_fit(ax: Any, fit: Fit) -> None:
@@ -81,6 +98,7 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
         ax.set_xticks(fit.x, fit.attrs["quantities"].split())
         ax.set(ylabel="Result minus constraint (sd)", xlim=(-0.5, fit.x.size - 0.5))
     else:
+        x = fit.x
         if kind in ("dispersion", "ellipticity") or fit.x.size < 10:
             dense = fit.x.size > 60
             ax.errorbar(
@@ -95,17 +113,14 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
                 label="Observed",
             )
         else:
-            ax.fill_between(
-                fit.x,
-                fit.observed - scale * fit.sigma,
-                fit.observed + scale * fit.sigma,
-                color=GREY,
-                alpha=0.4,
-                lw=0,
-            )
-            ax.plot(fit.x, fit.observed, "k.-", lw=0.8, ms=3 * (fit.x.size < 80), label="Observed")
-        ax.fill_between(fit.x, low, high, color=RED, alpha=0.3, lw=0, zorder=3)
-        ax.plot(fit.x, middle, color=RED, lw=1.2, zorder=4, label="Predicted")
+            is_sparse = kind in ("waveform", "energy")
+            x = np.linspace(x[0], x[-1], 6 * x.size - 5) if is_sparse else x
+            curves = np.array([fit.observed, scale * fit.sigma, low, middle, high])
+            seen, error, low, middle, high = interpolate(fit.x, curves, x) if is_sparse else curves
+            ax.fill_between(x, seen - error, seen + error, color=GREY, alpha=0.4, lw=0)
+            ax.plot(x, seen, "k", lw=0.8, label="Observed")
+        ax.fill_between(x, low, high, color=RED, alpha=0.3, lw=0, zorder=3)
+        ax.plot(x, middle, color=RED, lw=1.2, zorder=4, label="Predicted")
         if kind == "dispersion":  # huge error bars must not flatten the curve
             ax.set_ylim(
                 min(low.min(), np.quantile(fit.observed, 0.02)) - 0.1,
@@ -123,8 +138,8 @@ def _fits(record: Record) -> Figure | None:
     for ax, fit in zip(panels, fits, strict=True):
         _plot_fit(ax, fit)
     if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(fontsize=8)
-    return figure
+        panels[0].legend(fontsize=8, loc="lower right")
+    return ruled(figure, left=0.8, top=0.28)
 
 
 def _events(record: Record) -> Figure | None:
@@ -134,8 +149,8 @@ def _events(record: Record) -> Figure | None:
     figure = new_figure(10.5, 4.4)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     marked_events(left, events)
-    mesh = right.pcolormesh(events["moho_depth"], events["vpvs"], events["stack"], cmap="Greys")
-    figure.colorbar(mesh, label="H-κ energy")
+    extent = *events["moho_depth"][[0, -1]], *events["vpvs"][[0, -1]]
+    mesh = right.imshow(events["stack"], "Greys", aspect="auto", origin="lower", extent=extent)
     models = record.models(400)
     above = np.s_[:, : models.moho_index]
     solid = np.where(models.vs > 0, models.vs, models.vp)
@@ -153,7 +168,8 @@ def _events(record: Record) -> Figure | None:
     )
     right.set(xlabel="Moho depth (km)", ylabel="Vp/Vs above the Moho")
     right.set_title(f"Classic stack at Vp {group['stack'].attrs['vp']:.2f} km/s", fontsize=10)
-    right.legend(fontsize=8, markerscale=4)
+    right.legend(fontsize=8, markerscale=4, loc="upper right")
+    ruled(figure, left=0.8, top=0.25, right=0.3).colorbar(mesh, label="H-κ energy")
     return figure
 
 
@@ -172,8 +188,9 @@ def _marginals(record: Record) -> Figure:
         )
         histogram(ax, record[name], color=BLUE, fill=True, alpha=0.85, label="Posterior")
         ax.set(xlabel=label(name), yticks=[])
-    panels[0].legend(fontsize=8)
-    return figure
+        ax.locator_params("x", nbins=5)
+    panels[0].legend(fontsize=8, loc="upper right")
+    return ruled(figure, left=0.15)
 
 
 def _tradeoffs(record: Record) -> Figure | None:
@@ -185,24 +202,31 @@ def _tradeoffs(record: Record) -> Figure | None:
     for ax, (x, y) in zip(panels, pairs, strict=True):
         ax.scatter(record[x].ravel()[::3], record[y].ravel()[::3], 3, colours, alpha=0.3, lw=0)
         ax.set(xlabel=label(x), ylabel=label(y))
-    return figure
+        ax.locator_params(nbins=4)
+    return ruled(figure, left=0.85)
 
 
 def _chains(record: Record) -> Figure:
     names = free_names(record)
-    figure, panels = grid(len(names), height=2)
-    for ax, name in zip(panels, names, strict=True):
+    figure, (ax,) = grid(1, width=10.5, height=1 + 0.55 * len(names))
+    for row, name in enumerate(names):
         values = record[name]
-        ranks = values.ravel().argsort().argsort().reshape(values.shape) / values.size
+        order = np.lexsort([np.random.default_rng(0).random(values.size), values.ravel()])
+        ranks = order.argsort().reshape(values.shape) / values.size  # with ties in random order
         for i, chain in enumerate(ranks):
             counts, edges = np.histogram(chain, 15, (0, 1), density=True)
-            ax.stairs(counts, edges, baseline=None, color=CYCLE[i % len(CYCLE)])
-        ax.axhline(1, color=GREEN, lw=0.5, ls=":")
-        ax.set(xlabel=f"Rank of {name}", yticks=[0, 1, 2], ylim=(0, None))
-    return figure
+            ax.plot(
+                np.repeat(edges, 2)[1:-1],
+                np.repeat(counts - 1, 2) / 2 - row,
+                color=CYCLE[i % len(CYCLE)],
+                lw=1,
+            )
+    ax.set_yticks(-np.arange(len(names)), [label(name) for name in names])
+    ax.set(xlabel="Rank among all draws", xlim=(0, 1))
+    return ruled(figure, left=2.3)
 
 
-FIGURES = {
+_PANELS = {
     "profile": Panel(
         "Velocity profile",
         "Shading is the posterior density at each depth. The mean model is that of the likeliest family.",
@@ -211,7 +235,7 @@ FIGURES = {
     "fits": Panel(
         "Fit to the data",
         "Error bars and grey bands are one standard deviation, times the inferred noise scale. "
-        "Red bands hold 90% of the predictions. Waveforms are shown at the samples that are fitted.",
+        "Red bands hold 90% of the predictions.",
         _fits,
     ),
     "events": Panel(
@@ -238,3 +262,4 @@ FIGURES = {
         _chains,
     ),
 }
+FIGURES = titled(_PANELS, lambda record: record.summary.station)

@@ -11,6 +11,7 @@ import jinja2
 from mcinv.formats.files import write_file
 from mcinv.posterior import text
 from mcinv.posterior.record import Record
+from mcinv.sampling.diagnostics import error_of_mean, ess_tail
 
 from .style import Panel
 
@@ -38,7 +39,7 @@ def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> lis
     for name, panel in panels.items():
         if (figure := panel.draw(subject)) is not None:
             path = folder / f"{name}.png"
-            figure.savefig(path)
+            figure.savefig(path, pil_kwargs={"compress_level": 3})
             figures.append(
                 {
                     "heading": panel.heading,
@@ -57,14 +58,12 @@ def write_page(
     write_file(folder / "report.html", render(template, figures=figures, **values))
 
 
-def write_inversion(record: Record, folder: Path, with_arviz: bool = True) -> None:
-    """A worker goes without ArviZ, whose import races with that of other workers."""
+def write_inversion(record: Record, folder: Path) -> None:
     from .inversion import FIGURES, free_names
 
-    checks = {name: record.summary.parameters[name] for name in free_names(record)}
-    if with_arviz:
-        from mcinv.posterior.arviz import diagnostics
-
-        checks = diagnostics(record.arrays.posterior, list(checks))
-    values = {"info": record.summary, "diagnostics": checks, "with_arviz": with_arviz}
-    write_page("inversion", FIGURES, record, folder, **values)
+    checks = {
+        name: record.summary.parameters[name]
+        | {"ess_tail": ess_tail(record[name]), "mcse_mean": error_of_mean(record[name])}
+        for name in free_names(record)
+    }
+    write_page("inversion", FIGURES, record, folder, info=record.summary, diagnostics=checks)

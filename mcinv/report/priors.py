@@ -11,7 +11,18 @@ from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
 
 from .inversion import histogram
-from .style import BLUE, CYCLE, GREY, PROFILE_LABELS, Panel, grid, literal, new_figure, staircase
+from .style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    PROFILE_LABELS,
+    Panel,
+    grid,
+    literal,
+    new_figure,
+    staircase,
+    titled,
+)
 
 
 def prior_figure(models: LayeredModel) -> Figure:
@@ -73,7 +84,7 @@ def _marginals(records: Mapping[str, Record]) -> Figure:
     return figure
 
 
-COMPARISON = {
+_COMPARISON = {
     "profiles": Panel(
         "Profiles", "The median at each depth, in a band that holds 90% of the models.", _profiles
     ),
@@ -83,3 +94,4 @@ COMPARISON = {
         _marginals,
     ),
 }
+COMPARISON = titled(_COMPARISON, lambda records: next(iter(records.values())).summary.station)

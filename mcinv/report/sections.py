@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from mcinv.data.arrays import Group
@@ -13,7 +14,7 @@ from mcinv.stacking.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, conv
 from mcinv.stacking.moveout import representative
 from mcinv.stacking.reflections import Reflections
 
-from .style import BLUE, CYCLE, GREY, PHASE_NAMES, RED, literal, new_figure, section
+from .style import BLUE, CYCLE, GREY, PHASE_NAMES, RED, literal, new_figure, ruled, section
 
 _AZIMUTH_BINS = 20.0, 0.0
 
@@ -32,14 +33,23 @@ def _binned(
     groups = bin_members(keys, *bins)
     stacks = [mean_trace(data[members], power) for members in groups]
     scale = 0.9 * bins[0] / (size or np.quantile(np.abs(stacks), 0.995) + 1e-300) if groups else 1
-    for members, stack in zip(groups, stacks, strict=True):
-        base = (np.floor((keys[members[0]] - bins[1]) / bins[0]) + 0.5) * bins[0] + bins[1]
-        line = base + np.clip(scale * stack, -1.5 * bins[0], 1.5 * bins[0])
-        for colour, side in (RED, line > base), (BLUE, line < base):
-            ax.fill_between(
-                traces.time, base, line, where=side, color=colour, lw=0, interpolate=True
-            )
-        ax.plot(traces.time, line, "k", lw=0.4)
+    bases = [(np.floor((keys[m[0]] - bins[1]) / bins[0]) + 0.5) * bins[0] + bins[1] for m in groups]
+    swings = [
+        np.clip(scale * np.nan_to_num(stack), -1.5 * bins[0], 1.5 * bins[0]) for stack in stacks
+    ]
+    time = np.pad(traces.time, 1, "edge")
+
+    def outlines(low: float, high: float) -> list[FloatArray]:
+        return [
+            np.column_stack([time, base + np.pad(swing.clip(low, high), 1)])
+            for base, swing in zip(bases, swings, strict=True)
+        ]
+
+    ax.add_collection(PolyCollection(outlines(0, np.inf), color=RED, lw=0))
+    ax.add_collection(PolyCollection(outlines(-np.inf, 0), color=BLUE, lw=0))
+    ax.add_collection(LineCollection(outlines(-np.inf, np.inf), color="k", lw=0.4))
+    ax.autoscale_view()
+    for members, base in zip(groups, bases, strict=True):
         ax.annotate(
             f" {members.size}",
             (1, base),
@@ -173,7 +183,7 @@ def directions_figure(group: Group) -> Figure:
             bottom.fill_between(time, -i, np.clip(term / size, -1.2, 1.2) - i, color=colour, lw=0.5)
         bottom.set_yticks(-np.arange(5), ["Mean", "cos φ", "sin φ", "cos 2φ", "sin 2φ"])
         bottom.set(xlabel="Time after direct P (s)", xlim=time[[0, -1]], ylim=(-4.8, 1.3))
-    return figure
+    return ruled(figure, left=0.75, top=0.25, right=0.3)
 
 
 def families_figure(time: FloatArray, stacks: Mapping[str, FloatArray]) -> Figure:

@@ -13,7 +13,7 @@ from mcinv.posterior.text import label
 from mcinv.stacking.classic import DEPTH_LIMIT, RATIO_LIMIT
 
 from .sections import marked_events
-from .style import BLUE, CYCLE, GREY, RED, Panel, grid, new_figure
+from .style import BLUE, CYCLE, GREY, RED, Panel, grid, new_figure, titled
 
 Subject = tuple[Group, Summary]
 
@@ -151,7 +151,7 @@ def _repeats(subject: Subject) -> Figure | None:
     return figure
 
 
-FIGURES = {
+_PANELS = {
     "stack": Panel(
         "The stack",
         "Scaled to a peak of one, with its 95% contour. The cross is the preferred solution, "
@@ -175,3 +175,4 @@ FIGURES = {
         _repeats,
     ),
 }
+FIGURES = titled(_PANELS, lambda subject: subject[1].station)

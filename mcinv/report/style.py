@@ -1,10 +1,12 @@
 """What all figures share. They are made without pyplot, so they need no screen and leak nothing."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from mcinv.forward.model import FloatArray, LayeredModel
@@ -16,6 +18,7 @@ GREY = "#9a9a9a"
 CYCLE = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#000000", GREY)
 PHASE_NAMES = {"ps": "Ps", "ppps": "PpPs", "psps": "PsPs+PpSs", "pmp": "PmP", "sms": "SmS"}
 PROFILE_LABELS = {"vs": "Vs (km/s)", "vp": "Vp (km/s)", "density": "Density (g/cm³)"}
+_TITLE = 0.35  # inches
 
 
 class _Figure(Figure):
@@ -46,6 +49,46 @@ def grid(
     rows = -(-count // columns)
     figure = new_figure(width * columns, height * rows)
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def ruled(
+    figure: Figure, left: float = 0.72, bottom: float = 0.5, top: float = 0.1, right: float = 0.15
+) -> Figure:
+    """The figure with these margins around each of its axes, in inches, and room for a title.
+
+    Measuring the labels instead would take longer than drawing them.
+    """
+    with rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+    width, height = figure.get_size_inches()
+    cells: Any = figure.axes[0].get_gridspec()
+    rows, columns = cells.get_geometry()
+    figure.subplots_adjust(
+        left / width,
+        bottom / height,
+        1 - right / width,
+        1 - (top + _TITLE) / height,
+        1 / (width / columns / (left + right) - 1),
+        1 / ((height - _TITLE) / rows / (top + bottom) - 1),
+    )
+    for ax in figure.axes:
+        across, down = np.multiply(ax.get_position().size, (width, height))
+        ax.xaxis.set_label_coords(0.5, -0.27 / down)
+        ax.yaxis.set_label_coords((0.25 - left) / across, 0.5)
+        ax.set_title(ax.get_title(), y=1.0, fontsize=10)
+    return figure
+
+
+def titled(panels: Mapping[str, Panel], name: Callable[[Any], str]) -> dict[str, Panel]:
+    """The same panels, each under the station's name, so that it can stand alone in a talk."""
+
+    def draw(panel: Panel, subject: Any) -> Figure | None:
+        if (figure := panel.draw(subject)) is not None:
+            text = literal(f"{name(subject)}: {panel.heading[0].lower()}{panel.heading[1:]}")
+            figure.suptitle(text, fontsize=11, fontweight="bold")
+        return figure
+
+    return {key: panel._replace(draw=partial(draw, panel)) for key, panel in panels.items()}
 
 
 def axes(ax: Any, size: tuple[float, float]) -> Any:

@@ -1,4 +1,4 @@
-"""Rank-normalised R̂ and bulk effective sample size (Vehtari et al. 2021).
+"""Rank-normalised R̂ and effective sample sizes (Vehtari et al. 2021).
 
 These give ArviZ's numbers, and the tests hold them to it. Importing ArviZ would take longer
 than the sampling does.
@@ -41,6 +41,17 @@ def r_hat(draws: FloatArray) -> float:
 def ess_bulk(draws: FloatArray) -> float:
     """Of ``draws[chain, draw]``."""
     return _ess(_normal_scores(_split(draws)))
+
+
+def ess_tail(draws: FloatArray) -> float:
+    """The lesser of those of the 5% and 95% quantiles."""
+    below = [_split(1.0 * (draws <= edge)) for edge in np.quantile(draws, [0.05, 0.95])]
+    return min(_ess(side) if is_free(side) else side.size for side in below)
+
+
+def error_of_mean(draws: FloatArray) -> float:
+    """The Monte Carlo standard error."""
+    return float(draws.std(ddof=1) / np.sqrt(_ess(_split(draws))))
 
 
 def _ess_of_peaks(draws: FloatArray) -> float:

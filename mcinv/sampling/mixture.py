@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
+from ._steps import FREEDOM, student_shares
 from .target import FloatArray
 
-FREEDOM = 12.0  # tails heavier than the posterior's, so that no chain sticks in them
 _APART = 2.3  # the gap between two halves over their summed sds; a uniform has 1.7
 _FEWEST = 8  # points in a peak
 
@@ -41,26 +41,21 @@ class Mixture:
         heights = constant + np.log(self.weights * np.einsum("kii->ki", inverse).prod(axis=1))
         return (
             inverse.reshape(-1, size).T.copy(),
-            np.einsum("kij,kj->ki", inverse, self.means).ravel(),
+            np.einsum("kij,kj->ki", inverse, self.means),
             heights,
         )
 
     def locate(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Whitened offsets ``[point, component, :]``, the components' shares, and log density."""
-        matrix, offset, heights = self._whitening
-        white = (points @ matrix - offset).reshape(len(points), *self.means.shape)
-        distance = np.einsum("nki,nki->nk", white, white)
-        return white, *normalised(
-            heights - (FREEDOM + points.shape[1]) / 2 * np.log1p(distance / FREEDOM)
-        )
-
-    def place(self, components: np.ndarray, white: FloatArray) -> FloatArray:
-        return self.means[components] + (self.factors[components] @ white[..., None])[..., 0]
+        matrix, centres, heights = self._whitening
+        white = (points @ matrix).reshape(len(points), *self.means.shape)
+        return white, *student_shares(white, centres, heights)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         white = rng.standard_normal((count, self.means.shape[1]))
         white *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
-        return self.place(rng.choice(self.weights.size, count, p=self.weights), white)
+        chosen = rng.choice(self.weights.size, count, p=self.weights)
+        return self.means[chosen] + (self.factors[chosen] @ white[..., None])[..., 0]
 
 
 def _valley(points: FloatArray) -> np.ndarray | None:
@@ -114,6 +109,12 @@ def _seeded(
     return np.eye(components)[labels]
 
 
+def _scatter(points: FloatArray, mean: FloatArray, shares: FloatArray) -> FloatArray:
+    members = np.flatnonzero(shares > 1e-3)
+    offsets = (points[members] - mean) * np.sqrt(shares[members, None])
+    return offsets.T @ offsets
+
+
 def fit_mixture(
     points: FloatArray,
     components: int,
@@ -125,16 +126,15 @@ def fit_mixture(
     count, size = points.shape
     spread = np.atleast_2d(np.cov(points.T)) + 1e-14 * np.eye(size)
     shares = _seeded(points, spread, components, rng)
-    for _ in range(rounds):
+    for left in reversed(range(rounds)):
         shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
         totals = shares.sum(axis=0)
         means = shares.T @ points / totals[:, None]
-        offsets = points - means[:, None]
-        scatter = (offsets * shares.T[..., None]).transpose(0, 2, 1) @ offsets
+        scatter = np.array([_scatter(points, *pair) for pair in zip(means, shares.T, strict=True)])
         # Draws of a chain repeat one another, so a small component leans on the others' shape.
         pooled, lean = scatter.sum(axis=0) / count + 1e-6 * spread, 2.0 * size
         scales = (scatter + lean * pooled) / (totals + lean)[:, None, None]
         weights = totals / count + 0.01  # every peak keeps being proposed
         mixture = Mixture(weights / weights.sum(), means, np.linalg.cholesky(widen * scales))
-        shares = mixture.locate(points)[1]
+        shares = mixture.locate(points)[1] if left else shares
     return mixture

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .mixture import FREEDOM, Mixture
+from ._steps import FREEDOM, proposals
+from .mixture import Mixture
 from .space import Space
 from .target import FloatArray
 
@@ -38,39 +39,30 @@ def metropolis(
     can be long wherever the mixture fits. The rest jump anywhere, and so weigh separate peaks.
     """
     count, size = start.shape
-    position, walkers = start.copy(), np.arange(count)
+    position, columns = start.copy(), mixture.factors.transpose(0, 2, 1).copy()
     prior, likelihood = space.evaluate(position)
     white, shares, density = mixture.locate(position)
     surplus = prior + beta * likelihood - density
-    kept = []
+    chances = rng.random((steps, 3, count))
+    chances[:, 2] = rng.chisquare(FREEDOM + size, (steps, count))
+    lengths = rng.lognormal(0, 0.5, (steps, count))
+    lengths[rng.random((steps, count)) < _JUMP_SHARE] = np.inf
+    allowed, kept = rng.standard_exponential((steps, count)), []
     for i in range(steps):
-        pick, jump, chance = rng.random((3, count))
-        jumps = jump < _JUMP_SHARE
-        own = (np.cumsum(shares[:, :-1], axis=1) < pick[:, None]).sum(axis=1)
-        component = np.where(jumps, rng.random(count), -1.0)
-        component = np.where(
-            jumps, np.searchsorted(np.cumsum(mixture.weights[:-1]), component), own
-        )
-        offset = white[walkers, own]
-        # A Student t is a Gaussian of random scale; this draws that scale given the offset.
-        scale = (FREEDOM + np.einsum("ij,ij->i", offset, offset)) / rng.chisquare(
-            FREEDOM + size, count
-        )
-        length = np.where(jumps, 1.0, np.minimum(step * rng.lognormal(0, 0.5, count), 1.0))
-        offset *= np.sqrt(1 - length**2)[:, None]
-        offset += (length * np.sqrt(scale))[:, None] * rng.standard_normal((count, size))
-        proposed = mixture.place(component, offset)
+        drawn = chances[i], step * lengths[i], rng.standard_normal((count, size))
+        proposed = proposals(mixture.weights, mixture.means, columns, white, shares, *drawn)
         new_prior, new_likelihood = space.evaluate(proposed)
         new_white, new_shares, density = mixture.locate(proposed)
         new_surplus = new_prior + beta * new_likelihood - density
-        accepted = np.log1p(-chance) + surplus < new_surplus
+        accepted = surplus - allowed[i] < new_surplus
         moved = np.flatnonzero(accepted)
         position[moved] = proposed[moved]
         white[moved] = new_white[moved]
         shares[moved] = new_shares[moved]
         likelihood[moved], surplus[moved] = new_likelihood[moved], new_surplus[moved]
         if tune:
-            excess = (np.sum(accepted & ~jumps) - _ACCEPTANCE * np.sum(~jumps)) / count
+            tried = accepted[lengths[i] < np.inf]
+            excess = (np.count_nonzero(tried) - _ACCEPTANCE * tried.size) / count
             step = min(step * np.exp(excess), 1.5)
         if (i + 1) % thin == 0:
             kept.append((position.copy(), likelihood.copy()))

@@ -7,20 +7,18 @@ piles against a bound gets a tail that a proposal can follow.
 
 import numpy as np
 
+from ._steps import into_box
 from .target import FloatArray, Target, evaluate
 
 _SOFTNESS = 0.02  # of the box's width
-
-
-def _softplus(x: FloatArray) -> FloatArray:
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
 class Space:
     """A target in these coordinates. A point in them is called a position."""
 
     def __init__(self, target: Target) -> None:
-        self.target, self._width = target, target.high - target.low
+        self.target, self._low = target, np.array(target.low, dtype=float)
+        self._width = target.high - self._low
         self._log_volume = float(np.log(self._width).sum())
 
     def positions(self, points: FloatArray) -> FloatArray:
@@ -30,9 +28,11 @@ class Space:
 
     def _mapped(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The points, and the log of the map's Jacobian."""
-        under, over = _softplus(positions / -_SOFTNESS), _softplus((positions - 1) / _SOFTNESS)
-        unit = positions + _SOFTNESS * (under - over)
-        return self.target.low + self._width * unit, self._log_volume - (under + over).sum(axis=-1)
+        rows = np.ascontiguousarray(positions).reshape(-1, self._width.size)
+        points, squeeze = into_box(rows, self._low, self._width, _SOFTNESS)
+        return points.reshape(positions.shape), self._log_volume - squeeze.reshape(
+            positions.shape[:-1]
+        )
 
     def points(self, positions: FloatArray) -> FloatArray:
         return np.clip(self._mapped(positions)[0], self.target.low, self.target.high)

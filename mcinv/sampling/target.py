@@ -38,6 +38,6 @@ def evaluate(target: Target, points: FloatArray) -> tuple[FloatArray, FloatArray
     """Log prior and log-likelihood. Outside the prior both are -inf, and no model is computed."""
     prior = target.log_prior(points)
     likelihood = np.full(len(points), -np.inf)
-    if (inside := prior > -np.inf).any():
+    if (inside := np.flatnonzero(prior > -np.inf)).size:
         likelihood[inside] = target.log_likelihood(points[inside])
     return prior, likelihood

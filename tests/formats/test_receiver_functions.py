@@ -74,7 +74,7 @@ def test_every_convention_gives_the_same_posterior(tmp_path, writer, expected):
 
 
 def test_mixed_rates_and_lengths_give_the_same_posterior(tmp_path, expected):
-    path = events(tmp_path, steps=(0.01, 0.025, 0.05, 0.1, 0.125), ends=(44, 50, 60, 100, 200))
+    path = events(tmp_path, steps=(0.01, 0.025, 0.05, 0.1, 0.125), ends=(50, 55, 60, 100, 200))
     assert_allclose(mcinv.log_posterior(path)(POINTS), expected, atol=0.1)
 
 

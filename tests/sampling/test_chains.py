@@ -75,6 +75,11 @@ def test_diagnostics_are_arvizs(memory):
         draws[:, i] += memory * draws[:, i - 1]
     assert diagnostics.r_hat(draws) == pytest.approx(float(arviz.arviz.rhat(draws)), rel=1e-9)
     assert diagnostics.ess_bulk(draws) == pytest.approx(float(arviz.arviz.ess(draws)), rel=1e-3)
+    tail = arviz.arviz.ess(draws, method="tail", prob=(0.05, 0.95))
+    assert diagnostics.ess_tail(draws) == pytest.approx(float(tail), rel=1e-3)
+    assert diagnostics.error_of_mean(draws) == pytest.approx(
+        np.ravel(arviz.arviz.mcse(draws))[0], rel=1e-3
+    )
 
 
 def test_emcee_leaves_a_peak_of_no_mass():

@@ -1,0 +1,100 @@
+"""The arithmetic of a Metropolis step, compiled: in numpy it cost as much as the dispersion did."""
+
+import numpy as np
+
+from mcinv.forward._jit import helper, kernel
+
+from .target import FloatArray
+
+FREEDOM = 12.0  # tails heavier than the posterior's, so that no chain sticks in them
+
+
+@helper
+def _softplus(x: float) -> float:
+    if x < -36:
+        return 0.0
+    small = np.exp(-abs(x))
+    return float(max(x, 0.0) + (small if small < 1e-8 else np.log1p(small)))
+
+
+@kernel
+def into_box(
+    positions: FloatArray, low: FloatArray, width: FloatArray, softness: float
+) -> tuple[FloatArray, FloatArray]:
+    """The points, and the log of how much the walls squeeze the space there."""
+    points, squeeze = np.empty_like(positions), np.zeros(len(positions))
+    for i in range(len(positions)):
+        for j in range(low.size):
+            x = positions[i, j]
+            under, over = _softplus(x / -softness), _softplus((x - 1) / softness)
+            points[i, j] = low[j] + width[j] * (x + softness * (under - over))
+            squeeze[i] += under + over
+    return points, squeeze
+
+
+@kernel
+def student_shares(
+    white: FloatArray, centres: FloatArray, heights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Takes the centres from ``white[point, component, :]``. Gives the shares and the log density."""
+    count, components, size = white.shape
+    shares, density = np.empty((count, components)), np.empty(count)
+    for i in range(count):
+        top, total = -np.inf, 0.0
+        for k in range(components):
+            distance = 0.0
+            for j in range(size):
+                white[i, k, j] -= centres[k, j]
+                distance += white[i, k, j] ** 2
+            shares[i, k] = heights[k] - (FREEDOM + size) / 2 * np.log(1 + distance / FREEDOM)
+            top = max(top, shares[i, k])
+        for k in range(components):
+            shares[i, k] = np.exp(shares[i, k] - top)
+            total += shares[i, k]
+        for k in range(components):
+            shares[i, k] /= total
+        density[i] = top + np.log(total)
+    return shares, density
+
+
+@helper
+def _chosen(weights: FloatArray, chance: float) -> int:
+    for k in range(weights.size - 1):
+        chance -= weights[k]
+        if chance < 0:
+            return k
+    return int(weights.size - 1)
+
+
+@kernel
+def proposals(
+    weights: FloatArray,
+    means: FloatArray,
+    columns: FloatArray,
+    white: FloatArray,
+    shares: FloatArray,
+    chances: FloatArray,
+    lengths: FloatArray,
+    normal: FloatArray,
+) -> FloatArray:
+    """A Crank-Nicolson step for each walker, or a jump where its length is infinite.
+
+    ``columns`` are the transposed Cholesky factors. ``chances`` has three rows: uniform numbers
+    that pick the walker's own component and that of a jump, and a chi-square for the scale.
+    """
+    count, size = normal.shape
+    proposed = np.empty((count, size))
+    for i in range(count):
+        own = _chosen(shares[i], chances[0, i])
+        k = _chosen(weights, chances[1, i]) if lengths[i] == np.inf else own
+        # A Student t is a Gaussian of random scale; this draws that scale given the offset.
+        distance, length = FREEDOM, min(lengths[i], 1.0)
+        for j in range(size):
+            distance += white[i, own, j] ** 2
+            proposed[i, j] = means[k, j]
+        keep, add = np.sqrt(1 - length**2), length * np.sqrt(distance / chances[2, i])
+        for j in range(size):
+            offset = keep * white[i, own, j] + add * normal[i, j]
+            for row in range(size):
+                proposed[i, row] += columns[k, j, row] * offset
+    return proposed
