@@ -26,7 +26,7 @@ Method = Literal["metropolis", "emcee"]
 
 # (steps, thinning) of each epoch. The first ones only warm up; any later one may end the run.
 _EPOCHS = {
-    "metropolis": ((24, 2), (40, 2), (60, 3), (720, 8), (2400, 24), (9600, 96)),
+    "metropolis": ((20, 2), (30, 2), (48, 2), (720, 6), (2400, 24), (9600, 96)),
     "emcee": ((40, 2), (60, 3), (100, 5), (1280, 16), (4000, 40), (16000, 160)),
 }
 _WARM_UP = 3

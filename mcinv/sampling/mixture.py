@@ -115,12 +115,27 @@ def _scatter(points: FloatArray, mean: FloatArray, shares: FloatArray) -> FloatA
     return offsets.T @ offsets
 
 
+def _denoised(scales: FloatArray, pooled: FloatArray, independent: FloatArray) -> FloatArray:
+    """Each component keeps only those differences from the pooled shape that chance would not make.
+
+    Chance spreads the log eigenvalues of a sample's covariance over ±2√(size / draws)
+    (Marchenko & Pastur 1967).
+    """
+    factor = np.linalg.cholesky(pooled)
+    inverse = np.linalg.inv(factor)
+    values, vectors = np.linalg.eigh(inverse @ scales @ inverse.T)
+    logs, chance = np.log(values), 4 * len(pooled) / independent[:, None]
+    logs *= np.maximum(1 - chance / (logs**2 + 1e-12), 0)
+    roots = factor @ vectors * np.exp(logs / 2)[:, None]
+    return roots @ roots.transpose(0, 2, 1)
+
+
 def fit_mixture(
     points: FloatArray,
     components: int,
     rng: np.random.Generator,
     rounds: int = 15,
-    widen: float = 0.9,
+    widen: float = 0.86,
 ) -> Mixture:
     """By expectation-maximisation. A scale matrix is its points' covariance times ``widen``."""
     count, size = points.shape
@@ -134,6 +149,7 @@ def fit_mixture(
         # Draws of a chain repeat one another, so a small component leans on the others' shape.
         pooled, lean = scatter.sum(axis=0) / count + 1e-6 * spread, 2.0 * size
         scales = (scatter + lean * pooled) / (totals + lean)[:, None, None]
+        scales = _denoised(scales, pooled, (totals + lean) / 3)
         weights = totals / count + 0.01  # every peak keeps being proposed
         mixture = Mixture(weights / weights.sum(), means, np.linalg.cholesky(widen * scales))
         shares = mixture.locate(points)[1] if left else shares

@@ -9,7 +9,8 @@ from .mixture import Mixture
 from .space import Space
 from .target import FloatArray
 
-_JUMP_SHARE = 0.3  # of the proposals, drawn afresh from the whole mixture
+# Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer likeness.
+_JUMP_SHARE, _WARM_JUMP_SHARE = 0.5, 0.3
 _ACCEPTANCE = 0.27  # what the length of the other steps is tuned to
 
 
@@ -46,7 +47,7 @@ def metropolis(
     chances = rng.random((steps, 3, count))
     chances[:, 2] = rng.chisquare(FREEDOM + size, (steps, count))
     lengths = rng.lognormal(0, 0.5, (steps, count))
-    lengths[rng.random((steps, count)) < _JUMP_SHARE] = np.inf
+    lengths[rng.random((steps, count)) < (_JUMP_SHARE if beta == 1 else _WARM_JUMP_SHARE)] = np.inf
     allowed, kept = rng.standard_exponential((steps, count)), []
     for i in range(steps):
         drawn = chances[i], step * lengths[i], rng.standard_normal((count, size))
