@@ -26,6 +26,7 @@ _CONSTRAINT_MISS = 3.5  # standard deviations
 _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
 # In log-likelihood: more than a search gains from noise, and under what a real Moho gives.
 _MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
+_GUIDED = 2.0  # less is asked where surface waves leave a seventh of the depths to search
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
 _NARROWED, _WIDEST = 0.75, 8.0  # the Moho's sd: as a share of the prior's, and in km
 _SLOWEST_MANTLE = 4.15  # km/s; gabbro and mafic granulite reach about this
@@ -125,7 +126,8 @@ def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[str]:
     is_coda = not kinds & {"waveform", "energy"}
     if max(heights, default=0) > _CLEAR_REFLECTION:
         return
-    if gain is not None and gain < (_CODA_GAIN if is_coda else _MOHO_GAIN):
+    least = _CODA_GAIN if is_coda else _MOHO_GAIN - _GUIDED * ("dispersion" in kinds)
+    if gain is not None and gain < least:
         yield (
             f"The data show no Moho: the {'autocorrelations' if is_coda else 'receiver functions'} are fitted "
             "about as well with no Moho at all. They may show the layers on top, but not the Moho's depth."
