@@ -4,15 +4,13 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from common import DATA, in_parallel, need_shared, table  # isort: skip
+from common import in_parallel, need_shared, table  # isort: skip
 
 import numpy as np
-from support import STATIONS, real_station, write
+from support import ECUADOR, STATIONS, ecuador_station, real_station
 
 import mcinv
 from mcinv.stacking.halves import halves
-
-ECUADOR = "8G_EC01", "8G_EC07", "8G_EC13", "8G_EC16", "8G_EC18", "EC_CHSH", "EC_GGPC", "EC_VCES"
 
 
 def invert(station):
@@ -42,9 +40,7 @@ if __name__ == "__main__":
     need_shared()
     with tempfile.TemporaryDirectory() as scratch:
         paths = {name: real_station(name, Path(scratch)) for name in STATIONS}
-        for name in ECUADOR:
-            text = f"receiver_functions.path = '{DATA}/ecuador/*/{name}_5.0.i.eqr'"
-            paths[name] = write(Path(scratch), f"{name}.toml", text)
+        paths |= {name: ecuador_station(name, Path(scratch)) for name in ECUADOR}
         stations = {name: mcinv.read_station(path) for name, path in paths.items()}
     table(
         ["Station", "Halved by", "Moho of one (km)", "Of the other", "Apart, in sd"],

@@ -1,8 +1,12 @@
-"""The cost of dispersion and of a whole inversion, in disba calls timed in the same run."""
+"""The cost of dispersion and of a whole inversion, in disba calls timed in the same run.
+
+Name parts to run only those: kernels, inversions, extras, scaling.
+"""
 
 import cProfile
 import os
 import pstats
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -21,7 +25,7 @@ from common import (
     start,
     table,
 )  # isort: skip
-from support import real_station
+from support import ECUADOR, ecuador_station, real_station
 
 import mcinv
 from mcinv.forward.surface_waves import SurfaceWaves
@@ -48,7 +52,7 @@ def dispersion():
 def reflection_share():
     """What the PmP and SmS terms add to the cost of a Metropolis step of the demo station."""
     station, walks = simulate(demo_model(), reflections=True), []
-    start = mcinv.invert(station, jobs=1)["parameters"].reshape(-1, 15)
+    start = np.vstack(mcinv.invert(station, jobs=1)["parameters"])
     for data in station, replace(station, autocorrelations=()):
         space = Space(mcinv.log_posterior(data))
         positions, rng = space.positions(start), np.random.default_rng(0)
@@ -70,23 +74,33 @@ def reflection_share():
     return f"{np.median(ratios) - 1:.0%}"
 
 
+def cost(path, folder, seeds, *options):
+    """The median CPU time and disba calls, and the most memory, of whole processes."""
+    common = "invert", path, "-o", folder / "out", "--jobs", 1, *options
+    cpu, calls, memory = np.transpose([in_disba_calls(*common, "--seed", s) for s in seeds])
+    return float(np.median(cpu)), int(np.median(calls)), int(memory.max())
+
+
 def inversions(stations, folder):
     for name, path in stations.items():
-        runs = []
-        for seed in SEEDS:
-            found = in_disba_calls(
-                "invert", path, "-o", folder / "out", "--no-report", "--jobs", 1, "--seed", seed
-            )
+        for prior in "continental", "wu2024":
+            yield name, prior, *cost(path, folder, SEEDS, "--no-report", "--prior", prior)
             assert mcinv.read_posterior(folder / "out").converged
-            runs.append(found)
-        cpu, calls, memory = np.transpose(runs)
-        yield (
-            name,
-            float(np.median(cpu)),
-            f"{np.median(calls):.0f}",
-            f"{calls.max():.0f}",
-            f"{memory.max():.0f}",
-        )
+
+
+def extras(stations, folder):
+    """A seed gives the same draws with and without a report, so the difference is the report's."""
+    plain, full, emcee = (
+        cost(stations["demo"], folder, range(3), *options)[1]
+        for options in (["--no-report"], ["--report"], ["--no-report", "--sampler", "emcee"])
+    )
+    yield "What the demo's report adds (disba calls)", full - plain
+    yield "emcee over Metropolis, on the demo", emcee / plain
+    poor = [cost(ecuador_station(name, folder), folder, [0], "--no-report")[1] for name in ECUADOR]
+    yield (
+        "The stations of Ecuador: median, most (disba calls)",
+        f"{np.median(poor):.0f}, {max(poor)}",
+    )
 
 
 def profile(path):
@@ -155,37 +169,43 @@ def tenfold(folder):
         yield name, *(cost(name, **change) / base).tolist()
 
 
+def scaling(stations, folder):
+    h55a = stations["h55a"]
+    table(["Ten times the", "Time ratio", "Memory ratio"], tenfold(folder))
+    yield "PmP and SmS add to a step", reflection_share()
+    wall = run("compare", h55a, *PRIORS, "-o", folder / "priors", core=None)[0]
+    yield "Three priors on h55a, on two cores, with reports (s)", wall
+    shares = [(two_cores(h55a, folder), two_cores_sampling(h55a)) for _ in range(3)]
+    whole, sampling = np.median(shares, axis=0)
+    yield (
+        "`--jobs 2` over two unconnected processes; `invert` alone",
+        f"{whole:.0%}; {sampling:.0%}",
+    )
+
+
+def starting(path, folder):
+    yield "`mcinv --help` (s)", float(np.median([run("--help")[0] for _ in range(5)]))
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
+    cold, warm = (cost(path, folder, [0], "--no-report", "--max-steps", 4)[0] for _ in range(2))
+    yield "First-use compilation (s)", cold - warm
+
+
 if __name__ == "__main__":
     need_shared()
+    parts = sys.argv[1:] or ["kernels", "inversions", "extras", "scaling"]
     print(f"One disba call takes {disba_call() * 1e3:.1f} ms.\n")
-    table(["Models in a batch", "µs a model", "Times faster than disba"], dispersion())
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         stations = {name: real_station(name, folder) for name in ("h55a", "snu")}
         stations["demo"] = mcinv.synthesize(demo_model(), folder / "demo")
-        os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
-        cold, warm = (run("check", stations["demo"])[1] for _ in range(2))
-        table(
-            ["Station", "CPU time (s)", "disba calls, median", "Most", "Memory (MB)"],
-            inversions(stations, folder),
-        )
-        table(["Where the demo's sampling time goes", "Share"], profile(stations["demo"]))
-        table(["Ten times the", "Time ratio", "Memory ratio"], tenfold(folder))
-        rows = [
-            ("PmP and SmS add to a step", reflection_share()),
-            (
-                "Three priors on h55a, on two cores, with reports (s)",
-                run("compare", stations["h55a"], *PRIORS, "-o", folder / "priors", core=None)[0],
-            ),
-            ("First-use compilation (s)", cold - warm),
-            ("`mcinv --help` (s)", float(np.median([run("--help")[0] for _ in range(5)]))),
-            (
-                "`--jobs 2` over two unconnected processes",
-                float(np.median([two_cores(stations["h55a"], folder) for _ in range(3)])),
-            ),
-            (
-                "The same, for `invert` alone",
-                float(np.median([two_cores_sampling(stations["h55a"]) for _ in range(3)])),
-            ),
-        ]
-        table(["", "Measured"], rows)
+        mcinv.invert(stations["demo"], jobs=1, max_steps=4)  # so that no run has to compile
+        if "inversions" in parts:
+            headings = "Station", "Prior", "CPU time (s)", "disba calls", "Memory (MB)"
+            table(headings, inversions(stations, folder))
+        for part in extras, scaling:
+            if part.__name__ in parts:
+                table(["", "Measured"], part(stations, folder))
+        if "kernels" in parts:
+            table(["Models in a batch", "µs a model", "Times faster than disba"], dispersion())
+            table(["Where the demo's sampling time goes", "Share"], profile(stations["demo"]))
+            table(["", "Measured"], starting(stations["demo"], folder))

@@ -113,3 +113,11 @@ def local_cluster(workers=1, processes=False):
         protocol="tcp",
         **ports,
     )
+
+
+ECUADOR = "8G_EC01", "8G_EC07", "8G_EC13", "8G_EC16", "8G_EC18", "EC_CHSH", "EC_GGPC", "EC_VCES"
+
+
+def ecuador_station(name, folder):
+    pattern = f"{shared('data/ecuador')}/*/{name}_5.0.i.eqr"
+    return write(folder, f"{name}.toml", f"receiver_functions.path = '{pattern}'")
