@@ -1,4 +1,5 @@
 from . import forward as forward, priors as priors
+from .api.array import process_array as process_array
 from .api.coda import autocorrelate_coda as autocorrelate_coda
 from .api.comparison import Comparison as Comparison, compare as compare
 from .api.grid import CrustalModel as CrustalModel, grid_survey as grid_survey
@@ -10,7 +11,12 @@ from .api.priors import PriorView as PriorView, view_prior as view_prior
 from .api.processed import Processed as Processed
 from .api.receiver_functions import compute_receiver_functions as compute_receiver_functions
 from .api.stacks import HkResult as HkResult, hk_stack as hk_stack
-from .api.survey import Survey as Survey, run_survey as run_survey
+from .api.survey import (
+    Survey as Survey,
+    check_survey as check_survey,
+    hk_survey as hk_survey,
+    run_survey as run_survey,
+)
 from .api.synthetic import demo as demo, predict as predict, synthesize as synthesize
 from .data.observations import Station as Station
 from .errors import InputError as InputError

@@ -21,6 +21,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the file and the cause."""
 
 
+class ArrayError(InputError):
+    """More than one station's worth of input, where that of one is wanted."""
+
+
 @dataclass
 class Remarks:
     """What was understood or assumed (``notes``), and what needs a look (``warnings``).

@@ -1,12 +1,19 @@
 """A known 3-D crust, and arrays of stations over it."""
 
+from pathlib import Path
+
 import numpy as np
-from scipy.spatial import Delaunay
+from scipy.spatial import Delaunay, KDTree
 
 from mcinv.formats.files import write_json
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
+from mcinv.survey.kriging import Field, Neighbourhoods
+from mcinv.survey.members import Member
+from mcinv.survey.neighbours import DRAWS, gaussian_draws, resampled
 from mcinv.survey.profiles import NODES, PROPERTIES, node_names
+from mcinv.survey.sphere import points
+from mcinv.survey.volume import Volume
 
 PRIOR = named_prior("wu2024")
 
@@ -85,3 +92,83 @@ def score(maps, places, centre):
     return float(np.sqrt(np.mean(error**2))), float(
         np.mean(np.abs(error) < 1.645 * maps["moho_depth_sd"].values[inside])
     )
+
+
+def random_moho(kind, rng):
+    """A function of degrees north and east: smooth, rough, over a 6 km step, or with a narrow root."""
+    count, length, freedom = 300, rng.uniform(0.8, 2.5), 1 if kind == "rough" else 5
+    tails = np.sqrt(rng.chisquare(freedom, (count, 1)) / freedom)
+    waves, phases = rng.normal(0, 1 / length, (count, 2)) / tails, rng.uniform(0, 2 * np.pi, count)
+    size, centre, angle = rng.uniform(1, 3), rng.uniform(-0.8, 0.8, 2), rng.uniform(0, np.pi)
+
+    def depth(places):
+        value = 38 + size * np.sqrt(2 / count) * np.cos(places @ waves.T + phases).sum(axis=1)
+        if kind == "step":
+            value += 3 * np.tanh((places - centre) @ [np.cos(angle), np.sin(angle)] / 0.15)
+        return value + (kind == "root") * 7 * np.exp(-np.sum((places - centre) ** 2, axis=1) / 0.6)
+
+    return depth
+
+
+def random_layout(kind, rng):
+    side = rng.integers(6, 11)
+    places = (
+        layout(side, rng.integers(1000)) if kind == "square" else rng.uniform(-2, 2, (side**2, 2))
+    )
+    if kind == "lines":
+        places[:, 0] = np.resize([-1.8, -0.6, 0.6, 1.8], side**2) + rng.normal(0, 0.1, side**2)
+    return places
+
+
+def made_up_member(name, place, peaks):
+    """``peaks`` has rows of probability, mean and sd. With none the station shows no Moho."""
+    if not len(peaks):
+        return Member(name, Path(), *place, reason="no Moho", is_silent=True)
+    each = [gaussian_draws(mean, sd).depth for _, mean, sd in peaks]
+    labels = np.repeat(np.arange(len(peaks)), DRAWS)
+    draws = resampled(np.concatenate(each), labels, np.array(peaks)[labels, 0])
+    return Member(name, Path(), *place, [{"moho_depth": [*peak[1:]]} for peak in peaks], draws)
+
+
+def trial(seed, errors):
+    """An array of which a third is ambiguous or poor. ``errors`` has rows of a miss and an sd."""
+    rng = np.random.default_rng(seed)
+    kinds = ("smooth", "rough", "step", "root")[seed % 4], ("square", "random", "lines")[seed % 3]
+    moho_at, places = random_moho(kinds[0], rng), random_layout(kinds[1], rng)
+    truth, members, sound = moho_at(places), [], []
+    for i, (miss, sd) in enumerate(rng.choice(errors, len(places))):
+        peaks, chance = [(1, truth[i] + miss, sd)], rng.uniform(0.15, 0.85)
+        false = truth[i] + rng.choice([-1, 1]) * rng.uniform(5, 14)
+        fault = rng.choice(
+            ["", "rival", "wide", "silent", "wrong"], p=[0.65, 0.2, 0.06, 0.07, 0.02]
+        )
+        peaks = {
+            "rival": [(chance, *peaks[0][1:]), (1 - chance, false, 2 * sd)],
+            "wide": [(1, truth[i] + rng.normal(0, 5), 5)],
+            "silent": [],
+            "wrong": [(1, false, sd)],
+        }.get(fault, peaks)
+        members.append(made_up_member(str(i), places[i], peaks))
+        sound += [i] * (fault in ("", "wrong"))  # nothing flags a station that is simply wrong
+    volume = Volume(members, "trial")
+    mean, sd, mohos = np.array(
+        [[r[k] for r in volume.rows()] for k in ("moho_depth", "moho_depth_sd", "mohos")]
+    )
+    # Without the flagged stations, and with no station's say questioned.
+    tree, own = (
+        KDTree(points(*places[sound].T)),
+        np.array([members[i].families[0]["moho_depth"] for i in sound]).T,
+    )
+    dropped = Field(tree, Neighbourhoods(tree), *own).at(Neighbourhoods(tree, points(*places.T)))[0]
+    cells = rng.uniform(-2, 2, (1500, 2))
+    cells = cells[Delaunay(places).find_simplex(cells) >= 0]
+    inside, fields = volume.at(points(*cells.T))
+    value, error = fields["moho_depth"]
+    return {
+        "array": f"{kinds[0]}, {len(places)} stations, {kinds[1]}",
+        "single": float(np.mean(mohos == 1)),
+        "rms": float(np.sqrt(np.mean((mean - truth) ** 2))),
+        "dropped": float(np.sqrt(np.mean((dropped - truth) ** 2))),
+        "stations": float(np.mean(np.abs(mean - truth) < 1.645 * sd)),
+        "cells": float(np.mean(np.abs(value - moho_at(cells[inside])) < 1.645 * error)),
+    }

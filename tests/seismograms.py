@@ -83,3 +83,21 @@ def noise_days(folder, times, days=2, hours=8, cosines=(1.0,), channels="ZNE"):
             record.data = (1000 * record.data).astype(np.int32)
             record.write(str(folder / "raw" / f"{day:03d}.{channel}.mseed"), "MSEED")
     return folder / "raw"
+
+
+def array(folder, model, count, layout="{event}/{station}.mseed"):
+    """The records of ``earthquakes`` at three stations 11 km apart, filed as ``layout`` says."""
+    earthquakes(folder / "one", model, count)
+    (folder / "one/events.csv").rename(folder / "events.csv")
+    whole = obspy.read_inventory(folder / "one/station.xml")
+    site, whole[0].stations = whole[0][0], []
+    for code, place in {"A": (0, 0), "AB": (0.1, 0), "C": (0, 0.1)}.items():
+        whole[0].stations.append(Station(code, *place, 0, site.channels))
+        for source in (folder / "one/raw").iterdir():
+            path = folder / "raw" / layout.format(event=source.stem, station=code)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for record in (stream := obspy.read(source)):
+                record.stats.station = code
+            with path.open("ab") as file:
+                stream.write(file, "MSEED")
+    whole.write(str(folder / "station.xml"), "STATIONXML")

@@ -12,8 +12,10 @@ from pathlib import Path
 
 import pytest
 from dask.distributed import LocalCluster
-from seismograms import earthquakes, noise_days
+from seismograms import array as raw_array, earthquakes, noise_days
 from support import CRUST, ROOT, write
+
+from mcinv.forward import dispersion
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -28,14 +30,12 @@ def seismograms(folder, _):
 
 
 def array(folder, monkeypatch):
-    write(
-        folder,
-        "stations.csv",
-        "station,latitude,longitude,moho\nA,40,-100,36\nB,41,-100,37\nC,41,-99,35",
-    )
-    for period, velocity in (10, 3.2), (20, 3.55), (40, 3.9):
-        rows = [f"{lat} {lon} {velocity}" for lat in (40, 41) for lon in (-100, -99)]
-        write(folder, f"maps/phase_{period}.xyz", "\n".join(rows))
+    raw_array(folder, CRUST, 12)
+    write(folder, "stations.csv", "station,latitude,longitude,moho\nA,0,0,30")
+    for period in 10, 20, 40:
+        velocity = dispersion(CRUST, [period])[0]
+        rows = [f"{lat} {lon} {velocity}" for lat in (-0.5, 0.5) for lon in (-0.5, 0.5)]
+        write(folder, f"maps/phase_{period}.xyz", "\n".join(["# lat lon velocity", *rows]))
 
     class Cluster(LocalCluster):
         """Stands in for Slurm."""

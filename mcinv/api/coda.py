@@ -1,5 +1,6 @@
 """Autocorrelations of the P coda, from earthquake records."""
 
+import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from mcinv.data.observations import Autocorrelations
 from mcinv.formats.autocorrelations import write_autocorrelation
-from mcinv.formats.files import PathLike, find_files
+from mcinv.formats.files import PathLike
 from mcinv.formats.purposes import EVENT
 from mcinv.formats.table import write_csv
 from mcinv.processing import coda
@@ -43,9 +44,8 @@ def autocorrelate_coda(
     "delph", or "ice" at a station in Antarctica or Greenland that shows a shallow reflector.
     """
     recipe = recipe_from(CODA_PRESETS, preset or "delph", settings)
-    start = partial(
-        Run, "coda", find_files(waveforms), output, inventory, (latitude, longitude), select
-    )
+    waveforms = waveforms if isinstance(waveforms, str | os.PathLike) else list(waveforms)
+    start = partial(Run, "coda", waveforms, output, inventory, (latitude, longitude), select)
     start = partial(start, other_input=[events])
     run = start(recipe)
 

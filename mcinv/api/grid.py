@@ -1,8 +1,7 @@
 """From a survey's results to a 3-D model."""
 
-import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,21 +12,22 @@ from threadpoolctl import threadpool_limits
 
 from mcinv.data.arrays import Group, to_dataset
 from mcinv.data.observations import KM_PER_DEGREE
-from mcinv.errors import InputError
+from mcinv.errors import InputError, some_of
 from mcinv.formats.crust1 import crust1_moho
-from mcinv.formats.files import PathLike, write_file, write_json
-from mcinv.formats.netcdf import write_groups
+from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
 from mcinv.formats.stored import GridSummary
-from mcinv.formats.table import write_csv
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.posterior import text
 from mcinv.survey import emc
+from mcinv.survey.members import read_members
 from mcinv.survey.profiles import BOTTOM, columns
 from mcinv.survey.section import Section, cut_section
 from mcinv.survey.sphere import covering_axes, points
-from mcinv.survey.volume import Volume, read_members
+from mcinv.survey.volume import Volume, shortage
+
+from .model_files import save_failure, save_model
 
 MAX_CELLS = 500_000
 _USUAL_CELLS = 30_000  # at most, unless a spacing is asked for
@@ -48,6 +48,12 @@ class CrustalModel:
     def left_out(self) -> dict[str, str]:
         """Each station that is not used, with the reason."""
         return dict(self._summary.left_out)
+
+    def stations(self) -> Any:
+        """Each station's Moho alone and given its neighbours, as a pandas table."""
+        import pandas
+
+        return pandas.DataFrame(self._volume.rows()).set_index("station")
 
     def to_xarray(self) -> Any:
         """Vs, Vp and density with their sds, over depth, latitude and longitude."""
@@ -158,7 +164,7 @@ def _against_crust1(maps: Group, folder: Path) -> dict[str, float]:
     theirs = crust1_moho(folder, maps["latitude"].values[:, None], maps["longitude"].values)
     difference = (moho.values - theirs).astype(np.float32)
     maps["moho_depth_minus_crust1"] = emc.variable(
-        moho.dims, difference, "Moho depth minus CRUST1.0", "km"
+        moho.dims, difference, "Moho depth minus CRUST1.0", "km", "moho_depth - Moho of CRUST1.0"
     )
     known = np.isfinite(difference)
     with np.errstate(invalid="ignore"):
@@ -170,59 +176,17 @@ def _against_crust1(maps: Group, folder: Path) -> dict[str, float]:
     }
 
 
-def _save(
-    model: CrustalModel,
-    claim: Output,
-    path: Path,
-    sections: list[Section] | None,
-    attributes: Mapping[str, str],
-) -> None:
-    volume, stem = model._volume, path.stem
-    with claim.staged() as scratch:
-        for name, group in (path.name, model._cube), (f"{stem}_maps.nc", model._maps):
-            write_groups(
-                scratch / name,
-                {"": group},
-                emc.attributes(stem, group, len(volume.used), attributes),
-                classic=True,
-            )
-        write_json(scratch / f"{stem}_summary.json", model._summary.content())
-        names = list(model._summary.leave_one_out)
-        values = np.column_stack(
-            [v for q in names for v in (volume.known[q][0], *volume.fields[q].loo)]
+def _neighbourly(volume: Volume) -> Iterator[str]:
+    found = volume.agreement
+    if rivals := [i for i, member in enumerate(volume.used) if len(member.families) > 1]:
+        yield (
+            f"Of {len(rivals)} stations with more than one Moho, {np.sum(found.mohos[rivals] == 1)} "
+            "have one given their neighbours."
         )
-        headings = [
-            "station",
-            *(q + end for q in names for end in ("", "_predicted", "_difference_sd")),
-        ]
-        write_csv(
-            scratch / f"{stem}_leave_one_out.csv",
-            headings,
-            ([m.name, *row] for m, row in zip(volume.used, values.tolist(), strict=True)),
-        )
-        if sections is not None:
-            from mcinv.report import maps, pages
-
-            figures = pages.save_figures(
-                maps.FIGURES | maps.section_panels(sections),
-                (volume, model._cube, model._maps),
-                scratch / f"{stem}_figures",
-            )
-            links = {
-                m.name: Path(os.path.relpath(m.folder / "report.html", path.parent)).as_posix()
-                for m in volume.members
-                if (m.folder / "report.html").exists()
-            }
-            page = pages.render(
-                "model",
-                name=stem,
-                info=model._summary,
-                rows=model._rows(),
-                figures=figures,
-                marks=maps.station_marks(volume, model._maps),
-                links=links,
-            )
-            write_file(scratch / f"{stem}.html", page)
+    if apart := [
+        m.name for m, chance in zip(volume.used, found.apart, strict=True) if chance > 0.5
+    ]:
+        yield f"These stand apart from their neighbours, and count little in the maps: {some_of(apart, 20)}."
 
 
 def grid_survey(
@@ -237,7 +201,7 @@ def grid_survey(
     attributes: Mapping[str, str] | None = None,
     report: bool = True,
 ) -> CrustalModel:
-    """Interpolate the reliable stations in the folder that ``run_survey`` wrote.
+    """Interpolate the stations in the folder that ``run_survey`` wrote, each helped by its neighbours.
 
     ``spacing`` is in degrees. Cells over ``max_distance`` km from any station are masked.
     ``crust1`` is the folder of CRUST1.0, to compare with. With ``output``, the model is written to
@@ -256,7 +220,13 @@ def grid_survey(
     path = Path(output or "")
     claim = None if output is None else Output(path.parent, "model", report=report, stem=path.stem)
     with threadpool_limits(1):
-        volume = Volume(read_members(Path(survey)), survey, max_distance)
+        if why := shortage(members := read_members(Path(survey))):
+            first = next((f"; for instance {m.name}: {m.reason}" for m in members if m.reason), "")
+            if claim and members and not path.exists():  # an earlier model keeps its page
+                shown = save_failure(claim, path, members, f"{why.capitalize()}.", report)
+                first = f". {shown} says what is wrong with each{first}"
+            raise InputError(f"{survey}: {why}{first}")
+        volume = Volume(members, survey, max_distance)
         cube, maps = _gridded(volume, spacing)
     shape = maps["moho_depth"].values.shape
     notes = [
@@ -264,6 +234,11 @@ def grid_survey(
         f"{shape[1]} cells. Cells over {volume.reach:.0f} km from any of them are masked.",
         f"All {emc.DATUM}.",
     ]
+    notes += _neighbourly(volume)
+    if claim and (missing := [key for key in emc.TO_GIVE if key not in (attributes or {})]):
+        notes.append(
+            f"Before EarthScope's EMC can take the model, give --attribute KEY=TEXT for {', '.join(missing)}."
+        )
     if len(recipes := Counter(member.recipe for member in volume.used)) > 1:
         mixture = "; ".join(f"{count} under {recipe}" for recipe, count in recipes.most_common())
         notes.append(
@@ -284,5 +259,7 @@ def grid_survey(
     model = CrustalModel(volume, cube, maps, summary)
     if claim:
         cuts = [_section(volume, ends, migrated) for ends in sections or [()]] if report else None
-        _save(model, claim, path, cuts, attributes or {})
+        save_model(
+            claim, path, (volume, cube, maps), summary, attributes or {}, cuts, model._rows()
+        )
     return model

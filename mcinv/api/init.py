@@ -1,12 +1,12 @@
-"""Writes a first station file for a folder of data."""
+"""Writes a first station file for a folder of data, or a survey file for an array."""
 
 from pathlib import Path
 
-from mcinv.errors import InputError, some_of
-from mcinv.formats.discovery import discover
-from mcinv.formats.files import PathLike, write_file
+from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.discovery import Found, discover, files_under
+from mcinv.formats.files import PathLike, safe_name, write_file
 from mcinv.formats.outputs import Output
-from mcinv.formats.station_writer import commented, toml_table
+from mcinv.formats.station_writer import commented, survey_text, toml_table
 
 _SITE = """# Paths are relative to this file. `mcinv check` says what is understood of it.
 
@@ -19,42 +19,90 @@ _PRIOR = """[prior]
 name = "continental"   # `mcinv priors` lists the others
 # moho_depth = [20, 60]   # any bound can be overridden
 """
+_RAW = """# These are raw records of {count} stations: {names}. In this folder, first run
+#   mcinv rf . -o processed --events EVENTS.csv --inventory STATIONS.xml
+# SAC headers can stand in for both files.
+"""
+_STATIONS = "station-files"
+
+
+def _tables(found: list[Found], up: str = "") -> list[str]:
+    """Where there is a choice, as between two Gaussian widths, the other is commented out."""
+    parts, seen = [], set()
+    for item in sorted(found, key=lambda item: (item.heading, -item.rank)):
+        role = item.heading, *(value for key, value in item.keys.items() if key != "path")
+        is_spare = role in seen or item.keys.get("component") in ("R", "T", "ZR")
+        path = item.keys["path"]
+        path = up + path if isinstance(path, str) else [up + name for name in path]
+        table = toml_table(item.heading, item.keys | {"path": path})
+        parts.append(
+            f"# {item.comment}"
+            + (f" Take away the # to use it.\n{commented(table)}" if is_spare else f"\n{table}")
+        )
+        seen.add(role)
+    return parts
+
+
+def _unused(found: list[Found]) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for item in (item for item in found if not item.heading):
+        reason = " ".join(item.comment.split())[:100]
+        names.setdefault(reason, []).append(ascii(item.keys["path"]))
+    return [f"{some_of(paths, 3)}: {reason}" for reason, paths in names.items()]
+
+
+def _texts(folder: Path) -> dict[str, str]:
+    """The files to write, with the main one last."""
+    paths = files_under(folder)
+    found = discover(folder, paths)
+    data, reasons = [item for item in found if item.heading], _unused(found)
+    notes = [*(f"# Not used: {reason}" for reason in reasons), ""]
+    stations: dict[str, list[Found]] = {}
+    for item in data:
+        stations.setdefault(item.station, []).append(item)
+    if len(stations) == 1:
+        return {"station.toml": "\n".join([_SITE, *_tables(data), _PRIOR, *notes])}
+    if stations:
+        texts = {
+            f"{_STATIONS}/{safe_name(name)}.toml": "\n".join(
+                [toml_table("[station]", {"name": name}), *_tables(own, "../")]
+            )
+            for name, own in stations.items()
+        }
+        if len({name.lower() for name in texts}) < len(stations):
+            raise InputError(f"{folder}: two stations' names differ only in case or signs")
+        head = f"# {len(stations)} stations: {some_of(list(map(ascii, sorted(stations))), 10)}\n"
+        return texts | {
+            "survey.toml": "\n".join([head + survey_text(f"{_STATIONS}/*.toml"), *notes])
+        }
+    from mcinv.processing.holdings import by_station
+
+    if len(raw := by_station(paths, None, Remarks())) > 1:
+        head = _RAW.format(count=len(raw), names=some_of(list(map(ascii, raw)), 10))
+        return {"survey.toml": head + survey_text("processed/stations/*/station.toml")}
+    raise InputError(
+        f"{folder}: holds no dispersion curve, receiver function or autocorrelation"
+        + "".join(f"; {reason}" for reason in reasons[:2])
+        + "; mcinv rf makes them from these raw records" * bool(raw)
+    )
 
 
 def init_station(folder: PathLike) -> Path:
     """Write folder/station.toml for the files under the folder, and return its path.
 
-    Where there is a choice, as between two Gaussian widths, the other is written commented out.
+    If they are of several stations it is folder/survey.toml, which names a file for each.
     """
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     if (path := folder / "station.toml").exists():
         raise InputError(f"{path}: exists already; move it away to have a new one written")
-    parts, unused, seen = [_SITE], dict[str, list[str]](), set()
-    for found in sorted(discover(folder), key=lambda item: (item.heading, -item.rank)):
-        if not found.heading:
-            unused.setdefault(" ".join(found.comment.split())[:100], []).append(
-                ascii(found.keys["path"])
-            )
-            continue
-        role = found.heading, *(value for key, value in found.keys.items() if key != "path")
-        is_spare = role in seen or found.keys.get("component") in ("R", "T", "ZR")
-        table = toml_table(found.heading, found.keys)
-        parts.append(
-            f"# {found.comment}"
-            + (f" Take away the # to use it.\n{commented(table)}" if is_spare else f"\n{table}")
-        )
-        seen.add(role)
-    reasons = [f"{some_of(names, 3)}: {reason}" for reason, names in unused.items()]
-    if not seen:
-        raise InputError(
-            f"{folder}: holds no dispersion curve, receiver function or autocorrelation"
-            + "".join(f"; {r}" for r in reasons[:2])
-        )
-    with Output(folder, "init").staged() as scratch:
-        write_file(
-            scratch / path.name,
-            "\n".join([*parts, _PRIOR, *(f"# Not used: {r}" for r in reasons), ""]),
-        )
+    texts = _texts(folder)
+    path = folder / list(texts)[-1]
+    if path.exists():
+        raise InputError(f"{path}: exists already; move it away to have a new one written")
+    purpose = "init" if len(texts) == 1 else "init_array"
+    with Output(folder, purpose, stem=path.stem).staged() as scratch:
+        for name, text in texts.items():
+            write_file(scratch / name, text)
     return path

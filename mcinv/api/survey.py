@@ -1,10 +1,10 @@
-"""Inverts many stations on a dask cluster."""
+"""Checks, stacks or inverts every station of a survey file."""
 
 import time
-from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
-from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +13,24 @@ from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.netcdf import read_attributes
 from mcinv.formats.outputs import Output
-from mcinv.formats.stored import Profile, Summary
+from mcinv.formats.stored import Finished, Profile, Summary
 from mcinv.posterior.record import Record
-from mcinv.runtime.cluster import client_of
 from mcinv.runtime.fingerprint import fingerprint
-from mcinv.runtime.progress import progress_bar
-from mcinv.runtime.workers import usable_cores
 from mcinv.simulation.stations import demo_model, simulate
-from mcinv.survey.outcomes import Row, columns_of, new_row, read_rows, write_rows
+from mcinv.survey.batch import Task, run_each
+from mcinv.survey.outcomes import Row, columns_of
 from mcinv.survey.plan import Job, Regional, read_survey, station_of
 from mcinv.survey.profiles import profile
 
-from .inversion import invert, prepare
+from .inversion import check, invert, prepare
+from .stacks import hk_stack
 
-_QUEUED = 2000  # stations at most that the scheduler holds at one time
+_LISTED = 20  # stations that a printed survey describes
 
 
 @dataclass(frozen=True, repr=False)
 class Survey:
-    """What ``run_survey`` returns. ``reused`` counts the stations that were already done."""
+    """The outcome for each station of an array. ``reused`` counts the stations that were already done."""
 
     folder: Path
     reused: int
@@ -45,22 +44,28 @@ class Survey:
         return pandas.DataFrame(self._rows, columns=columns_of(self._rows)).set_index("station")
 
     def __repr__(self) -> str:
-        counts = Counter(row["status"] for row in self._rows)
+        done = [row for row in self._rows if row["status"] == "done"]
+        judged = [row for row in done if row["reliable"] != ""]
+        reliable = sum(row["reliable"] for row in judged)
         failed = [
-            f"{row['station']} failed: {row['reason']}"
-            for row in self._rows
-            if row["status"] == "failed"
+            f"{r['station']} failed: {r['reason']}" for r in self._rows if r["status"] == "failed"
         ]
-        reliable = sum(row["reliable"] for row in self._rows)
-        total = f"{counts['done']} done ({self.reused} before), {reliable} reliable; {counts['failed']} failed"
-        return "\n".join(
-            [
-                *self._remarks.notes,
-                *(f"Warning: {w}" for w in self._remarks.warnings),
-                *failed[:20],
-                total,
-            ]
-        )
+        lines = [*self._remarks.notes, *(f"Warning: {w}" for w in self._remarks.warnings)]
+        lines += [*map(_line, done[:_LISTED]), *failed[:_LISTED]]
+        verdicts = f", {reliable} reliable" * bool(judged or not done)
+        lines.append(f"{len(done)} done ({self.reused} before){verdicts}; {len(failed)} failed")
+        if judged and not reliable:
+            lines.append("No station's data support a Moho depth by themselves.")
+        return "\n".join(lines)
+
+
+def _line(row: Row) -> str:
+    if "moho_depth" in row:
+        found = f"Moho {row['moho_depth']:.1f} ± {row['moho_depth_sd']:.1f} km, "
+        found += "reliable" if row["reliable"] else "NOT reliable"
+    else:
+        found = f"{row['accepted']} accepted" if "accepted" in row else row["data"]
+    return f"{row['station']}: {found}" + f"\n    {row['reason']}" * bool(row["reason"])
 
 
 def _stored(folder: Path, key: str, station: Station) -> Summary | None:
@@ -80,41 +85,104 @@ def _stored(folder: Path, key: str, station: Station) -> Summary | None:
     )
 
 
-def _one_station(
-    job: Job, regional: Regional, output: Path, settings: dict[str, Any], report: bool
-) -> Row:
-    """Runs in a worker. profile.json is written last, and marks the station as done."""
-    folder, began = output / "stations" / safe_name(job.name), time.time()
-    row = new_row(job.name, "failed")
-    try:
-        station = station_of(job, regional)
-        row |= {"latitude": station.latitude, "longitude": station.longitude}
-        claim = Output(folder, "posterior", station._sources, report)
-        key = fingerprint(station, settings, version("mcinv"))
-        if not (info := (reused := _stored(folder, key, station))):
-            record = invert(station, jobs=1, output=folder, report=False, **settings)._record
-            info, moho = record.summary, record.summary.parameters["moho_depth"]["mean"]
-            with Output(folder, "profile").staged() as scratch:
-                marker = Profile(fingerprint=key, moho_depth=moho, values=profile(record))
-                write_json(scratch / "profile.json", marker.content())
-        if report and not (folder / "report.html").exists():
-            from mcinv.report.pages import write_inversion
+def _placed(job: Job, regional: Regional, row: Row) -> Station:
+    station = station_of(job, regional)
+    row |= {"latitude": station.latitude, "longitude": station.longitude}
+    return station
 
-            with claim.staged(adding=True) as scratch:
-                write_inversion(Record.read(folder / "posterior.nc"), scratch)
-    except InputError as error:
-        return row | {"reason": " ".join(str(error).split()), "is_bad_input": True}
-    claim.sweep(began)
+
+def _verdict(info: Summary) -> Row:
+    row: Row = {"reliable": info.reliable, "converged": info.converged}
     for name, item in info.parameters.items():
         row |= {name: item["mean"], f"{name}_sd": item["sd"]}
-    row |= {"status": "done", "reliable": info.reliable, "converged": info.converged}
-    return row | {"reason": " ".join(info.reasons), "reused": bool(reused)}
+    return row | {"reason": " ".join(info.reasons)}
+
+
+def _invert(
+    job: Job, regional: Regional, folder: Path, settings: dict[str, Any], report: bool, row: Row
+) -> None:
+    """profile.json is written last, and marks the station as done."""
+    began, station = time.time(), _placed(job, regional, row)
+    claim = Output(folder, "posterior", station._sources, report)
+    key = fingerprint(station, settings, version("mcinv"))
+    if not (info := (reused := _stored(folder, key, station))):
+        record = invert(station, jobs=1, output=folder, report=False, **settings)._record
+        info, moho = record.summary, record.summary.parameters["moho_depth"]["mean"]
+        with Output(folder, "profile").staged() as scratch:
+            marker = Profile(fingerprint=key, moho_depth=moho, values=profile(record))
+            write_json(scratch / "profile.json", marker.content())
+    if report and not (folder / "report.html").exists():
+        from mcinv.report.pages import write_inversion
+
+        with claim.staged(adding=True) as scratch:
+            write_inversion(Record.read(folder / "posterior.nc"), scratch)
+    claim.sweep(began)
+    row |= _verdict(info) | {"reused": bool(reused)}
+
+
+def _stack(
+    job: Job, regional: Regional, folder: Path, settings: dict[str, Any], report: bool, row: Row
+) -> None:
+    station = _placed(job, regional, row)
+    claim, key = (
+        Output(folder, "stack", station._sources, report),
+        fingerprint(station, settings, report, version("mcinv")),
+    )
+    try:
+        done = Finished.read(folder / "done-hk.json")
+        row["reused"] = done.fingerprint == key and claim.holds(done.files)
+    except InputError:
+        row["reused"] = False
+    if not row["reused"]:
+        hk_stack(station, output=folder, report=report, **settings)
+        with Output(folder, "done", stem="hk").staged() as scratch:
+            write_json(
+                scratch / "done-hk.json", Finished(fingerprint=key, files=claim.own()).content()
+            )
+    row |= _verdict(Summary.read(folder / "summary.json"))
+
+
+def _check(job: Job, regional: Regional, row: Row) -> None:
+    station = check(_placed(job, regional, row))
+    data = [f"{len(band)} receiver functions" for band in station.receiver_functions]
+    data += [curve.name for curve in station.dispersion] + ["a waveform"] * bool(station.waveform)
+    data += [f"{traces.component} autocorrelations" for traces in station.autocorrelations]
+    data += [f"a constraint on {item.quantity}" for item in station.constraints]
+    warnings = dict.fromkeys([*station._doubts, *station.warnings])
+    row |= {"data": ", ".join(data), "reliable": "", "reason": "; ".join(warnings)}
+
+
+def _claimed(
+    survey: PathLike,
+    output: PathLike,
+    maps: Sequence[PathLike],
+    work: Callable[..., None],
+    settings: dict[str, Any],
+    report: bool,
+) -> tuple[dict[str, Task], Output, Remarks]:
+    """Each station's task, once all the names that they will write are seen to be free."""
+    remarks = Remarks()
+    todo, regional = read_survey(Path(survey), remarks, maps)
+    folder, tasks = Path(output).absolute(), dict[str, Task]()
+    table = Output(folder, "survey", remarks.sources | {job.path for job in todo})
+    for job in todo:
+        place = folder / "stations" / safe_name(job.name)
+        for purpose in ("posterior", "profile") if work is _invert else ("stack", "done"):
+            Output(place, purpose, report=report, stem="hk" * (purpose == "done"))
+        stacked = regional.without_data() if work is _stack else regional
+        tasks[job.name] = partial(work, job, stacked, place, settings, report)
+    return tasks, table, remarks
+
+
+def _survey(folder: Path, rows: list[Row], remarks: Remarks) -> Survey:
+    return Survey(folder, sum(row.get("reused", False) for row in rows), rows, remarks)
 
 
 def run_survey(
     survey: PathLike,
     output: PathLike,
     *,
+    maps: Sequence[PathLike] = (),
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -126,68 +194,35 @@ def run_survey(
 
     Only what is missing or changed is done. ``scheduler`` is the address of a dask scheduler, or
     a cluster object. Without it, ``jobs`` local workers are started, so a script must make this
-    call under ``if __name__ == "__main__":``.
+    call under ``if __name__ == "__main__":``. ``maps`` are dispersion maps, beside the file's.
     """
-    from dask.distributed import as_completed
-
     require_whole(seed=seed, jobs=jobs, max_steps=max_steps)
-    remarks = Remarks()
-    todo, regional = read_survey(Path(survey), remarks)
-    folder, reads = Path(output).absolute(), remarks.sources | {job.path for job in todo}
-    table = Output(folder, "survey", reads)
-    for job, purpose in product(todo, ("posterior", "profile")):
-        Output(folder / "stations" / safe_name(job.name), purpose, report=report)
-    before = read_rows(folder)  # each row stays until its station has been looked at again
-    rows = {safe_name(job.name): new_row(job.name, "pending") for job in todo}
-    rows |= {name: before[name] for name in rows if name in before}
-    for old in sorted(path.name for path in folder.glob("stations/*") if path.is_dir()):
-        rows.setdefault(old, new_row(old, "removed", "it is no longer in the survey"))
-
-    def write() -> float:
-        with table.staged() as scratch:
-            write_rows(scratch / "stations.csv", rows.values())
-        return time.monotonic()
-
-    if scheduler is None:
-        prepare(simulate(demo_model(), events=4), None, ())  # compile once, not in every worker
     settings = {"seed": int(seed), "max_steps": max_steps}
-    with (
-        client_of(scheduler, min(jobs or usable_cores(), len(todo))) as client,
-        progress_bar(progress, True) as show,
-    ):
-        names, waiting, finished = {}, iter(todo), as_completed(loop=client.loop)
+    tasks, table, remarks = _claimed(survey, output, maps, _invert, settings, report)
+    if scheduler is None:  # compile once, not in every worker
+        prepare(simulate(demo_model(), events=4), None, ())
+    return _survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
 
-        def submit(count: int) -> None:
-            for job in islice(waiting, count):
-                future = client.submit(
-                    _one_station, job, regional, folder, settings, report, pure=False
-                )
-                names[future.key] = job.name
-                finished.add(future)
 
-        submit(_QUEUED)
-        written = write()
-        try:
-            for count, future in enumerate(finished, 1):
-                name = names.pop(future.key)
-                try:
-                    rows[safe_name(name)] = future.result()
-                except Exception as error:  # a fault of ours, or a station that kills its workers
-                    if future.cancelled():
-                        raise ConnectionError(
-                            "the scheduler is gone; run the same command to carry on"
-                        ) from None
-                    if isinstance(error, OSError):  # a full disk is no fault of the station
-                        raise
-                    rows[safe_name(name)] = new_row(
-                        name, "failed", f"{type(error).__name__}: {error}"[:300]
-                    )
-                submit(1)
-                show(f"{count} of {len(todo)} stations", count / len(todo))
-                if time.monotonic() - written > len(rows) / 1000:
-                    written = write()
-        finally:
-            write()
-    return Survey(
-        folder, sum(row.get("reused", False) for row in rows.values()), list(rows.values()), remarks
-    )
+def hk_survey(
+    survey: PathLike,
+    output: PathLike,
+    *,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    report: bool = True,
+    progress: bool = False,
+    **options: Any,
+) -> Survey:
+    """``hk_stack`` with these ``options`` at every station, in the manner of ``run_survey``."""
+    tasks, table, remarks = _claimed(survey, output, (), _stack, options, report)
+    return _survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
+
+
+def check_survey(
+    survey: PathLike, *, jobs: int | None = None, scheduler: Any = None, progress: bool = False
+) -> Survey:
+    """``check`` at every station, in the manner of ``run_survey``. Nothing is written."""
+    todo, regional = read_survey(Path(survey), remarks := Remarks())
+    tasks = {job.name: partial(_check, job, regional) for job in todo}
+    return _survey(Path(survey).parent, run_each(tasks, None, jobs, scheduler, progress), remarks)

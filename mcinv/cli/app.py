@@ -1,11 +1,12 @@
 """The application object, and the arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mcinv
+from mcinv.errors import InputError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -18,6 +19,16 @@ StationFile = Annotated[Path, typer.Argument(metavar="STATION.toml", help="The s
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.  [default: all cores]")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="For an array: join this dask scheduler instead of starting workers.",
+    ),
+]
+AnyFile = Annotated[
+    Path, typer.Argument(metavar="STATION.toml", help="A station file, or a survey file.")
+]
 MaxSteps = Annotated[int | None, typer.Option(help="The cap on the kept steps of each walker.")]
 Report = Annotated[bool, typer.Option(help="Write report.html and the figures.")]
 
@@ -30,6 +41,21 @@ def cores(jobs: int | None) -> int:
 
 def written(output: Path, report: bool) -> None:
     print(f"Results are in {output}" + (f"; open {output / 'report.html'}" if report else ""))
+
+
+def is_array(path: Path, scheduler: str | None) -> bool:
+    from mcinv.survey.plan import is_survey
+
+    if not (found := is_survey(path)) and scheduler:
+        raise InputError(f"{path}: is one station, so it needs no --scheduler")
+    return found
+
+
+def show_survey(result: Any, source: object, table: Path | None) -> None:
+    print(f"{result}" + f"\nThey are listed in {table}" * bool(table))
+    if not any(row["status"] == "done" for row in result._rows):
+        is_input = any(row.get("is_bad_input") for row in result._rows)
+        raise (InputError if is_input else OSError)(f"{source}: no station could be done")
 
 
 def _show_version(asked: bool) -> None:

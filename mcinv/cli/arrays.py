@@ -8,7 +8,7 @@ import typer
 import mcinv
 from mcinv.errors import InputError
 
-from .app import Jobs, MaxSteps, Output, Report, Seed, app
+from .app import Jobs, MaxSteps, Output, Report, Scheduler, Seed, app, show_survey
 
 
 @app.command()
@@ -16,22 +16,18 @@ def survey(
     survey: Annotated[Path, typer.Argument(metavar="SURVEY.toml")],
     output: Output,
     jobs: Jobs = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS", help="Join this dask scheduler instead of starting workers."
-        ),
+    scheduler: Scheduler = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GLOB", help="Maps of Rayleigh phase velocity, beside the file's."),
     ] = None,
     seed: Seed = 0,
     max_steps: MaxSteps = None,
     report: Report = True,
 ) -> None:
     """Invert many stations. A rerun does only what is missing or changed."""
-    result = mcinv.run_survey(**locals(), progress=True)
-    print(f"{result}\nThey are listed in {output / 'stations.csv'}")
-    if not any(row["status"] == "done" for row in result._rows):
-        is_input = any(row.get("is_bad_input") for row in result._rows)
-        raise (InputError if is_input else OSError)(f"{survey}: no station could be done")
+    maps = maps or []
+    show_survey(mcinv.run_survey(**locals(), progress=True), survey, output / "stations.csv")
 
 
 @app.command()

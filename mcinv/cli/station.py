@@ -7,7 +7,21 @@ import typer
 
 import mcinv
 
-from .app import Jobs, MaxSteps, Output, Report, Seed, StationFile, app, cores, written
+from .app import (
+    AnyFile,
+    Jobs,
+    MaxSteps,
+    Output,
+    Report,
+    Scheduler,
+    Seed,
+    StationFile,
+    app,
+    cores,
+    is_array,
+    show_survey,
+    written,
+)
 
 
 @app.command()
@@ -27,15 +41,18 @@ def demo(
 
 @app.command()
 def init(folder: Path) -> None:
-    """Write a commented station.toml for the files in a folder."""
+    """Write a commented station.toml for the files in a folder, or survey.toml for an array."""
     path = mcinv.init_station(folder)
     print(f"{path.read_text('utf-8')}\nWrote {path}; read it through, then run mcinv check on it")
 
 
 @app.command()
-def check(station: StationFile) -> None:
+def check(station: AnyFile, jobs: Jobs = None, scheduler: Scheduler = None) -> None:
     """Read everything and say what was understood and assumed. Runs nothing."""
-    print(mcinv.check(station))
+    if is_array(station, scheduler):
+        show_survey(mcinv.check_survey(station, jobs=jobs, scheduler=scheduler), station, None)
+    else:
+        print(mcinv.check(station))
 
 
 @app.command()
@@ -63,7 +80,7 @@ Pair = tuple[float, float] | None
 
 @app.command()
 def hk(
-    station: StationFile,
+    station: AnyFile,
     output: Output,
     method: Annotated[
         str, typer.Option(metavar="classic|sequential|vp|vpvs|reliability")
@@ -95,7 +112,14 @@ def hk(
     ] = None,
     seed: Seed = 0,
     report: Report = True,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Stack receiver functions for Moho depth and Vp/Vs, and judge the result."""
-    print(mcinv.hk_stack(**locals()))
-    written(output, report)
+    options = {k: v for k, v in locals().items() if k not in ("station", "jobs", "scheduler")}
+    if is_array(station, scheduler):
+        result = mcinv.hk_survey(station, jobs=jobs, scheduler=scheduler, progress=True, **options)
+        show_survey(result, station, output / "stations.csv")
+    else:
+        print(mcinv.hk_stack(station, **options))
+        written(output, report)

@@ -1,6 +1,7 @@
 """Commands that work on raw seismograms."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 import mcinv
-from mcinv.errors import InputError
+from mcinv.errors import ArrayError, InputError
 
-from .app import Jobs, Output, app, cores
+from .app import Jobs, Output, Scheduler, app, cores, show_survey
 
 Waveforms = Annotated[
     list[Path],
@@ -43,24 +44,32 @@ class Source(StrEnum):
     noise = "noise"
 
 
-def _process(run: Callable[..., Any], given: dict[str, Any]) -> None:
-    """Call ``run`` with a command's arguments, among them those of ``--set``."""
+def _process(kind: Any, run: Callable[..., Any], given: dict[str, Any]) -> None:
+    """Call ``run`` with a command's arguments, among them those of ``--set``; or else the array's."""
     import tomllib
 
     parsed = {key: value for key, value in given.items() if value is not None}
-    settings = parsed.pop("settings", ())
+    settings, scheduler = parsed.pop("settings", ()), parsed.pop("scheduler", None)
     for setting in settings:
         key, equals, text = setting.partition("=")
         key = key.strip().replace("-", "_")
-        if not equals or key in ("waveforms", "output", "progress", "jobs"):
+        if not equals or key in ("waveforms", "output", "progress", "jobs", "kind", "scheduler"):
             raise InputError(f"--set {setting}: write a setting of the preset as KEY=VALUE")
         try:
             values = tomllib.loads(f"values = [{text.strip('[]')}]")["values"]
         except tomllib.TOMLDecodeError:
             values = [text]
         parsed[key] = values[0] if len(values) == 1 else values
-    result = run(**parsed | {"jobs": cores(given["jobs"])}, progress=True)
-    print(f"{result}\nResults are in {given['output']}; invert and hk read {result.station_file}")
+    parsed |= {"jobs": cores(given["jobs"]), "progress": True}
+    output = given["output"]
+    with suppress(ArrayError):
+        if not scheduler:
+            result = run(**parsed)
+            print(f"{result}\nResults are in {output}; invert and hk read {result.station_file}")
+            return
+    survey = mcinv.process_array(kind, scheduler=scheduler, **parsed)
+    show_survey(survey, given["waveforms"][0], output / f"{kind}_stations.csv")
+    print(f"survey and hk read {output / 'survey.toml'}")
 
 
 @app.command()
@@ -84,9 +93,10 @@ def rf(
     reorient: Reorient = None,
     settings: Settings = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Turn earthquake records into receiver functions."""
-    _process(mcinv.compute_receiver_functions, locals())
+    _process("rf", mcinv.compute_receiver_functions, locals())
 
 
 @app.command()
@@ -120,9 +130,10 @@ def autocorr(
     reorient: Reorient = None,
     settings: Settings = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Autocorrelate P codas or continuous noise."""
     if source == "noise" and events:
         raise InputError(f"{events}: noise autocorrelation uses no earthquakes; leave --events out")
     run = mcinv.autocorrelate_coda if source == "coda" else mcinv.autocorrelate_noise
-    _process(run, locals() | {"source": None, "run": None})
+    _process(source.value, run, locals() | {"source": None, "run": None})

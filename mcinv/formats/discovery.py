@@ -1,9 +1,11 @@
 """Works out, from their content, what the files in a folder are."""
 
 import glob
+import os
 import re
-from collections.abc import Iterator
-from itertools import islice, takewhile
+from collections.abc import Sequence
+from fnmatch import translate
+from itertools import islice, product, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +14,7 @@ from mcinv.errors import InputError, Remarks
 from .autocorrelations import MARK
 from .conventions import CONVENTIONS, recognise
 from .dispersion import read_dispersion
-from .files import MAX_FILES, read_text
+from .files import MAX_ARRAY_FILES, read_text, require_at_most
 from .receiver_functions import component_of
 from .sac import is_sac, read_traces
 from .series import read_series
@@ -29,18 +31,33 @@ class Found(NamedTuple):
     keys: dict[str, Any]
     comment: str
     rank: float = 0.0
+    station: str = ""
 
 
-def _trace_kind(path: Path) -> tuple[str, Any]:
+def _trace_kind(path: Path) -> tuple[str, Any, str]:
+    """The table that it belongs in, what sets it apart there, and its station."""
     traces = read_traces(path)
+    codes = [traces[0].header.get(key) for key in ("knetwk", "kstnm")] if traces else [None]
+    station = ".".join(filter(None, codes)) if codes[-1] else ""
     if traces and traces[0].header.get("kuser0") == MARK:
         if path.name.startswith(("stack.", "pws.")) or path.parent.name == "families":
             raise InputError("a stack of single autocorrelations")
-        return "[[autocorrelation]]", (traces[0].header["kcmpnm"], traces[0].header["kuser2"])
+        return (
+            "[[autocorrelation]]",
+            (traces[0].header["kcmpnm"], traces[0].header["kuser2"]),
+            station,
+        )
     if not (radial := [trace for trace in traces if component_of(trace) == "R"]):
-        raise InputError("not radial")
+        is_twin = any(component_of(trace) == "T" for trace in traces)
+        raise InputError(
+            "not radial" + "; a transverse trace is read with its radial one" * is_twin
+        )
     convention = CONVENTIONS[recognise(radial[0])]
-    return "[[receiver_functions]]", round(radial[0].header.get(convention.gauss or "gauss", 0), 2)
+    return (
+        "[[receiver_functions]]",
+        round(radial[0].header.get(convention.gauss or "gauss", 0), 2),
+        station,
+    )
 
 
 def _table(path: Path, name: str) -> Found:
@@ -84,63 +101,97 @@ def _table(path: Path, name: str) -> Found:
     )
 
 
-def _shared(names: list[str]) -> str:
+def _shared(names: Sequence[str]) -> str:
     """The letters with which they all start."""
     same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
     return "".join(letters[0] for letters in same)
 
 
-def _pattern(paths: list[Path], folder: Path) -> str | list[str]:
-    """A glob that names just these files, or else the list of them."""
-    names = [path.relative_to(folder).as_posix() for path in paths]
-    start, end = _shared(names), _shared([name[::-1] for name in names])[::-1]
-    for head, tail in (
-        (start[: start.rfind("/") + 1], end[end.find(".") :] if "." in end else ""),
-        (start, end),
-    ):
-        pattern = f"{glob.escape(head)}*{glob.escape(tail)}"
-        if len(paths) > 1 and set(folder.glob(pattern)) == set(paths):
-            return pattern
-    return names[0] if len(names) == 1 else names
+def _between(names: Sequence[str], by_suffix: bool) -> str:
+    """A glob with one star, from how the names start and end."""
+    if len(set(names)) == 1:
+        return glob.escape(names[0])
+    start = _shared(names)
+    end = _shared([name[len(start) :][::-1] for name in names])[::-1]
+    if by_suffix:
+        start, end = "", end[end.find(".") :] if "." in end else ""
+    return f"{glob.escape(start)}*{glob.escape(end)}"
 
 
-def discover(folder: Path) -> Iterator[Found]:
-    """Every file under the folder is in one of the results."""
-    paths = list(
-        islice(
-            (
-                p
-                for p in folder.rglob("*")
-                if p.is_file()
-                and not any(part.startswith(".") for part in p.relative_to(folder).parts)
-            ),
-            MAX_FILES + 1,
-        )
-    )
-    if len(paths) > MAX_FILES:
-        raise InputError(f"{folder}: more files than the limit of {MAX_FILES}")
-    groups: dict[tuple[str, Any], list[Path]] = {}
-    for path in sorted(path for path in paths if path.suffix.lower() not in _NOT_DATA):
-        name = path.relative_to(folder).as_posix()
+def _pattern(names: list[str], everything: list[str], code: str) -> str | list[str]:
+    """A glob that names just these files, or else the list of them. ``code`` is their station's."""
+    if len(names) == 1:
+        return names[0]
+    parts = [name.split("/") for name in names]
+    if len(set(map(len, parts))) == 1:
+        *folders, files = zip(*parts, strict=True)
+        lasts = [_between(files, True), _between(files, False)]
+        if code and all(code in name for name in files):
+            before, after = zip(*(name.split(code, 1) for name in files), strict=True)
+            lasts.append(f"*{glob.escape(before[0][-1:] + code)}{_between(after, False)}")
+        exact = [_between(level, False) for level in folders]
+        # Without the digits that they happen to share, next year's folders match too.
+        for levels, last in product([[re.sub(r"\d*\*\d*", "*", e) for e in exact], exact], lasts):
+            pattern = "/".join([*levels, last])
+            literal = max(re.split(r"\*|\[.\]", pattern), key=len)
+            fits, depth = re.compile(translate(pattern)).match, len(folders)
+            found = (n for n in everything if literal in n and n.count("/") == depth and fits(n))
+            if set(islice(found, len(names) + 1)) == set(names):
+                return pattern
+    return names
+
+
+def files_under(folder: Path) -> list[Path]:
+    """All but the hidden ones."""
+    paths: list[Path] = []
+    for place, inner, names in os.walk(folder):
+        inner[:] = [name for name in inner if name[0] != "."]
+        paths += [path for n in names if n[0] != "." and (path := Path(place, n)).is_file()]
+        require_at_most(len(paths), MAX_ARRAY_FILES, "files", folder)
+    return sorted(paths)
+
+
+def _assigned(item: Found, stations: set[str]) -> Found:
+    """In an array, what has no header belongs to the one station that its path names."""
+    path = item.keys["path"] if isinstance(item.keys["path"], str) else item.keys["path"][0]
+    words = set(re.split(r"[^A-Z0-9]+", path.upper()))
+    named = [name for name in stations if name.rpartition(".")[2].upper() in words]
+    if len(named) == 1:
+        return item._replace(station=named[0])
+    return Found("", {"path": path}, "neither its header nor its path names one station")
+
+
+def discover(folder: Path, paths: list[Path]) -> list[Found]:
+    """Every file is in one of the results. Those of an array each have a ``station``."""
+    everything = [path.relative_to(folder).as_posix() for path in paths]
+    groups: dict[tuple[str, Any, str], list[str]] = {}
+    found = []
+    for path, name in zip(paths, everything, strict=True):
+        if path.suffix.lower() in _NOT_DATA:
+            continue
         try:
             if is_sac(path) or path.suffix.lower() in (".h5", ".hdf5", ".qhd"):
-                groups.setdefault(_trace_kind(path), []).append(path)
+                groups.setdefault(_trace_kind(path), []).append(name)
             elif path.stat().st_size > _LARGEST_TABLE:
                 raise InputError("too large for a table")
             else:
-                yield _table(path, name)
+                found.append(_table(path, name))
         except InputError as error:
-            yield Found("", {"path": name}, str(error).removeprefix(str(path)).lstrip(": "))
-    for (heading, value), members in groups.items():
-        keys = {"path": _pattern(members, folder)}
+            found.append(Found("", {"path": name}, str(error).removeprefix(str(path)).lstrip(": ")))
+    stations = {station for *_, station in groups if station}
+    if not (is_array := len({name.rpartition(".")[2] for name in stations}) > 1):
+        parts, groups = groups, {}
+        for (heading, value, _), names in parts.items():
+            groups.setdefault((heading, value, ""), []).extend(names)
+    for (heading, value, station), names in groups.items():
+        keys = {"path": _pattern(sorted(names), everything, station.rpartition(".")[2])}
         if heading == "[[autocorrelation]]":
-            yield Found(
-                heading, keys | {"component": value[0]}, f"{len(members)} files, from {value[1]}."
-            )
+            comment = f"{len(names)} files, from {value[1]}."
+            found.append(Found(heading, keys | {"component": value[0]}, comment, 0, station))
         else:
-            yield Found(
-                heading,
-                keys,
-                f"{len(members)} files" + f" with a = {value:g}" * bool(value) + ".",
-                value,
-            )
+            comment = f"{len(names)} files" + f" with a = {value:g}" * bool(value) + "."
+            found.append(Found(heading, keys, comment, value, station))
+    return [
+        _assigned(item, stations) if is_array and item.heading and not item.station else item
+        for item in found
+    ]

@@ -10,12 +10,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import ArrayError, InputError, Remarks
 
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 50_000_000
-MAX_FILES = 20_000
+MAX_FILES = 20_000  # of one station
+MAX_ARRAY_FILES = 2_000_000  # 500 stations, 1,000 events and three components, with some room
 _MAX_TOML_BYTES = 2_000_000
 
 _MARKS = (  # UTF-32 first, since its little-endian mark starts with that of UTF-16
@@ -81,7 +82,9 @@ def read_toml(path: Path, remarks: Remarks) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
-def find_files(patterns: PathLike | Iterable[PathLike], folder: Path = Path()) -> list[Path]:
+def find_files(
+    patterns: PathLike | Iterable[PathLike], folder: Path = Path(), limit: int = MAX_FILES
+) -> list[Path]:
     """The files named by paths, folders or globs, relative to ``folder``, each once."""
     found: dict[Path, Path] = {}
     for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
@@ -98,8 +101,8 @@ def find_files(patterns: PathLike | Iterable[PathLike], folder: Path = Path()) -
         if not paths:
             cause = "no file matches" if glob.has_magic(pattern) else "no such file"
             raise InputError(f"{folder / pattern}: {cause}")
-        if len(found) + len(paths) > MAX_FILES:
-            raise InputError(f"{folder / pattern}: more files than the limit of {MAX_FILES}")
+        if len(found) + len(paths) > limit:
+            raise ArrayError(f"{folder / pattern}: more files than the limit of {limit}")
         for path in paths:
             found.setdefault(path.resolve(), path)
     return list(found.values())

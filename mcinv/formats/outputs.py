@@ -76,7 +76,7 @@ class Output:
         self._witnesses = [name.format(stem=glob.escape(stem)) for name in self._purpose.witnesses]
         self._ledger = self.folder / f".mcinv-{purpose}{f'-{stem}' * bool(stem)}.json"
         self._reads = {_identity(path) for path in reads if path.exists()}
-        self._own()
+        self.own()
 
     def _is_claimed(self, name: str) -> bool:
         return self._report or not name.endswith((".html", ".png"))
@@ -103,7 +103,7 @@ class Output:
             for pair in self._matches(*page)
         )
 
-    def _own(self) -> list[str]:
+    def own(self) -> list[str]:
         """The files that may be replaced or removed. Any other in the way is an error."""
         places = {self.folder / os.path.dirname(p) for p in self._marks if self._is_claimed(p)}
         for place in sorted({parent for inner in places for parent in (inner, *inner.parents)}):
@@ -170,7 +170,7 @@ class Output:
             if not (self._is_claimed(name) and any(fnmatchcase(name, p) for p in self._marks)):
                 raise RuntimeError(f"{name} is not among the names that were claimed")
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        old = self._own()  # the folder may have changed during a long run
+        old = self.own()  # the folder may have changed during a long run
         if self._purpose.has_ledger:
             # The first ledger holds whatever is there, should the run be killed among the moves.
             before = {name: [_digest(self.folder / name)] for name in old}
@@ -188,8 +188,12 @@ class Output:
         if self._purpose.has_ledger:
             os.replace(scratch / "last", self._ledger)
 
+    def holds(self, names: Iterable[str]) -> bool:
+        """Whether these files are all still as they were written."""
+        return set(names) <= {name for name in self.own() if not _is_cut_short(self.folder / name)}
+
     def remove(self) -> None:
-        for name in self._own():
+        for name in self.own():
             (self.folder / name).unlink()
 
     def sweep(self, before: float) -> None:

@@ -10,6 +10,7 @@ JSON = r'\A\{\n  "format_version": \d+,\n  '
 _PNG = r"\A\x89PNG.{0,100}Matplotlib"
 _PAGE = r'href="data:,">\n<title>'
 _MODEL = r"\A# The last row is the half-space\."
+_OUTCOMES = r"\Astation,status,reliable,converged,"
 _CORRELATION = r"\A.{576}mcinvAC"
 
 
@@ -130,10 +131,13 @@ PURPOSES = {
         {"{stem}.toml": r'\npath = "(radial|[ZNERT]+)/[*?][^\n]*\.sac"|\n# Added by mcinv'},
         False,
     ),
-    "init": Purpose((), {"station.toml": "(?!)"}, False),
+    "init": Purpose((), {"{stem}.toml": "(?!)"}, False),
+    "init_array": Purpose((), {"survey.toml": "(?!)", "station-files/*.toml": "(?!)"}, False),
+    "done": Purpose((), {"done-{stem}.json": JSON + '"fingerprint"'}, False),
+    "array": Purpose(("{stem}_stations.csv",), {"{stem}_stations.csv": _OUTCOMES}),
     "checkpoint": Purpose((), {"checkpoint-{stem}.npz": r"\APK\x03\x04.{26}format_version"}, False),
     "profile": Purpose((), {"profile.json": JSON + '"fingerprint"'}, False),
-    "survey": Purpose(("stations.csv",), {"stations.csv": r"\Astation,status,reliable,converged,"}),
+    "survey": Purpose(("stations.csv",), {"stations.csv": _OUTCOMES}),
     "model": Purpose(
         ("{stem}_summary.json",),
         {
@@ -141,6 +145,7 @@ PURPOSES = {
             "{stem}.nc": "depth_datum",
             "{stem}_maps.nc": "depth_datum",
             "{stem}_leave_one_out.csv": r"\Astation(,\w+,\w+_predicted,\w+_difference_sd)*\n",
+            "{stem}_stations.csv": r"\Astation,moho_depth,moho_depth_sd,mohos,",
             "{stem}.html": _PAGE + "A 3-D model",
         }
         | {

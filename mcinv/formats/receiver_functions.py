@@ -187,7 +187,7 @@ def read_events(
 ) -> tuple[EventReceiverFunctions, dict[str, Any]]:
     """The single-event receiver functions in these files, and what they say of the station."""
     require_at_most(len(paths), 2 * MAX_EVENTS, "files", paths[0].parent)
-    folder = Path(os.path.commonpath([path.absolute().parent for path in paths]))
+    folder = Path(os.path.commonpath([os.path.abspath(path.parent) for path in paths]))
     source = str(paths[0] if len(paths) == 1 else folder)
     if not (traces := [t for found in passing(paths, read_traces, remarks) for t in found]):
         raise InputError(f"{paths[0]}: holds no traces")

@@ -96,6 +96,19 @@ def commented(table: str) -> str:
     return "".join(f"# {line}" for line in table.splitlines(True))
 
 
+def survey_text(stations: str) -> str:
+    return f"""stations = {toml_value(stations)}   # paths are relative to this file
+
+# Dispersion maps to read at each station. Give them here, or run survey with --maps.
+# [[maps]]
+# path = "maps/phase_*.xyz"
+# sigma = 0.025
+
+# [template.prior]   # for each station whose own file has no such table
+# moho_depth = [20, 60]
+"""
+
+
 def write_station(station: Station, folder: Path, comment: str, optional: Station) -> None:
     """The data of ``optional`` are written too, but their tables are left switched off."""
     site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}

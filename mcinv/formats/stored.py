@@ -109,6 +109,14 @@ class Profile(Stored):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Finished(Stored):
+    """done-KIND.json: the digest of the input of an array's station, and the files made from it."""
+
+    fingerprint: str
+    files: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class GridSummary(Stored):
     """MODEL_summary.json."""
 

@@ -36,6 +36,18 @@ _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
 _MASKING = 1.0  # amplitude of the cover's reverberations around Ps, over the amplitude of Ps
 
+# A 3-D model tells these reasons from the rest by their words, which stored results hold too.
+# The first say that the data are fitted but leave a choice, and the second that they show nothing.
+AMBIGUOUS = (
+    "allow rival Mohos",
+    "did not narrow the Moho",
+    "piles against",
+    "mask the Moho phases",
+    "energy at the solution is low",
+    "top of a fast lower crust",
+)
+UNINFORMED = "The data show no ", "No data bear on", "The autocorrelations are fitted"
+
 
 def unconverged(parameters: Mapping[str, Mapping[str, float]]) -> list[str]:
     """The quantities whose R̂ or ESS fails the limits."""

@@ -14,7 +14,7 @@ import obspy
 from obspy.core.util.base import ENTRY_POINTS, buffered_load_entry_point
 from obspy.core.util.decorator import uncompress_file
 
-from mcinv.errors import InputError, Remarks, some_of
+from mcinv.errors import ArrayError, InputError, Remarks, some_of
 from mcinv.formats.sac import is_sac
 
 _COMPONENTS = "ZNE123RTUVWABC"
@@ -33,6 +33,15 @@ class UnusableError(Exception):
     """Rejects one event or one hour. The message is the reason."""
 
 
+def station_of(seed_id: str) -> str:
+    return ".".join(filter(None, seed_id.split(".")[:2]))
+
+
+def is_selected(seed_id: str, select: str | None) -> bool:
+    """Patterns that are joined by & must all match."""
+    return all(fnmatch(seed_id, part) for part in (select or "*").split("&"))
+
+
 @dataclass(frozen=True, eq=False)
 class Piece:
     """An unbroken run of samples in a file. Times are POSIX seconds."""
@@ -46,7 +55,7 @@ class Piece:
 
     @property
     def station(self) -> str:
-        return ".".join(filter(None, self.seed_id.split(".")[:2]))
+        return station_of(self.seed_id)
 
     @property
     def component(self) -> str:
@@ -85,9 +94,13 @@ def _stream(path: Path, **options: Any) -> obspy.Stream:
     return stream
 
 
+def seed_ids(path: Path) -> list[str]:
+    return [trace.id for trace in _stream(path, headonly=True)]
+
+
 def is_waveform(path: Path) -> bool:
     try:
-        return bool(_stream(path, headonly=True))
+        return bool(seed_ids(path))
     except UnusableError:
         return False
 
@@ -150,7 +163,7 @@ def index(
             f"{paths[0]}: {rejections[0].reason if rejections else 'holds no samples'}"
         )
     found = sorted({piece.seed_id for piece in pieces})
-    pieces = [p for p in pieces if fnmatch(p.seed_id, select or "*") and p.component in _COMPONENTS]
+    pieces = [p for p in pieces if is_selected(p.seed_id, select) and p.component in _COMPONENTS]
     if not pieces:
         raise InputError(
             f"{paths[0].parent}: no channel {f'matches {select} and ' * bool(select)}ends in one "
@@ -158,9 +171,9 @@ def index(
             "(SAC's kcmpnm), or by a suffix such as .z"
         )
     if len(stations := sorted({piece.station for piece in pieces})) > 1:
-        raise InputError(
+        raise ArrayError(
             f"{paths[0].parent}: holds the stations {some_of(stations)}; choose one, as with "
-            f"--select '*{stations[0]}.*'"
+            f"--select '*{stations[0]}.*', or use process_array"
         )
     pieces = _one_at_a_time(pieces)
     used = sorted({piece.seed_id for piece in pieces})

@@ -1,23 +1,20 @@
 """What every processing run shares: its input, its rejections, its log and its station file."""
 
-import glob
-import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.autocorrelations import MARK
-from mcinv.formats.files import PathLike, find_files, read_text, write_file, write_json
+from mcinv.errors import InputError, Remarks
+from mcinv.formats.files import PathLike, read_text, write_file, write_json
 from mcinv.formats.outputs import Output
-from mcinv.formats.sac import is_sac
 from mcinv.formats.station_writer import toml_table, with_tables
 from mcinv.formats.stored import ProcessingLog
 from mcinv.formats.table import write_csv
 
-from .archive import Rejection, index, is_waveform
+from .archive import Rejection, index
+from .holdings import records
 from .orientation import Epoch
 from .site import find_site
 
@@ -27,34 +24,6 @@ _ADDED = "\n# Added by mcinv to a copy of station.toml. Edit that file, not this
 def tally(rejections: Sequence[Rejection]) -> str:
     causes = Counter(reason.split(":")[0] for _, reason in rejections)
     return ", ".join(f"{cause} ({count})" for cause, count in causes.most_common(8))
-
-
-def _records(
-    waveforms: PathLike | Iterable[PathLike], output: Path, remarks: Remarks
-) -> list[Path]:
-    """A folder that holds no seismogram itself stands for all that its subfolders hold."""
-    patterns: list[PathLike] = []
-    for name in [waveforms] if isinstance(waveforms, str | os.PathLike) else waveforms:
-        inner = (
-            [p for p in Path(name).glob("*") if p.is_dir() and p.name[0] != "."]
-            if Path(name).is_dir()
-            else []
-        )
-        if inner and not any(is_waveform(p) for p in Path(name).iterdir() if p.is_file()):
-            name = os.path.join(glob.escape(os.fspath(name)), "**", "*")
-        elif inner and Path(name).resolve() not in (output.resolve(), *output.resolve().parents):
-            remarks.warnings.append(
-                f"{name}: its subfolders {some_of([p.name for p in inner])} are not read; name them too"
-            )
-        patterns.append(name)
-    named = find_files(patterns)
-    if not (paths := [path for path in named if not is_sac(path, MARK, "Rftn")]):
-        raise InputError(f"{some_of(named) or 'waveforms'}: name at least one raw seismogram")
-    if len(paths) < len(named):
-        remarks.notes.append(
-            f"left out {len(named) - len(paths)} files that are results, not records"
-        )
-    return paths
 
 
 class Run:
@@ -72,7 +41,7 @@ class Run:
         other_input: Sequence[PathLike | None] = (),
     ) -> None:
         self.kind, self.recipe, self.remarks, self.folder = kind, recipe, Remarks(), Path(output)
-        paths = _records(waveforms, self.folder, self.remarks)
+        paths = records(waveforms, self.folder, self.remarks)
         self.orientation: list[Epoch] = []
         self.reads = [*paths, *(Path(path) for path in (inventory, *other_input) if path)]
         self.output = Output(output, kind, self.reads)

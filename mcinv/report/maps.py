@@ -5,8 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from mcinv.data.arrays import Group
@@ -188,29 +186,6 @@ def section_panels(sections: Sequence[Section]) -> dict[str, Panel]:
         f"section{i}": Panel(f"Section {i}", caption, partial(section_figure, section))
         for i, section in enumerate(sections, 1)
     }
-
-
-def station_marks(volume: Volume, maps: Group) -> list[dict[str, Any]]:
-    """Each station's place in a picture 1000 wide and at most 600 high, its colour and its text."""
-    members = [
-        member for member in volume.members if np.isfinite(member.latitude + member.longitude)
-    ]
-    x, y = _projected(maps, *np.array([(m.latitude, m.longitude) for m in members]).T)
-    x, y = x - x.min(), (y.max() - y) * _stretch(maps)
-    scale, depths = 1 / max(x.max() / 960, y.max() / 560), volume.known["moho_depth"][0]
-    marks = []
-    for member, left, top in zip(members, x * scale + 20, y * scale + 20, strict=True):
-        colour, text = "#ffffff", member.reason
-        if not member.reason:
-            mean, sd = member.values["moho_depth"]
-            colour = to_hex(
-                colormaps[_DEPTH_COLOURS]((mean - depths.min()) / (np.ptp(depths) + 1e-9))
-            )
-            text = f"Moho {mean:.1f} ± {sd:.1f} km"
-        marks.append(
-            {"name": member.name, "x": round(left), "y": round(top), "colour": colour, "text": text}
-        )
-    return marks
 
 
 FIGURES = {

@@ -11,6 +11,7 @@ from mcinv.data.arrays import Group, Variable
 from mcinv.errors import InputError
 from mcinv.formats.stored import FORMAT_VERSION
 from mcinv.forward.model import FloatArray
+from mcinv.priors.rules import DENSITY_RULES
 
 DATUM = "depths are below the local surface, on which the stations stand, not below sea level"
 PROPERTIES = {
@@ -18,17 +19,36 @@ PROPERTIES = {
     "vp": ("Compressional velocity", "km.s-1"),
     "density": ("Density", "g.cm-3"),
 }
+TO_GIVE = (
+    "author_name",
+    "author_institution",
+    "reference",
+    "reference_pid",
+    "repository_institution",
+    "repository_name",
+    "repository_pid",
+)
 _AXES = {
     "depth": ("Depth below the surface", "km"),
     "latitude": ("Latitude; positive north", "degrees_north"),
     "longitude": ("Longitude; positive east", "degrees_east"),
 }
+_DENSITY = (
+    "; ".join(
+        f"{unit}: "
+        + " ".join(f"{c:+.6g}" + f"*vs^{n}" * bool(n) for n, c in enumerate(terms) if c).lstrip("+")
+        for unit, terms in DENSITY_RULES.items()
+    )
+    + "; unless the prior gives a unit's density"
+)
 
 
-def variable(dims: tuple[str, ...], values: FloatArray, label: str, units: str) -> Variable:
+def variable(
+    dims: tuple[str, ...], values: FloatArray, label: str, units: str, source: str = "data-derived"
+) -> Variable:
     shown = label if units == "1" else f"{label} ({units})"
     return Variable(
-        dims, values, {"long_name": label, "units": units, "display_name": shown, "source": "mcinv"}
+        dims, values, {"long_name": label, "units": units, "display_name": shown, "source": source}
     )
 
 
@@ -45,9 +65,10 @@ def with_axes(
         )
     for name, (mean, sd) in values.items():
         label, units = labels[name]
-        group[name] = variable(tuple(axes), mean.astype(np.float32), label, units)
+        source = _DENSITY if name == "density" else "data-derived"
+        group[name] = variable(tuple(axes), mean.astype(np.float32), label, units, source)
         group[f"{name}_sd"] = variable(
-            tuple(axes), sd.astype(np.float32), f"{label}, standard deviation", units
+            tuple(axes), sd.astype(np.float32), f"{label}, standard deviation", units, source
         )
     return group
 
@@ -61,10 +82,11 @@ def require_names(given: Mapping[str, str]) -> None:
 
 
 def attributes(name: str, group: Group, stations: int, given: Mapping[str, str]) -> dict[str, Any]:
-    """The author and the reference are the user's to give."""
+    """Those in TO_GIVE are the user's to give."""
     is_volume = "depth" in group
     attrs: dict[str, Any] = {
         "Conventions": "CF-1.0",
+        "Metadata_Conventions": "Unidata Dataset Discovery v1.0",
         "title": f"{name}: the crust beneath {stations} stations",
         "id": name,
         "model": name,
@@ -74,9 +96,8 @@ def attributes(name: str, group: Group, stations: int, given: Mapping[str, str])
         else "Crustal thickness and bulk properties",
         "summary": f"Bayesian joint inversions at {stations} stations, interpolated by a Gaussian process; {DATUM}.",
         "year": np.int32(datetime.now(UTC).year),
+        **dict.fromkeys(TO_GIVE, "not given"),
         "reference": "unpublished",
-        "author_name": "not given",
-        "author_institution": "not given",
         "data_revision": "r0.0",
         "grid_ref": "latitude_longitude",
         "grid_dim": "3D" if is_volume else "2D",

@@ -16,6 +16,9 @@ from mcinv.forward.model import FloatArray
 NEIGHBOURS = 32
 _BLOCK, _BLOCKS = 160, 4  # the covariance is fitted on this many patches of so many stations
 _JUDGES = 6  # stations that rescale an sd
+# Stations cannot show what lies between them. So a smooth field must win by this much log evidence,
+# and calm neighbours shrink a cell's variance only so far.
+_DOUBT, _CALMEST = 4.0, 0.7
 _CHUNK = 2000
 
 
@@ -56,14 +59,16 @@ class Neighbourhoods:
 
 class Field:
     """``length`` is the fitted correlation length in km. ``loo`` holds, for each station, its
-    prediction from the others and the sd of the difference."""
+    prediction from the others and the sd of the difference; ``from_others`` the same without its own error."""
 
     def __init__(
         self, tree: KDTree, own: Neighbourhoods, values: FloatArray, errors: FloatArray
     ) -> None:
         """A station with NaN has no say."""
         known = np.isfinite(values)
-        scale = float(np.hypot(values[known].std(), np.median(errors[known])))
+        usual = np.median(errors[known])
+        sharp = known & (errors <= 5 * usual)  # the scatter of the rest is their own
+        scale = float(np.hypot(values[sharp].std(), usual))
         self.is_constant = not scale > 1e-9 * abs(values[known].mean())
         self._scale = 1.0 if self.is_constant else scale
         self._mean = float(
@@ -85,8 +90,9 @@ class Field:
         # What they do not show as scatter is an error that they share, and no averaging removes it.
         self._shared = np.where(known, self._noise, np.median(self._noise[known]))
         self._shared *= max(1 - self._surprise[known].mean(), 0) * (not self.is_constant)
-        variance = variance * self._roughness(own) + self._noise
-        self.loo = self._mean + self._scale * mean, self._scale * np.sqrt(variance)
+        variance = variance * self._roughness(own)
+        self.from_others = self._mean + self._scale * mean, self._scale * np.sqrt(variance)
+        self.loo = self.from_others[0], self._scale * np.sqrt(variance + self._noise)
 
     def _fit(
         self, places: FloatArray, values: FloatArray, noise: FloatArray, spacing: float
@@ -120,7 +126,7 @@ class Field:
             smooth: optimize.minimize(cost, usual, (smooth,), bounds=bounds, options={"ftol": 1e-4})
             for smooth in (False, True)
         }
-        self._is_smooth = min(fits, key=lambda smooth: fits[smooth].fun)
+        self._is_smooth = min(fits, key=lambda smooth: fits[smooth].fun + _DOUBT * smooth)
         self._variance, self.length, self._nugget = np.exp(fits[self._is_smooth].x).tolist()
 
     def _krige(self, near: Neighbourhoods) -> tuple[FloatArray, FloatArray]:
@@ -154,5 +160,5 @@ class Field:
         """The value and its sd."""
         mean, variance = self._krige(near)
         shared = np.median(self._shared[near.index[:, :_JUDGES]], axis=1)
-        variance = variance * self._roughness(near) + shared
+        variance = variance * np.maximum(self._roughness(near), _CALMEST) + shared
         return self._mean + self._scale * mean, self._scale * np.sqrt(variance)

@@ -23,7 +23,8 @@ def new_row(name: str, status: str, reason: str = "") -> Row:
 
 def columns_of(rows: Collection[Row]) -> list[str]:
     names = [name for name in QUANTITIES if any(name in row for row in rows)]
-    return [*_FIRST, *(name + end for name in names for end in ("", "_sd")), *_LAST]
+    counts = ["accepted"] * any("accepted" in row for row in rows)
+    return [*_FIRST, *counts, *(name + end for name in names for end in ("", "_sd")), *_LAST]
 
 
 def write_rows(path: Path, rows: Collection[Row]) -> None:
@@ -31,7 +32,7 @@ def write_rows(path: Path, rows: Collection[Row]) -> None:
     write_csv(path, columns, ([row.get(key, "") for key in columns] for row in rows))
 
 
-def read_rows(survey: Path) -> dict[str, Row]:
+def read_rows(survey: Path, name: str = "stations.csv") -> dict[str, Row]:
     """By the name of each station's folder; none if there is no table."""
 
     def value(key: str, cell: str) -> Any:
@@ -40,7 +41,7 @@ def read_rows(survey: Path) -> dict[str, Row]:
         except ValueError:
             return {"True": True, "False": False}.get(cell, cell)
 
-    if not (path := survey / "stations.csv").is_file():
+    if not (path := survey / name).is_file():
         return {}
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         rows = [{k: value(k, v) for k, v in row.items() if k and v} for row in csv.DictReader(file)]

@@ -1,5 +1,6 @@
 """Reads a survey file into one job for each station."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from pydantic import Field
 
 from mcinv.data.observations import Constraint, DispersionCurve, Station
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.files import find_files, read_toml, safe_name
+from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
 from mcinv.formats.schema import (
     KindName,
     Paths,
@@ -72,6 +73,10 @@ class Regional:
     folder: Path
     sections: str  # as JSON
     stamps: tuple[int, ...]  # of the files, so that a long-lived worker notices a change
+
+    def without_data(self) -> "Regional":
+        """For work that needs neither, so that a station off the maps is not refused."""
+        return Regional(self.folder, "{}", ())
 
     def added_to(self, station: Station) -> Station:
         file, maps, tables, _ = _loaded(self)
@@ -158,6 +163,9 @@ def _filled(value: Any, entry: ListedStation) -> Any:
 
 
 def _listed_job(entry: ListedStation, template: dict[str, Any], path: Path) -> Job:
+    if not entry.network and "{network}" in str(template):  # the list has 8G.EC01 in one column
+        network, _, code = entry.station.rpartition(".")
+        entry = entry._replace(network=network, station=code)
     site = {"name": entry.name, "latitude": entry.latitude, "longitude": entry.longitude}
     site |= {"elevation_m": entry.elevation_m} if np.isfinite(entry.elevation_m) else {}
     return Job(entry.name, path, _filled(template, entry) | {"station": site})
@@ -173,10 +181,20 @@ def _file_job(path: Path, template: dict[str, Any]) -> Job:
         return Job(name, path, {}, str(error))
 
 
-def read_survey(path: Path, remarks: Remarks) -> tuple[list[Job], Regional]:
+def is_survey(path: Path) -> bool:
+    """Whether it is a survey file, and not a station file."""
+    return path.is_file() and bool({"stations", "station_list"} & set(read_toml(path, Remarks())))
+
+
+def read_survey(
+    path: Path, remarks: Remarks, maps: Sequence[PathLike] = ()
+) -> tuple[list[Job], Regional]:
     """A fault of the whole survey raises ``InputError``; that of one station is in its job."""
     path = path.absolute()
     file, folder = validated(SurveyFile, read_toml(path, remarks), path), path.parent
+    if maps:
+        more = MapSection(path=[str(Path(pattern).absolute()) for pattern in maps])
+        file = file.model_copy(update={"maps": [*file.maps, more]})
     if bool(file.stations) == bool(file.station_list):
         raise InputError(
             f'{path}: give either stations = "stations/*/station.toml" or a station_list'

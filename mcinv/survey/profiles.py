@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from mcinv.forward.model import FloatArray
+from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.posterior.record import Record
 
 BOTTOM = 150.0  # km
@@ -24,9 +24,8 @@ def node_names(unit: str, quantity: str) -> list[str]:
     return [f"{unit}_{quantity}_node{i}" for i in range(NODES[unit].size)]
 
 
-def profile(record: Record) -> dict[str, list[float]]:
-    """The mean and sd of each value. A unit that the prior lacks has none."""
-    models = record.models(600)
+def node_values(models: LayeredModel) -> dict[str, FloatArray]:
+    """A unit that the models lack has none."""
     tops = models.depths
     edges = [
         0 * tops[:, 0],
@@ -44,7 +43,15 @@ def profile(record: Record) -> dict[str, list[float]]:
                     np.take_along_axis(getattr(models, quantity), layers, 1).T,
                     strict=True,
                 )
-    return {name: [float(draws.mean()), float(draws.std())] for name, draws in values.items()}
+    return values
+
+
+def profile(record: Record) -> dict[str, list[float]]:
+    """The mean and sd of each value."""
+    return {
+        name: [float(draws.mean()), float(draws.std())]
+        for name, draws in node_values(record.models(600)).items()
+    }
 
 
 def columns(

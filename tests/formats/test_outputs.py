@@ -33,6 +33,8 @@ COMMANDS = {
     f"autocorr coda raw -o . {RAW} --preset baker": "autocorrelate_coda",
     "autocorr noise hours/raw -o . --jobs 1": "autocorrelate_noise",
     "survey survey.toml -o . --max-steps 4 --no-report --scheduler {scheduler}": "run_survey",
+    "hk stacks.toml -o . --resamples 50 --no-report --scheduler {scheduler}": "hk_survey",
+    f"rf raw -o . {RAW} --scheduler {{scheduler}}": "process_array",
     "grid done -o model.nc --spacing 1.5": "grid_survey",
     "forward model.txt -o .": "predict",
     "synth model.txt -o . --events 3": "synthesize",
@@ -62,6 +64,7 @@ def inputs(tmp_path_factory):
         shutil.copy(STORED / name, folder)
     for name, copy in ("sites", "sites"), ("station", "data"), ("survey", "done"):
         shutil.copytree(STORED / name, folder / copy)
+    write(folder, "stacks.toml", "stations = 'data/station.toml'")
     earthquakes(folder, CRUST, 3)
     noise_days(folder / "hours", None, 1, 1, channels="Z")
     write_model(folder / "model.txt", CRUST)
@@ -135,7 +138,7 @@ def test_every_writer_spares_its_input_and_foreign_files(line, here, monkeypatch
     # With no ledger the folder is as the first release left it, and each file is told by its marks.
     monkeypatch.setattr(Output, "staged", stop)
     monkeypatch.setattr(inversion, "_sample", stop)
-    monkeypatch.setattr("mcinv.api.survey.client_of", stop)
+    monkeypatch.setattr("mcinv.survey.batch.client_of", stop)
     if line != "init .":
         with pytest.raises(WorkBegins):
             attempt()

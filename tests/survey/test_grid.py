@@ -1,4 +1,7 @@
 import json
+import os
+import shutil
+import subprocess
 
 import arrays
 import numpy as np
@@ -6,7 +9,7 @@ import pytest
 import xarray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from support import run
+from support import run, write
 
 import mcinv
 from mcinv.survey.kriging import Field, Neighbourhoods
@@ -68,6 +71,9 @@ def test_the_model_is_emc_netcdf_and_its_moho_is_sharp(gridded):
         {"long_name", "units", "display_name", "source"} <= set(v.attrs)
         for v in model.variables.values()
     )
+    assert model["vs"].source == "data-derived" and "*vs^4" in model["density"].source
+    assert model.Metadata_Conventions and model.repository_pid == "not given"
+    assert "for author_institution, reference, reference_pid, repository_institution" in gridded[1]
     column = model.sel(latitude=20, longitude=181, method="nearest")
     truth = arrays.model(float(column["latitude"]) - 20, float(column["longitude"]) - 180)
     assert column["vs"].diff("depth")[25:].max() > 0.5
@@ -85,8 +91,66 @@ def test_what_is_left_out_is_named_and_the_page_links_to_the_stations(gridded):
     page = (gridded[0] / "model.html").read_text()
     assert "Left out S24: <b>rival</b> Mohos" in gridded[1]
     assert "<b>rival" not in page and "http" not in page.split("base64")[0]
-    assert 'href="./stations/S3/report.html"' in page
+    assert '"link": "./stations/S3/report.html"' in page
+    table = (gridded[0] / "model_stations.csv").read_text().splitlines()
+    assert table[0].startswith("station,moho_depth,moho_depth_sd,") and len(table) == 50
     assert len((gridded[0] / "model_leave_one_out.csv").read_text().splitlines()) == 49
+
+
+DRIVE = """<script>setTimeout(async () => {
+  const seen = {}, shown = () => [map.data[0].z[20][20], cut.data[0].x.at(-1)];
+  seen.moho = shown();
+  quantity.value = "vs";
+  for (const km of [10, 70]) {
+    depth.value = model.depth.indexOf(km);
+    depth.dispatchEvent(new Event("input"));
+    seen[km] = shown();
+  }
+  for (const y of [19, 21]) map.emit("plotly_click", { points: [{ x: 179, y, data: {} }] });
+  seen.section = [shown()[1], cut.data[1].y[100]];
+  window.open = (link) => (seen.opened = link);
+  const data = map.data.find((trace) => trace.name === "used");
+  map.emit("plotly_click", { points: [{ data, customdata: data.customdata[data.text.indexOf("S3")] }] });
+  seen.place = [map.data[0].y[20], map.data[0].x[20]];
+  seen.text = [...document.querySelectorAll("#map text")].map((node) => node.textContent);
+  document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
+}, 100)</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_the_page_can_be_explored_offline(gridded, tmp_path):
+    page = write(tmp_path, "page.html", (gridded[0] / "model.html").read_text() + DRIVE)
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    options = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
+    options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
+    options += ["--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=5000", "--dump-dom"]
+    text = subprocess.run(
+        ["chromium", *options, page.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=True,
+    ).stdout
+    seen = json.loads(text.split("SEEN")[1])
+    place = dict(zip(("latitude", "longitude"), seen["place"], strict=True))
+    cube, maps = (xarray.load_dataset(gridded[0] / f"model{end}.nc") for end in ("", "_maps"))
+    assert seen["moho"] == pytest.approx([maps["moho_depth"].sel(place).item(), 418], abs=0.1)
+    for km in 10, 70:
+        assert seen[str(km)][0] == pytest.approx(cube["vs"].sel(place).sel(depth=km).item(), abs=1e-3)
+    assert seen["section"] == pytest.approx([222.4, arrays.moho(0, -1)], abs=0.7)
+    assert seen["opened"] == "./stations/S3/report.html"
+    assert {"S3", "left out", "Latitude (°)", "Shear velocity (km.s-1)"} <= set(seen["text"])
+
+
+def test_with_too_few_stations_the_page_says_what_is_wrong_with_each(tmp_path):
+    for path in list(survey(tmp_path, PLACES).glob("stations/*/summary.json"))[2:]:
+        doubt = {"reliable": False, "warnings": [f"Trouble at {path.parent.name}."]}
+        path.write_text(json.dumps(json.loads(path.read_text()) | doubt))
+    for _ in range(2):
+        with pytest.raises(mcinv.InputError, match=r"only 2 of 49 .*model\.html says"):
+            mcinv.grid_survey(tmp_path, tmp_path / "model.nc")
+    assert (tmp_path / "model.html").read_text().count("Trouble at") == 2 * 47
+    assert not (tmp_path / "model.nc").exists()
 
 
 def test_an_array_around_the_pole(tmp_path):

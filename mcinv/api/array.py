@@ -1,0 +1,97 @@
+"""Processes the raw records of many stations."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from mcinv.errors import InputError, Remarks
+from mcinv.formats.files import MAX_ARRAY_FILES, PathLike, safe_name, write_file, write_json
+from mcinv.formats.outputs import Output
+from mcinv.formats.station_writer import survey_text
+from mcinv.formats.stored import Finished, ProcessingLog
+from mcinv.processing.holdings import by_station, records
+from mcinv.processing.presets import CODA_PRESETS, NOISE_PRESETS, RF_PRESETS, recipe_from
+from mcinv.runtime.fingerprint import fingerprint
+from mcinv.survey.batch import run_each
+from mcinv.survey.outcomes import Row
+
+from .coda import autocorrelate_coda
+from .noise import autocorrelate_noise
+from .receiver_functions import compute_receiver_functions
+from .survey import Survey
+
+# What does one station, its presets, and the usual one.
+_KINDS: dict[str, tuple[Callable[..., Any], Any, str]] = {
+    "rf": (compute_receiver_functions, RF_PRESETS, "default"),
+    "coda": (autocorrelate_coda, CODA_PRESETS, "delph"),
+    "noise": (autocorrelate_noise, NOISE_PRESETS, "mroczek"),
+}
+_FILES = "events", "inventory", "dispersion"
+
+
+def _process(kind: str, paths: list[Path], folder: Path, options: dict[str, Any], row: Row) -> None:
+    """The marker is written last. It holds a digest of the input, and the names of the results."""
+    sources = [*paths, *(options[key] for key in _FILES if key in options)]
+    stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in sources]
+    key, marker = fingerprint(stamps, options, version("mcinv")), folder / f"done-{kind}.json"
+    claim = Output(folder, "done", stem=kind)
+    try:
+        done = Finished.read(marker)
+        row["reused"] = done.fingerprint == key and Output(folder, kind).holds(done.files)
+    except InputError:
+        row["reused"] = False
+    if not (row["reused"] and (folder / "station.toml").exists()):
+        _KINDS[kind][0](paths, folder, jobs=1, **options)
+        with claim.staged() as scratch:
+            done = Finished(fingerprint=key, files=Output(folder, kind).own())
+            write_json(scratch / marker.name, done.content())
+    log = ProcessingLog.read(folder / ("rf.json" if kind == "rf" else "autocorr.json"))
+    row |= {"accepted": len(log.accepted), "reliable": "", "reason": "; ".join(log.warnings)}
+
+
+def process_array(
+    kind: Literal["rf", "coda", "noise"],
+    waveforms: PathLike | list[PathLike],
+    output: PathLike,
+    *,
+    select: str | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Survey:
+    """Process each station among the waveforms into output/stations, and write output/survey.toml.
+
+    ``options`` are those of ``compute_receiver_functions``, ``autocorrelate_coda`` or
+    ``autocorrelate_noise``. The work is shared out and resumed as in ``run_survey``.
+    """
+    if kind not in _KINDS:
+        raise InputError(f"kind must be one of {', '.join(_KINDS)}, not {kind!r}")
+    options = {key: value for key, value in options.items() if value is not None}
+    if {"latitude", "longitude"} & set(options):
+        raise InputError("one position cannot serve several stations; give an inventory")
+    for key in (key for key in _FILES if key in options):
+        options[key] = Path(options[key]).absolute()
+        if not options[key].is_file():
+            raise InputError(f"{options[key]}: no such file")
+    settings = {key: value for key, value in options.items() if key not in (*_FILES, "preset")}
+    recipe_from(_KINDS[kind][1], options.get("preset", _KINDS[kind][2]), settings)  # or refuse
+    folder, remarks = Path(output).absolute(), Remarks()
+    paths = [path.absolute() for path in records(waveforms, folder, remarks, MAX_ARRAY_FILES)]
+    if not (stations := by_station(paths, select, remarks)):
+        raise InputError(f"{paths[0].parent}: holds no seismogram" + f" of {select}" * bool(select))
+    if len({safe_name(name).lower() for name in stations}) < len(stations):
+        raise InputError(f"{paths[0].parent}: two stations' names differ only in case or signs")
+    table, tasks = Output(folder, "array", stem=kind), {}
+    for name, (files, pattern) in stations.items():
+        place = folder / "stations" / safe_name(name)
+        Output(place, kind, files)
+        Output(place, "done", stem=kind)
+        tasks[name] = partial(_process, kind, files, place, options | {"select": pattern})
+    rows = run_each(tasks, table, jobs, scheduler, progress, f"{kind}_stations.csv")
+    if not (folder / "survey.toml").exists():
+        with Output(folder, "init", stem="survey").staged() as scratch:
+            write_file(scratch / "survey.toml", survey_text("stations/*/station.toml"))
+    return Survey(folder, sum(row.get("reused", False) for row in rows), rows, remarks)

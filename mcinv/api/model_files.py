@@ -1,0 +1,105 @@
+"""Writes a 3-D model's files or, where none can be made, the page that says why."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mcinv.data.arrays import Group
+from mcinv.formats.files import write_file, write_json
+from mcinv.formats.netcdf import write_groups
+from mcinv.formats.outputs import Output
+from mcinv.formats.stored import GridSummary
+from mcinv.formats.table import write_csv
+from mcinv.survey import emc
+from mcinv.survey.members import Member
+from mcinv.survey.outcomes import Row
+from mcinv.survey.section import Section
+from mcinv.survey.volume import Volume, station_row
+
+
+def _write_stations(path: Path, rows: Sequence[Row]) -> None:
+    cells = (["" if value != value else value for value in row.values()] for row in rows)
+    write_csv(path, list(rows[0]), cells)
+
+
+def _write_left_out_in_turn(path: Path, volume: Volume, names: list[str]) -> None:
+    values = np.column_stack(
+        [v for q in names for v in (volume.known[q][0], *volume.fields[q].loo)]
+    )
+    headings = [
+        "station",
+        *(q + end for q in names for end in ("", "_predicted", "_difference_sd")),
+    ]
+    write_csv(
+        path,
+        headings,
+        ([m.name, *row] for m, row in zip(volume.used, values.tolist(), strict=True)),
+    )
+
+
+def save_model(
+    claim: Output,
+    path: Path,
+    model: tuple[Volume, Group, Group],
+    summary: GridSummary,
+    attributes: Mapping[str, str],
+    sections: list[Section] | None,
+    table: list[list[str]],
+) -> None:
+    """With no ``sections`` there is no page."""
+    (volume, cube, maps), stem, rows = model, path.stem, model[0].rows()
+    with claim.staged() as scratch:
+        for name, group in (path.name, cube), (f"{stem}_maps.nc", maps):
+            attrs = emc.attributes(stem, group, len(volume.used), attributes)
+            write_groups(scratch / name, {"": group}, attrs, classic=True)
+        write_json(scratch / f"{stem}_summary.json", summary.content())
+        _write_stations(scratch / f"{stem}_stations.csv", rows)
+        _write_left_out_in_turn(
+            scratch / f"{stem}_leave_one_out.csv", volume, list(summary.leave_one_out)
+        )
+        if sections is not None:
+            from mcinv.report import explorer, pages
+            from mcinv.report.maps import FIGURES, section_panels
+
+            panels = FIGURES | section_panels(sections)
+            figures = pages.save_figures(panels, model, scratch / f"{stem}_figures")
+            shown = explorer.explorer(
+                volume.members, rows, path, (cube, maps), [cut.ends for cut in sections]
+            )
+            page = pages.render(
+                "model",
+                name=stem,
+                notes=summary.notes,
+                left_out=summary.left_out,
+                rows=table,
+                figures=figures,
+                **shown,
+            )
+            write_file(scratch / f"{stem}.html", page)
+
+
+def save_failure(claim: Output, path: Path, members: list[Member], why: str, report: bool) -> Path:
+    """The stations' table and map. Returns the one to look at."""
+    rows = [station_row(member) for member in members]
+    table, page = f"{path.stem}_stations.csv", f"{path.stem}.html"
+    with claim.staged(adding=True) as scratch:
+        _write_stations(scratch / table, rows)
+        if report:
+            from mcinv.report import explorer, pages
+
+            left_out = {member.name: member.reason for member in members if member.reason}
+            shown = explorer.explorer(members, rows, path)
+            write_file(
+                scratch / page,
+                pages.render(
+                    "model",
+                    name=path.stem,
+                    notes=[why],
+                    left_out=left_out,
+                    rows=[],
+                    figures=[],
+                    **shown,
+                ),
+            )
+    return path.with_name(page if report else table)

@@ -1,0 +1,63 @@
+"""Which files an archive holds, and of which stations."""
+
+import glob
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.autocorrelations import MARK
+from mcinv.formats.files import MAX_FILES, PathLike, find_files
+from mcinv.formats.sac import is_sac
+
+from .archive import UnusableError, is_selected, is_waveform, seed_ids, station_of
+
+
+def records(
+    waveforms: PathLike | Iterable[PathLike], output: Path, remarks: Remarks, limit: int = MAX_FILES
+) -> list[Path]:
+    """A folder that holds no seismogram itself stands for all that its subfolders hold."""
+    patterns: list[PathLike] = []
+    for name in [waveforms] if isinstance(waveforms, str | os.PathLike) else waveforms:
+        inner = (
+            [p for p in Path(name).glob("*") if p.is_dir() and p.name[0] != "."]
+            if Path(name).is_dir()
+            else []
+        )
+        if inner and not any(is_waveform(p) for p in Path(name).iterdir() if p.is_file()):
+            name = os.path.join(glob.escape(os.fspath(name)), "**", "*")
+        elif inner and Path(name).resolve() not in (output.resolve(), *output.resolve().parents):
+            remarks.warnings.append(
+                f"{name}: its subfolders {some_of([p.name for p in inner])} are not read; name them too"
+            )
+        patterns.append(name)
+    named = find_files(patterns, limit=limit)
+    if not (paths := [path for path in named if not is_sac(path, MARK, "Rftn")]):
+        raise InputError(f"{some_of(named) or 'waveforms'}: name at least one raw seismogram")
+    if len(paths) < len(named):
+        remarks.notes.append(
+            f"left out {len(named) - len(paths)} files that are results, not records"
+        )
+    return paths
+
+
+def by_station(
+    paths: Sequence[Path], select: str | None, remarks: Remarks
+) -> dict[str, tuple[list[Path], str | None]]:
+    """Each station's files, and what selects its channels in them."""
+    files: dict[str, list[Path]] = {}
+    patterns, unread = {}, []
+    for path in paths:
+        try:
+            ids = [name for name in seed_ids(path) if is_selected(name, select)]
+        except UnusableError:
+            unread.append(path.name)
+            continue
+        for station, seed_id in (held := {station_of(name): name for name in ids}).items():
+            files.setdefault(station, []).append(path)
+            if len(held) > 1:
+                own = glob.escape(seed_id.rsplit(".", 2)[0]) + ".*"
+                patterns[station] = "&".join(filter(None, (select, own)))
+    if unread:
+        remarks.warnings.append(f"left out files that hold no seismogram: {some_of(unread)}")
+    return {name: (files[name], patterns.get(name, select)) for name in sorted(files)}

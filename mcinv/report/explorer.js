@@ -1,0 +1,150 @@
+// Draws the map and the section of a 3-D model's page with Plotly. explorer.py makes the data.
+"use strict";
+const model = JSON.parse(document.getElementById("data").textContent);
+const [map, cut, quantity, depth, section] = ["map", "cut", "quantity", "depth", "section"].map(
+  (id) => document.getElementById(id),
+);
+const RADIANS = Math.PI / 180, EARTH_KM = 6371, NONE = 65535;
+const CONFIG = { displaylogo: false, responsive: true, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
+const MARGIN = { l: 60, r: 10, t: 30, b: 45 };
+const hasGrid = Boolean(model.longitude);
+const middle = hasGrid ? (model.longitude[0] + model.longitude.at(-1)) / 2 : model.stations[0].longitude;
+const unwrapped = (longitude) => ((((longitude - middle + 180) % 360) + 360) % 360) - 180 + middle;
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+const wrapped = (text) => plain(text).replace(/(.{50,}?) /g, "$1<br>");
+let firstEnd = null;
+
+for (const layer of Object.values(model.layers)) {
+  layer.levels = new Uint16Array(Uint8Array.from(atob(layer.data), (c) => c.charCodeAt(0)).buffer);
+}
+
+function valueAt(layer, level, row, column) {
+  const found = layer.levels[(level * model.latitude.length + row) * model.longitude.length + column];
+  return found === NONE ? NaN : layer.low + layer.step * found;
+}
+
+function between(layer, level, [latitude, longitude]) {
+  const place = (axis, x) => ((x - axis[0]) / (axis.at(-1) - axis[0])) * (axis.length - 1);
+  const y = place(model.latitude, latitude), x = place(model.longitude, unwrapped(longitude));
+  if (!(y >= 0 && x >= 0 && y < model.latitude.length - 1 && x < model.longitude.length - 1)) return NaN;
+  const row = Math.floor(y), column = Math.floor(x);
+  const along = (r) => valueAt(layer, level, r, column) * (column + 1 - x) + valueAt(layer, level, r, column + 1) * (x - column);
+  return along(row) * (row + 1 - y) + along(row + 1) * (y - row);
+}
+
+function greatCircle(ends, count = 200) {
+  const [a, b] = ends.map(([latitude, longitude]) => {
+    const across = Math.cos(latitude * RADIANS);
+    return [across * Math.cos(longitude * RADIANS), across * Math.sin(longitude * RADIANS), Math.sin(latitude * RADIANS)];
+  });
+  const arc = Math.acos(Math.min(a[0] * b[0] + a[1] * b[1] + a[2] * b[2], 1 - 1e-12));
+  const angles = Array.from({ length: count }, (_, i) => (arc * i) / (count - 1));
+  const places = angles.map((angle) => {
+    const [x, y, z] = a.map((_, i) => Math.sin(arc - angle) * a[i] + Math.sin(angle) * b[i]);
+    return [Math.atan2(z, Math.hypot(x, y)) / RADIANS, Math.atan2(y, x) / RADIANS];
+  });
+  return { places, distance: angles.map((angle) => angle * EARTH_KM) };
+}
+
+function colours(name) {
+  if (name.endsWith("_sd")) return { colorscale: "YlOrRd", reversescale: true };
+  const isSpeed = /(^|_)v[sp]$/.test(name);
+  return { colorscale: isSpeed ? "RdBu" : "Viridis", reversescale: true };
+}
+
+function described(station) {
+  const depthOf = (title, key) =>
+    station[key] === null ? [] : [`${title}: ${station[key].toFixed(1)} ± ${station[key + "_sd"].toFixed(1)} km`];
+  const lines = [...depthOf("Moho alone", "moho_depth_alone"), ...depthOf("Given its neighbours", "moho_depth")];
+  return [`<b>${plain(station.station)}</b>: ${station.status}`, ...lines, wrapped(station.reason)].join("<br>");
+}
+
+function stationTraces() {
+  const symbols = { used: "triangle-up", "stands apart": "diamond", "adds nothing": "circle-open", "left out": "x-thin-open" };
+  return Object.entries(symbols).map(([status, symbol]) => {
+    const own = model.stations.filter((station) => station.status === status);
+    return {
+      name: status, showlegend: own.length > 0, hoverinfo: "text",
+      mode: model.stations.length <= 60 ? "markers+text" : "markers",
+      x: own.map((s) => unwrapped(s.longitude)), y: own.map((s) => s.latitude),
+      text: own.map((s) => plain(s.station)), textposition: "top center", textfont: { size: 10, color: "#000" },
+      hovertext: own.map(described), customdata: own.map((s) => s.link),
+      marker: {
+        symbol, size: model.stations.length < 500 ? 10 : 5,
+        color: symbol.endsWith("open") ? "#c00" : "#fff", line: { color: "#000", width: symbol.endsWith("open") ? 2 : 1 },
+      },
+    };
+  });
+}
+
+function drawSection(line, name) {
+  const layer = model.layers[name];
+  const moho = line.places.map((place) => between(model.layers.moho_depth, 0, place));
+  const z = model.depth.map((_, level) => line.places.map((place) => between(layer, level, place)));
+  const range = { vs: { zmin: 2.8, zmax: 4.8 }, vp: { zmin: 5, zmax: 8.4 } }[name];
+  const traces = [
+    { type: "heatmap", x: line.distance, y: model.depth, z, ...colours(name), ...range, hoverongaps: false,
+      hovertemplate: "%{x:.0f} km along, %{y} km deep: %{z:.2f}<extra></extra>", colorbar: { title: { text: layer.label, side: "right" } } },
+    { x: line.distance, y: moho, mode: "lines", line: { color: "#000" }, hovertemplate: "Moho %{y:.1f} km<extra></extra>" },
+  ];
+  const bottom = Math.min(Math.max(0, ...moho.filter(Number.isFinite)) + 25, model.depth.at(-1));
+  const axes = { xaxis: { title: { text: "Distance (km)" } }, yaxis: { title: { text: "Depth (km)" }, range: [bottom, 0] } };
+  Plotly.react(cut, traces, { ...axes, height: 320, margin: MARGIN, showlegend: false }, CONFIG);
+}
+
+function draw() {
+  const traces = [];
+  if (hasGrid) {
+    const layer = model.layers[quantity.value], level = layer.cube ? Number(depth.value) : 0;
+    depth.disabled = !layer.cube;
+    document.getElementById("level").textContent = layer.cube ? `${model.depth[level]} km` : "";
+    const z = model.latitude.map((_, row) => model.longitude.map((_, column) => valueAt(layer, level, row, column)));
+    traces.push({
+      type: "heatmap", x: model.longitude, y: model.latitude, z, ...colours(quantity.value), hoverongaps: false,
+      hovertemplate: "%{y:.2f}°, %{x:.2f}°: %{z:.3f}<extra></extra>", colorbar: { title: { text: layer.label, side: "right" } },
+    });
+    const line = greatCircle(model.sections[section.value]);
+    traces.push({
+      name: "section", mode: "lines", hoverinfo: "skip", line: { color: "#000", dash: "dash", width: 1.5 },
+      x: line.places.map((p) => unwrapped(p[1])), y: line.places.map((p) => p[0]),
+    });
+    drawSection(line, layer.cube ? quantity.value : "vs");
+  }
+  const latitude = model.stations.reduce((sum, s) => sum + s.latitude, 0) / model.stations.length;
+  const shape = Math.abs(latitude) < 80 ? { scaleanchor: "x", scaleratio: 1 / Math.cos(latitude * RADIANS) } : {};
+  const layout = {
+    xaxis: { title: { text: "Longitude (°)" }, zeroline: false },
+    yaxis: { title: { text: "Latitude (°)" }, zeroline: false, ...shape },
+    height: 600, margin: MARGIN, hovermode: "closest", uirevision: "kept", showlegend: true, legend: { orientation: "h", y: 1.06 },
+  };
+  return Plotly.react(map, [...traces, ...stationTraces()], layout, CONFIG);
+}
+
+function addSection(ends, index) {
+  section.add(new Option(ends.map((end) => end.map((x) => `${x.toFixed(2)}°`).join(", ")).join(" to "), index));
+}
+
+function clicked({ points: [point] }) {
+  if (point.data.customdata) {
+    if (point.customdata) window.open(point.customdata, "_blank");
+  } else if (firstEnd) {
+    model.sections.push([firstEnd, [point.y, point.x]]);
+    addSection(model.sections.at(-1), model.sections.length - 1);
+    section.value = model.sections.length - 1;
+    firstEnd = null;
+    draw();
+  } else {
+    firstEnd = [point.y, point.x];
+  }
+  if (hasGrid) document.getElementById("hint").textContent = firstEnd ? "Now click the section's other end." : "";
+}
+
+if (hasGrid) {
+  for (const [name, layer] of Object.entries(model.layers)) quantity.add(new Option(layer.label, name));
+  model.sections.forEach(addSection);
+  quantity.value = "moho_depth";
+  depth.max = model.depth.length - 1;
+  depth.value = model.depth.indexOf(20);
+  for (const control of [quantity, depth, section]) control.addEventListener("input", draw);
+}
+draw().then(() => map.on("plotly_click", clicked));
