@@ -67,7 +67,7 @@ function stationTraces() {
       name: status, showlegend: own.length > 0, hoverinfo: "text",
       mode: model.stations.length <= 60 ? "markers+text" : "markers",
       x: own.map((s) => unwrapped(s.longitude)), y: own.map((s) => s.latitude),
-      text: own.map((s) => plain(s.station)), textposition: "top center", textfont: { size: 10, color: "#000" },
+      text: own.map((s) => plain(s.station)), textposition: "top center", textfont: { size: 10, color: "#000", shadow: "0 0 3px #fff, 0 0 2px #fff" },
       hovertext: own.map(described), customdata: own.map((s) => s.link),
       marker: {
         symbol, size: model.stations.length < 500 ? 10 : 5,

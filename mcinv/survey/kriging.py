@@ -18,7 +18,7 @@ _BLOCK, _BLOCKS = 160, 4  # the covariance is fitted on this many patches of so 
 _JUDGES = 6  # stations that rescale an sd
 # Stations cannot show what lies between them. So a smooth field must win by this much log evidence,
 # and calm neighbours shrink a cell's variance only so far.
-_DOUBT, _CALMEST = 4.0, 0.7
+_DOUBT, _CALMEST = 2.0, 0.6
 _CHUNK = 2000
 
 
