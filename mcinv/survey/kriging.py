@@ -15,10 +15,8 @@ from mcinv.forward.model import FloatArray
 
 NEIGHBOURS = 32
 _BLOCK, _BLOCKS = 160, 4  # the covariance is fitted on this many patches of so many stations
-_JUDGES = 6  # stations that rescale an sd
-# Stations cannot show what lies between them. So a smooth field must win by this much log evidence,
-# and calm neighbours shrink a cell's variance only so far.
-_DOUBT, _CALMEST = 2.0, 0.6
+_JUDGES = 9  # stations that rescale an sd
+_DOUBT = 2.0  # log evidence by which a smooth field must win: no station shows what lies between
 _CHUNK = 2000
 
 
@@ -89,7 +87,10 @@ class Field:
         # Where the prior rules the posteriors, stations agree far better than their errors say.
         # What they do not show as scatter is an error that they share, and no averaging removes it.
         self._shared = np.where(known, self._noise, np.median(self._noise[known]))
-        self._shared *= max(1 - self._surprise[known].mean(), 0) * (not self.is_constant)
+        by_chance = max(1 - np.sqrt(2 / known.sum()), 0.3)
+        self._shared *= max(1 - self._surprise[known].mean() / by_chance, 0) * (
+            not self.is_constant
+        )
         variance = variance * self._roughness(own)
         self.from_others = self._mean + self._scale * mean, self._scale * np.sqrt(variance)
         self.loo = self.from_others[0], self._scale * np.sqrt(variance + self._noise)
@@ -160,5 +161,7 @@ class Field:
         """The value and its sd."""
         mean, variance = self._krige(near)
         shared = np.median(self._shared[near.index[:, :_JUDGES]], axis=1)
-        variance = variance * np.maximum(self._roughness(near), _CALMEST) + shared
+        # Stations cannot show that a field is calmer than their own errors.
+        least = np.minimum(variance, np.median(self._noise[near.index[:, :_JUDGES]], axis=1))
+        variance = np.maximum(variance * self._roughness(near), least) + shared
         return self._mean + self._scale * mean, self._scale * np.sqrt(variance)

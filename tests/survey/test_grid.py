@@ -136,7 +136,9 @@ def test_the_page_can_be_explored_offline(gridded, tmp_path):
     cube, maps = (xarray.load_dataset(gridded[0] / f"model{end}.nc") for end in ("", "_maps"))
     assert seen["moho"] == pytest.approx([maps["moho_depth"].sel(place).item(), 418], abs=0.1)
     for km in 10, 70:
-        assert seen[str(km)][0] == pytest.approx(cube["vs"].sel(place).sel(depth=km).item(), abs=1e-3)
+        assert seen[str(km)][0] == pytest.approx(
+            cube["vs"].sel(place).sel(depth=km).item(), abs=1e-3
+        )
     assert seen["section"] == pytest.approx([222.4, arrays.moho(0, -1)], abs=0.7)
     assert seen["opened"] == "./stations/S3/report.html"
     assert {"S3", "left out", "Latitude (°)", "Shear velocity (km.s-1)"} <= set(seen["text"])
