@@ -1,4 +1,4 @@
-"""Surveys and grids. Name parts to run only those: synthetic, throughput, reports, large, northeast.
+"""Surveys and grids. Name parts to run only those: synthetic, throughput, large, northeast.
 
 Set KEEP to a folder to keep the results, and look at the maps.
 """
@@ -69,12 +69,6 @@ def throughput(folder, count=40):
     yield "Cost a station, without reports (core seconds)", 2 * wall / count
 
 
-def reports(folder, count=40):
-    """With the processes' own CPU time, which waiting for a shared core does not lengthen."""
-    cpu = run("survey", stations(folder, count), "-o", folder / "out", "--jobs", 2, core=None)[1]
-    yield f"Core hours for 450 stations with reports, from {count}", cpu / count * 450 / 3600
-
-
 def large(folder):
     rng = np.random.default_rng(0)
     for i, place in enumerate(rng.uniform(-2, 2, (5000, 2))):
@@ -109,7 +103,7 @@ def northeast(folder):
 
 
 def rows(names, root):
-    for part in synthetic, throughput, reports, large, northeast:
+    for part in synthetic, throughput, large, northeast:
         if part.__name__ in names or not names:
             (root / part.__name__).mkdir(parents=True, exist_ok=True)
             yield from part(root / part.__name__)

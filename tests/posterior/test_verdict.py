@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CRUST, HALF_SPACE, SMALL, shared, write
+from support import CRUST, HALF_SPACE, SMALL, ecuador_station
 
 import mcinv
 from mcinv.data.observations import Constraint
@@ -125,6 +125,5 @@ def test_a_run_that_stops_at_its_cap_is_never_called_converged():
 
 @pytest.mark.parametrize("name", ["EC13", "EC16", "EC18"])
 def test_poor_real_stations_are_flagged_and_not_told_to_widen_a_bound(tmp_path, name):
-    pattern = shared("data/ecuador") / f"*/8G_{name}_5.0.i.eqr"
-    path = write(tmp_path, "s.toml", f"receiver_functions.path = '{pattern}'")
+    path = ecuador_station(f"8G_{name}", tmp_path)
     assert "iden" not in reasons(mcinv.invert(path, jobs=1, max_steps=4))
