@@ -3,12 +3,14 @@ BIN := .venv/bin
 READY := .venv/.ready
 BENCHMARKS ?= speed
 
-.PHONY: demo test lint bench notebooks
+.PHONY: demo test lint kernels bench notebooks
 
 demo: $(READY)
 	$(BIN)/mcinv demo out/demo
 
-test: lint
+# The kernels compile while the linters run, and not in each of pytest's workers.
+test: $(READY)
+	$(MAKE) --jobs 2 lint kernels
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
@@ -16,6 +18,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+kernels: $(READY)
+	$(BIN)/python -c "import mcinv; from mcinv.simulation.stations import demo_model, simulate; \
+		mcinv.invert(simulate(demo_model(), reflections=True), jobs=1, max_steps=4)"
 
 # For instance: make bench BENCHMARKS="accuracy calibration"
 bench: $(READY)

@@ -17,7 +17,7 @@ from mcinv.runtime.workers import Mapper, workers
 
 from . import diagnostics
 from .anneal import anneal
-from .mixture import Mixture, fit_mixture
+from .mixture import Mixture, fit_mixture, is_split
 from .moves import Walk, ensemble, metropolis
 from .space import Space
 from .target import Draws, FloatArray, Target
@@ -37,6 +37,8 @@ _KEPT = 24  # draws of each walker
 _ESS_PER_WALKER = 4
 _SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
+# A lesser peak fills slowly while its component is fitted to few walkers, so the warm-up goes on.
+_LINGER = 8
 _STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
 
 
@@ -64,6 +66,7 @@ class State:
     factors: FloatArray = field(default_factory=_empty)
     ess: float = 0.0
     r_hat: float = np.inf
+    lingered: int = 0  # repeats of the last warm-up epoch
 
 
 def _walk(
@@ -177,6 +180,13 @@ class Chains:
         inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)
         return bool(np.mean(inside > 0.1) > 0.5)
 
+    def _has_rivals(self, state: State) -> bool:
+        if self._rivals is None:
+            return False
+        values = state.positions[..., self._rivals]
+        distance = np.abs(values - np.median(values))
+        return bool(np.mean(distance > 8 * np.median(distance)) > 0.005 or is_split(values.ravel()))
+
     def _watched(self, points: FloatArray) -> FloatArray:
         return self._watch(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
 
@@ -224,10 +234,15 @@ class Chains:
         is_over = len(state.positions) * thin >= self._length(state)
         state.finished = state.settled or (is_over and state.epoch == len(self._epochs) - 1)
         if is_over and not state.finished:
-            may_search = state.epoch == _WARM_UP - 1 and state.effort < _MOST_EFFORT
+            may_search = (
+                state.epoch == _WARM_UP - 1 and state.effort < _MOST_EFFORT and not state.lingered
+            )
             if may_search and not self._search_is_sound(state):
                 state.epoch = -1
             else:
+                is_last = state.epoch == _WARM_UP - 1
+                if is_last and state.lingered < _LINGER and self._has_rivals(state):
+                    state.epoch, state.lingered = state.epoch - 1, state.lingered + 1
                 self._next_epoch(state)
 
     def _kept(self, state: State) -> tuple[FloatArray, FloatArray]:

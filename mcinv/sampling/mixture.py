@@ -82,6 +82,10 @@ def _valley(points: FloatArray) -> np.ndarray | None:
     return points[:, axis] - points[:, axis].mean() > edge if apart[axis] > _APART else None
 
 
+def is_split(values: FloatArray) -> bool:
+    return _valley(values[:, None]) is not None
+
+
 def _seeded(
     points: FloatArray, spread: FloatArray, components: int, rng: np.random.Generator
 ) -> FloatArray:

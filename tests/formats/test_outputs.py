@@ -104,6 +104,7 @@ def test_every_writer_spares_its_input_and_foreign_files(line, here, monkeypatch
         return 0, ""
 
     sample = inversion._sample
+    monkeypatch.setattr("mcinv.sampling.anneal._KEPT_SHARE", 0.03)  # any result will do here
     monkeypatch.setattr(
         inversion, "_sample", lambda t, s, *rest: sample(t, s | {"max_steps": 4}, *rest)
     )

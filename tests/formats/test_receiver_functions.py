@@ -38,7 +38,7 @@ def events(
     folder,
     writer="cps",
     steps=(0.05,) * 5,
-    ends=(45,) * 5,
+    ends=(50,) * 5,
     order="little",
     change=None,
     keys="",

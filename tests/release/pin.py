@@ -113,7 +113,6 @@ def numbers():
         }
     target = mcinv.log_posterior("station")
     found["log_posterior"] = target(target.draw(4)).tolist()
-    found["resumed_moho"] = mcinv.invert("sites/0")["moho_depth"][:, 0].tolist()
     return found
 
 

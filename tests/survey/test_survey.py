@@ -22,8 +22,12 @@ NAMES = [f"XX.S{i}" for i in range(7)]
 
 def cheap_survey(folder):
     """Stations with one constraint each, and two that are bad."""
+    shutil.copy(ROOT / "tests/release/9b99b08/stored/small.toml", folder)
     for i, name in enumerate(NAMES):
-        text = f"prior.name = 'wu2024'\n[station]\nname = '{name}'\nlatitude = {i % 3}\nlongitude = {i // 3}\n"
+        text = (
+            f"prior.name = '../../small.toml'\n[station]\nname = '{name}'\nlatitude = "
+            f"{i % 3}\nlongitude = {i // 3}\n"
+        )
         text += f"[[constraint]]\nquantity = 'moho_depth'\nmean = {30 + i}\nsd = 1"
         write(folder, f"in/{i}/station.toml", text)
     write(folder, "in/broken/station.toml", "[station")
