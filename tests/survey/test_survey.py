@@ -115,11 +115,11 @@ def test_killing_a_worker_and_then_the_run_loses_nothing(tmp_path):
 
         # One station changes and one leaves; only the first is done again.
         path = tmp_path / "in/1/station.toml"
-        path.write_text(path.read_text().replace("31", "50"))
+        path.write_text(path.read_text().replace("31", "44"))
         (tmp_path / "in/2/station.toml").unlink()
         again = mcinv.run_survey(survey, whole, **options)
     assert again.reused == 5
-    assert again.summary().loc["XX.S1", "moho_depth"] == pytest.approx(50, abs=0.2)
+    assert again.summary().loc["XX.S1", "moho_depth"] == pytest.approx(44, abs=0.2)
     assert set(mcinv.grid_survey(whole).left_out) == {"XX.S2", "broken", "=../../x"}
 
 
