@@ -64,7 +64,7 @@ def scale(
         )
         if is_clear and not is_labelled:
             raise InputError(message)
-        remarks.doubts.append(message)
+        remarks.doubts.append(f"{message}.")
     if peak > LARGEST_P:
         raise InputError(
             f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"

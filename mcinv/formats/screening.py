@@ -136,7 +136,7 @@ class Screen:
             ranked = np.sort(np.nan_to_num(fit[self.keep], nan=100))
             limit = float(np.floor(ranked[-min(max(_FEWEST, ranked.size // 3), ranked.size)]))
             self.remarks.doubts.append(
-                f"Only {passing} receiver functions fit their records to the usual {quality.MIN_FIT}%, so "
+                f"Only {passing} of the receiver functions fit the records to the usual {quality.MIN_FIT}%, so "
                 f"those down to {limit:g}% are used. They are largely noise; min_fit sets the limit."
             )
         limit = quality.MIN_FIT if limit is None else limit
