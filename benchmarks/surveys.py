@@ -39,13 +39,13 @@ def synthetic(folder):
     survey = stations(folder, len(PLACES))
     for i, (name, text) in CORRUPT.items():
         (folder / "in" / f"S{i:02d}" / name).write_text(text)
-    wall = run("survey", survey, "-o", folder / "out", "--jobs", 2, core=None)[0]
+    cpu = run("survey", survey, "-o", folder / "out", "--jobs", 2, core=None)[1]
     model = mcinv.grid_survey(folder / "out", folder / "model.nc", migrated=True)
     rms, held = arrays.score(model.maps(), PLACES, CENTRE)
     yield "Synthetic array: stations, and those left out", f"{len(PLACES)}, {len(model.left_out)}"
     yield "Its Moho error inside the array (km rms)", rms
     yield "Its cells that hold the truth in their 90% interval", f"{held:.0%}"
-    yield "Its cost a station, with reports (core seconds)", 2 * wall / (len(PLACES) - len(CORRUPT))
+    yield "Its cost a station, with reports (core seconds)", cpu / (len(PLACES) - len(CORRUPT))
 
 
 def throughput(folder, count=40):
@@ -74,8 +74,8 @@ def large(folder):
     for i, place in enumerate(rng.uniform(-2, 2, (5000, 2))):
         position = CENTRE + place * [6, 12]
         arrays.made_up_result(folder / "stations" / f"S{i}", arrays.model(*place), *position, rng)
-    wall, _, memory = run("grid", folder, "-o", folder / "model.nc")
-    yield "Gridding 5,000 made-up results on one core", f"{wall:.0f} s, {memory:.0f} MB"
+    _, cpu, memory = run("grid", folder, "-o", folder / "model.nc")
+    yield "Gridding 5,000 made-up results on one core", f"{cpu:.0f} s, {memory:.0f} MB"
 
 
 def northeast(folder):
