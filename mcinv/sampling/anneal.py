@@ -93,5 +93,5 @@ def anneal(
         positions = walk.positions.reshape(-1, start.shape[1])
         likelihood = walk.log_likelihood.ravel()
         step, proposals = walk.step, proposals + walkers * steps
-    last = rng.permutation(likelihood.size)[:count]
+    last = np.resize(rng.permutation(likelihood.size), count)  # a large ensemble takes some twice
     return Annealed(positions[last], likelihood[last], proposals)

@@ -104,7 +104,7 @@ def test_real_stations_agree_with_published_estimates(tmp_path, name, moho, with
 def test_metropolis_and_emcee_agree_on_a_real_station(tmp_path):
     path = real_station("h55a", tmp_path)
     first, second = (
-        mcinv.invert(path, "wu2024", sampler=s, jobs=1).summary() for s in ("metropolis", "emcee")
+        mcinv.invert(path, sampler=s, jobs=1).summary() for s in ("metropolis", "emcee")
     )
     error = np.hypot(*(table["sd"] / np.sqrt(table["ess_bulk"]) for table in (first, second)))
     assert (abs(first["mean"] - second["mean"]) < 4 * error).all()
