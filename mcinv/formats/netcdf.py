@@ -58,9 +58,12 @@ def read_attributes(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def read_groups(path: Path) -> tuple[dict[str, Group], dict[str, Any]]:
-    """The groups, and the file's attributes."""
+def read_groups(
+    path: Path, only: Mapping[str, list[str]] | None = None
+) -> tuple[dict[str, Group], dict[str, Any]]:
+    """The groups, and the file's attributes. ``only`` names variables to read bare, which is far quicker."""
     import h5netcdf
+    import h5py
 
     def variables(group: Any) -> Group:
         return {
@@ -68,6 +71,15 @@ def read_groups(path: Path) -> tuple[dict[str, Group], dict[str, Any]]:
         }
 
     try:
+        if only:
+            with h5py.File(path) as file:
+                groups = {
+                    g: {key: Variable((), file[g][key][...]) for key in only[g]} for g in only
+                }
+                texts = {
+                    k: v.decode() if isinstance(v, bytes) else v for k, v in file.attrs.items()
+                }
+                return groups, texts | {"format_version": int(np.ravel(texts["format_version"])[0])}
         with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
             return {name: variables(group) for name, group in file.groups.items()}, dict(file.attrs)
     except (OSError, ValueError, KeyError, RuntimeError) as error:

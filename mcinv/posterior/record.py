@@ -93,8 +93,9 @@ class Record:
         write_groups(path, self.arrays.by_name(), attrs)
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        groups, attrs = read_groups(path)
+    def read(cls, path: Path, draws_only: bool = False) -> Self:
+        only = {"posterior": ["parameters", "moho_depth"], "prior": [], "sample_stats": ["family"]}
+        groups, attrs = read_groups(path, only if draws_only else None)
         if not {"format_version", "summary", "prior"} <= set(attrs):
             raise InputError(f"{path}: this is not a posterior written by mcinv")
         require_known(attrs["format_version"], path)

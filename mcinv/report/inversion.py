@@ -169,7 +169,7 @@ def _events(record: Record) -> Figure | None:
     right.set(xlabel="Moho depth (km)", ylabel="Vp/Vs above the Moho")
     right.set_title(f"Classic stack at Vp {group['stack'].attrs['vp']:.2f} km/s", fontsize=10)
     right.legend(fontsize=8, markerscale=4, loc="upper right")
-    ruled(figure, left=0.8, top=0.25, right=0.3).colorbar(mesh, label="H-κ energy")
+    ruled(figure, left=0.75, top=0.25, right=0.5).colorbar(mesh, label="H-κ energy")
     return figure
 
 

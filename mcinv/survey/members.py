@@ -19,7 +19,7 @@ from .profiles import node_values, profile
 Values = dict[str, list[float]]  # by name, the mean and the sd
 
 _NARROW = 1.5  # km; a single peak with a smaller sd is a Gaussian that no prior has moved
-_MODELS = 500  # of each family
+_MODELS = 400  # of each family
 _FARTHEST = 3.0  # sd of a Gaussian prior, beyond which its few draws are not weighed up further
 
 
@@ -74,7 +74,7 @@ def _result(folder: Path, info: Summary) -> tuple[list[Values], Draws]:
     moho, path = info.parameters["moho_depth"], folder / "posterior.nc"
     is_plain = len(info.families) < 2 and moho["sd"] < _NARROW
     if not info.reliable or not (is_plain or not path.exists()):
-        return _over_the_prior(Record.read(path))
+        return _over_the_prior(Record.read(path, draws_only=True))
     stored = Profile.of(folder, info)
     values = stored.values if stored else profile(Record.read(path))
     values |= {key: [item["mean"], item["sd"]] for key, item in info.parameters.items()}
