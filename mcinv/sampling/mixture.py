@@ -119,16 +119,24 @@ def _scatter(points: FloatArray, mean: FloatArray, shares: FloatArray) -> FloatA
     return offsets.T @ offsets
 
 
+def _factor(matrices: FloatArray) -> FloatArray:
+    """Cholesky's, also where the points have collapsed onto fewer dimensions."""
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.cholesky(matrices + 1e-9 * matrices.max() * np.eye(matrices.shape[-1]))
+
+
 def _denoised(scales: FloatArray, pooled: FloatArray, independent: FloatArray) -> FloatArray:
     """Each component keeps only those differences from the pooled shape that chance would not make.
 
     Chance spreads the log eigenvalues of a sample's covariance over ±2√(size / draws)
     (Marchenko & Pastur 1967).
     """
-    factor = np.linalg.cholesky(pooled)
+    factor = _factor(pooled)
     inverse = np.linalg.inv(factor)
     values, vectors = np.linalg.eigh(inverse @ scales @ inverse.T)
-    logs, chance = np.log(values), 4 * len(pooled) / independent[:, None]
+    logs, chance = np.log(np.maximum(values, 1e-12)), 4 * len(pooled) / independent[:, None]
     logs *= np.maximum(1 - chance / (logs**2 + 1e-12), 0)
     roots = factor @ vectors * np.exp(logs / 2)[:, None]
     return roots @ roots.transpose(0, 2, 1)
@@ -155,6 +163,6 @@ def fit_mixture(
         scales = (scatter + lean * pooled) / (totals + lean)[:, None, None]
         scales = _denoised(scales, pooled, (totals + lean) / 3)
         weights = totals / count + 0.01  # every peak keeps being proposed
-        mixture = Mixture(weights / weights.sum(), means, np.linalg.cholesky(widen * scales))
+        mixture = Mixture(weights / weights.sum(), means, _factor(widen * scales))
         shares = mixture.locate(points)[1] if left else shares
     return mixture

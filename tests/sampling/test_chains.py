@@ -12,6 +12,7 @@ from mcinv.posterior import arviz
 from mcinv.priors import named_prior
 from mcinv.sampling import diagnostics
 from mcinv.sampling.chains import Chains, State
+from mcinv.sampling.mixture import fit_mixture
 
 METHODS = pytest.mark.parametrize("method", ["metropolis", "emcee"])
 SD = np.array([0.01, 0.1, 1, 0.5, 0.2, 1])
@@ -87,3 +88,9 @@ def test_emcee_leaves_a_peak_of_no_mass():
     wide, narrow = gaussian(np.full(6, -3), 0.3**2), gaussian(np.full(6, 3), 0.1**2)
     target = Box(6, lambda x: np.logaddexp(wide(x), np.log(1e-4) + narrow(x)))
     assert np.mean(flat(Chains(target, "emcee", rivals=0).run())[:, 0] > 0) < 0.002
+
+
+def test_a_proposal_can_be_fitted_to_a_collapsed_population():
+    rng = np.random.default_rng(0)
+    points = np.repeat(rng.random((4, 26)), 256, axis=0)
+    assert np.isfinite(fit_mixture(points, 3, rng).locate(points)[2]).all()
