@@ -30,8 +30,9 @@ from support import ECUADOR, ecuador_station, real_station
 import mcinv
 from mcinv.forward.surface_waves import SurfaceWaves
 from mcinv.sampling.mixture import fit_mixture
-from mcinv.sampling.moves import metropolis
+from mcinv.sampling.moves import Metropolis
 from mcinv.sampling.space import Space
+from mcinv.sampling.walk import walk
 from mcinv.simulation.stations import PERIODS, demo_model, simulate
 
 SEEDS = range(5)
@@ -56,18 +57,9 @@ def reflection_share():
     for data in station, replace(station, autocorrelations=()):
         space = Space(mcinv.log_posterior(data))
         positions, rng = space.positions(start), np.random.default_rng(0)
-        walk = partial(
-            metropolis,
-            space,
-            positions[::48],
-            fit_mixture(positions, 5, rng),
-            rng,
-            50,
-            5,
-            0.5,
-            False,
-        )
-        walks.append(walk)
+        mixture = fit_mixture(positions, 5, rng)
+        mover = Metropolis(space.rough(mixture.means), mixture, rng, 0.5, False)
+        walks.append(partial(walk, mover, positions[::48], rng, 48, 6, space))
     ratios = [
         seconds(walks[0], 1) / seconds(walks[1], 1) for _ in range(25)
     ]  # in turn, against drift

@@ -56,9 +56,9 @@ def gather(block: FloatArray, values: FloatArray, first: int) -> None:
 
 
 @helper
-def aligned(rows: int, columns: int) -> FloatArray:
+def aligned(rows: int, columns: int, like: FloatArray) -> FloatArray:
     """Scratch space ``[row, column, lane]`` in which no vector straddles two cache lines."""
     size = rows * columns * WIDTH
-    space = np.zeros(size + WIDTH)
-    skip = (WIDTH - np.int64(space.ctypes.data) // 8 % WIDTH) % WIDTH
+    space = np.zeros(size + WIDTH, like.dtype)
+    skip = (WIDTH - np.int64(space.ctypes.data) // like.itemsize % WIDTH) % WIDTH
     return space[skip : skip + size].reshape(rows, columns, WIDTH)

@@ -1,4 +1,4 @@
-"""Dispersion through disba: the reference, the fallback, higher modes, water and ellipticity."""
+"""Dispersion through disba: the reference, and the fallback for a root that the kernel cannot verify."""
 
 import numpy as np
 

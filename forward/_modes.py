@@ -1,4 +1,4 @@
-"""Phase velocity, group velocity and ellipticity of solid layers, for WIDTH models at a time.
+"""Phase velocity, group velocity, ellipticity and amplitude of one mode, for WIDTH models at a time.
 
 *Secular function.* The solutions that decay in the half-space are carried up to the surface:
 for Rayleigh waves as five 2x2 minors, factored through the P and S potentials as in the fast
@@ -12,6 +12,13 @@ that eigenvalue is positive. Every evaluation thus says on which side of the roo
 keeps a bracket for bisection, and a root is accepted only where there is no node. In general
 the nodes and the negative eigenvalues together count the modes below the trial velocity, which
 picks out a higher mode in the same way.
+
+*Water,* with any ice on it, is a load on the vertical impedance of the sea floor. Its nodes count
+too, but not those of the ice. So the floating plate's own modes, flexural and extensional, are
+passed over.
+
+*Amplitude.* By Rayleigh's principle, the slope of the eigenvalue in wavenumber is twice the
+frequency times the group velocity times the energy integral.
 
 Lengths are in units of 1/k and stresses in units of k c², so the impedance is a density.
 A root that cannot be verified is returned as NaN, and a mode beyond its cut-off as infinity.
@@ -27,7 +34,8 @@ from .model import FloatArray
 # Rows of a block's scratch table. Slownesses are squared; the last four rows are at one period.
 H, VS, RHO, P_AT_1S, S_AT_1S, MU_AT_1S, SLOWEST, P_SLOWNESS2, S_SLOWNESS2, TWO_MU = range(10)
 
-Wave = tuple[bool, int]  # whether it is a Love wave, and the mode
+Wave = tuple[bool, int, int]  # whether it is a Love wave; the mode; the first layer under any water
+Minors = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 _DECAY = 6.5  # e-foldings of the S wave below which layers change c by under 1e-6 km/s
 _IMPEDANCE_TOLERANCE = 1e-4  # g/cm³
@@ -51,11 +59,11 @@ def _set_period(table: FloatArray, loss: FloatArray, period: float, layers: int)
 
 
 @helper
-def _reach(table: FloatArray, omega: float, c: Lanes) -> tuple[Lanes, int]:
+def _reach(table: FloatArray, top: int, omega: float, c: Lanes) -> tuple[Lanes, int]:
     """The layer that serves as half-space for velocities up to c: by lane, and the deepest."""
     last = table.shape[1] - 1
-    floor, decay, slowness2 = full(0.0), full(0.0), 1.0 / (c * c)
-    for i in range(last):
+    floor, decay, slowness2 = full(top), full(0.0), 1.0 / (c * c)
+    for i in range(top, last):
         vertical2 = max(slowness2 - load(table, (SLOWEST, i)), 0.0)
         decay += omega * load(table, (H, i)) * sqrt(vertical2)
         if not some(decay < _DECAY):
@@ -91,15 +99,76 @@ def _half_space(table: FloatArray, floor: Lanes, deepest: int) -> tuple[Lanes, L
 
 
 @helper
+def _lifted(
+    table: FloatArray,
+    i: int,
+    mode: int,
+    kh: Lanes,
+    c2: Lanes,
+    inverse_c2: Lanes,
+    minors: Minors,
+    nodes: Lanes,
+) -> tuple[Minors, Lanes]:
+    """The minors on the far side of a layer, and the nodes so far.
+
+    With displacements U, W and tractions T, N, the minors are a = UW, b = UT, e = NT, p = UN and
+    q = WT. Those of the potentials are x0 = φφ', x1 = φψ, x2 = φψ', x3 = φ'ψ and x4 = φ'ψ'.
+    """
+    a, b, e, p, q = minors
+    rho, m = load(table, (RHO, i)), load(table, (TWO_MU, i)) * inverse_c2
+    n = m - rho
+    r2 = 1.0 - c2 * load(table, (P_SLOWNESS2, i))
+    s2 = 1.0 - c2 * load(table, (S_SLOWNESS2, i))
+    # Two nodes in one piece would cancel in the count, and higher modes have many.
+    kh, pieces = _pieces(kh, s2 * (1 + 8 * mode))
+    cp, sp = cosh_sinhc(r2 * (kh * kh))
+    cs, ss = cosh_sinhc(s2 * (kh * kh))
+    sp, ss = sp * kh, ss * kh
+    rp, rs = r2 * sp, s2 * ss
+    bm, bn, em, en = b - m * a, b - n * a, m * b - e, n * b - e
+    x0, x1, x2, x3, x4 = em + n * bm, em + m * bm, -rho * p, rho * q, -(en + n * bn)
+    for _ in range(pieces):
+        y1, y2, y3, y4 = cp * x1 - sp * x3, cp * x2 - sp * x4, cp * x3 - rp * x1, cp * x4 - rp * x2
+        x1, x2, x3, x4 = cs * y1 - ss * y2, cs * y2 - rs * y1, cs * y3 - ss * y4, cs * y4 - rs * y3
+        before, a = a, (x0 - x1) + (x0 + x4)
+        nodes = where(before * a < 0.0, nodes + 1.0, nodes)
+        if some(abs(a) > 1e60):  # well before overflow
+            scale = 1.0 / (abs(x1) + abs(x2) + abs(x3) + abs(x4))
+            x0, x1, x2, x3, x4 = x0 * scale, x1 * scale, x2 * scale, x3 * scale, x4 * scale
+            a *= scale
+    b = n * (x0 - x1) + m * (x0 + x4)
+    e = n * (m * x0 - n * x1) + m * (n * x0 + m * x4)
+    return (a, b, e, -rho * x2, rho * x3), nodes
+
+
+@helper
+def _load(table: FloatArray, water: int, k: Lanes, c2: Lanes) -> tuple[Lanes, Lanes]:
+    """What the water and any ice take from the sea floor's vertical impedance, and the water's nodes."""
+    zero, w = full(0.0), full(1.0)
+    plate, nodes = (w, zero, zero, zero, zero), zero
+    for i in range(water):  # downward, which is upward in a mirror
+        plate, _ = _lifted(table, i, 0, k * load(table, (H, i)), c2, 1.0 / c2, plate, zero)
+    a, b, _, p, q = plate
+    pressure = where(abs(q) > 0.0, (p * q + b * b) / (a * q), zero)
+    rho, r2 = load(table, (RHO, water)), 1.0 - c2 * load(table, (P_SLOWNESS2, water))
+    kh, pieces = _pieces(k * load(table, (H, water)), r2)
+    cosh, sinh = cosh_sinhc(r2 * kh * kh)
+    for _ in range(pieces):
+        before, w = w, cosh * w + r2 * sinh * kh / rho * pressure
+        pressure = cosh * pressure + rho * sinh * kh * before
+        nodes = where((before * w < 0.0) & (r2 < 0.0), nodes + 1.0, nodes)
+        scale = 1.0 / (abs(w) + abs(pressure))
+        w, pressure = w * scale, pressure * scale
+    return pressure / w, nodes
+
+
+@helper
 def _rayleigh(
-    table: FloatArray, mode: int, omega: float, c: Lanes, floor: Lanes, deepest: int
+    table: FloatArray, mode: int, top: int, omega: float, c: Lanes, floor: Lanes, deepest: int
 ) -> tuple[Lanes, Lanes]:
     """The eigenvalue of the surface impedance that is zero at the mode, and H/V if it is zero.
 
     Where the nodes show that c is far under or far over the mode, it is +inf or -inf.
-
-    With displacements U, W and tractions T, N, the minors are a = UW, b = UT, e = NT, p = UN and
-    q = WT. Those of the potentials are x0 = φφ', x1 = φψ, x2 = φψ', x3 = φ'ψ and x4 = φ'ψ'.
     """
     c2, k = c * c, omega / c
     inverse_c2 = 1.0 / c2
@@ -107,46 +176,14 @@ def _rayleigh(
     r, s = sqrt(1.0 - c2 * p_slowness2), sqrt(1.0 - c2 * s_slowness2)
     m = two_mu * inverse_c2
     n = m - rho
-    a, b, e, p, q = 1.0 - r * s, n - m * r * s, n * n - m * m * r * s, -rho * s, rho * r
-    nodes, steps = full(0.0), 0
-    for i in range(deepest - 1, -1, -1):
-        rho, m = load(table, (RHO, i)), load(table, (TWO_MU, i)) * inverse_c2
-        n = m - rho
-        r2 = 1.0 - c2 * load(table, (P_SLOWNESS2, i))
-        s2 = 1.0 - c2 * load(table, (S_SLOWNESS2, i))
-        # Two nodes in one piece would cancel in the count, and higher modes have many.
-        kh, pieces = _pieces(where(floor > i, k * load(table, (H, i)), 0.0), s2 * (1 + 8 * mode))
-        cp, sp = cosh_sinhc(r2 * (kh * kh))
-        cs, ss = cosh_sinhc(s2 * (kh * kh))
-        sp, ss = sp * kh, ss * kh
-        rp, rs = r2 * sp, s2 * ss
-        bm, bn, em, en = b - m * a, b - n * a, m * b - e, n * b - e
-        x0, x1, x2, x3, x4 = em + n * bm, em + m * bm, -rho * p, rho * q, -(en + n * bn)
-        for _ in range(pieces):
-            y1, y2, y3, y4 = (
-                cp * x1 - sp * x3,
-                cp * x2 - sp * x4,
-                cp * x3 - rp * x1,
-                cp * x4 - rp * x2,
-            )
-            x1, x2, x3, x4 = (
-                cs * y1 - ss * y2,
-                cs * y2 - rs * y1,
-                cs * y3 - ss * y4,
-                cs * y4 - rs * y3,
-            )
-            before, a = a, (x0 - x1) + (x0 + x4)
-            nodes = where(before * a < 0.0, nodes + 1.0, nodes)
-            steps += 1
-            if steps % 32 == 0:  # well before overflow
-                scale = 1.0 / (abs(x1) + abs(x2) + abs(x3) + abs(x4))
-                x0, x1, x2, x3, x4 = x0 * scale, x1 * scale, x2 * scale, x3 * scale, x4 * scale
-                a *= scale
-        b = n * (x0 - x1) + m * (x0 + x4)
-        e = n * (m * x0 - n * x1) + m * (n * x0 + m * x4)
-        p, q = -rho * x2, rho * x3
-    inverse = 1.0 / a
-    b, p, q = b * inverse, p * inverse, q * inverse
+    minors = 1.0 - r * s, n - m * r * s, n * n - m * m * r * s, -rho * s, rho * r
+    weight, nodes = _load(table, top - 1, k, c2) if top else (full(0.0), full(0.0))
+    for i in range(deepest - 1, top - 1, -1):
+        kh = where(floor > i, k * load(table, (H, i)), 0.0)
+        if some(kh > 0.0):
+            minors, nodes = _lifted(table, i, mode, kh, c2, inverse_c2, minors, nodes)
+    inverse = 1.0 / minors[0]
+    b, p, q = minors[1] * inverse, minors[3] * inverse + weight, minors[4] * inverse
     half = sqrt(0.25 * (q + p) * (q + p) + b * b)
     f = 0.5 * (q - p) + where(nodes < mode, half, -half)
     is_steep = abs(q) > abs(p)
@@ -156,7 +193,7 @@ def _rayleigh(
 
 @helper
 def _love(
-    table: FloatArray, mode: int, omega: float, c: Lanes, floor: Lanes, deepest: int
+    table: FloatArray, mode: int, top: int, omega: float, c: Lanes, floor: Lanes, deepest: int
 ) -> tuple[Lanes, Lanes]:
     """The same for SH motion, with displacement v and traction t."""
     c2, k = c * c, omega / c
@@ -164,7 +201,7 @@ def _love(
     _, two_mu, _, s_slowness2 = _half_space(table, floor, deepest)
     v, t = full(1.0), -two_mu * half_inverse_c2 * sqrt(1.0 - c2 * s_slowness2)
     nodes, steps = full(0.0), 0
-    for i in range(deepest - 1, -1, -1):
+    for i in range(deepest - 1, top - 1, -1):
         mu = load(table, (TWO_MU, i)) * half_inverse_c2
         s2 = 1.0 - c2 * load(table, (S_SLOWNESS2, i))
         kh, pieces = _pieces(where(floor > i, k * load(table, (H, i)), 0.0), s2)
@@ -185,8 +222,8 @@ def _impedance(
     table: FloatArray, wave: Wave, omega: float, c: Lanes, floor: Lanes, deepest: int
 ) -> tuple[Lanes, Lanes]:
     if wave[0]:
-        return _love(table, wave[1], omega, c, floor, deepest)
-    return _rayleigh(table, wave[1], omega, c, floor, deepest)
+        return _love(table, wave[1], wave[2], omega, c, floor, deepest)
+    return _rayleigh(table, wave[1], wave[2], omega, c, floor, deepest)
 
 
 @helper
@@ -208,7 +245,7 @@ def _root(
     for step in range(_MAX_STEPS):
         if some(c > ceiling):
             ceiling = where(c > ceiling, 1.01 * c, ceiling)
-            floor, deepest = _reach(table, omega, ceiling)
+            floor, deepest = _reach(table, wave[2], omega, ceiling)
         f, ratio = _impedance(table, wave, omega, c, floor, deepest)
         searching = searching & (abs(f) >= 0.0)
         below, near = f > 0.0, abs(f) < np.inf
@@ -236,10 +273,10 @@ def _root(
 
 
 @helper
-def _first_guess(table: FloatArray, love: bool, period: float) -> Lanes:
+def _first_guess(table: FloatArray, love: bool, top: int, period: float) -> Lanes:
     """From the mean shear slowness over the top 0.4 wavelengths or so."""
     time, depth = full(0.4 * period), full(0.0)
-    for i in range(table.shape[1]):
+    for i in range(top, table.shape[1]):
         vs = load(table, (VS, i))
         spent = time if i == table.shape[1] - 1 else min(load(table, (H, i)) / vs, time)
         time, depth = time - spent, depth + spent * vs
@@ -257,16 +294,20 @@ def one_mode(
     wants_group: FloatArray,
     love: bool,
     mode: int,
+    top: int,
 ) -> FloatArray:
-    """``[phase velocity, group velocity or H/V; model; period]`` at strictly ascending periods.
+    """``[phase velocity, group velocity, H/V or amplitude; model; period]`` at strictly ascending periods.
+
+    The amplitude is the vertical one at a unit flux of energy, and comes only with the group velocity.
+    Like H/V, it is that on layer ``top``, the first under any water.
 
     ``loss`` holds 1/Qp and 1/Qs by layer. Each period starts from the model's own roots at the
     periods before, so the result depends on nothing but the model.
     """
     models, layers = vs.shape
-    velocities = np.empty((3, models, periods.size))
-    table, found = aligned(10, layers), aligned(3, periods.size)
-    x, wave = np.log(periods), (love, mode)
+    velocities = np.empty((4, models, periods.size))
+    table, found = aligned(10, layers, vs), aligned(4, periods.size, vs)
+    x, wave = np.log(periods), (love, mode, top)
     for first in range(0, models, WIDTH):
         gather(table[H], thickness, first)
         gather(table[P_AT_1S], vp, first)
@@ -274,6 +315,7 @@ def one_mode(
         gather(table[RHO], density, first)
         for i in range(layers):
             alpha, beta = load(table, (P_AT_1S, i)), load(table, (VS, i))
+            beta = where(beta > 0.0, beta, alpha)  # so that water can be the slowest layer
             store(table, (P_AT_1S, i), 1.0 / (alpha * alpha))
             store(table, (S_AT_1S, i), 1.0 / (beta * beta))
             store(table, (MU_AT_1S, i), load(table, (RHO, i)) * beta * beta)
@@ -289,13 +331,13 @@ def one_mode(
                 guess = c + (x[j] - x[j - 1]) * (trend + bend * (x[j] - x[max(j - 2, 0)]))
                 guess = min(max(guess, 0.9 * c), 1.3 * c)
             else:
-                guess = _first_guess(table, love, periods[j])
+                guess = _first_guess(table, love, top, periods[j])
             root, slope, near, f, ratio, floor, deepest = _root(table, wave, omega, guess, slope)
             if j > 0:  # Newton's divided differences in log period
                 new_trend = (root - c) / (x[j] - x[j - 1])
                 bend = (new_trend - trend) / (x[j] - x[j - 2]) if j > 1 else bend
                 trend = new_trend
-            c, group = root, full(np.nan)
+            c, group, amplitude = root, full(np.nan), full(np.nan)
             if wants_group[j]:
                 faster, _ = _impedance(table, wave, omega, near * (1 + _DIFFERENCE), floor, deepest)
                 _set_period(table, loss, periods[j] / (1 + _DIFFERENCE), deepest + 1)
@@ -303,11 +345,14 @@ def one_mode(
                 group = c / (1.0 + (higher - f) / (faster - f))
                 # The impedance of a mode trapped at depth is too steep for these differences.
                 group = where(abs(faster - f) < _IMPEDANCE_TOLERANCE, group, np.nan)
+                flux = c * c * (f - faster) / (2.0 * omega * _DIFFERENCE) * (1.0 + ratio * ratio)
+                amplitude = 1.0 / sqrt(flux) + 0.0 * group
             store(found, (0, j), c)
             store(found, (1, j), where(c >= np.inf, c, group))
             store(found, (2, j), where(c >= np.inf, c, ratio))
+            store(found, (3, j), where(c >= np.inf, c, amplitude))
         for lane in range(min(WIDTH, models - first)):
             for j in range(periods.size):
-                for kind in range(3):
+                for kind in range(4):
                     velocities[kind, first + lane, j] = found[kind, j, lane]
     return velocities

@@ -1,4 +1,4 @@
-"""Carries a P-SV plane wave up through solid layers, for WIDTH models at a time.
+"""Carries a P-SV plane wave up through layers, for WIDTH models at a time.
 
 Fields vary as exp(iω(t - px)), with z down. U and W are the horizontal and vertical
 displacements, and T and N the shear and normal tractions over -iω. Inside a layer the field is
@@ -7,21 +7,24 @@ takes two real 2x2 matrices and crossing a layer takes phase factors. These adva
 frequency to the next by a rotation, with no trigonometric call.
 
 The frequencies are ω = j·step - i·damping. The damping keeps late reverberations from wrapping
-around into the time window, and the caller undoes it.
+around into the time window, and the caller undoes it. Without damping P may be evanescent.
 """
 
 import numpy as np
 
-from ._blocks import aligned, gather, wide_cosh_sinhc
+from ._blocks import aligned, wide_cosh_sinhc
 from ._jit import helper, kernel
-from ._lanes import WIDTH, Lanes, full, load, some, sqrt, store, where
+from ._lanes import WIDTH, Lanes, full, load, sqrt, store, where
 from .model import FloatArray
 
 # Columns of a layer's row in the scratch table: the two interface matrices below the layer, then
 # for each of P and S its half-gain and half-loss, its phase step and its current phase.
 EVEN, ODD, P_WAVE, S_WAVE, COLUMNS = 0, 4, 8, 14, 20
 GAIN, LOSS, STEP_COS, STEP_SIN, COS, SIN = range(6)
+# What a climb starts from, other than a unit of U, N, W or T: a down-going wave of the half-space.
+DOWN_P, DOWN_S = 4, 5
 
+Layers = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 Matrix = tuple[Lanes, Lanes, Lanes, Lanes]  # 2x2, by rows
 Pair = tuple[Lanes, Lanes, Lanes, Lanes]  # two complex numbers: real, imaginary, real, imaginary
 
@@ -56,20 +59,47 @@ def _product(a: Matrix, b: Pair) -> Pair:
 
 
 @helper
+def _quotient(z: Pair) -> tuple[Lanes, Lanes]:
+    scale = 1.0 / (z[2] * z[2] + z[3] * z[3])
+    return (z[0] * z[2] + z[1] * z[3]) * scale, (z[1] * z[2] - z[0] * z[3]) * scale
+
+
+@helper
 def _set_wave(
-    table: FloatArray, row: int, column: int, delay: Lanes, step: float, damping: float
+    table: FloatArray, row: int, column: int, h: Lanes, q2: Lanes, step: float, damping: float
 ) -> None:
+    """Without damping, the gain's place holds -1 for an evanescent wave, and 1 otherwise."""
+    delay = h * sqrt(q2 if damping else abs(q2))
     cosh, sinhc = wide_cosh_sinhc(damping * damping * delay * delay)
-    cos, sinc = wide_cosh_sinhc(-step * step * delay * delay)
+    cos, sinc = wide_cosh_sinhc(-step * step * h * h * q2)
     gain = cosh + sinhc * damping * delay
-    _put(table, row, column, (0.5 * gain, 0.5 / gain, cos, sinc * step * delay))
+    first = 0.5 * gain if damping else where(q2 < 0.0, -1.0, full(1.0))
+    _put(table, row, column, (first, 0.5 / gain, cos, sinc * step * delay))
     store(table, (row, column + COS), full(1.0))
     store(table, (row, column + SIN), full(0.0))
 
 
 @helper
-def _cross(table: FloatArray, row: int, column: int, wave: Pair) -> Pair:
+def _cross_undamped(table: FloatArray, row: int, column: int, wave: Pair) -> Pair:
+    """As ``_cross``. An evanescent wave has cosh and sinh, and holds -i times its difference."""
+    sign, _, step_cos, step_sin = _get(table, row, column)
+    cos, sin = load(table, (row, column + COS)), load(table, (row, column + SIN))
+    signed = sign * sin
+    store(table, (row, column + COS), cos * step_cos - signed * step_sin)
+    store(table, (row, column + SIN), sin * step_cos + cos * step_sin)
+    return (
+        cos * wave[0] - sin * wave[3],
+        cos * wave[1] + sin * wave[2],
+        cos * wave[2] - signed * wave[1],
+        cos * wave[3] + signed * wave[0],
+    )
+
+
+@helper
+def _cross(table: FloatArray, row: int, column: int, wave: Pair, damping: float) -> Pair:
     """Take one wave's (sum, difference) to the top of a layer, and advance its frequency."""
+    if not damping:
+        return _cross_undamped(table, row, column, wave)
     gain, loss, step_cos, step_sin = _get(table, row, column)
     cos, sin = load(table, (row, column + COS)), load(table, (row, column + SIN))
     store(table, (row, column + COS), cos * step_cos - sin * step_sin)
@@ -86,69 +116,121 @@ def _cross(table: FloatArray, row: int, column: int, wave: Pair) -> Pair:
     )
 
 
+@helper
+def _start(start: int, p: Lanes, vp: Lanes, vs: Lanes, rho: Lanes) -> tuple[Pair, Pair]:
+    """(U, N) and (W, T) at the base of the layers."""
+    zero, g = full(0.0), 2.0 * rho * vs * vs * p
+    if start == DOWN_S:
+        q = sqrt(1.0 / (vs * vs) - p * p)
+        return (q, zero, -g * q, zero), (-p, zero, rho - g * p, zero)
+    if start == DOWN_P:
+        q2 = 1.0 / (vp * vp) - p * p
+        q, decay = sqrt(max(q2, 0.0)), -sqrt(max(-q2, 0.0))
+        return (p, zero, rho - g * p, zero), (q, decay, g * q, g * decay)
+    u, n, w, t = full(start == 0), full(start == 1), full(start == 2), full(start == 3)
+    return (u, zero, n, zero), (w, zero, t, zero)
+
+
+@helper
+def _pack(
+    given: FloatArray, layers: Layers, top: int, bases: np.ndarray, first: int, extras: FloatArray
+) -> int:
+    """Each lane's half-space, then its layers of any thickness from there up. Returns the most.
+
+    The last column gets the top layer of all, and the last row the ``extras``.
+    """
+    most, columns = 0, given.shape[1]
+    given[0] = 0.0
+    for lane in range(WIDTH):
+        model, count = min(first + lane, bases.size - 1), 0
+        for i in range(bases[model], top - 1, -1):
+            if layers[0][model, i] > 0.0 or i == bases[model]:
+                for row in range(4):
+                    given[row, count, lane] = layers[row][model, i]
+                count += 1
+        for row in range(4):
+            given[row, columns - 1, lane] = layers[row][model, 0]
+            for i in range(count, columns - 1 if row else 0):
+                given[row, i, lane] = given[row, count - 1, lane]
+        for i in range(extras.shape[1]):
+            given[4, i, lane] = extras[min(model, len(extras) - 1), i]
+        most = max(most, count)
+    return most
+
+
 @kernel
 def climb(
-    thickness: FloatArray,
-    vp: FloatArray,
-    vs: FloatArray,
-    density: FloatArray,
-    slowness: FloatArray,
-    start: FloatArray,
+    layers: Layers,
+    top: int,
+    bases: np.ndarray,
+    start: int,
+    is_submerged: bool,
+    extras: FloatArray,
     step: float,
     damping: float,
-    frequencies: int,
-    ratio: bool,
-) -> FloatArray:
-    """The field at the top of the layers, as ``[part, frequency, model]``.
+    field: FloatArray,
+) -> None:
+    """Fills ``field[part, frequency, block, lane]`` at the top of layer ``top``, in its own precision.
 
-    ``start[model]`` is the real (U, N, W, T) at the base of the last layer; ``slowness`` has the
-    shape (models, 1). The parts are the real and imaginary ones of U, N, W and T in turn or, if
-    ``ratio``, of -N/T alone. The models are padded to a multiple of WIDTH.
+    ``layers`` are thickness, Vp, Vs and density, and ``bases`` each model's half-space. The eight
+    parts are the real and imaginary ones of U, N, W and T. Under water, which is the model's first
+    layer, N is what is left once the water's load is met.
+
+    A row of ``extras`` serves each model, or one serves all. It holds the slowness, and a, b, c and d.
+    A field of two parts gets (aN + bT)/(cN + dT).
     """
-    models, layers = vs.shape
-    blocks = (models + WIDTH - 1) // WIDTH
-    field = np.empty((2 if ratio else 8, frequencies, blocks, WIDTH))
-    table, given = aligned(layers + 1, COLUMNS), aligned(6, max(layers, 4))
-    zero, one = full(0.0), full(1.0)
-    for block in range(blocks):
-        for row, values in enumerate((thickness, vp, vs, density, slowness, start)):
-            gather(given[row], values, block * WIDTH)
+    count = layers[0].shape[1]
+    table, given = aligned(count + 2, COLUMNS, field), aligned(5, max(count + 1, 5), extras)
+    zero, one, ends, water = full(0.0), full(1.0), count, count + 1
+    for block in range(field.shape[2]):
+        used = _pack(given, layers, top, bases, block * WIDTH, extras) - 1
         p = load(given, (4, 0))
         even, odd = (one, zero, zero, one), (one, zero, zero, one)  # amplitudes to (U, N), (W, T)
-        used = 0
-        for i in range(layers - 1, -1, -1):
-            h, alpha, beta = load(given, (0, i)), load(given, (1, i)), load(given, (2, i))
-            if not some(h > 0.0):
-                continue
-            # A layer of no thickness changes nothing, even one that P could not cross.
-            alpha = where(h > 0.0, alpha, beta)
-            qp, qs = sqrt(1.0 / (alpha * alpha) - p * p), sqrt(1.0 / (beta * beta) - p * p)
-            rho = load(given, (3, i))
-            g = 2.0 * rho * beta * beta * p
+        for i in range(used):
+            h, alpha = load(given, (0, i + 1)), load(given, (1, i + 1))
+            beta, rho = load(given, (2, i + 1)), load(given, (3, i + 1))
+            p2, s2 = 1.0 / (alpha * alpha) - p * p, 1.0 / (beta * beta) - p * p
+            p2 = where(abs(p2) < 1e-12, 1e-12, p2)
+            qp, qs, g = sqrt(abs(p2)), sqrt(s2), 2.0 * rho * beta * beta * p
             eta, r, rp, rs = rho - g * p, 1.0 / rho, 1.0 / (rho * qp), 1.0 / (rho * qs)
-            _put(table, used, EVEN, _product((g * r, r, eta * rs, -p * rs), even))
-            _put(table, used, ODD, _product((eta * rp, p * rp, -g * r, r), odd))
+            _put(table, i, EVEN, _product((g * r, r, eta * rs, -p * rs), even))
+            _put(table, i, ODD, _product((eta * rp, p * rp, -g * r, r), odd))
             even, odd = (p, qs, eta, -g * qs), (qp, -p, g * qp, eta)
-            _set_wave(table, used, P_WAVE, qp * h, step, damping)
-            _set_wave(table, used, S_WAVE, qs * h, step, damping)
-            used += 1
-        for j in range(frequencies):
-            u, n, w, t = _get(given, 5, 0)
-            a, b = (u, zero, n, zero), (w, zero, t, zero)
+            _set_wave(table, i, P_WAVE, h, p2, step, damping)
+            _set_wave(table, i, S_WAVE, h, s2, step, damping)
+        # Two more rows hold what the loop needs at either end, so that it too is in their precision.
+        lowest = _start(start, p, load(given, (1, 0)), load(given, (2, 0)), load(given, (3, 0)))
+        _put(table, ends, EVEN, even)
+        _put(table, ends, ODD, odd)
+        _put(table, ends, 8, lowest[0])
+        _put(table, ends, 12, lowest[1])
+        _put(table, ends, 16, _get(given, 4, 1))
+        if is_submerged:
+            last = given.shape[1] - 1
+            p2 = 1.0 / (load(given, (1, last)) * load(given, (1, last))) - p * p
+            _put(table, water, EVEN, (zero, zero, one, zero))
+            store(table, (water, ODD), load(given, (3, last)) / sqrt(p2))
+            _set_wave(table, water, P_WAVE, load(given, (0, last)), p2, step, damping)
+        for j in range(field.shape[1]):
+            a, b = _get(table, ends, 8), _get(table, ends, 12)
             for i in range(used):
                 a = _product(_get(table, i, EVEN), a)  # P sum, S difference
                 b = _product(_get(table, i, ODD), b)  # P difference, S sum
-                p_wave = _cross(table, i, P_WAVE, (a[0], a[1], b[0], b[1]))
-                s_wave = _cross(table, i, S_WAVE, (b[2], b[3], a[2], a[3]))
+                p_wave = _cross(table, i, P_WAVE, (a[0], a[1], b[0], b[1]), damping)
+                s_wave = _cross(table, i, S_WAVE, (b[2], b[3], a[2], a[3]), damping)
                 a = (p_wave[0], p_wave[1], s_wave[2], s_wave[3])
                 b = (p_wave[2], p_wave[3], s_wave[0], s_wave[1])
-            a, b = _product(even, a), _product(odd, b)
-            if ratio:
-                scale = -1.0 / (b[2] * b[2] + b[3] * b[3])
-                store(field, (0, j, block), (a[2] * b[2] + a[3] * b[3]) * scale)
-                store(field, (1, j, block), (a[3] * b[2] - a[2] * b[3]) * scale)
+            a, b = _product(_get(table, ends, EVEN), a), _product(_get(table, ends, ODD), b)
+            if is_submerged:
+                pressure = _cross(table, water, P_WAVE, _get(table, water, EVEN), damping)
+                re, im = _quotient(pressure)
+                re, im = re * load(table, (water, ODD)), im * load(table, (water, ODD))
+                a = (a[0], a[1], a[2] + re * b[0] - im * b[1], a[3] + re * b[1] + im * b[0])
+            if len(field) == 2:
+                re, im = _quotient(_product(_get(table, ends, 16), (a[2], a[3], b[2], b[3])))
+                store(field, (0, j, block), re)
+                store(field, (1, j, block), im)
             else:
                 for part in range(4):
                     store(field, (part, j, block), a[part])
                     store(field, (4 + part, j, block), b[part])
-    return field.reshape(field.shape[0], frequencies, blocks * WIDTH)

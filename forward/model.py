@@ -1,6 +1,6 @@
 """A stack of flat, uniform layers over a half-space, or a batch of such stacks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,37 +15,37 @@ _PROPERTIES = ("thickness", "vp", "vs", "density")
 
 
 @kernel
-def _above(
-    thickness: FloatArray, vp: FloatArray, vs: FloatArray, density: FloatArray, depth: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """A model that needs fewer layers than the others repeats its half-space, with no thickness."""
-    models, layers = vs.shape
-    last = np.zeros(models, np.int64)
+def holding(thickness: FloatArray, depth: FloatArray, layer: int, margin: float) -> np.ndarray:
+    """Each model's layer at ``depth``, or ``margin`` under the top of ``layer`` if that is deeper.
+
+    One depth may serve all.
+    """
+    models, layers = thickness.shape
+    found = np.zeros(models, np.int64)
     for i in range(models):
+        wanted = max(depth[i % depth.size], thickness[i, :layer].sum() + margin)
         base = thickness[i, 0]
-        while last[i] < layers - 1 and base <= depth[i]:
-            last[i] += 1
-            base += thickness[i, last[i]]
-    cut = np.empty((4, models, last.max() + 1))
-    for i in range(models):
-        for j in range(cut.shape[2]):
-            k = min(j, last[i])
-            cut[0, i, j] = thickness[i, j] if j < last[i] else 0.0
-            cut[1, i, j], cut[2, i, j], cut[3, i, j] = vp[i, k], vs[i, k], density[i, k]
-    return cut[0], cut[1], cut[2], cut[3]
+        while found[i] < layers - 1 and base <= wanted:
+            found[i] += 1
+            base += thickness[i, found[i]]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
 class LayeredModel:
-    """Layers from the station downward. The last is the half-space, whose thickness is ignored.
+    """Layers from the top downward. The last is the half-space, whose thickness is ignored.
 
     ``thickness`` (km), ``vp`` and ``vs`` (km/s, at 1 s) and ``density`` (g/cm³) have the shape
-    ``(layers,)`` for one model and ``(models, layers)`` for a batch. Water has ``vs = 0``.
+    ``(layers,)`` for one model and ``(models, layers)`` for a batch. Water has ``vs = 0``,
+    and a station under open water stands on the sea floor.
     ``qp`` and ``qs`` hold one value a layer for the whole batch; without them it is elastic.
 
     ``moho``, ``basement`` and ``ground`` count the layers above the Moho, above the crystalline
     crust, and above the sediment (that is, of ice and water). A gradual Moho takes up ``transition``
-    layers on each side.
+    layers on each side. ``lid`` counts the layers above the base of the lithosphere.
+
+    With ``vsh`` the layers are radially anisotropic, and ``vs`` is Vsv. Vp is the same in all directions
+    and η is 1, so only Love waves feel Vsh.
 
     >>> model = LayeredModel([30, 0], [6.2, 8.0], [3.55, 4.5], [2.75, 3.3], moho=1)
     >>> float(model.depths[model.moho])
@@ -62,14 +62,18 @@ class LayeredModel:
     basement: int = 0
     ground: int = 0
     transition: int = 0
+    vsh: FloatArray | None = field(default=None, metadata={"added": True})
+    lid: int | None = field(default=None, metadata={"added": True})
 
     def __post_init__(self) -> None:
-        for name in (*_PROPERTIES, "qp", "qs"):
+        for name in (*_PROPERTIES, "qp", "qs", "vsh"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, np.ascontiguousarray(values, dtype=np.float64))
         shape = self.vs.shape
         if not shape == self.thickness.shape == self.vp.shape == self.density.shape:
             raise ValueError("thickness, vp, vs and density must have one and the same shape")
+        if self.vsh is not None and self.vsh.shape != shape:
+            raise ValueError("vsh must have the shape of vs")
         if len(shape) > 2 or shape[-1] == 0:
             raise ValueError(f"a model has the shape (layers,) or (models, layers), not {shape}")
         if any(q is not None and q.shape != shape[-1:] for q in (self.qp, self.qs)):
@@ -79,7 +83,12 @@ class LayeredModel:
 
     def __getitem__(self, index: Any) -> Self:
         """Some models of a batch. ``model[None]`` makes one model a batch of one."""
-        return replace(self, **{name: getattr(self, name)[index] for name in _PROPERTIES})
+        return replace(self, **{name: values[index] for name, values in self._columns.items()})
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        """What each model of a batch has of its own."""
+        return {n: v for n in (*_PROPERTIES, "vsh") if (v := getattr(self, n)) is not None}
 
     @property
     def batch(self) -> Self:
@@ -105,8 +114,25 @@ class LayeredModel:
 
     def above(self, depth: FloatArray) -> "LayeredModel":
         """An elastic batch in which the layer that holds each model's ``depth`` is its half-space."""
-        model = self.batch
-        return LayeredModel(*_above(model.thickness, model.vp, model.vs, model.density, depth))
+        return self.batch._on(holding(self.batch.thickness, np.ravel(depth).astype(float), 0, 0.0))
+
+    def _on(self, bases: np.ndarray) -> "LayeredModel":
+        """The same from the layers' numbers. A shorter model repeats its half-space."""
+        index = np.minimum(np.arange(bases.max() + 1), bases[:, None])
+        thickness, vp, vs, density = (
+            np.take_along_axis(getattr(self, n), index, 1) for n in _PROPERTIES
+        )
+        return LayeredModel(thickness * (index < bases[:, None]), vp, vs, density)
+
+    @property
+    def _sea_floor(self) -> int:
+        """The first layer under the water, or 0 if there is none."""
+        vs = self.vs[0] if self.vs.ndim == 2 else self.vs
+        if np.count_nonzero(vs) == vs.size:
+            return 0
+        if (water := np.flatnonzero(vs == 0)).size > 1:
+            raise ValueError("a model takes at most one layer of water")
+        return int(water[0]) + 1
 
     def at(self, name: str, depths: FloatArray) -> FloatArray:
         """``"vp"``, ``"vs"`` or ``"density"`` at the given depths, for each model."""
@@ -128,5 +154,6 @@ class LayeredModel:
             thickness=EARTH_RADIUS * np.log1p(thickness / base),
             vp=self.vp * stretch,
             vs=self.vs * stretch,
+            vsh=None if self.vsh is None else self.vsh * stretch,
             density=self.density * np.exp(-density_exponent * np.log(stretch)),
         )

@@ -1,17 +1,21 @@
-"""The surface motion of elastic layers under a plane P wave from below.
+"""The motion at a station on elastic layers, under a plane P or SV wave from below.
 
 By reciprocity, the motion follows from the tractions that a purely down-going P and a purely
-down-going S wave of the half-space would have at the surface. The ratio R/Z needs the S wave only.
+down-going S wave of the half-space would have at the surface. A ratio of its components needs only
+the wave that is not the incident one. Under open water the station is on the sea floor.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._propagator import climb
+from ._lanes import WIDTH
+from ._propagator import DOWN_P, DOWN_S, climb
 from .model import FloatArray, LayeredModel
 
+Incident = Literal["P", "S"]
 ComplexArray = NDArray[np.complex128]
 
 
@@ -28,78 +32,72 @@ class Frequencies:
         return np.arange(self.count) * self.step - 1j * self.damping
 
 
-def _down_going(model: LayeredModel, p: FloatArray, wave: str) -> FloatArray:
-    """(U, N, W, T) of a down-going wave in the half-space."""
-    rho, vs = model.density[:, -1], model.vs[:, -1]
-    g = 2 * rho * vs**2 * p
-    if wave == "S":
-        q = np.sqrt(vs**-2 - p**2)
-        return np.array([q, -g * q, -p, rho - g * p]).T.copy()
-    q = np.sqrt(model.vp[:, -1] ** -2 - p**2)
-    return np.array([p, rho - g * p, q, g * q]).T.copy()
-
-
-def _through(
+def _climbed(
     model: LayeredModel,
-    layers: slice,
-    p: FloatArray,
-    start: FloatArray,
+    top: int,
+    bases: np.ndarray,
+    start: int,
+    extras: FloatArray,
     grid: Frequencies,
-    ratio: bool = False,
+    parts: int,
+    dtype: type = np.float64,
 ) -> FloatArray:
-    arrays = model.thickness, model.vp, model.vs, model.density
-    h, vp, vs, rho = (np.ascontiguousarray(values[:, layers]) for values in arrays)
-    column = p.reshape(-1, 1).copy()
-    parts = climb(h, vp, vs, rho, column, start, grid.step, grid.damping, grid.count, ratio)
-    return parts[..., : p.size]
+    field: FloatArray = np.empty((parts, grid.count, -(-bases.size // WIDTH), WIDTH), dtype)
+    layers = model.thickness, model.vp, model.vs, model.density
+    is_submerged = top == 1 and start >= DOWN_P
+    climb(layers, top, bases, start, is_submerged, extras, grid.step, grid.damping, field)
+    return field.reshape(parts * grid.count, -1)[:, : bases.size]
 
 
 def _field(
-    model: LayeredModel, layers: slice, p: FloatArray, start: FloatArray, grid: Frequencies
+    model: LayeredModel, top: int, base: int, p: FloatArray, start: int, grid: Frequencies
 ) -> ComplexArray:
-    """(U, N, W, T) on top of some solid layers, each as ``[frequency, model]``."""
-    parts = _through(model, layers, p, start, grid)
+    """(U, N, W, T) on top of the solid layers above ``base``, each as ``[frequency, model]``."""
+    parts = _climbed(model, top, np.full(p.size, base), start, p[:, None].copy(), grid, 8)
+    parts = parts.reshape(8, grid.count, -1)
     return parts[::2] + 1j * parts[1::2]
 
 
-def _paired(model: LayeredModel, slowness: ArrayLike) -> tuple[LayeredModel, FloatArray]:
+def paired(
+    model: LayeredModel, slowness: ArrayLike, incident: Incident
+) -> tuple[LayeredModel, FloatArray]:
     """A batch with one slowness for each model."""
     model, p = model.batch, np.asarray(slowness, dtype=float).ravel()
     if len(model.vs) == 1 and p.size > 1:
         model = model[np.zeros(p.size, dtype=int)]
-    fastest = model.vp.max(axis=1 if p.size > 1 else None)
-    if not ((p >= 0) & ~(p * fastest >= 1)).all():
+    speeds = model.vp if incident == "P" else model.vs
+    if not ((p >= 0) & ~(p * speeds.max(axis=1) >= 1)).all():
         raise ValueError(
-            f"a P wave of slowness {p.max():g} s/km cannot cross a layer with Vp "
-            f"{model.vp.max():.2f} km/s; slowness must be in s/km and not negative"
+            f"{'a P' if incident == 'P' else 'an S'} wave of slowness {p.max():g} s/km cannot cross a layer "
+            f"with V{incident.lower()} {speeds.max():.2f} km/s; slowness must be in s/km and not negative"
         )
     return model, p + np.zeros(len(model.vs))
 
 
 def surface_spectra(
-    model: LayeredModel, slowness: ArrayLike, grid: Frequencies
+    model: LayeredModel, slowness: ArrayLike, grid: Frequencies, incident: Incident = "P"
 ) -> tuple[ComplexArray, ComplexArray]:
-    """Radial and upward displacement, as ``[frequency, model]``, with direct P at time zero.
+    """Radial and upward displacement, as ``[frequency, model]``, with the direct wave at time zero.
 
-    The incident wave has unit amplitude. One layer may be water, on top or under ice. The motion
-    is always that of the model's top, so under open water it is not the sea floor's.
+    The incident wave has unit amplitude. One layer may be water, on top or under ice.
     """
-    model, p = _paired(model, slowness)
-    water = np.flatnonzero(model.vs[0] == 0)
-    if water.size > 1:
-        raise ValueError("the plane-wave response takes at most one layer of water")
-    if water.size:  # at zero frequency nothing holds floating ice in place
-        grid = replace(grid, damping=max(grid.damping, 1e-7))
-    rock = slice(water[0] + 1 if water.size else 0, -1)
-    from_p, from_s = (_field(model, rock, p, _down_going(model, p, w), grid) for w in "PS")
-    if water.size:
-        from_p, from_s = _above_water(model, int(water[0]), p, from_p, from_s, grid)
-    q = np.sqrt(model.vp**-2 - p[:, None] ** 2)
-    delay = np.sum(q[:, :-1] * model.thickness[:, :-1], axis=1)
-    source = 2 * model.density[:, -1] * q[:, -1] * model.vp[:, -1]
+    model, p = paired(model, slowness, incident)
+    top, last = model._sea_floor, model.layers - 1
+    if top > 1 and not grid.damping:  # at zero frequency nothing holds floating ice in place
+        grid = replace(grid, damping=1e-7)
+    from_p, from_s = (_field(model, top, last, p, start, grid) for start in (DOWN_P, DOWN_S))
+    if top > 1:
+        if incident == "S":
+            raise ValueError("an S wave does not reach a station on floating ice")
+        from_p, from_s = _above_water(model, top - 1, p, from_p, from_s, grid)
+    crossed = np.s_[:, int(top == 1) :]
+    speeds, other = (model.vp, from_s) if incident == "P" else (model.vs, -from_p)
+    q = np.sqrt(speeds[crossed] ** -2 - p[:, None] ** 2)
+    delay = np.sum(q[:, :-1] * model.thickness[crossed][:, :-1], axis=1)
+    source = 2 * model.density[:, -1] * q[:, -1] * speeds[:, -1]
     scale = source * np.exp(1j * grid.omega[:, None] * delay)
     scale /= from_p[1] * from_s[3] - from_p[3] * from_s[1]
-    return -from_s[1] * scale, from_s[3] * scale
+    return -other[1] * scale, other[3] * scale
 
 
 def _above_water(
@@ -124,17 +122,33 @@ def _above_water(
         cos * normal + sin * impedance * vertical,
         cos * vertical + sin * normal / impedance,
     )
-    slip, pressed, lifted, sheared = (
-        _field(model, slice(0, water), p, np.tile(unit, (p.size, 1)), grid) for unit in np.eye(4)
-    )
-    return normal * pressed + vertical * lifted, slip if water else sheared
+    slip, pressed, lifted = (_field(model, 0, water, p, unit, grid) for unit in range(3))
+    return normal * pressed + vertical * lifted, slip
 
 
-def spectral_ratio(model: LayeredModel, slowness: ArrayLike, grid: Frequencies) -> FloatArray:
-    """R/Z as ``[real parts then imaginary parts, model]``."""
-    model, p = _paired(model, slowness)
-    if (model.vs[0] == 0).any():
-        radial, vertical = surface_spectra(model, p, grid)
-        return np.concatenate([(radial / vertical).real, (radial / vertical).imag])
-    parts = _through(model, slice(0, -1), p, _down_going(model, p, "S"), grid, ratio=True)
-    return parts.reshape(2 * grid.count, p.size)
+def rays(slowness: ArrayLike, incidence: ArrayLike = 0.0, incident: Incident = "P") -> FloatArray:
+    """What ``spectral_ratio`` needs of each ray: rows of slowness, and how Q and L mix N and T."""
+    p, angle = np.broadcast_arrays(np.ravel(slowness), np.radians(incidence).ravel())
+    q, along = (-np.cos(angle), -np.sin(angle)), (-np.sin(angle), np.cos(angle))
+    return np.column_stack([p, *q, *along] if incident == "P" else [p, *along, *q])
+
+
+def spectral_ratio(
+    model: LayeredModel,
+    ray: FloatArray,
+    grid: Frequencies,
+    incident: Incident = "P",
+    bases: np.ndarray | None = None,
+    dtype: type = np.float64,
+) -> FloatArray:
+    """Q/L of P or L/Q of S, as ``[real parts then imaginary parts, model]``, for a batch.
+
+    ``bases`` are the layers that serve as the models' half-spaces.
+    """
+    bases = np.full(len(model.vs), model.layers - 1) if bases is None else bases
+    if (top := model._sea_floor) <= 1:
+        start = DOWN_S if incident == "P" else DOWN_P
+        return _climbed(model, top, bases, start, ray, grid, 2, dtype)
+    radial, up = surface_spectra(model._on(bases), ray[:, 0], grid, incident)
+    ratio = (ray[:, 2] * up - ray[:, 1] * radial) / (ray[:, 4] * up - ray[:, 3] * radial)
+    return np.concatenate([ratio.real, ratio.imag]).astype(dtype)

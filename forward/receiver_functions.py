@@ -1,48 +1,82 @@
-"""Synthetic R/Z receiver functions."""
+"""Synthetic receiver functions."""
+
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .model import FloatArray, LayeredModel
-from .plane_wave import Frequencies, spectral_ratio
+from .plane_wave import Frequencies, Incident, paired, rays, spectral_ratio
+
+Quality = Literal["full", "quick", "rough"]
+
+# The transform's period over the span of the times, and its least in s; the e-foldings of damping
+# over that period; and those of the Gaussian at the cut-off. S has arrivals on both sides of time
+# zero, so it cannot be damped.
+_TRANSFORMS = {
+    ("P", "full"): (8, 800, 6.0, 16.0),
+    ("P", "quick"): (1.3, 0, 7.5, 11.0),
+    ("P", "rough"): (1.15, 0, 5.0, 8.0),
+    ("S", "full"): (8, 800, 0.0, 16.0),
+    ("S", "quick"): (2.0, 120, 0.0, 7.0),
+    ("S", "rough"): (2.0, 80, 0.0, 4.5),
+}
+_DEEPEST_S = 410.0  # km; evanescent P from further down would overflow
 
 
 class ReceiverFunctions:
-    """Predicts receiver functions at fixed times, in s after direct P.
+    """Predicts receiver functions at fixed times, in s from the direct wave.
 
     The spectrum is summed straight onto those times, using only the frequencies that the Gaussian
-    passes. ``quick`` takes the shortest transform that strong damping allows. That is exact to
+    passes. ``"quick"`` takes the shortest transform that strong damping allows. That is exact to
     1e-3 of direct P as long as the receiver function is causal, which it is unless sediment
-    rings on the vertical component too. ``synthesis`` turns a spectrum into the trace, and
-    ``slopes`` into its derivative in time.
+    rings on the vertical component too. ``"rough"`` only guides a sampler's proposals.
+    ``synthesis`` turns a spectrum into the trace, and ``slopes`` into its derivative in time.
     """
 
-    def __init__(self, times: ArrayLike, gauss: float, *, quick: bool = False) -> None:
+    def __init__(
+        self, times: ArrayLike, gauss: float, quality: Quality = "full", phase: Incident = "P"
+    ) -> None:
         times = np.asarray(times, dtype=float).ravel()
         if not gauss > 0:
             raise ValueError(f"the Gaussian width must be positive, not {gauss}")
-        span = max(times.max(), 0) - min(times.min(), -3 / gauss)
-        # wrap: e-foldings of damping over one period. floor: those of the Gaussian at the cut-off.
-        period, wrap, floor = (1.3 * span, 7.5, 11.0) if quick else (max(8 * span, 800), 6.0, 16.0)
-        step = 2 * np.pi / period
+        if phase not in get_args(Incident):
+            raise ValueError(f'phase must be "P" or "S", not {phase!r}')
+        spans, least, wrap, floor = _TRANSFORMS[phase, quality]
+        period = max(spans * (max(times.max(), 0) - min(times.min(), -3 / gauss)), least)
+        step, sense = 2 * np.pi / period, 1 if phase == "P" else -1
         self.grid = Frequencies(step, int(2 * gauss * np.sqrt(floor) / step) + 2, wrap / period)
-        omega = self.grid.omega
-        weights = np.exp(1j * np.outer(times, omega) - (omega / (2 * gauss)) ** 2)
-        weights *= step / (np.sqrt(np.pi) * gauss)  # a unit spike has peak 1
+        self.phase, omega = phase, self.grid.omega
+        weights = np.exp(1j * np.outer(sense * times, omega) - (omega / (2 * gauss)) ** 2)
+        weights *= sense * step / (np.sqrt(np.pi) * gauss)  # a unit spike has peak 1
         weights[:, 0] /= 2
         self.synthesis, self.slopes = (
-            np.hstack([w.real, -w.imag]).T for w in (weights, 1j * omega * weights)
+            np.hstack([w.real, -w.imag]).T for w in (weights, 1j * sense * omega * weights)
         )
 
-    def __call__(self, model: LayeredModel, slowness: ArrayLike) -> FloatArray:
+    def __call__(
+        self, model: LayeredModel, slowness: ArrayLike, incidence: ArrayLike = 0.0
+    ) -> FloatArray:
         """Amplitudes as ``[model, time]``."""
-        return spectral_ratio(model, slowness, self.grid).T @ self.synthesis
+        model = model if self.phase == "P" else model.above(np.array([_DEEPEST_S]))
+        model, p = paired(model, rays(slowness, incidence)[:, 0], self.phase)
+        spectra = spectral_ratio(model, rays(p, incidence, self.phase), self.grid, self.phase)
+        return spectra.T @ self.synthesis
 
 
 def receiver_function(
-    model: LayeredModel, times: ArrayLike, slowness: ArrayLike = 0.06, gauss: float = 2.5
+    model: LayeredModel,
+    times: ArrayLike,
+    slowness: ArrayLike = 0.06,
+    gauss: float = 2.5,
+    *,
+    phase: Incident = "P",
+    incidence: ArrayLike = 0.0,
 ) -> FloatArray:
-    """The elastic R/Z receiver function at ``times``, in s after direct P.
+    """The elastic receiver function at ``times``, in s from the direct wave.
+
+    That of P is R/Z. That of S is Z/R with time and sign reversed. With an ``incidence``, the angle
+    of L from the vertical in degrees, they are Q/L and L/Q.
 
     The filter is exp(-ω²/4a²) with a = ``gauss``, and a unit spike has peak 1. Give one model and
     any number of slownesses in s/km, or a batch with one slowness for all or one for each.
@@ -51,6 +85,6 @@ def receiver_function(
     >>> receiver_function(rock, [0.0], slowness=0.06).round(3)
     array([0.45])
     """
-    traces = ReceiverFunctions(times, gauss)(model, slowness)
-    shape = np.broadcast_shapes(model.vs.shape[:-1], np.shape(slowness))
+    traces = ReceiverFunctions(times, gauss, phase=phase)(model, slowness, incidence)
+    shape = np.broadcast_shapes(model.vs.shape[:-1], np.shape(slowness), np.shape(incidence))
     return traces.reshape(shape + np.shape(times))

@@ -1,4 +1,4 @@
-"""Phase velocity, group velocity and ellipticity of Rayleigh and Love waves."""
+"""Phase velocity, group velocity, ellipticity and amplification of Rayleigh and Love waves."""
 
 from collections.abc import Sequence
 from typing import Literal, get_args
@@ -11,18 +11,28 @@ from ._modes import one_mode
 from .model import FloatArray, LayeredModel
 
 Wave = Literal["rayleigh", "love"]
-Kind = Literal["phase", "group", "ellipticity"]
+Kind = Literal["phase", "group", "ellipticity", "amplification"]
 Backend = Literal["numba", "disba"]
 
+RATIOS = "ellipticity", "amplification"  # the kinds that are not velocities
 _KINDS = get_args(Kind)
 _DENSITY_EXPONENT = {"rayleigh": 2.275, "love": 5.0}  # of earth flattening (Biswas 1972)
+
+
+def _isotropic_twin(model: LayeredModel) -> LayeredModel:
+    """The isotropic model that has just the same Love waves (Anderson 1962)."""
+    if model.vsh is None:
+        return model
+    ratio = np.divide(model.vsh, model.vs, out=np.ones(model.vs.shape), where=model.vs > 0)
+    return LayeredModel(model.thickness * ratio, model.vp * ratio, model.vsh, model.density / ratio)
 
 
 class SurfaceWaves:
     """Predicts several curves of one wave and mode, which share the search for roots.
 
     ``curves`` pairs each kind with its periods, in s and in any order. Calling the object on a
-    batch gives one ``(models, periods)`` array for each curve.
+    batch gives one ``(models, periods)`` array for each curve. An amplification is not yet divided by
+    that of a reference.
     """
 
     def __init__(
@@ -40,8 +50,9 @@ class SurfaceWaves:
         for value, allowed in choices:
             if value not in get_args(allowed):
                 raise ValueError(f"{value!r} is not one of {', '.join(get_args(allowed))}")
-        if wave == "love" and "ellipticity" in self._kinds:
-            raise ValueError("only Rayleigh waves have an ellipticity")
+        self._ratios = [kind for kind in self._kinds if kind in RATIOS]
+        if wave == "love" and self._ratios:
+            raise ValueError(f"only Rayleigh waves have an {self._ratios[0]}")
         periods = [np.asarray(values, dtype=float).ravel() for _, values in curves]
         self._periods = np.unique(np.concatenate(periods))
         if mode < 0 or not np.all(np.isfinite(self._periods) & (self._periods > 0)):
@@ -49,17 +60,16 @@ class SurfaceWaves:
         self._columns = [np.searchsorted(self._periods, values) for values in periods]
         self._wants_group = np.zeros(self._periods.size)
         for kind, columns in zip(self._kinds, self._columns, strict=True):
-            self._wants_group[columns] += kind == "group"
+            self._wants_group[columns] += kind in ("group", "amplification")
         self._wave, self._mode, self._backend = wave, mode, backend
         self._spherical, self._attenuation = spherical, attenuation
 
     def __call__(self, model: LayeredModel) -> list[FloatArray]:
         model = model.batch
-        water = model.vs[:1] == 0
-        if water[:, 1:].any():
+        top = model._sea_floor
+        if top > 1 and (self._backend == "disba" or self._ratios):
             raise ValueError(
-                "dispersion cannot be computed with water below the top layer, as under a "
-                "floating ice shelf; leave the dispersion curves out"
+                "under floating ice only phase and group velocities can be computed, and not by disba"
             )
         loss = np.zeros((2, model.layers))
         for inverse, q in zip(loss, (model.qp, model.qs), strict=True):
@@ -67,15 +77,20 @@ class SurfaceWaves:
                 inverse[:] = 1 / q
         if self._spherical:
             model = model.flattened(_DENSITY_EXPONENT[self._wave])
+        if self._wave == "love":
+            model = _isotropic_twin(model)
 
-        values = np.full((3, len(model.vs), self._periods.size), np.nan)
-        if self._backend == "numba" and not water.any():
+        values = np.full((4, len(model.vs), self._periods.size), np.nan)
+        if self._backend == "numba" or top or "amplification" in self._kinds:
             layers = model.thickness, model.vp, model.vs, model.density
-            love = self._wave == "love"
-            values = one_mode(*layers, loss, self._periods, self._wants_group, love, self._mode)
-            # An overtone can be all but still at the surface, so its H/V is left to disba.
-            if self._mode:
-                values[2][np.isfinite(values[2])] = np.nan
+            wave = self._wave == "love", self._mode, top
+            values = one_mode(*layers, loss, self._periods, self._wants_group, *wave)
+        # disba has no amplitudes, no ice shelf, and no H/V of the sea floor.
+        others = () if top > 1 else _KINDS[: 2 if top else 3]
+        if self._backend == "disba":
+            values[: len(others)] = np.nan
+        elif self._mode and not top:  # an overtone can be all but still at the surface
+            values[2][np.isfinite(values[2])] = np.nan
 
         curves = []
         for kind, columns in zip(self._kinds, self._columns, strict=True):
@@ -84,7 +99,7 @@ class SurfaceWaves:
             if np.isfinite(found.sum()):
                 curves.append(found)
                 continue
-            for row in np.flatnonzero(np.isnan(found).any(axis=1)):
+            for row in np.flatnonzero(np.isnan(found).any(axis=1) & (kind in others)):
                 missing = np.unique(columns[np.isnan(known[row, columns])])
                 known[row, missing] = disba_curve(
                     model[row], loss, self._periods[missing], self._wave, kind, self._mode
@@ -104,8 +119,12 @@ def dispersion(
     spherical: bool = True,
     attenuation: bool = True,
     backend: Backend = "numba",
+    reference: LayeredModel | None = None,
 ) -> FloatArray:
     """Velocity in km/s, or H/V, at each period in s. It is NaN where the mode does not exist.
+
+    An ``"amplification"`` is the vertical amplitude over that on the model ``reference``, at an equal
+    flux of energy. Under floating ice the modes are those of the sea floor, and not the plate's own.
 
     The ``"numba"`` back end hands to disba whatever it does not cover or cannot verify.
 
@@ -116,4 +135,7 @@ def dispersion(
     solver = SurfaceWaves(
         [(kind, periods)], wave, mode, spherical=spherical, attenuation=attenuation, backend=backend
     )
-    return solver(model)[0].reshape(model.vs.shape[:-1] + np.shape(periods))
+    if (kind == "amplification") != (reference is not None):
+        raise ValueError("an amplification needs a reference model, and nothing else takes one")
+    values = solver(model)[0] / (solver(reference)[0] if reference else 1)
+    return values.reshape(model.vs.shape[:-1] + np.shape(periods))

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 
+from ._rock import Points, match_ratio
 from .ranges import PriorError, Range
 from .rules import DENSITY_RULES, VP_RULES
 from .shapes import rough_modes, weights
@@ -54,56 +54,6 @@ def _check_stack(units: Sequence[Unit]) -> None:
                 )
     if roles.count("water") > 1 or roles.count("moho") > 1:
         raise PriorError("a prior takes at most one unit of water and one Moho transition")
-
-
-@kernel
-def _polynomial(c: FloatArray, x: FloatArray) -> FloatArray:
-    """Quartics ``c[power, place]`` of ``x[model, place]``."""
-    total = np.empty_like(x)
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            v = x[i, j]
-            total[i, j] = c[0, j] + v * (c[1, j] + v * (c[2, j] + v * (c[3, j] + v * c[4, j])))
-    return total
-
-
-@kernel
-def _match_ratio(
-    thickness: FloatArray, vp: FloatArray, vs: FloatArray, ratio: FloatArray, first: int, end: int
-) -> None:
-    """Scale Vp in some layers, so that their S time over their P time is just ``ratio``."""
-    for i in range(len(vp)):
-        p_time = s_time = 1e-300
-        for j in range(first, end):
-            p_time += thickness[i, j] / vp[i, j]
-            s_time += thickness[i, j] / vs[i, j]
-        for j in range(first, end):
-            vp[i, j] *= ratio[i] * p_time / s_time
-
-
-class _Points:
-    """Vp, Vs and density at fixed places in the units, for a batch of free parameters."""
-
-    def __init__(self, columns: Sequence[dict[str, FloatArray]], free: FloatArray) -> None:
-        table = {key: np.concatenate([column[key] for column in columns]) for key in columns[0]}
-        self._velocity, self._ratio = (table["velocity"] @ free).T, (table["ratio"] @ free).T
-        self._factor = (table["factor"] @ free).T
-        self._vp, self._density = table["vp"].T.copy(), table["density"].T.copy()
-        self._is_p, self._is_poisson, self._is_water = (
-            np.flatnonzero(table[key]) for key in ("is_p", "is_poisson", "is_water")
-        )
-
-    def __call__(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        vs, ratio = values @ self._velocity, values @ self._ratio
-        if self._is_poisson.size:
-            poisson = ratio[:, self._is_poisson]
-            ratio[:, self._is_poisson] = np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
-        if self._is_p.size:
-            vs[:, self._is_p] /= ratio[:, self._is_p]
-        vp = ratio * vs + _polynomial(self._vp, vs) * (values @ self._factor)
-        if self._is_water.size:
-            vs[:, self._is_water] = 0
-        return vp, vs, _polynomial(self._density, vs)
 
 
 class Layout:
@@ -210,7 +160,7 @@ class Layout:
         self._same_unit = (
             np.array([[a is b for a in owners] for b in owners], float) if is_free else None
         )
-        self._layers = _Points(columns, self._to_free)
+        self._layers = Points(columns, self._to_free)
         self._qp, self._qs = (
             np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs")
         )
@@ -236,7 +186,7 @@ class Layout:
                 self._jumps.append(
                     f"Vs and density jump upward from {self._units[j].name} to {unit.name}"
                 )
-        self._sides = _Points(sides, self._to_free) if sides else None
+        self._sides = Points(sides, self._to_free) if sides else None
         self.constraints = [name for name, _ in self._rising] + self._jumps
         self._margins = np.dot([form for _, form in self._rising], self._to_free).T
 
@@ -248,7 +198,7 @@ class Layout:
         markers = self._moho, self._basement, self._ground, self._transition
         vp, vs, density = self._layers(values)
         for first, end, ratio in self._graded:
-            _match_ratio(thickness, vp, vs, values @ ratio, first, end)
+            match_ratio(thickness, vp, vs, values @ ratio, first, end)
         return LayeredModel(thickness, vp, vs, density, self._qp, self._qs, *markers)
 
     def holds(self, values: FloatArray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 
 from ._layout import Layout, parameter_names
@@ -17,6 +18,30 @@ from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, unknown
 
 _TRIAL = 20_000  # draws between the bounds, to learn what share the constraints allow
 _LEAST_SHARE = 2e-4  # under this share a prior counts as nearly empty
+
+
+@kernel
+def _floored(points: FloatArray, floor: FloatArray) -> FloatArray:
+    values = np.ones((len(points), floor.size + 1))
+    for i in range(len(points)):
+        for j in range(floor.size):
+            values[i, j] = max(points[i, j], floor[j])
+    return values
+
+
+@kernel
+def _log_density(points: FloatArray, ranges: FloatArray, holds: np.ndarray) -> FloatArray:
+    """Unscaled. The rows of ``ranges`` are the lows, the highs, the means and one over the sds."""
+    density = np.empty(len(points))
+    for i in range(len(points)):
+        total, is_inside = 0.0, True
+        for j in range(ranges.shape[1]):
+            total -= 0.5 * ((points[i, j] - ranges[2, j]) * ranges[3, j]) ** 2
+            is_inside &= ranges[0, j] <= points[i, j] <= ranges[1, j]
+        for j in range(holds.shape[1]):
+            is_inside &= holds[i, j]
+        density[i] = total if is_inside else -np.inf
+    return density
 
 
 class Prior:
@@ -39,20 +64,22 @@ class Prior:
         if not self.names:
             raise PriorError("every parameter is fixed, so there is nothing to sample")
         free = [self.ranges[name] for name in self.names]
-        self.low, self.high, self._mean, self._sd = (
-            np.array([getattr(item, key) for item in free], dtype=float)
-            for key in ("low", "high", "mean", "sd")
-        )
+        self._table = np.array([(r.low, r.high, r.mean, 1 / r.sd) for r in free]).T.copy()
+        self.low, self.high = self._table[:2]
         self._log_volume = sum(item.log_volume for item in free)
         self._refuse_if_empty()
 
     def __repr__(self) -> str:
         return f"<Prior {self.name!r} with {len(self.names)} free parameters>"
 
+    def _rows(self, points: ArrayLike) -> FloatArray:
+        rows = np.array(points, float, order="C", ndmin=2)
+        if rows.shape[1:] != self.low.shape:
+            raise ValueError(f"a point of the prior {self.name!r} has {self.low.size} values")
+        return rows
+
     def _values(self, points: FloatArray) -> FloatArray:
-        values = np.ones((len(points), len(self.names) + 1))
-        values[:, :-1] = np.maximum(points, self._layout.floor)
-        return values
+        return _floored(points, self._layout.floor)
 
     def _unconstrained(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
         """Draws between the bounds, and which constraints each one meets."""
@@ -86,12 +113,8 @@ class Prior:
 
     def log_density(self, points: ArrayLike) -> FloatArray:
         """For each point; -inf outside the prior. Subtract ``log_share`` to normalise it."""
-        points = np.atleast_2d(points)
-        inside = ((points >= self.low) & (points <= self.high)).all(axis=1)
-        inside &= self._layout.holds(self._values(points)).all(axis=1)
-        distance = (points - self._mean) / self._sd
-        density = -0.5 * np.einsum("ij,ij->i", distance, distance) - self._log_volume
-        return np.where(inside, density, -np.inf)
+        holds = self._layout.holds(self._values(points := self._rows(points)))
+        return _log_density(points, self._table, holds) - self._log_volume
 
     @cached_property
     def log_share(self) -> tuple[float, float]:
@@ -104,7 +127,7 @@ class Prior:
 
     def models(self, points: ArrayLike) -> LayeredModel:
         """The batch of layered models for these points."""
-        return self._layout.models(self._values(np.atleast_2d(points)))
+        return self._layout.models(self._values(self._rows(points)))
 
     def with_bounds(self, bounds: Mapping[str, Any]) -> "Prior":
         """A copy with new ranges: a number, ``[low, high]`` or ``{"mean": ..., "sd": ...}`` each.

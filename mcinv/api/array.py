@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.files import MAX_ARRAY_FILES, PathLike, safe_name, write_file, write_json
+from mcinv.formats.files import MAX_ARRAY_FILES, PathLike, require_distinct, safe_name, write_file
 from mcinv.formats.outputs import Output
 from mcinv.formats.station_writer import survey_text
-from mcinv.formats.stored import Finished, ProcessingLog
+from mcinv.formats.stored import ProcessingLog
 from mcinv.processing.holdings import by_station, records
 from mcinv.processing.presets import CODA_PRESETS, NOISE_PRESETS, RF_PRESETS, recipe_from
 from mcinv.runtime.fingerprint import fingerprint
-from mcinv.survey.batch import run_each
+from mcinv.survey.batch import once, run_each
 from mcinv.survey.outcomes import Row
 
 from .coda import autocorrelate_coda
@@ -32,21 +32,15 @@ _FILES = "events", "inventory", "dispersion"
 
 
 def _process(kind: str, paths: list[Path], folder: Path, options: dict[str, Any], row: Row) -> None:
-    """The marker is written last. It holds a digest of the input, and the names of the results."""
     sources = [*paths, *(options[key] for key in _FILES if key in options)]
     stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in sources]
-    key, marker = fingerprint(stamps, options, version("mcinv")), folder / f"done-{kind}.json"
-    claim = Output(folder, "done", stem=kind)
-    try:
-        done = Finished.read(marker)
-        row["reused"] = done.fingerprint == key and Output(folder, kind).holds(done.files)
-    except InputError:
-        row["reused"] = False
-    if not (row["reused"] and (folder / "station.toml").exists()):
-        _KINDS[kind][0](paths, folder, jobs=1, **options)
-        with claim.staged() as scratch:
-            done = Finished(fingerprint=key, files=Output(folder, kind).own())
-            write_json(scratch / marker.name, done.content())
+    row["reused"] = once(
+        Output(folder, kind),
+        kind,
+        fingerprint(stamps, options, version("mcinv")),
+        partial(_KINDS[kind][0], paths, folder, jobs=1, **options),
+        (folder / "station.toml").exists(),
+    )
     log = ProcessingLog.read(folder / ("rf.json" if kind == "rf" else "autocorr.json"))
     row |= {"accepted": len(log.accepted), "reliable": "", "reason": "; ".join(log.warnings)}
 
@@ -82,8 +76,7 @@ def process_array(
     paths = [path.absolute() for path in records(waveforms, folder, remarks, MAX_ARRAY_FILES)]
     if not (stations := by_station(paths, select, remarks)):
         raise InputError(f"{paths[0].parent}: holds no seismogram" + f" of {select}" * bool(select))
-    if len({safe_name(name).lower() for name in stations}) < len(stations):
-        raise InputError(f"{paths[0].parent}: two stations' names differ only in case or signs")
+    require_distinct(stations, paths[0].parent)
     table, tasks = Output(folder, "array", stem=kind), {}
     for name, (files, pattern) in stations.items():
         place = folder / "stations" / safe_name(name)
@@ -94,4 +87,4 @@ def process_array(
     if not (folder / "survey.toml").exists():
         with Output(folder, "init", stem="survey").staged() as scratch:
             write_file(scratch / "survey.toml", survey_text("stations/*/station.toml"))
-    return Survey(folder, sum(row.get("reused", False) for row in rows), rows, remarks)
+    return Survey(folder, rows, remarks)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.discovery import Found, discover, files_under
-from mcinv.formats.files import PathLike, safe_name, write_file
+from mcinv.formats.files import PathLike, require_distinct, safe_name, write_file
 from mcinv.formats.outputs import Output
 from mcinv.formats.station_writer import commented, survey_text, toml_table
 
@@ -69,8 +69,7 @@ def _texts(folder: Path) -> dict[str, str]:
             )
             for name, own in stations.items()
         }
-        if len({name.lower() for name in texts}) < len(stations):
-            raise InputError(f"{folder}: two stations' names differ only in case or signs")
+        require_distinct(stations, folder)
         head = f"# {len(stations)} stations: {some_of(list(map(ascii, sorted(stations))), 10)}\n"
         return texts | {
             "survey.toml": "\n".join([head + survey_text(f"{_STATIONS}/*.toml"), *notes])

@@ -100,12 +100,14 @@ def _sample(
         show(text, fraction)
 
     if settings["sampler"] == "wu2024":
+        scores = partial(paper_scores, target)
+        adopt = partial(recipe.adopted, target, scores)
         return recipe.run_recipe(
             target,
-            partial(paper_scores, target),
+            scores,
             step_sizes(target.prior),
             settings["seed"],
-            checkpoint.load(recipe.RecipeState) if checkpoint else recipe.RecipeState(),
+            checkpoint.load(recipe.RecipeState, adopt) if checkpoint else recipe.RecipeState(),
             lambda state: after(
                 state, f"Step {state.steps} of {recipe.STEPS}", state.steps / recipe.STEPS
             ),
@@ -130,7 +132,9 @@ def _sample(
         after(state, text, 0.3 + 0.7 * min(state.ess / chains.wanted_ess, 1))
 
     show(f"Annealing {settings['chains']} chains", 0)
-    return chains.run(jobs, checkpoint.load(State) if checkpoint else None, after_round)
+    return chains.run(
+        jobs, checkpoint.load(State, chains.adopted) if checkpoint else None, after_round
+    )
 
 
 def invert(
@@ -180,9 +184,10 @@ def invert(
         if output is not None:
             claim = Output(output, "posterior", remarks.sources, report)
             # Likelihood values stand in for what cannot be hashed: the code, and a user's terms.
-            stated = {key: value for key, value in settings.items() if key != "errors"}
-            probe = target.log_likelihood(target.draw(16))
-            checkpoint = Checkpoint(claim.folder, fingerprint(station, target.prior, stated, probe))
+            probe = [f"{value:.5g}" for value in target.log_likelihood(target.draw(16))]
+            checkpoint = Checkpoint(
+                claim.folder, fingerprint(station, target.prior, settings, probe)
+            )
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
             record = assemble(station, target, draws, settings, remarks)

@@ -13,11 +13,11 @@ from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.netcdf import read_attributes
 from mcinv.formats.outputs import Output
-from mcinv.formats.stored import Finished, Profile, Summary
+from mcinv.formats.stored import Profile, Summary
 from mcinv.posterior.record import Record
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.simulation.stations import demo_model, simulate
-from mcinv.survey.batch import Task, run_each
+from mcinv.survey.batch import Task, once, run_each
 from mcinv.survey.outcomes import Row, columns_of
 from mcinv.survey.plan import Job, Regional, read_survey, station_of
 from mcinv.survey.profiles import profile
@@ -30,12 +30,16 @@ _LISTED = 20  # stations that a printed survey describes
 
 @dataclass(frozen=True, repr=False)
 class Survey:
-    """The outcome for each station of an array. ``reused`` counts the stations that were already done."""
+    """The outcome for each station of an array."""
 
     folder: Path
-    reused: int
     _rows: list[Row]
     _remarks: Remarks
+
+    @property
+    def reused(self) -> int:
+        """The number of stations that were already done."""
+        return sum(row.get("reused", False) for row in self._rows)
 
     def summary(self) -> Any:
         """stations.csv as a pandas table."""
@@ -123,22 +127,13 @@ def _invert(
 def _stack(
     job: Job, regional: Regional, folder: Path, settings: dict[str, Any], report: bool, row: Row
 ) -> None:
-    station = _placed(job, regional, row)
-    claim, key = (
+    station = _placed(job, regional.without_data(), row)
+    row["reused"] = once(
         Output(folder, "stack", station._sources, report),
+        "hk",
         fingerprint(station, settings, report, version("mcinv")),
+        partial(hk_stack, station, output=folder, report=report, **settings),
     )
-    try:
-        done = Finished.read(folder / "done-hk.json")
-        row["reused"] = done.fingerprint == key and claim.holds(done.files)
-    except InputError:
-        row["reused"] = False
-    if not row["reused"]:
-        hk_stack(station, output=folder, report=report, **settings)
-        with Output(folder, "done", stem="hk").staged() as scratch:
-            write_json(
-                scratch / "done-hk.json", Finished(fingerprint=key, files=claim.own()).content()
-            )
     row |= _verdict(Summary.read(folder / "summary.json"))
 
 
@@ -157,25 +152,24 @@ def _claimed(
     output: PathLike,
     maps: Sequence[PathLike],
     work: Callable[..., None],
+    stems: dict[str, str],
     settings: dict[str, Any],
     report: bool,
 ) -> tuple[dict[str, Task], Output, Remarks]:
-    """Each station's task, once all the names that they will write are seen to be free."""
+    """Each station's task, once all the names that they will write are seen to be free.
+
+    ``stems`` has the purposes for which a task writes.
+    """
     remarks = Remarks()
     todo, regional = read_survey(Path(survey), remarks, maps)
     folder, tasks = Path(output).absolute(), dict[str, Task]()
     table = Output(folder, "survey", remarks.sources | {job.path for job in todo})
     for job in todo:
         place = folder / "stations" / safe_name(job.name)
-        for purpose in ("posterior", "profile") if work is _invert else ("stack", "done"):
-            Output(place, purpose, report=report, stem="hk" * (purpose == "done"))
-        stacked = regional.without_data() if work is _stack else regional
-        tasks[job.name] = partial(work, job, stacked, place, settings, report)
+        for purpose, stem in stems.items():
+            Output(place, purpose, report=report, stem=stem)
+        tasks[job.name] = partial(work, job, regional, place, settings, report)
     return tasks, table, remarks
-
-
-def _survey(folder: Path, rows: list[Row], remarks: Remarks) -> Survey:
-    return Survey(folder, sum(row.get("reused", False) for row in rows), rows, remarks)
 
 
 def run_survey(
@@ -198,10 +192,12 @@ def run_survey(
     """
     require_whole(seed=seed, jobs=jobs, max_steps=max_steps)
     settings = {"seed": int(seed), "max_steps": max_steps}
-    tasks, table, remarks = _claimed(survey, output, maps, _invert, settings, report)
+    tasks, table, remarks = _claimed(
+        survey, output, maps, _invert, {"posterior": "", "profile": ""}, settings, report
+    )
     if scheduler is None:  # compile once, not in every worker
         prepare(simulate(demo_model(), events=4), None, ())
-    return _survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
+    return Survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
 
 
 def hk_survey(
@@ -215,8 +211,10 @@ def hk_survey(
     **options: Any,
 ) -> Survey:
     """``hk_stack`` with these ``options`` at every station, in the manner of ``run_survey``."""
-    tasks, table, remarks = _claimed(survey, output, (), _stack, options, report)
-    return _survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
+    tasks, table, remarks = _claimed(
+        survey, output, (), _stack, {"stack": "", "done": "hk"}, options, report
+    )
+    return Survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
 
 
 def check_survey(
@@ -225,4 +223,4 @@ def check_survey(
     """``check`` at every station, in the manner of ``run_survey``. Nothing is written."""
     todo, regional = read_survey(Path(survey), remarks := Remarks())
     tasks = {job.name: partial(_check, job, regional) for job in todo}
-    return _survey(Path(survey).parent, run_each(tasks, None, jobs, scheduler, progress), remarks)
+    return Survey(Path(survey).parent, run_each(tasks, None, jobs, scheduler, progress), remarks)

@@ -36,6 +36,11 @@ class DispersionCurve:
     def name(self) -> str:
         return f"{self.wave}_{self.kind}" + (f"_mode{self.mode}" if self.mode else "")
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it can be interpolated between a few periods."""
+        return self.kind in ("phase", "group") and self.mode == 0
+
 
 @dataclass(frozen=True, eq=False)
 class Traces:

@@ -3,6 +3,8 @@
 import io
 import logging
 import zipfile
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,39 +17,63 @@ from .stored import FORMAT_VERSION
 
 State = TypeVar("State")
 _log = logging.getLogger("mcinv")
+_DAMAGE = OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile
+
+
+def _read(path: Path, kind: type[State]) -> tuple[State, bool]:
+    with np.load(path, allow_pickle=False) as file:
+        values = {key: file[key].item() if not file[key].ndim else file[key] for key in file}
+    if (version := values.pop("format_version")) != FORMAT_VERSION:
+        raise ValueError(f"its format version is {version}")
+    is_named = values.pop("is_named", False)
+    return kind(**values), is_named
 
 
 class Checkpoint:
-    """A file in ``folder`` whose name holds the fingerprint of the run's inputs."""
+    """A file in ``folder`` whose name holds the fingerprint of the run's inputs.
+
+    The first release's fingerprint held the last bits of some likelihoods, which no other code
+    gives again. Its files lack the key ``is_named``, and are told by their content instead.
+    """
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.path = folder / f"checkpoint-{fingerprint[:16]}.npz"
         self._output = Output(folder, "checkpoint", stem=fingerprint[:16])
+        self._adopted: list[Output] = []
 
-    def load(self, kind: type[State]) -> State:
-        """The saved state, or a new one."""
-        if not self.path.exists():
-            for other in self.path.parent.glob("checkpoint-*.npz"):
-                _log.warning("%s is of a run with other inputs, so this run starts afresh.", other)
-            return kind()
-        try:
-            with np.load(self.path, allow_pickle=False) as file:
-                values = {
-                    key: file[key].item() if not file[key].ndim else file[key] for key in file
-                }
-            if (version := values.pop("format_version")) != FORMAT_VERSION:
-                raise ValueError(f"its format version is {version}")
-            state = kind(**values)
-        except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            _log.warning("%s cannot be read (%s), so this run starts afresh.", self.path, error)
-            return kind()
-        _log.warning("Carrying on from %s.", self.path)
-        return state
+    def load(
+        self, kind: type[State], adopt: Callable[[State], State | None] = lambda _: None
+    ) -> State:
+        """The saved state, or a new one. ``adopt`` makes what it can of the first release's."""
+        if self.path.exists():
+            try:
+                state = _read(self.path, kind)[0]
+            except _DAMAGE as error:
+                _log.warning("%s cannot be read (%s), so this run starts afresh.", self.path, error)
+                return kind()
+            _log.warning("Carrying on from %s.", self.path)
+            return state
+        others = sorted(self.path.parent.glob("checkpoint-*.npz"))
+        for other in others:
+            with suppress(*_DAMAGE):
+                state, is_named = _read(other, kind)
+                if not is_named and (adopted := adopt(state)):
+                    _log.warning("Carrying on from %s, which an earlier release left.", other)
+                    stem = other.stem.removeprefix("checkpoint-")
+                    self._adopted.append(Output(other.parent, "checkpoint", stem=stem))
+                    return adopted
+        for other in others:
+            _log.warning("%s is of a run with other inputs, so this run starts afresh.", other)
+        return kind()
 
     def save(self, state: Any) -> None:
-        np.savez(memory := io.BytesIO(), format_version=FORMAT_VERSION, **asdict(state))
+        memory = io.BytesIO()
+        np.savez(memory, format_version=FORMAT_VERSION, is_named=True, **asdict(state))
         with self._output.staged() as scratch:
             write_file(scratch / self.path.name, memory.getvalue())
+        while self._adopted:
+            self._adopted.pop().remove()
 
     def discard(self) -> None:
-        self._output.remove()
+        for output in self._output, *self._adopted:
+            output.remove()

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +118,12 @@ def write_file(path: Path, content: str | bytes) -> None:
 def safe_name(text: str) -> str:
     """Text from a file as one harmless part of a path."""
     return re.sub(r"[^\w.+-]", "_", text).strip(".")[:100] or "_"
+
+
+def require_distinct(names: Collection[str], source: object) -> None:
+    """Each station needs a file name of its own, on any file system."""
+    if len({safe_name(name).lower() for name in names}) < len(names):
+        raise InputError(f"{source}: two stations' names differ only in case or signs")
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

@@ -14,7 +14,7 @@ from mcinv.stacking.moveout import stack, stretch
 from mcinv.stacking.reflections import phase_of
 
 from .term import Fit, Term
-from .waveform import trace_noise, upper_part
+from .waveform import half_spaces, trace_noise
 
 WEIGHTS = {"Z": 1.0, "R": 0.25, "ZR": 0.25}  # 4:1:1, such that nothing counts more than once
 _LAST_LAG = 21.0
@@ -82,7 +82,7 @@ class AutocorrelationFit(Term):
         self, models: LayeredModel
     ) -> Iterator[tuple[float, _Stack, FloatArray, FloatArray]]:
         """Each slowness and stack with its prediction, plain and whitened."""
-        shallow = upper_part(models)
+        shallow = models._on(half_spaces(models))
         for slowness, stacks in self._groups.items():
             synthetics = self._synthetics(shallow, slowness)
             for item in stacks:

@@ -1,6 +1,7 @@
 """Surface-wave dispersion and ellipticity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
+from .coarse import CoarseWaves
 from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
 
@@ -24,8 +26,7 @@ def _nodes(curve: DispersionCurve) -> FloatArray:
     periods = np.unique(curve.period)
     low, high = np.log(periods[[0, -1]]) / _NODE_SPACING
     grid = np.exp(np.arange(np.floor(low) - 1, np.ceil(high) + 2) * _NODE_SPACING)
-    is_smooth = curve.kind != "ellipticity" and curve.mode == 0
-    return grid if is_smooth and periods.size > grid.size else periods
+    return grid if curve.is_smooth and periods.size > grid.size else periods
 
 
 class Dispersion(Term):
@@ -34,7 +35,8 @@ class Dispersion(Term):
     def __init__(self, curves: Sequence[DispersionCurve], options: Options) -> None:
         self._curves = curves
         nodes = [_nodes(curve) for curve in curves]
-        self._solver = SurfaceWaves(
+        self._coarse = CoarseWaves(curves, nodes)
+        self._solver: Callable[[LayeredModel], list[FloatArray]] = SurfaceWaves(
             [(curve.kind, periods) for curve, periods in zip(curves, nodes, strict=True)],
             curves[0].wave,
             curves[0].mode,
@@ -59,6 +61,23 @@ class Dispersion(Term):
             np.linalg.qr(noise.whiten(np.vstack([matrix, -curve.value])).T)[1].T.copy()
             for curve, noise, matrix in zip(curves, self._noise, self._to_data, strict=True)
         ]
+
+    def _rough(self, models: LayeredModel) -> Term:
+        """What the coarse curves lack at these models is added back."""
+        rough = copy(self)
+        rough._solver, rough._reduced = self._coarse.near(models), []
+        for exact, coarse, matrix, reduced in zip(
+            self.whitened(models),
+            rough._solver(models),
+            self._coarse.to_periods,
+            self._reduced,
+            strict=True,
+        ):
+            offsets = exact - coarse @ (matrix := matrix @ reduced[:-1])
+            if not (known := np.isfinite(offsets).all(axis=1)).any():
+                return self
+            rough._reduced.append(np.vstack([matrix, offsets[known].mean(axis=0)]))
+        return rough
 
     def whitened(self, models: LayeredModel) -> list[FloatArray]:
         """For each curve, independent residuals ``[model, value]`` whose squares sum to its misfit."""

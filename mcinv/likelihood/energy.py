@@ -62,8 +62,6 @@ class MatchedEnergy(WaveformFit):
         super().__init__(waveform, start, end, weight)
         self._depth = 0.0  # conversions in the mantle move out the other way, and do not stack
 
-    def predict(self, models: LayeredModel) -> FloatArray:
-        synthetic = self._synthesise(models)
-        white = self._noise.whiten(synthetic)
-        amplitude = white @ self._white / (np.einsum("ij,ij->i", white, white) + 1e-300)
-        return np.clip(amplitude, 0, _LARGEST_AMPLITUDE)[:, None] * synthetic
+    def _amplitude(self, white: FloatArray) -> FloatArray:
+        amplitude = self._white @ white / (np.einsum("ij,ij->j", white, white) + 1e-30)
+        return amplitude.clip(0, _LARGEST_AMPLITUDE)

@@ -174,7 +174,12 @@ class LogPosterior:
         models, total = self.prior.models(points), np.zeros(len(points))
         for term in self.terms:
             total += term.log_likelihood(models)
-        return np.where(np.isnan(total), -np.inf, total)
+        return np.fmax(total, -np.inf)  # NaN rules a model out
+
+    def rough(self, points: FloatArray) -> "LogPosterior":
+        """A cheaper likeness, good near these points."""
+        models = self.prior.models(points)
+        return LogPosterior(self.prior, [term._rough(models) for term in self.terms])
 
     def __call__(self, points: ArrayLike) -> FloatArray:
         batch = np.atleast_2d(np.asarray(points, dtype=float))

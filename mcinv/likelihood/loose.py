@@ -14,11 +14,9 @@ import numpy as np
 from mcinv.data.observations import Waveform
 from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.forward.plane_wave import spectral_ratio
-from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.stacking.harmonics import chances
 
-from .waveform import WaveformFit, upper_part
+from .waveform import WaveformFit
 
 _USUAL_TIMING = 0.012  # of a stack that was made elsewhere
 _LINEAR = 0.25  # over a: the shift in s that a derivative can stand for
@@ -28,30 +26,34 @@ _LINEAR = 0.25  # over a: the shift in s that a derivative can stand for
 def _integrated(
     data: FloatArray, parts: FloatArray, gain: float, gain_sd: float, timing: float
 ) -> FloatArray:
-    """The misfit, half the log determinant, α and β, from whitened s and t·s′ as ``[2 × time, model]``."""
-    count, models = data.size, parts.shape[1]
-    sums = np.zeros((6, models))
-    for j in range(count):
+    """The misfit, half the log determinant, α and β, each as ``[stretch, model]``.
+
+    ``parts`` are the whitened s and t·s′, as ``[stretch, which, time, model]``.
+    """
+    stretches, _, count, models = parts.shape
+    found = np.empty((4, stretches, models))
+    for k in range(stretches):
+        sums = np.zeros((6, models))
+        rr, rs, rd, ss, sd, dd = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+        for j in range(count):
+            value, plain, slope = data[j], parts[k, 0, j], parts[k, 1, j]
+            for i in range(models):
+                r = value - gain * plain[i]
+                rr[i] += r * r
+                rs[i] += r * plain[i]
+                rd[i] += r * slope[i]
+            for i in range(models):
+                s, d = float(plain[i]), float(slope[i])
+                ss[i] += s * s
+                sd[i] += s * d
+                dd[i] += d * d
         for i in range(models):
-            s, d = parts[j, i], parts[count + j, i]
-            r = data[j] - gain * s
-            sums[0, i] += r * r
-            sums[1, i] += r * s
-            sums[2, i] += r * d
-            sums[3, i] += s * s
-            sums[4, i] += s * d
-            sums[5, i] += d * d
-    found = np.empty((4, models))
-    for i in range(models):
-        a, b, c = sums[3, i] + gain_sd**-2, sums[4, i], sums[5, i] + (gain * timing) ** -2
-        volume = a * c - b * b
-        alpha, beta = (
-            (c * sums[1, i] - b * sums[2, i]) / volume,
-            (a * sums[2, i] - b * sums[1, i]) / volume,
-        )
-        found[0, i] = sums[0, i] - alpha * sums[1, i] - beta * sums[2, i]
-        found[1, i] = np.log(volume * (gain_sd * gain * timing) ** 2) / 2
-        found[2, i], found[3, i] = alpha, beta
+            a, b, c = ss[i] + gain_sd**-2, sd[i], dd[i] + (gain * timing) ** -2
+            volume = a * c - b * b
+            alpha, beta = (c * rs[i] - b * rd[i]) / volume, (a * rd[i] - b * rs[i]) / volume
+            found[0, k, i] = rr[i] - alpha * rs[i] - beta * rd[i]
+            found[1, k, i] = np.log(volume * (gain_sd * gain * timing) ** 2) / 2
+            found[2, k, i], found[3, k, i] = alpha, beta
     return found
 
 
@@ -70,40 +72,25 @@ class LooseWaveform(WaveformFit):
         shares = 2 * self._timing * np.arange(-reach, reach + 1)
         self._timing = self._timing if reach else timing
         self._odds = np.log(chances(-0.5 * (shares / (rest or 1)) ** 2))[:, None]
-        times = np.outer(waveform.stretch * (1 + shares), self._times)
-        self._synthetic = made = ReceiverFunctions(times, waveform.gauss, quick=True)
-        parts = np.stack(
-            [m.reshape(-1, *times.shape) for m in (made.synthesis, made.slopes * times.ravel())],
-            axis=2,
-        )
-        # Both are [stretch, s then t·s′, spectrum].
-        self._plain, self._whitened = (
-            np.moveaxis(waveform.gain * p, 0, -1).reshape(shares.size, -1, len(p)).copy()
-            for p in (parts, self._noise.whiten(parts))
-        )
+        self._stretches = waveform.stretch * (1 + shares)
+        self._prepare("quick", np.float64)
 
-    def _solved(self, models: LayeredModel) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The spectra; the log-likelihood at each stretch; and α and β there."""
-        spectra = spectral_ratio(
-            upper_part(models, self._depth), self._waveform.slowness, self._synthetic.grid
-        )
-        found = np.array(
-            [
-                _integrated(self._white, m @ spectra, self.gain, self.gain_sd, self._timing)
-                for m in self._whitened
-            ]
-        )
-        return spectra, self._noise.of_misfit(found[:, 0]) - found[:, 1] + self._odds, found[:, 2:]
+    def _solved(self, spectra: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The log-likelihood at each stretch; and α and β there."""
+        parts = self._whitened.reshape(-1, len(spectra)) @ spectra
+        parts = parts.reshape(*self._whitened.shape[:3], -1)
+        found = _integrated(self._white, parts, self.gain, self.gain_sd, self._timing)
+        return self._noise.of_misfit(found[0]) - found[1] + self._odds, found[2:]
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        return self._weight * np.logaddexp.reduce(self._solved(models)[1])
+        return self._weight * np.logaddexp.reduce(self._solved(self._spectra(models))[0])
 
     def predict(self, models: LayeredModel) -> FloatArray:
         """At each model's likeliest gain and stretch."""
-        spectra, odds, terms = self._solved(models)
+        odds, terms = self._solved(spectra := self._spectra(models))
         best, each = odds.argmax(axis=0), np.arange(odds.shape[1])
-        plain, slope = np.split((self._plain @ spectra)[best, :, each], 2, axis=1)
-        alpha, beta = terms[best, :, each].T[..., None]
+        plain, slope = np.moveaxis((self._plain @ spectra)[best, :, :, each], 1, 0)
+        alpha, beta = terms[:, best, each, None]
         return (self.gain + alpha) * plain + beta * slope
 
 

@@ -5,16 +5,39 @@ So errors that were stated too small widen to what the misfit shows, while a fit
 than the stated errors never earns a narrower posterior than they allow.
 """
 
+from math import lgamma
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv, gammaln, hyp1f1
+from scipy.special import gammainc, gammaincinv
 
+from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray
 
 from .term import Fit
 
 _LOG_2PI = np.log(2 * np.pi)
+
+
+@kernel
+def _over_scales(misfits: FloatArray, a: float, floor: float, constant: float) -> FloatArray:
+    """The logarithm of γ(a, x)/(x·floor²)ᵃ, plus a constant, where x is half a misfit over floor²."""
+    values, whole = np.empty(misfits.size), lgamma(a)
+    constant -= 2 * a * np.log(floor)
+    for i, misfit in enumerate(misfits):
+        x = max(0.5 * misfit, 0.0) / floor**2
+        if not misfit < np.inf:
+            values[i] = -np.inf
+        elif x > a + 7 * np.sqrt(a) + 20:  # the incomplete gamma function is complete to 1e-11
+            values[i] = constant + whole - a * np.log(x)
+        else:
+            term, total, n = 1 / a, 1 / a, a
+            while term > 1e-12 * total:
+                n += 1
+                term *= x / n
+                total += term
+            values[i] = constant + np.log(total) - x
+    return values
 
 
 class Noise:
@@ -23,7 +46,7 @@ class Noise:
     def __init__(
         self, sigma: FloatArray, correlation: FloatArray | None = None, floor: float = 1.0
     ) -> None:
-        self.sigma, self.floor = sigma, floor
+        self.sigma, self.floor = sigma, float(floor)
         self._whitener = None
         self._spread = sigma  # of each value, given those before it
         if correlation is not None:
@@ -31,7 +54,6 @@ class Noise:
             self._whitener, self._spread = np.linalg.inv(factor).T.copy(), np.diag(factor)
         self._shape = (sigma.size + 1) / 2
         self._constant = np.log(floor / 2) - np.log(self._spread).sum() - sigma.size / 2 * _LOG_2PI
-        self._offset = gammaln(self._shape) + self._constant
 
     def whiten(self, values: FloatArray) -> FloatArray:
         """Noise in the last axis becomes independent, with standard deviation s."""
@@ -43,14 +65,8 @@ class Noise:
 
     def of_misfit(self, misfit: FloatArray) -> FloatArray:
         """The same from their sums of squares."""
-        half = 0.5 * np.maximum(misfit, 0) + 1e-300
-        a, x = self._shape, half / self.floor**2
-        share = gammainc(a, x)
-        values = np.log(share + 1e-300) + self._offset - a * np.log(half)
-        if np.count_nonzero(tiny := share < 1e-250):  # a far better fit than the errors promise
-            series = np.log(hyp1f1(1, a + 1, x[tiny]) / a) - x[tiny]
-            values[tiny] = series - 2 * a * np.log(self.floor) + self._constant
-        return values
+        values = _over_scales(misfit.astype(float).ravel(), self._shape, self.floor, self._constant)
+        return values.reshape(misfit.shape)
 
     def fit(
         self,
@@ -85,7 +101,7 @@ class SharedNoise(Noise):
         self._shrink = 1 - 1 / np.hypot(1, strength)
         volume = float(np.log(np.hypot(1, strength)).sum())
         self._spread = self._own * np.exp(volume / x.size)
-        self._constant, self._offset = self._constant - volume, self._offset - volume
+        self._constant -= volume
 
     def whiten(self, values: FloatArray) -> FloatArray:
         values = values / self._own

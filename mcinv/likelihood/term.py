@@ -44,3 +44,7 @@ class Term(ABC):
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         """Data and predictions to store with the posterior and to show in the report."""
         return []
+
+    def _rough(self, models: LayeredModel) -> "Term":
+        """A cheaper likeness, good near these models. It guides proposals, and never the draws' weights."""
+        return self

@@ -1,10 +1,15 @@
 """A receiver-function waveform, with correlated noise."""
 
+from copy import copy
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 
 from mcinv.data.observations import Waveform
-from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.forward.receiver_functions import ReceiverFunctions
+from mcinv.forward.model import FloatArray, LayeredModel, holding
+from mcinv.forward.plane_wave import rays, spectral_ratio
+from mcinv.forward.receiver_functions import Quality, ReceiverFunctions
 from mcinv.numerics.interpolation import interpolate
 
 from .noise import Noise, stated_noise
@@ -19,10 +24,9 @@ _KM_PER_SECOND = 9.5  # Ps comes at least 1 s later for each so many km of depth
 _UNDER_MOHO = 12.0  # km of mantle that a synthetic always includes
 
 
-def upper_part(models: LayeredModel, depth: float = 0.0) -> LayeredModel:
-    """The crust and the mantle just under it, or down to ``depth`` if that is deeper."""
-    moho = models.thickness[:, : models.moho_index].sum(axis=1)
-    return models.above(np.maximum(moho + _UNDER_MOHO, depth))
+def half_spaces(models: LayeredModel, depth: float = 0.0) -> np.ndarray:
+    """The layers that end the crust and the mantle just under it, or reach ``depth`` if that is deeper."""
+    return holding(models.thickness, np.array([depth]), models.moho_index, _UNDER_MOHO)
 
 
 def trace_noise(waveform: Waveform, times: FloatArray, usual: float, least: float) -> Noise:
@@ -54,22 +58,49 @@ class WaveformFit(Term):
         self._observed = interpolate(waveform.time, waveform.amplitude, self._times)
         self._noise = trace_noise(waveform, self._times, USUAL_SIGMA, _LEAST_SIGMA)
         self._white = self._noise.whiten(self._observed)
-        self._synthetic = ReceiverFunctions(
-            self._times * waveform.stretch, waveform.gauss, quick=True
-        )
         self._waveform, self._weight = waveform, weight
-        self._depth = _KM_PER_SECOND * last
+        self._depth, self._ray = _KM_PER_SECOND * last, rays(waveform.slowness)
+        self._stretches = np.array([waveform.stretch])
+        self._prepare("quick", np.float64)
 
-    def _synthesise(self, models: LayeredModel) -> FloatArray:
-        shallow = upper_part(models, self._depth)
-        return self._waveform.gain * self._synthetic(shallow, self._waveform.slowness)
+    def _prepare(self, quality: Quality, dtype: type) -> None:
+        """Matrices that turn a spectrum into s and t·s′, as ``[stretch, which, time, spectrum]``."""
+        times = np.outer(self._stretches, self._times)
+        made = ReceiverFunctions(times, self._waveform.gauss, quality)
+        parts = self._waveform.gain * np.stack(
+            [m.reshape(-1, *times.shape) for m in (made.synthesis, made.slopes * times.ravel())], 2
+        )
+        self._grid, self._dtype = made.grid, dtype
+        self._plain: FloatArray = np.moveaxis(parts, 0, -1)
+        self._whitened: FloatArray = np.moveaxis(self._noise.whiten(parts), 0, -1).astype(
+            dtype, "C"
+        )
+
+    @cached_property
+    def _likeness(self) -> Self:
+        rough = copy(self)
+        rough._prepare("rough", np.float32)
+        return rough
+
+    def _rough(self, models: LayeredModel) -> Term:
+        return self._likeness
+
+    def _spectra(self, models: LayeredModel) -> FloatArray:
+        bases = half_spaces(models := models.batch, self._depth)
+        return spectral_ratio(models, self._ray, self._grid, "P", bases, self._dtype)
+
+    def _amplitude(self, white: FloatArray) -> FloatArray | float:
+        """By which each whitened synthetic, ``[time, model]``, is multiplied."""
+        return 1.0
 
     def predict(self, models: LayeredModel) -> FloatArray:
-        return self._synthesise(models)
+        spectra = self._spectra(models)
+        return (self._plain[0, 0] @ spectra * self._amplitude(self._whitened[0, 0] @ spectra)).T
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        white = self._white - self._noise.whiten(self.predict(models))
-        return self._weight * self._noise.log_likelihood(white)
+        white = self._whitened[0, 0] @ self._spectra(models)
+        residuals = self._white[:, None] - self._amplitude(white) * white
+        return self._weight * self._noise.log_likelihood(residuals.T)
 
     def residuals(self, models: LayeredModel) -> FloatArray:
         return (self._observed - self.predict(models)) / self._noise.sigma

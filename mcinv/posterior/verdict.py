@@ -212,7 +212,7 @@ def masking(model: LayeredModel, gauss: float) -> float:
     if not model.basement:
         return 0.0
     ps = float(moho_times(model, 0.06).ps)
-    synthetic = ReceiverFunctions(ps + np.linspace(-1.5, 1.5, 61), gauss, quick=True)
+    synthetic = ReceiverFunctions(ps + np.linspace(-1.5, 1.5, 61), gauss, "quick")
     cover = synthetic(model.above(model.depths[[model.basement]] + 1e-6), 0.06)[0]
     return float(
         np.sqrt(2 * np.mean(cover**2)) / (np.max(synthetic(model, 0.06)[0] - cover) + 1e-9)

@@ -188,7 +188,6 @@ def _marginals(record: Record) -> Figure:
         )
         histogram(ax, record[name], color=BLUE, fill=True, alpha=0.85, label="Posterior")
         ax.set(xlabel=label(name), yticks=[])
-        ax.locator_params("x", nbins=5)
     panels[0].legend(fontsize=8, loc="upper right")
     return ruled(figure, left=0.15)
 
@@ -202,7 +201,6 @@ def _tradeoffs(record: Record) -> Figure | None:
     for ax, (x, y) in zip(panels, pairs, strict=True):
         ax.scatter(record[x].ravel()[::3], record[y].ravel()[::3], 3, colours, alpha=0.3, lw=0)
         ax.set(xlabel=label(x), ylabel=label(y))
-        ax.locator_params(nbins=4)
     return ruled(figure, left=0.85)
 
 

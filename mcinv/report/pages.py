@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib import rc_context
 
 from mcinv.formats.files import write_file
 from mcinv.posterior import text
@@ -39,7 +40,8 @@ def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> lis
     for name, panel in panels.items():
         if (figure := panel.draw(subject)) is not None:
             path = folder / f"{name}.png"
-            figure.savefig(path, pil_kwargs={"compress_level": 3})
+            with rc_context({"text.hinting": "no_hinting"}):  # a tenth of the time
+                figure.savefig(path, pil_kwargs={"compress_level": 1})
             figures.append(
                 {
                     "heading": panel.heading,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from mcinv.forward.model import FloatArray, LayeredModel
 
@@ -76,6 +77,9 @@ def ruled(
         ax.xaxis.set_label_coords(0.5, -0.27 / down)
         ax.yaxis.set_label_coords((0.25 - left) / across, 0.5)
         ax.set_title(ax.get_title(), y=1.0, fontsize=10)
+        for axis in ax.xaxis, ax.yaxis:  # ticks are most of the cost of a figure
+            if isinstance(locator := axis.get_major_locator(), AutoLocator):
+                locator.set_params(nbins=5 if max(across, down) > 4 else 4)
     return figure
 
 

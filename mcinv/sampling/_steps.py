@@ -9,14 +9,6 @@ from .target import FloatArray
 FREEDOM = 12.0  # tails heavier than the posterior's, so that no chain sticks in them
 
 
-@helper
-def _softplus(x: float) -> float:
-    if x < -36:
-        return 0.0
-    small = np.exp(-abs(x))
-    return float(max(x, 0.0) + (small if small < 1e-8 else np.log1p(small)))
-
-
 @kernel
 def into_box(
     positions: FloatArray, low: FloatArray, width: FloatArray, softness: float
@@ -25,10 +17,15 @@ def into_box(
     points, squeeze = np.empty_like(positions), np.zeros(len(positions))
     for i in range(len(positions)):
         for j in range(low.size):
-            x = positions[i, j]
-            under, over = _softplus(x / -softness), _softplus((x - 1) / softness)
-            points[i, j] = low[j] + width[j] * (x + softness * (under - over))
-            squeeze[i] += under + over
+            x, push = positions[i, j], 0.0
+            beyond = (abs(x - 0.5) - 0.5) / softness  # only the nearer wall matters
+            if beyond > -16:
+                small = np.exp(-abs(beyond))
+                push = max(beyond, 0.0) + (
+                    small - small**2 / 2 if small < 1e-3 else np.log(1 + small)
+                )
+            squeeze[i] += push
+            points[i, j] = low[j] + width[j] * (x - np.copysign(softness * push, x - 0.5))
     return points, squeeze
 
 
@@ -42,10 +39,11 @@ def student_shares(
     for i in range(count):
         top, total = -np.inf, 0.0
         for k in range(components):
-            distance = 0.0
+            distance, offset, centre = 0.0, white[i, k], centres[k]
             for j in range(size):
-                white[i, k, j] -= centres[k, j]
-                distance += white[i, k, j] ** 2
+                offset[j] -= centre[j]
+            for j in range(size):
+                distance += offset[j] * offset[j]
             shares[i, k] = heights[k] - (FREEDOM + size) / 2 * np.log(1 + distance / FREEDOM)
             top = max(top, shares[i, k])
         for k in range(components):

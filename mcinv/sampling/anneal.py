@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .mixture import fit_mixture, normalised
-from .moves import metropolis
+from .moves import Metropolis
 from .space import Space
 from .target import FloatArray
+from .walk import walk
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
@@ -78,7 +79,7 @@ def anneal(
     space = favouring = _Favouring(space, axis)
     walkers, steps = _WALKERS * effort, _STEPS * effort
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))
-    likelihood = space.evaluate(positions)[1]
+    likelihood = space.rough(positions[:8]).evaluate(positions)[1]
     beta, step, proposals = 0.0, 0.7, len(positions)
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
@@ -86,12 +87,12 @@ def anneal(
         beta = cooler
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.
-        mixture = fit_mixture(sample, 2 + effort, rng, rounds=3 + effort, widen=1.1)
+        mixture = fit_mixture(sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
         chosen = np.searchsorted(np.cumsum(weights), (np.arange(walkers) + rng.random()) / walkers)
         start = positions[np.minimum(chosen, weights.size - 1)]
-        walk = metropolis(space, start, mixture, rng, steps, effort, step, True, beta)
-        positions = walk.positions.reshape(-1, start.shape[1])
-        likelihood = walk.log_likelihood.ravel()
-        step, proposals = walk.step, proposals + walkers * steps
+        mover = Metropolis(space.rough(mixture.means), mixture, rng, step, True, beta)
+        positions, likelihood, step = walk(mover, start, rng, steps, effort)
+        positions, likelihood = positions.reshape(-1, start.shape[1]), likelihood.ravel()
+        proposals += walkers * steps
     last = np.resize(rng.permutation(likelihood.size), count)  # a large ensemble takes some twice
     return Annealed(positions[last], likelihood[last], proposals)

@@ -9,7 +9,7 @@ seeded by its number, so neither the number of processes nor a restart changes a
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from mcinv.runtime.workers import Mapper, workers
 from . import diagnostics
 from .anneal import anneal
 from .mixture import Mixture, fit_mixture, is_split
-from .moves import Walk, ensemble, metropolis
+from .moves import Metropolis, ensemble
 from .space import Space
 from .target import Draws, FloatArray, Target
+from .walk import Walk, walk
 
 Method = Literal["metropolis", "emcee"]
 
@@ -39,6 +40,9 @@ _SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
 # A lesser peak fills slowly while its component is fitted to few walkers, so the warm-up goes on.
 _LINGER = 8
+_UNLIKE = (
+    1.0  # the sd of a likeness's error in log-likelihood, at which it costs more than it saves
+)
 _STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
 
 
@@ -67,6 +71,7 @@ class State:
     ess: float = 0.0
     r_hat: float = np.inf
     lingered: int = 0  # repeats of the last warm-up epoch
+    is_rough: bool = True  # whether the target's likeness is good enough to walk on
 
 
 def _walk(
@@ -78,11 +83,14 @@ def _walk(
     mixture: Mixture,
     steps: int,
     thin: int,
-    tune: bool,
+    is_warm_up: bool,
+    is_rough: bool,
 ) -> Walk:
+    guide = space.rough(mixture.means) if is_rough else space
     if method == "emcee":
-        return ensemble(space, start, mixture, rng, steps, thin)
-    return metropolis(space, start, mixture, rng, steps, thin, step, tune)
+        return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
+    exact = space if guide is not space and not is_warm_up else None
+    return walk(Metropolis(guide, mixture, rng, step, is_warm_up), start, rng, steps, thin, exact)
 
 
 def _by_walker(values: FloatArray) -> FloatArray:
@@ -128,9 +136,6 @@ class Chains:
     ) -> Draws:
         """Carry ``state`` on to the end. ``after_round`` may save it, or show it."""
         state = state or State()
-        if state.epoch >= 0 and not state.weights.size:  # emcee once ran with no mixture
-            state.epoch = -1
-            state.effort = 0
         with workers(self._space, min(jobs, self._chains)) as run:
             while not state.finished:
                 (self._anneal if state.epoch < 0 else self._sample)(state, run)
@@ -146,6 +151,30 @@ class Chains:
         }
         return Draws(_by_walker(points), _by_walker(likelihood), stats)
 
+    def adopted(self, state: State) -> State | None:
+        """What can be used of the state of a run that may have had other inputs.
+
+        Draws whose likelihoods are this target's carry on. Walkers that have no draws to show
+        for themselves join a new search, which is sound wherever they came from.
+        """
+        if state.current.shape != (self._chains, self._walkers, self._space.target.low.size):
+            return None
+        walkers = state.current.reshape(-1, state.current.shape[-1])
+        found = self._space.evaluate(walkers)[1].reshape(self._chains, -1)
+        if not np.isfinite(found).all():
+            return None
+        if len(state.positions):
+            if not np.allclose(found, state.log_likelihood[-1], rtol=1e-5, atol=1e-4):
+                return None
+            if state.weights.size and 0 <= state.epoch < len(self._epochs):
+                is_within = len(state.positions) * self._epochs[state.epoch][1] < self._length(
+                    state
+                )
+                if is_within or state.finished:
+                    return state
+        tiled = [np.repeat(values[None], _SLICES, axis=0) for values in (state.current, found)]
+        return State(round=state.round, positions=tiled[0], log_likelihood=tiled[1])
+
     def _rng(self, state: State, stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, state.round, stream])
 
@@ -159,7 +188,7 @@ class Chains:
         positions = np.moveaxis(found.reshape(self._chains, _SLICES, self._walkers, -1), 1, 0)
         likelihood = np.moveaxis(values.reshape(self._chains, _SLICES, -1), 1, 0)
         state.annealed = found[:, : self._walkers].copy()
-        if state.effort > 1:  # keep the peaks that are known
+        if len(state.positions):  # keep the peaks that are known
             half = np.s_[-_SLICES:, :, ::2]
             positions[half], likelihood[half] = state.positions[half], state.log_likelihood[half]
         state.positions, state.log_likelihood = positions, likelihood
@@ -202,6 +231,14 @@ class Chains:
         components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
         mixture = fit_mixture(rng.permutation(pool)[: 1000 * components], components, rng)
         state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
+        if state.is_rough and state.epoch >= _WARM_UP - 2:
+            some = current[:, ::2].reshape(-1, current.shape[-1])
+            exact, rough = (
+                s.evaluate(some)[1] for s in (self._space, self._space.rough(state.means))
+            )
+            state.is_rough = bool(
+                np.isfinite(exact + rough).all() and np.std(exact - rough) < _UNLIKE
+            )
         state.current, state.epoch, state.ess = current, state.epoch + 1, 0.0
         state.positions, state.log_likelihood = state.positions[:0], state.log_likelihood[:0]
 
@@ -218,13 +255,16 @@ class Chains:
         slices = length if is_warm_up else int(np.clip(wanted, 4, 20))
         steps = thin * min(slices, length // thin - done)
         mixture = Mixture(state.weights, state.means, state.factors)
-        walk = partial(
-            _walk, method=self._method, mixture=mixture, steps=steps, thin=thin, tune=is_warm_up
-        )
+        how: dict[str, Any] = {
+            "method": self._method,
+            "is_warm_up": is_warm_up,
+            "is_rough": state.is_rough,
+        }
+        each = partial(_walk, mixture=mixture, steps=steps, thin=thin, **how)
         tasks = [
             (state.current[c], self._rng(state, c), state.step[c]) for c in range(self._chains)
         ]
-        positions, likelihood, state.step = map(np.array, zip(*run(walk, tasks), strict=True))
+        positions, likelihood, state.step = map(np.array, zip(*run(each, tasks), strict=True))
         state.positions = np.concatenate([state.positions, np.moveaxis(positions, 1, 0)])
         state.log_likelihood = np.concatenate([state.log_likelihood, np.moveaxis(likelihood, 1, 0)])
         state.current = state.positions[-1]

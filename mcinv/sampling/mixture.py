@@ -114,8 +114,10 @@ def _seeded(
 
 
 def _scatter(points: FloatArray, mean: FloatArray, shares: FloatArray) -> FloatArray:
-    members = np.flatnonzero(shares > 1e-3)
-    offsets = (points[members] - mean) * np.sqrt(shares[members, None])
+    members = (shares > 1e-3).nonzero()[0]
+    offsets = points.take(members, axis=0)
+    offsets -= mean
+    offsets *= np.sqrt(shares[members, None])
     return offsets.T @ offsets
 
 
@@ -146,7 +148,7 @@ def fit_mixture(
     points: FloatArray,
     components: int,
     rng: np.random.Generator,
-    rounds: int = 15,
+    rounds: int = 10,
     widen: float = 0.86,
 ) -> Mixture:
     """By expectation-maximisation. A scale matrix is its points' covariance times ``widen``."""

@@ -1,73 +1,58 @@
 """The two ways to move a batch of walkers: Metropolis steps, and emcee's ensemble moves."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ._steps import FREEDOM, proposals
 from .mixture import Mixture
 from .space import Space
 from .target import FloatArray
+from .walk import Walk, Walkers, replace_rows
 
 # Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer likeness.
 _JUMP_SHARE, _WARM_JUMP_SHARE = 0.5, 0.3
 _ACCEPTANCE = 0.27  # what the length of the other steps is tuned to
 
 
-class Walk(NamedTuple):
-    """``positions[time, walker]`` with their log-likelihoods, and the step length reached."""
-
-    positions: FloatArray
-    log_likelihood: FloatArray
-    step: float
-
-
-def metropolis(
-    space: Space,
-    start: FloatArray,
-    mixture: Mixture,
-    rng: np.random.Generator,
-    steps: int,
-    thin: int,
-    step: float,
-    tune: bool,
-    beta: float = 1.0,
-) -> Walk:
-    """Metropolis-Hastings steps of each walker on prior × likelihood^beta.
+class Metropolis:
+    """Metropolis-Hastings steps on prior × likelihood^beta.
 
     Every proposal is reversible with respect to the mixture, so it is accepted on the ratio of
     posterior over mixture. Most are Crank-Nicolson steps within the walker's own component, which
     can be long wherever the mixture fits. The rest jump anywhere, and so weigh separate peaks.
     """
-    count, size = start.shape
-    position, columns = start.copy(), mixture.factors.transpose(0, 2, 1).copy()
-    prior, likelihood = space.evaluate(position)
-    white, shares, density = mixture.locate(position)
-    surplus = prior + beta * likelihood - density
-    chances = rng.random((steps, 3, count))
-    chances[:, 2] = rng.chisquare(FREEDOM + size, (steps, count))
-    lengths = rng.lognormal(0, 0.5, (steps, count))
-    lengths[rng.random((steps, count)) < (_JUMP_SHARE if beta == 1 else _WARM_JUMP_SHARE)] = np.inf
-    allowed, kept = rng.standard_exponential((steps, count)), []
-    for i in range(steps):
-        drawn = chances[i], step * lengths[i], rng.standard_normal((count, size))
-        proposed = proposals(mixture.weights, mixture.means, columns, white, shares, *drawn)
-        new_prior, new_likelihood = space.evaluate(proposed)
-        new_white, new_shares, density = mixture.locate(proposed)
-        new_surplus = new_prior + beta * new_likelihood - density
-        accepted = surplus - allowed[i] < new_surplus
-        moved = np.flatnonzero(accepted)
-        position[moved] = proposed[moved]
-        white[moved] = new_white[moved]
-        shares[moved] = new_shares[moved]
-        likelihood[moved], surplus[moved] = new_likelihood[moved], new_surplus[moved]
-        if tune:
-            tried = accepted[lengths[i] < np.inf]
+
+    def __init__(
+        self,
+        space: Space,
+        mixture: Mixture,
+        rng: np.random.Generator,
+        step: float,
+        tune: bool,
+        beta: float = 1.0,
+    ) -> None:
+        self._space, self._mixture, self._rng, self._beta = space, mixture, rng, beta
+        self.step, self._tune = step, tune
+        self._shapes = mixture.weights, mixture.means, mixture.factors.transpose(0, 2, 1).copy()
+
+    def placed(self, positions: FloatArray) -> Walkers:
+        prior, likelihood = self._space.evaluate(positions)
+        white, shares, density = self._mixture.locate(positions)
+        return [positions, likelihood, prior + self._beta * likelihood - density, white, shares]
+
+    def advance(self, walkers: Walkers) -> None:
+        count, size, rng = len(walkers[0]), int(walkers[0].shape[1]), self._rng
+        chances, lengths = rng.random((4, count)), self.step * rng.lognormal(0, 0.5, count)
+        chances[2] = rng.chisquare(FREEDOM + size, count)
+        is_jump = chances[3] < (_JUMP_SHARE if self._beta == 1 else _WARM_JUMP_SHARE)
+        lengths[is_jump] = np.inf
+        drawn = chances, lengths, rng.standard_normal((count, size))
+        proposed = self.placed(proposals(*self._shapes, walkers[3], walkers[4], *drawn))
+        accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
+        replace_rows(walkers, proposed, accepted)
+        if self._tune:
+            tried = accepted[~is_jump]
             excess = (np.count_nonzero(tried) - _ACCEPTANCE * tried.size) / count
-            step = min(step * np.exp(excess), 1.5)
-        if (i + 1) % thin == 0:
-            kept.append((position.copy(), likelihood.copy()))
-    return Walk(np.array([p for p, _ in kept]), np.array([value for _, value in kept]), step)
+            self.step = min(self.step * np.exp(excess), 1.5)
 
 
 def ensemble(

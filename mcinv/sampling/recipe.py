@@ -52,6 +52,17 @@ def _advance(
     state.current, state.accepted, state.steps = current, np.concatenate(rows), state.steps + _ROUND
 
 
+def adopted(target: Target, scores: Scores, state: RecipeState) -> RecipeState | None:
+    """The state of a run that may have had other inputs, if its scores are this target's."""
+    rows = state.accepted[-STARTS:]
+    is_alike = (
+        rows.shape[1] == 5 + target.low.size and np.isfinite(target.log_prior(rows[:, 5:])).all()
+    )
+    return (
+        state if is_alike and np.allclose(scores(rows[:, 5:]), rows[:, 1:5], 1e-5, 1e-4) else None
+    )
+
+
 def run_recipe(
     target: Target,
     scores: Scores,

@@ -5,6 +5,9 @@ Ridges thus stay straight, as a probit or logit would not leave them, while a po
 piles against a bound gets a tail that a proposal can follow.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from ._steps import into_box
@@ -20,6 +23,14 @@ class Space:
         self.target, self._low = target, np.array(target.low, dtype=float)
         self._width = target.high - self._low
         self._log_volume = float(np.log(self._width).sum())
+
+    def rough(self, positions: FloatArray) -> Self:
+        """The same with a cheaper likeness of the target, if it has one, that is good near these positions."""
+        if not (likeness := getattr(self.target, "rough", None)):
+            return self
+        rough = copy(self)
+        rough.target = likeness(self.points(positions))
+        return rough
 
     def positions(self, points: FloatArray) -> FloatArray:
         unit = np.clip((points - self.target.low) / self._width, 1e-12, 1 - 1e-12)

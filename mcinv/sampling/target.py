@@ -10,7 +10,10 @@ FloatArray = NDArray[np.floating[Any]]
 
 
 class Target(Protocol):
-    """A posterior over a box. Every method takes or gives a batch ``(n, parameters)``."""
+    """A posterior over a box. Every method takes or gives a batch ``(n, parameters)``.
+
+    It may also have ``rough(points)``, which gives a cheaper likeness of itself near those points.
+    """
 
     low: FloatArray
     high: FloatArray
@@ -37,7 +40,7 @@ class Draws:
 def evaluate(target: Target, points: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Log prior and log-likelihood. Outside the prior both are -inf, and no model is computed."""
     prior = target.log_prior(points)
-    likelihood = np.full(len(points), -np.inf)
-    if (inside := np.flatnonzero(prior > -np.inf)).size:
-        likelihood[inside] = target.log_likelihood(points[inside])
+    likelihood, inside = np.full(len(points), -np.inf), (prior > -np.inf).nonzero()[0]
+    if inside.size:
+        likelihood[inside] = target.log_likelihood(points.take(inside, axis=0))
     return prior, likelihood

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
 from mcinv.errors import InputError, require_whole
-from mcinv.formats.files import safe_name
+from mcinv.formats.files import safe_name, write_json
 from mcinv.formats.outputs import Output
+from mcinv.formats.stored import Finished
 from mcinv.runtime.cluster import client_of
 from mcinv.runtime.progress import progress_bar
 from mcinv.runtime.workers import usable_cores
@@ -17,6 +19,24 @@ from .outcomes import Row, new_row, read_rows, write_rows
 Task = Callable[[Row], None]  # fills in a station's row, and may raise InputError
 
 _QUEUED = 2000  # stations at most that the scheduler holds at one time
+
+
+def once(
+    claim: Output, kind: str, key: str, work: Callable[[], object], is_whole: bool = True
+) -> bool:
+    """Does the work unless its marker holds ``key`` and its files are there. True if it was done before.
+
+    The marker is written last. It holds that digest of the input, and the names of the results.
+    """
+    marker, name = Output(claim.folder, "done", stem=kind), f"done-{kind}.json"
+    with suppress(InputError):
+        done = Finished.read(claim.folder / name)
+        if is_whole and done.fingerprint == key and claim.holds(done.files):
+            return True
+    work()
+    with marker.staged() as scratch:
+        write_json(scratch / name, Finished(fingerprint=key, files=claim.own()).content())
+    return False
 
 
 def _attempt(name: str, task: Task) -> Row:

@@ -1,6 +1,7 @@
 import numpy as np
+import odes
 import pytest
-from support import CRUST
+from support import CRUST, reference_model, shared
 
 from mcinv.data.observations import Filtering
 from mcinv.forward import LayeredModel, dispersion, moho_times
@@ -65,10 +66,38 @@ def test_no_s_energy_comes_up_through_the_water():
     assert first == pytest.approx(second, rel=1e-5, abs=1e-7)
 
 
-def test_dispersion_takes_ice_and_refuses_a_shelf():
+def test_dispersion_takes_ice():
     ice = LayeredModel([3, 30, 0], [3.87, 6.2, 8], [1.95, 3.55, 4.5], [0.92, 2.75, 3.3])
     assert dispersion(ice, [3, 8, 30]) == pytest.approx(
         dispersion(ice, [3, 8, 30], backend="disba"), abs=1e-4
     )
-    with pytest.raises(ValueError, match="floating ice shelf"):
-        dispersion(SHELF, [10])
+
+
+@pytest.mark.parametrize(
+    ("file", "incident", "slowness", "gauss"),
+    [
+        ("one-layer.s-wave", "S", 0.105, 1),
+        ("standard.s-wave", "S", 0.105, 1),
+        ("ocean.p-wave", "P", 0.06, 2.5),
+    ],
+)
+def test_the_motion_matches_two_other_propagators(file, incident, slowness, gauss):
+    time, *expected = np.loadtxt(shared(f"reference/{file}.txt")).T
+    grid = Frequencies(0.006, int(8 * gauss / 0.006))
+    weights = np.exp(1j * np.outer(time, grid.omega) - (grid.omega / (2 * gauss)) ** 2)
+    weights[:, 0] /= 2
+    spectra = surface_spectra(reference_model(file.split(".")[0]), slowness, grid, incident)
+    motion = np.array([(weights @ spectrum[:, 0]).real for spectrum in spectra])
+    direct = motion[int(incident == "P"), np.argmin(np.abs(time))]
+    assert direct > 0
+    assert motion / direct == pytest.approx(np.array(expected), abs=1e-5)
+
+
+@pytest.mark.parametrize("slowness", [0.1, 0.124, 0.13, 0.17])
+def test_an_s_wave_agrees_with_the_equations_of_motion_where_p_is_evanescent(slowness):
+    model = LayeredModel(
+        [30, 20, 15, 0], [6.2, 8.2, 7.6, 8], [3.5, 4.6, 4.2, 4.5], [2.7, 3.3, 3.3, 3.4]
+    )
+    radial, up = surface_spectra(model, slowness, grid := Frequencies(0.7, 5), "S")
+    expected = [odes.s_wave_ratio(model, slowness, omega) for omega in grid.omega.real[1:]]
+    assert (up / radial)[1:, 0] == pytest.approx(np.array(expected), rel=1e-6)

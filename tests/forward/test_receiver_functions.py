@@ -14,7 +14,7 @@ def test_matches_independent_codes(name):
     time, *expected = np.loadtxt(shared(f"reference/{name}.rf.txt")).T
     model, slowness, early = reference_model(name), [0.04, 0.06, 0.08], (time >= 0) & (time <= 10)
     assert_allclose(receiver_function(model, time, slowness), expected, atol=1e-6)
-    quick = ReceiverFunctions(time[early], 2.5, quick=True)(model, slowness)
+    quick = ReceiverFunctions(time[early], 2.5, "quick")(model, slowness)
     for ours, theirs in zip(quick, np.array(expected)[:, early], strict=True):
         assert_allclose(ours, theirs, atol=1e-3 * theirs.max())
 

@@ -118,14 +118,6 @@ def test_ellipticity_of_a_poisson_solid():
     )
 
 
-def test_water_is_taken_on_top_and_refused_under_ice():
-    ocean = LayeredModel([4, 30, 0], [1.5, 6.2, 8], [0, 3.5, 4.5], [1.03, 2.75, 3.3])
-    assert 1.4 < dispersion(ocean, 2) < 1.55  # a Scholte wave
-    shelf = LayeredModel([0.3, 0.5, 0], [3.8, 1.45, 6.2], [1.9, 0, 3.5], [0.92, 1.03, 2.7])
-    with pytest.raises(ValueError, match="floating ice shelf"):
-        dispersion(shelf, 10)
-
-
 @pytest.mark.parametrize(
     ("wave", "kind", "mode", "error"),
     [

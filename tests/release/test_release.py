@@ -127,6 +127,7 @@ def test_a_checkpoint_carries_on(stored, caplog):
     assert posterior.converged
     depths = posterior["moho_depth"]
     assert [depths.mean(), depths.std()] == pytest.approx([30, 1], abs=0.1)  # its one constraint
+    assert not list(Path("interrupted").glob("checkpoint*"))
 
 
 def test_results_of_different_defaults_are_not_gridded_together_in_silence(stored):

@@ -61,6 +61,28 @@ def test_neither_jobs_nor_a_restart_changes_a_draw(method, tmp_path):
     )
 
 
+@pytest.mark.parametrize(("shift", "is_used"), [(0.5, True), (3, False)])
+def test_a_wrong_likeness_does_not_move_the_posterior(shift, is_used):
+    target, states = Box(3, gaussian(np.zeros(3), 1)), []
+    target.rough = lambda _: Box(3, gaussian([shift, 0, 0], [1, 1.4, 1]))
+    draws = Chains(target).run(after_round=states.append)
+    assert states[-1].is_rough == is_used
+    assert_allclose(flat(draws).mean(axis=0), 0, atol=0.08)
+    assert_allclose(flat(draws).std(axis=0), 1, atol=0.06)
+    assert_allclose(draws.log_likelihood.ravel(), target.log_likelihood(flat(draws)))
+
+
+def test_a_state_of_unknown_origin_is_used_only_as_far_as_it_can_be_checked():
+    states, chains = [], Chains(GAUSSIAN, max_steps=400)
+    chains.run(after_round=lambda state: states.append(copy.deepcopy(state)))
+    warming, sampling = states[1], states[-1]
+    assert chains.adopted(sampling) is sampling
+    other = Chains(Box(6, gaussian(np.full(6, -4), 0.1)))
+    assert other.adopted(sampling) is None
+    assert Chains(GAUSSIAN, chains=5).adopted(warming) is None
+    assert_allclose(flat(other.run(1, other.adopted(warming))).mean(axis=0), -4, atol=0.04)
+
+
 def test_a_damaged_checkpoint_is_announced_and_not_used(tmp_path, caplog):
     checkpoint = Checkpoint(tmp_path, "abc")
     checkpoint.save(State(round=3))
