@@ -31,6 +31,19 @@ def holding(thickness: FloatArray, depth: FloatArray, layer: int, margin: float)
     return found
 
 
+@kernel
+def _sampled(values: FloatArray, tops: FloatArray, depths: FloatArray) -> FloatArray:
+    found = np.empty((len(values), depths.size))
+    for i in range(len(values)):
+        layer = 0
+        for j, depth in enumerate(depths):
+            layer = layer if tops[i, layer] <= depth else 0
+            while layer < tops.shape[1] - 1 and tops[i, layer + 1] <= depth:
+                layer += 1
+            found[i, j] = values[i, layer]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class LayeredModel:
     """Layers from the top downward. The last is the half-space, whose thickness is ignored.
@@ -137,7 +150,7 @@ class LayeredModel:
     def at(self, name: str, depths: FloatArray) -> FloatArray:
         """``"vp"``, ``"vs"`` or ``"density"`` at the given depths, for each model."""
         values, tops = np.atleast_2d(getattr(self, name), self.depths)
-        rows = [v[np.searchsorted(top[1:], depths, "right")] for v, top in zip(values, tops)]  # noqa: B905
+        rows = _sampled(values, tops, np.ravel(depths).astype(float))
         return np.reshape(rows, self.vs.shape[:-1] + np.shape(depths))
 
     def flattened(self, density_exponent: float) -> Self:

@@ -21,6 +21,10 @@ def _thickness(model: LayeredModel, start: int, stop: int) -> FloatArray:
     return model.thickness[..., start:stop].sum(axis=-1)
 
 
+def _count(model: LayeredModel, start: int, stop: int) -> FloatArray:
+    return (model.thickness[..., start:stop] > 0).sum(axis=-1, dtype=float)
+
+
 def _crust_time(model: LayeredModel, velocity: FloatArray) -> FloatArray:
     crust = np.s_[..., model.basement : model.moho_index]
     return (model.thickness[crust] / velocity[crust]).sum(axis=-1)
@@ -71,6 +75,9 @@ QUANTITIES = {
     "water_thickness": Quantity(
         "Water thickness", "km", lambda m: (m.thickness * (m.vs == 0)).sum(axis=-1)
     ),
+    "crust_layers": Quantity(
+        "Layers in the crust", "1", lambda m: _count(m, m.basement, m.moho_index - m.transition)
+    ),
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }
@@ -79,7 +86,9 @@ QUANTITIES = {
 def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
     """Moho depth, crustal Vp/Vs and the rest, by name. Ice, water and a Moho's width appear only if present."""
     fluid = model.batch.vs[0, : model.ground] == 0
-    absent = {"pmp_time", "sms_time"} | (set() if model.transition else {"moho_width"})
+    absent = {"pmp_time", "sms_time", "crust_layers"} | (
+        set() if model.transition else {"moho_width"}
+    )
     absent |= {"ice_thickness"} if fluid.all() else set()
     absent |= set() if fluid.any() else {"water_thickness"}
     return {name: quantity.of(model) for name, quantity in QUANTITIES.items() if name not in absent}

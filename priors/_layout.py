@@ -4,19 +4,21 @@ A *form* is a row of weights on the parameters: ``parameters @ form`` is some le
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 
 from mcinv.forward.model import FloatArray, LayeredModel
 
+from ._partitions import Partition
 from ._rock import Points, match_ratio
 from .ranges import PriorError, Range
 from .rules import DENSITY_RULES, VP_RULES
 from .shapes import rough_modes, weights
-from .units import MAX_LAYERS, PARAMETER_KEYS, ROLES, Unit
+from .units import MAX_LAYERS, PARAMETER_KEYS, ROLES, SINGLE_KEYS, Unit
 
 _SHARE = Range(0.1, 1)  # so one free layer is at most ten times as thick as another
+_TOP = Range(0, 1)
 _MODE = Range(-4, 4, 0, 1)
 _SLACK = 1e-9  # lets a constraint hold with equality, as for a thickness fixed at zero
 
@@ -59,7 +61,7 @@ def _check_stack(units: Sequence[Unit]) -> None:
 class Layout:
     """The parameters of a stack of units, its models, and its constraints.
 
-    Methods take ``values``: the free parameters with a column of ones appended.
+    Methods take ``values``: the free parameters, with partitions arranged and a column of ones appended.
     """
 
     def __init__(self, units: Sequence[Unit]) -> None:
@@ -68,9 +70,10 @@ class Layout:
         self.ranges = {"1": Range(1, 1)}
         for unit in units:
             for key in PARAMETER_KEYS:
-                self.ranges |= zip(parameter_names(units, unit, key), unit.ranges(key), strict=True)
-            if unit.shape == "layers":
-                self.ranges |= dict.fromkeys(self._shares(unit), _SHARE)
+                self.ranges |= zip(self._names(unit, key), cycle(unit.ranges(key)))
+            if unit.fewest:
+                self.ranges[f"{unit.name}_layers"] = Range(unit.fewest - 0.5, unit.layers + 0.5)
+            self.ranges |= dict.fromkeys(self._shares(unit), _TOP if unit.fewest else _SHARE)
             self.ranges |= dict.fromkeys(self._modes(unit), _MODE)
         self._form = dict(zip(self.ranges, np.eye(len(self.ranges)), strict=True))
         self.free = [name for name, item in self.ranges.items() if item.free]
@@ -84,18 +87,51 @@ class Layout:
         self._rising: list[tuple[str, FloatArray]] = []  # forms that must not be negative
         self._lay_out_layers()
         self._lay_out_constraints()
+        self.partitions = {u.name: self._partition(u) for u in units if u.fewest}
+        # The places of each free layer's Vp and its ratio, and whether that is Poisson's.
+        self.paired = [
+            (*table, bool(u.poisson))
+            for u in units
+            if u.shape == "layers" and u.vp and len(table := self._values(u, len(u.vp))) == 2
+        ]
 
     @staticmethod
     def _shares(unit: Unit) -> list[str]:
-        """Free layers divide their unit's thickness in proportion to these."""
-        return [f"{unit.name}_share_{i + 1}" for i in range(len(unit.velocity))]
+        """Free layers divide their unit's thickness in proportion to these, and a partition at these."""
+        if unit.shape == "partition":
+            return [f"{unit.name}_top_{i + 1}" for i in range(1, unit.layers)]
+        return [
+            f"{unit.name}_share_{i + 1}"
+            for i in range(len(unit.velocity))
+            if unit.shape == "layers"
+        ]
+
+    def _names(self, unit: Unit, key: str) -> list[str]:
+        """A partition has a parameter for every layer that it may have."""
+        names = parameter_names(self._units, unit, key)
+        if unit.shape != "partition" or key in SINGLE_KEYS:
+            return names
+        return [f"{stem}_{i + 1}" for stem in names for i in range(unit.layers)]
+
+    def _places(self, *names: str) -> np.ndarray:
+        return np.array([self.free.index(name) for name in names if name in self.free], int)
+
+    def _values(self, unit: Unit, layers: int) -> np.ndarray:
+        """The places of the velocities and of the ratios, if every layer has a free one."""
+        keys = ("vs", "vp"), ("vpvs", "poisson")
+        rows = [self._places(*self._names(unit, a), *self._names(unit, b)) for a, b in keys]
+        return np.array([row for row in rows if row.size == layers], int).reshape(-1, layers)
+
+    def _partition(self, unit: Unit) -> Partition:
+        count = self.free.index(f"{unit.name}_layers")
+        return Partition(count, self._places(*self._shares(unit)), self._values(unit, unit.layers))
 
     @staticmethod
     def _modes(unit: Unit) -> list[str]:
         return [f"{unit.name}_mode_{i + 1}" for i in range(unit.modes or 0) if unit.roughness]
 
     def _forms(self, unit: Unit, *keys: str) -> FloatArray:
-        names = [name for key in keys for name in parameter_names(self._units, unit, key)]
+        names = [name for key in keys for name in self._names(unit, key)]
         return np.reshape([self._form[name] for name in names], (len(names), len(self._form)))
 
     def _column(self, index: int, position: FloatArray) -> dict[str, FloatArray]:
@@ -145,6 +181,10 @@ class Layout:
             if unit.shape == "layers":
                 edges = np.linspace(0, 1, len(unit.velocity) + 1)
                 share = np.array([self._form[name] for name in self._shares(unit)])
+            elif unit.shape == "partition":  # by then its tops have been turned into shares
+                edges = np.linspace(0, 1, unit.layers + 1)
+                lower = [self._form[name] for name in self._shares(unit)]
+                share = np.array([one - sum(lower), *lower])
             else:
                 edges = np.linspace(0, 1, unit.layers + 1) ** unit.grading
                 share = np.outer(np.diff(edges), one)

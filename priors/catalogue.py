@@ -60,6 +60,8 @@ def _with_base(tables: Mapping[str, Any]) -> dict[str, Any]:
                 inherited = {
                     k: v for k, v in inherited.items() if k not in ("vp_factor", "vpvs_gradient")
                 }
+            if value.get("shape", inherited.get("shape")) != inherited.get("shape") == "partition":
+                inherited = {k: v for k, v in inherited.items() if k != "layers"}
             value = inherited | value
         merged[key] = value
     return merged

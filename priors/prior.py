@@ -12,9 +12,10 @@ from mcinv.forward._jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 
 from ._layout import Layout, parameter_names
+from ._partitions import arrange
 from .centring import centred_ranges
 from .ranges import PriorError, Range, parse_range
-from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, unknown
+from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, counts, unknown
 
 _TRIAL = 20_000  # draws between the bounds, to learn what share the constraints allow
 _LEAST_SHARE = 2e-4  # under this share a prior counts as nearly empty
@@ -67,6 +68,7 @@ class Prior:
         self._table = np.array([(r.low, r.high, r.mean, 1 / r.sd) for r in free]).T.copy()
         self.low, self.high = self._table[:2]
         self._log_volume = sum(item.log_volume for item in free)
+        self._counted = self._layout.partitions
         self._refuse_if_empty()
 
     def __repr__(self) -> str:
@@ -79,7 +81,18 @@ class Prior:
         return rows
 
     def _values(self, points: FloatArray) -> FloatArray:
-        return _floored(points, self._layout.floor)
+        values = _floored(points, self._layout.floor)
+        for partition in self._counted.values():
+            arrange(values, *partition)
+        return values
+
+    def _scales(self, points: FloatArray) -> FloatArray:
+        """Vp/Vs in the place of each free layer's Vp, and else 1. Data hold Vs far more firmly than Vp."""
+        scales = np.ones(points.shape)
+        for vp, ratio, is_poisson in self._layout.paired:
+            values = points[..., ratio]
+            scales[..., vp] = np.sqrt(1 + 1 / (1 - 2 * values)) if is_poisson else values
+        return scales
 
     def _unconstrained(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
         """Draws between the bounds, and which constraints each one meets."""
@@ -150,6 +163,9 @@ class Prior:
                         except PriorError as error:
                             raise PriorError(f"{given}: {error}") from None
                         changes[key] = ranges[0] if key in SINGLE_KEYS else tuple(ranges)
+            if unit.fewest:
+                known.add(name := f"{unit.name}_layers")
+                changes |= counts(bounds[name]) if name in bounds else {}
             if "vpvs" in changes and unit.vp_factor:  # it varied the rule that is now replaced
                 changes["vp_factor"] = None
             units.append(replace(unit, **changes))

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcinv.forward.model import FloatArray
 
-SHAPES = ("constant", "linear", "bspline", "layers", "bridge")
+SHAPES = ("constant", "linear", "bspline", "layers", "partition", "bridge")
 
 
 def _bspline(count: int, position: FloatArray) -> FloatArray:
@@ -25,7 +25,7 @@ def _bspline(count: int, position: FloatArray) -> FloatArray:
 
 def weights(shape: str, count: int, position: FloatArray) -> FloatArray:
     """``[position, value]`` for positions from 0 at the unit's top to 1 at its base."""
-    if shape == "layers":
+    if shape in ("layers", "partition"):
         return np.eye(count)[np.minimum((position * count).astype(int), count - 1)]
     return _bspline(count, position)  # one value is a constant, and two are a line
 

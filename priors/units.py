@@ -11,6 +11,7 @@ from .shapes import SHAPES
 
 ROLES = ("ice", "water", "sediment", "crust", "moho", "mantle")  # in the order they may appear
 MAX_LAYERS = 500
+_MOST_PARTS = 40
 
 # What each kind of parameter can physically be. Values outside are mistakes, often of units.
 _LIMITS = {
@@ -46,6 +47,9 @@ class Unit:
     unit's top. A ``"bridge"`` runs linearly from the unit above to its own one value or, if it
     has none, to the unit below. With the role ``"moho"`` it is centred on the Moho.
 
+    A ``"partition"`` has any number of layers from ``fewest`` to ``layers``, each number as likely as
+    another. Their tops fall anywhere, and each draws its own values from the unit's one range.
+
     A thickness under zero is none, so a range that reaches there gives a chance of no unit at all.
     ``roughness`` is the sd, in km/s, of so many ``modes`` about the shape. ``vpvs_gradient`` is the
     ratio at the base minus that at the top, and ``vp_factor`` multiplies the Vp of a rule.
@@ -71,6 +75,7 @@ class Unit:
     modes: int | None = None
     vpvs_gradient: Range | None = None
     vp_factor: Range | None = None
+    fewest: int | None = None
 
     def __post_init__(self) -> None:
         choices: list[tuple[str, Any, Any]] = [
@@ -97,7 +102,7 @@ class Unit:
 
     def _check_parameters(self) -> None:
         count = len(self.velocity)
-        counts = {"constant": (1, 1), "linear": (2, 2), "bridge": (0, 1)}
+        counts = {"constant": (1, 1), "linear": (2, 2), "bridge": (0, 1), "partition": (1, 1)}
         least, most = counts.get(self.shape, (2, 100))
         self._require(not (self.thickness and self.bottom), "give thickness or bottom, not both")
         self._require(not (self.vs and self.vp), "give vs or vp, not both")
@@ -134,7 +139,7 @@ class Unit:
                 "roughness must be from 0 to 0.3 km/s",
             )
             self._require(
-                not self.roughness or self.shape not in ("bridge", "layers"),
+                not self.roughness or self.shape not in ("bridge", "layers", "partition"),
                 f"a {self.shape} shape takes no roughness",
             )
         if self.roughness:
@@ -142,6 +147,23 @@ class Unit:
                 isinstance(self.modes, int) and 0 < self.modes < self.layers,
                 "roughness needs a whole number of modes, fewer than its layers",
             )
+        if self.shape == "partition":
+            self._require(
+                isinstance(self.fewest, int) and 1 <= self.fewest <= self.layers <= _MOST_PARTS,
+                f"a partition needs layers = [fewest, most], whole numbers from 1 to {_MOST_PARTS}",
+            )
+            self._require(
+                self.velocity[0].free
+                and bool(self.thickness or self.bottom)
+                and self.role != "water",
+                "a partition needs solid rock, a range of velocities, and a thickness or a bottom",
+            )
+            self._require(
+                not (self.increasing or self.vpvs_gradient),
+                "a partition's layers are independent: it takes neither increasing nor vpvs_gradient",
+            )
+        else:
+            self._require(self.fewest is None, 'a range of layers needs shape = "partition"')
         self._require(not self.vp_factor or isinstance(self.vpvs, str), "vp_factor needs a Vp rule")
         self._require(
             not self.vpvs_gradient or (bool(self.vs) and len(self.ranges("vpvs")) == 1),
@@ -167,14 +189,22 @@ class Unit:
 
     def spelled(self) -> dict[str, Any]:
         """As a TOML table."""
-        table = {}
+        table: dict[str, Any] = {}
         for field in fields(self)[1:]:
             value = getattr(self, field.name)
             if isinstance(value, tuple):
                 value = [item.spelled() if item.free else [item.low] * 2 for item in value]
             if value is not None and value != []:
                 table[field.name] = value.spelled() if isinstance(value, Range) else value
+        if "fewest" in table:
+            table["layers"] = [table.pop("fewest"), self.layers]
         return table
+
+
+def counts(value: Any) -> dict[str, Any]:
+    """The fields of a partition, from ``[fewest, most]`` or from one number."""
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    return dict(zip(("fewest", "layers"), value if is_pair else (value, value), strict=True))
 
 
 PARAMETER_KEYS = tuple(_LIMITS)
@@ -183,11 +213,13 @@ SINGLE_KEYS = "thickness", "bottom", "vpvs_gradient", "vp_factor"  # each takes 
 
 def parse_unit(name: str, table: Mapping[str, Any]) -> Unit:
     """From a TOML table. There ``values = n`` repeats a single velocity range n times."""
-    known = [field.name for field in fields(Unit)[1:]] + ["values"]
+    known = [field.name for field in fields(Unit)[1:] if field.name != "fewest"] + ["values"]
     arguments = {"role": name, **table}
     for key in table:
         if key not in known:
             raise PriorError(f"unit {name!r}: {unknown('key', key, known)}")
+    if isinstance(table.get("layers"), list) or table.get("shape") == "partition":
+        arguments |= counts(table.get("layers"))
     repeats = arguments.pop("values", 2 if table.get("shape") == "linear" else 1)
     if not isinstance(repeats, int) or not 1 <= repeats <= 100:
         raise PriorError(f"unit {name!r}: values must be a whole number from 1 to 100")

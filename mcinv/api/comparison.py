@@ -17,10 +17,13 @@ from mcinv.formats.outputs import Output
 from mcinv.formats.prior_files import other_prior
 from mcinv.formats.station import as_station
 from mcinv.formats.stored import Ranking
+from mcinv.forward.model import FloatArray
+from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Term
 from mcinv.posterior import comparison, text
 from mcinv.priors import Prior
-from mcinv.sampling.evidence import log_evidence
+from mcinv.runtime.workers import default_jobs
+from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
 from .inversion import invert, prepare
 from .posterior import Posterior
@@ -77,6 +80,17 @@ class Comparison:
         return render("ranking", info=self._ranking, tables=comparison)
 
 
+def _evidence(
+    target: LogPosterior, points: FloatArray, seed: int, jobs: int | None
+) -> tuple[float, float]:
+    with threadpool_limits(1):
+        if target.prior._counted:
+            return annealed_evidence(target, points, seed, jobs or default_jobs())
+        value, error = log_evidence(target, points, np.random.default_rng(seed))
+    share, share_error = target.prior.log_share  # the constraints cut the prior, so rescale it
+    return value - share, float(np.hypot(error, share_error))
+
+
 def compare(
     station: Station | PathLike,
     priors: Sequence[PathLike | Prior],
@@ -116,12 +130,7 @@ def compare(
         if progress:
             logging.getLogger("mcinv").info("Prior %s", name)
         posteriors[name] = run(prior, output=folder and folder / folders[name], report=report)
-        with threadpool_limits(1):
-            value, error = log_evidence(
-                target, posteriors[name]["parameters"], np.random.default_rng(seed)
-            )
-        share, share_error = target.prior.log_share  # the constraints cut the prior, so rescale it
-        evidence[name] = value - share, float(np.hypot(error, share_error))
+        evidence[name] = _evidence(target, posteriors[name]["parameters"], seed, jobs)
     info = comparison.compared({name: p._record for name, p in posteriors.items()}, evidence)
     if claim:
         with claim.staged() as scratch:

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, Literal, get_args
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.observations import DEFAULT_PRIOR, Station
@@ -15,12 +14,11 @@ from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
 from mcinv.formats.prior_files import other_prior
 from mcinv.formats.station import as_station
-from mcinv.forward.model import FloatArray
-from mcinv.forward.quantities import reported_quantities
 from mcinv.likelihood.joint import LogPosterior, station_terms
 from mcinv.likelihood.paper import paper_scores, step_sizes
 from mcinv.likelihood.term import Term
 from mcinv.posterior.assemble import assemble
+from mcinv.posterior.layers import watched
 from mcinv.priors import Prior
 from mcinv.priors.units import unknown
 from mcinv.runtime.fingerprint import fingerprint
@@ -83,10 +81,6 @@ def log_posterior(
     return prepare(as_station(station), prior, terms)[0]
 
 
-def _reported(prior: Prior, points: FloatArray) -> FloatArray:
-    return np.column_stack(list(reported_quantities(prior.models(points)).values()))
-
-
 def _sample(
     target: LogPosterior,
     settings: dict[str, Any],
@@ -112,10 +106,10 @@ def _sample(
                 state, f"Step {state.steps} of {recipe.STEPS}", state.steps / recipe.STEPS
             ),
         )
-    watch = partial(_reported, target.prior)
+    watch = partial(watched, target.prior)
     chains = Chains(
         target,
-        settings["sampler"],
+        "jumps" if target.prior._counted else settings["sampler"],
         settings["seed"],
         settings["chains"],
         watch,
@@ -172,6 +166,11 @@ def invert(
         station = replace(station, options=options)
     with threadpool_limits(1):
         target, remarks = prepare(station, prior, terms)
+        if sampler != "metropolis" and target.prior._counted:
+            raise InputError(
+                f"the sampler {sampler} cannot change the number of layers, as the prior "
+                f"{target.prior.name} needs; use metropolis"
+            )
         settings = {
             "sampler": sampler,
             "seed": int(seed),

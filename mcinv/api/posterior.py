@@ -94,7 +94,7 @@ class Posterior(Answer):
         return plot_profile(self._record, axes(ax, (4, 5.5)), quantity)
 
     def figure(self, name: str) -> Any:
-        """One of the report's figures: profile, fits, events, directions, marginals, tradeoffs or chains."""
+        """One of the report's figures: profile, layers, fits, events, directions, marginals, tradeoffs or chains."""
         from mcinv.report.inversion import FIGURES
 
         if name not in FIGURES or (figure := FIGURES[name].draw(self._record)) is None:

@@ -9,8 +9,9 @@ from mcinv.formats.files import PathLike, write_file
 from mcinv.formats.outputs import Output
 from mcinv.formats.prior_files import centred, find_centre, find_prior
 from mcinv.formats.station_writer import toml_table
-from mcinv.forward import LayeredModel, reported_quantities
+from mcinv.forward import LayeredModel
 from mcinv.posterior import text
+from mcinv.posterior.layers import quantities_of
 from mcinv.posterior.statistics import describe
 from mcinv.priors import Prior
 
@@ -27,7 +28,10 @@ class PriorView:
 
     @property
     def _parameters(self) -> dict[str, dict[str, float]]:
-        return {name: describe(values) for name, values in reported_quantities(self.models).items()}
+        return {
+            name: describe(values)
+            for name, values in quantities_of(self.prior, self.models).items()
+        }
 
     def summary(self) -> Any:
         """A pandas table of what the prior implies for each reported quantity."""

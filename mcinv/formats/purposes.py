@@ -54,6 +54,7 @@ PURPOSES = {
         | _report(
             "The crust beneath",
             "profile",
+            "layers",
             "fits",
             "events",
             "directions",

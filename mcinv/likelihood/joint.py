@@ -168,6 +168,18 @@ class LogPosterior:
         self.prior, self.terms = prior, tuple(terms)
         self.names, self.low, self.high = prior.names, prior.low, prior.high
         self.draw, self.log_prior = prior.draw, prior.log_density
+        self._scales = prior._scales if prior._layout.paired else None
+        self._partitions = list(prior._counted.values())
+
+    def _slot(self, column: int) -> tuple[float, float, float]:
+        """The middle of a parameter's range, its log density there, and its sd."""
+        item = self.prior.ranges[self.names[column]]
+        low, middle, high = item.quantile(np.array([0.16, 0.5, 0.84]))
+        return (
+            middle,
+            -0.5 * ((middle - item.mean) / item.sd) ** 2 - item.log_volume,
+            (high - low) / 2,
+        )
 
     def log_likelihood(self, points: FloatArray) -> FloatArray:
         """For points inside the prior."""

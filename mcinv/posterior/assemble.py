@@ -13,7 +13,7 @@ from mcinv.data.observations import EventReceiverFunctions, Station
 from mcinv.errors import Remarks
 from mcinv.formats.stored import Summary
 from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.forward.quantities import QUANTITIES, reported_quantities
+from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.energy import EventTimes
 from mcinv.likelihood.joint import LogPosterior
@@ -25,6 +25,7 @@ from mcinv.stacking.core import Reader, event_variables, layer_times, reference_
 from mcinv.stacking.halves import disagreements
 
 from . import verdict
+from .layers import quantities_of
 from .parts import conflicts, moho_gain
 from .record import Arrays, Record
 from .statistics import describe, describe_families, diagnose, mean_model, moho_families
@@ -43,8 +44,8 @@ def _draws_group(prior: Prior, points: FloatArray) -> Group:
     group = {
         name: Variable((name,), np.arange(size)) for name, size in zip(_SAMPLE, shape, strict=True)
     }
-    for name, values in reported_quantities(
-        prior.models(points.reshape(-1, points.shape[2]))
+    for name, values in quantities_of(
+        prior, prior.models(points.reshape(-1, points.shape[2]))
     ).items():
         attrs = {"units": QUANTITIES[name].units, "long_name": QUANTITIES[name].label}
         group[name] = Variable(_SAMPLE, values.reshape(shape), attrs)
@@ -130,7 +131,7 @@ def assemble(
     before = _draws_group(prior, prior.draw(_PRIOR_DRAWS, rng)[None])
     quantities = {name: v.values for name, v in posterior.items() if name in QUANTITIES}
     labels = moho_families(quantities["moho_depth"])
-    model = mean_model(prior.models(draws.points[labels == 0]))
+    model = mean_model(prior, draws.points[labels == 0])
 
     chains, length, size = draws.points.shape
     some = np.linspace(0, length - 1, min(length, _PREDICTED)).astype(int)
@@ -195,7 +196,9 @@ def assemble(
         station=station.name,
         converged=not slow and draws.stats["stopped_by"] != "cap",
         reliable=not reasons,
-        warnings=list(dict.fromkeys([*reasons, *remarks.warnings])),
+        warnings=list(
+            dict.fromkeys([*reasons, *verdict.crowded(prior, draws.points), *remarks.warnings])
+        ),
         parameters=parameters,
         families=families,
         reasons=reasons,

@@ -38,10 +38,11 @@ def dispersion_alone(
     The prior is taken as the Gaussian of its draws ``before``.
     """
     terms = [term for term in target.terms if isinstance(term, Dispersion)]
-    mean, factor, point = (
-        before.mean(axis=0),
-        np.linalg.cholesky(np.atleast_2d(np.cov(before.T))),
-        start,
+    mean, point, is_free = before.mean(axis=0), start, np.ones(start.size, bool)
+    for partition in target.prior._counted.values():  # the layers stay those of the start
+        is_free[[partition.count, *partition.edges]] = False
+    factor = np.eye(start.size)[:, is_free] @ np.linalg.cholesky(
+        np.atleast_2d(np.cov(before[:, is_free].T))
     )
     for _ in range(_STEPS):
         models = target.prior.models(np.vstack([point, point + _NUDGE * factor.T]))
@@ -50,8 +51,10 @@ def dispersion_alone(
         slopes, gradient = (white[1:] - white[0]) / _NUDGE, (depth[1:] - depth[0]) / _NUDGE
         if not np.isfinite(white).all():
             return np.nan, np.nan
-        covariance = np.linalg.inv(np.eye(mean.size) + slopes @ slopes.T)
-        step = -covariance @ (slopes @ white[0] + np.linalg.solve(factor, point - mean))
+        covariance = np.linalg.inv(np.eye(len(slopes)) + slopes @ slopes.T)
+        step = -covariance @ (
+            slopes @ white[0] + np.linalg.solve(factor[is_free], (point - mean)[is_free])
+        )
         point = np.clip(point + 0.7 * factor @ step, target.low, target.high)
     return float(depth[0]), float(np.sqrt(gradient @ covariance @ gradient))
 
@@ -60,7 +63,9 @@ def conflicts(
     target: LogPosterior, points: FloatArray, before: FloatArray, moho: FloatArray
 ) -> Iterator[str]:
     if 0 < sum(isinstance(term, Dispersion) for term in target.terms) < len(target.terms):
-        depth, sd = dispersion_alone(target, points.mean(axis=0), before)
+        counts = [partition.count for partition in target.prior._counted.values()]
+        start = points[points[:, counts].sum(axis=1).argmax()] if counts else points.mean(axis=0)
+        depth, sd = dispersion_alone(target, start, before)
         if abs(depth - moho.mean()) > _APART * np.hypot(sd, moho.std()) > 1e-6:
             yield (
                 f"The data disagree: surface waves alone put the Moho at {depth:.0f} ± {sd:.0f} km, and "

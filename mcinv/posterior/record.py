@@ -63,7 +63,7 @@ class Record:
         return self.prior.models(points[chosen])
 
     def mean_model(self) -> LayeredModel:
-        return mean_model(self.prior.models(self["parameters"][self.family == 0]))
+        return mean_model(self.prior, self["parameters"][self.family == 0])
 
     @property
     def family(self) -> np.ndarray:

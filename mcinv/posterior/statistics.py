@@ -1,6 +1,7 @@
 """Summaries of draws, and the families into which rival Mohos divide them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +10,10 @@ import numpy as np
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.numerics.interpolation import smooth
 from mcinv.numerics.labels import by_size
+from mcinv.priors import Prior
 from mcinv.sampling import diagnostics
+
+from .layers import in_common_layers
 
 _LEAST_FAMILY = 0.02  # probability; a smaller peak counts as part of its neighbour
 _VALLEY = 0.4  # two peaks are separate if the density between falls under this share of the lower
@@ -79,9 +83,9 @@ def describe_families(
     ]
 
 
-def mean_model(models: LayeredModel) -> LayeredModel:
+def mean_model(prior: Prior, points: FloatArray) -> LayeredModel:
     """Averaged layer by layer, not depth by depth, so that the interfaces stay sharp."""
-    columns = (models.thickness, models.vp, models.vs, models.density)
-    thickness, vp, vs, density = (column.mean(axis=0) for column in columns)
-    markers = models.moho, models.basement, models.ground, models.transition
-    return LayeredModel(thickness, vp, vs, density, models.qp, models.qs, *markers)
+    models = prior.models(points)
+    if prior._counted:
+        models = in_common_layers(models[:: len(points) // 1000 + 1])
+    return replace(models, **{name: v.mean(axis=0) for name, v in models._columns.items()})

@@ -13,7 +13,10 @@ def label(name: str) -> str:
 
 
 def number(name: str, value: float) -> str:
-    return f"{value:.{2 if QUANTITIES[name].units in ('km', 's') else 3}f}"
+    digits = {"km": 2, "s": 2, "%": 1}.get(
+        QUANTITIES[name].units, 1 if name == "crust_layers" else 3
+    )
+    return f"{value:.{digits}f}"
 
 
 def estimate(name: str, item: Mapping[str, float]) -> str:

@@ -10,6 +10,7 @@ from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import Fit
+from mcinv.priors import Prior
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
 from mcinv.stacking.reflections import SIGNIFICANT
 
@@ -185,7 +186,7 @@ def piled(
     Wider bounds help only a result that ``is_sound`` otherwise.
     """
     for name, values in posterior.items():
-        if not is_free(values) or values.std() > 0.75 * prior[name].std():
+        if name == "crust_layers" or not is_free(values) or values.std() > 0.75 * prior[name].std():
             continue  # the data say little, so the posterior just fills the prior
         for sign, end in (1, "lower"), (-1, "upper"):
             edge, near = np.quantile(sign * values, [0, 0.05])
@@ -226,3 +227,15 @@ def masked(model: LayeredModel, gauss: float) -> Iterator[str]:
             f"{cover} reverberations mask the Moho phases: when Ps arrives they are {ratio:.1f} "
             "times its size, so the Moho hangs on how well they are modelled."
         )
+
+
+def crowded(prior: Prior, points: FloatArray) -> Iterator[str]:
+    """A mild warning, since more layers would add detail rather than move the Moho."""
+    for name, (count, edges, _) in prior._counted.items():
+        shares = np.bincount(points[..., count].round().astype(int).ravel()) / points[..., 0].size
+        least = 2 / (prior.high - prior.low)[count]
+        if shares.size == edges.size + 2 and shares[-1] == shares.max() > least:
+            yield (
+                f"The {name} is likeliest to have the most layers that the prior allows, {edges.size + 1}. "
+                f"Raise {name}_layers under [prior]."
+            )

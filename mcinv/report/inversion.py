@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from mcinv.forward.model import FloatArray
 from mcinv.likelihood.term import Fit
 from mcinv.numerics.interpolation import interpolate
+from mcinv.posterior.layers import interface_chances
 from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
@@ -84,6 +85,40 @@ def _profile(record: Record) -> Figure:
     plot_profile(record, vs)
     plot_profile(record, vp, "vp").get_legend().remove()
     plot_profile(record, deep, "vs", 200).get_legend().remove()
+    return ruled(figure)
+
+
+def _layers(record: Record) -> Figure | None:
+    if not (counted := record.prior._counted):
+        return None
+    figure, (*counts, near, deep) = grid(len(counted) + 2, 4, 2.7, 4)
+    for ax, name in zip(counts, counted, strict=True):
+        allowed = record.prior.ranges[f"{name}_layers"]
+        numbers = np.arange(allowed.low + 0.5, allowed.high)
+        shares = np.mean(record[f"{name}_layers"].reshape(-1, 1) == numbers, axis=0)
+        ax.bar(numbers, shares, color=BLUE, label="Posterior")
+        ax.axhline(1 / numbers.size, color=GREY, ls="--", lw=0.8, label="Prior")
+        ax.set(
+            xlabel=f"Layers in the {name}",
+            ylabel="Probability",
+            xticks=numbers[:: numbers.size // 8 + 1],
+        )
+    counts[0].legend(fontsize=8)
+    models = record.models(3000)
+    before = record.prior.models(record.arrays.prior["parameters"].values[0])
+    bottom = float(np.quantile(record["moho_depth"], 0.99)) + 15
+    for ax, edges in (near, np.arange(0, bottom, 1.0)), (deep, np.arange(0, 200, 5.0)):
+        for drawn, style in (
+            (models, {"color": BLUE, "fill": True}),
+            (before, {"color": GREY, "ls": "--"}),
+        ):
+            ax.stairs(interface_chances(drawn, edges), edges, orientation="horizontal", **style)
+        ax.set(
+            xlabel=f"Interface within {edges[1]:g} km",
+            ylabel="Depth (km)",
+            xlim=(0, 1),
+            ylim=edges[[-1, 0]],
+        )
     return ruled(figure)
 
 
@@ -180,7 +215,7 @@ def histogram(ax: Any, values: FloatArray, **style: Any) -> None:
 
 
 def _marginals(record: Record) -> Figure:
-    names = free_names(record)
+    names = [name for name in free_names(record) if name != "crust_layers"]
     figure, panels = grid(len(names), height=2.3)
     for ax, name in zip(panels, names, strict=True):
         histogram(
@@ -229,6 +264,13 @@ _PANELS = {
         "Velocity profile",
         "Shading is the posterior density at each depth. The mean model is that of the likeliest family.",
         _profile,
+    ),
+    "layers": Panel(
+        "Number of layers, and interfaces",
+        "Left: how many layers the data ask for. Right: the probability of an interface in each range of "
+        "depth, the basement and the Moho included. Dashed lines are the prior. A gradient shows as "
+        "several steps of no fixed depth.",
+        _layers,
     ),
     "fits": Panel(
         "Fit to the data",

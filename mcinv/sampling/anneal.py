@@ -8,17 +8,20 @@ would lose it on the way. So along one axis, on which rivals are expected, the r
 favoured. The result has too much of the lesser peaks; the chains then weigh them.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from .mixture import fit_mixture, normalised
-from .moves import Metropolis
+from .mixture import normalised
+from .moves import fitted, mover
+from .partitions import Cut
 from .space import Space
 from .target import FloatArray
 from .walk import walk
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
+_STRIDE = 6  # steps that change one layer of a partition, for each that would change everything
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
 _BINS, _FAVOUR, _RAREST = 64, 0.6, 0.002
 
@@ -27,21 +30,21 @@ class Annealed(NamedTuple):
     positions: FloatArray
     log_likelihood: FloatArray
     proposals: int
+    log_evidence: float  # true only where no axis is favoured
 
 
-class _Favouring(Space):
-    """The prior times a factor that depends on one axis."""
+class _Favour:
+    """The log of a factor on the prior, which depends on one axis."""
 
     def __init__(self, space: Space, axis: int | None) -> None:
-        super().__init__(space.target)
-        self._axis, self._log_factor = axis, np.zeros(_BINS)
+        self._space, self._axis, self._log_factor = space, axis, np.zeros(_BINS)
 
     def _bins(self, positions: FloatArray) -> np.ndarray:
-        return np.clip(positions[:, self._axis or 0] * _BINS, 0, _BINS - 1).astype(int)
+        place = self._space.share(positions, self._axis or 0) * _BINS
+        return np.fmin(np.fmax(place, 0), _BINS - 1).astype(int)
 
-    def evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
-        prior, likelihood = super().evaluate(positions)
-        return prior + self._log_factor[self._bins(positions)], likelihood
+    def __call__(self, positions: FloatArray) -> FloatArray:
+        return self._log_factor[self._bins(positions)]
 
     def rebalanced(self, positions: FloatArray, weights: FloatArray) -> FloatArray:
         """Set the factor anew from a weighted population, and return its weights under that."""
@@ -73,26 +76,42 @@ def _next_beta(likelihood: FloatArray, beta: float) -> float:
 
 
 def anneal(
-    space: Space, rng: np.random.Generator, effort: int, count: int, axis: int | None = None
+    space: Space,
+    rng: np.random.Generator,
+    effort: int,
+    count: int,
+    axis: int | None = None,
+    is_weighing: bool = False,
 ) -> Annealed:
-    """``count`` rough posterior positions. The cost grows as the square of ``effort``."""
-    space = favouring = _Favouring(space, axis)
-    walkers, steps = _WALKERS * effort, _STEPS * effort
+    """``count`` rough posterior positions. The cost grows as the square of ``effort``.
+
+    One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
+    """
+    space = copy(space)
+    space.bias = favour = _Favour(space, axis)
+    thin = effort * (_STRIDE if isinstance(space, Cut) else 1) * (1 + is_weighing)
+
+    def near(positions: FloatArray) -> Space:
+        return space if is_weighing else space.rough(positions)
+
+    walkers, steps, log_evidence = _WALKERS * effort, _STEPS * thin, 0.0
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))
-    likelihood = space.rough(positions[:8]).evaluate(positions)[1]
+    likelihood = near(positions[:8]).evaluate(positions)[1]
     beta, step, proposals = 0.0, 0.7, len(positions)
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
-        weights = favouring.rebalanced(positions, normalised((cooler - beta) * likelihood)[0])
+        weights, total = normalised((cooler - beta) * likelihood)
+        weights = favour.rebalanced(positions, weights)
+        log_evidence += float(total - np.log(weights.size))
         beta = cooler
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.
-        mixture = fit_mixture(sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
+        mixture = fitted(space, sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
         chosen = np.searchsorted(np.cumsum(weights), (np.arange(walkers) + rng.random()) / walkers)
         start = positions[np.minimum(chosen, weights.size - 1)]
-        mover = Metropolis(space.rough(mixture.means), mixture, rng, step, True, beta)
-        positions, likelihood, step = walk(mover, start, rng, steps, effort)
+        moves = mover(near(mixture.means), mixture, rng, step, True, beta)
+        positions, likelihood, step = walk(moves, start, rng, steps, thin)
         positions, likelihood = positions.reshape(-1, start.shape[1]), likelihood.ravel()
         proposals += walkers * steps
     last = np.resize(rng.permutation(likelihood.size), count)  # a large ensemble takes some twice
-    return Annealed(positions[last], likelihood[last], proposals)
+    return Annealed(positions[last], likelihood[last], proposals, log_evidence)

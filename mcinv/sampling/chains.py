@@ -17,18 +17,20 @@ from mcinv.runtime.workers import Mapper, workers
 
 from . import diagnostics
 from .anneal import anneal
-from .mixture import Mixture, fit_mixture, is_split
-from .moves import Metropolis, ensemble
-from .space import Space
+from .mixture import Mixture, is_split
+from .moves import ensemble, fitted, mover
+from .partitions import Cut
+from .space import Space, space_of
 from .target import Draws, FloatArray, Target
 from .walk import Walk, walk
 
-Method = Literal["metropolis", "emcee"]
+Method = Literal["metropolis", "emcee", "jumps"]
 
 # (steps, thinning) of each epoch. The first ones only warm up; any later one may end the run.
 _EPOCHS = {
     "metropolis": ((20, 2), (30, 2), (48, 2), (720, 6), (2400, 24), (9600, 96)),
     "emcee": ((40, 2), (60, 3), (100, 5), (1280, 16), (4000, 40), (16000, 160)),
+    "jumps": ((200, 20), (300, 25), (480, 40), (8000, 40)),
 }
 _WARM_UP = 3
 _WALKERS = 64
@@ -40,9 +42,7 @@ _SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
 # A lesser peak fills slowly while its component is fitted to few walkers, so the warm-up goes on.
 _LINGER = 8
-_UNLIKE = (
-    1.0  # the sd of a likeness's error in log-likelihood, at which it costs more than it saves
-)
+_UNLIKE = 1.0  # the sd of a likeness's error in log-likelihood at which it costs more than it saves
 _STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
 
 
@@ -90,7 +90,7 @@ def _walk(
     if method == "emcee":
         return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
     exact = space if guide is not space and not is_warm_up else None
-    return walk(Metropolis(guide, mixture, rng, step, is_warm_up), start, rng, steps, thin, exact)
+    return walk(mover(guide, mixture, rng, step, is_warm_up), start, rng, steps, thin, exact)
 
 
 def _by_walker(values: FloatArray) -> FloatArray:
@@ -117,8 +117,11 @@ class Chains:
         max_steps: int | None = None,
         rivals: int | None = None,
     ) -> None:
-        self._space, self._method, self._seed = Space(target), method, seed
-        self._chains, self._watch, self._rivals = chains, watch, rivals
+        self._space = Cut(target) if method == "jumps" else space_of(target)
+        self._method, self._seed = method, seed
+        self._chains, self._watch = chains, watch
+        # Cuts seldom lead from peak to peak, so annealing must give each its true share.
+        self._rivals = None if method == "jumps" else rivals
         self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
         self._epochs = list(_EPOCHS[method])
         if max_steps is not None:  # the last epoch gets this length
@@ -184,7 +187,7 @@ class Chains:
             (self._rng(state, c), state.effort, _SLICES * self._walkers, self._rivals)
             for c in range(self._chains)
         ]
-        found, values, proposals = map(np.array, zip(*run(anneal, tasks), strict=True))
+        found, values, proposals, _ = map(np.array, zip(*run(anneal, tasks), strict=True))
         positions = np.moveaxis(found.reshape(self._chains, _SLICES, self._walkers, -1), 1, 0)
         likelihood = np.moveaxis(values.reshape(self._chains, _SLICES, -1), 1, 0)
         state.annealed = found[:, : self._walkers].copy()
@@ -223,13 +226,15 @@ class Chains:
         rng = self._rng(state, self._chains)
         current, likelihood = state.positions[-1].copy(), state.log_likelihood[-1]
         typical = np.quantile(likelihood, 0.9)
+        # A mixture's jumps bring a stray back, so there it may be left further out.
+        least = typical - _STRAY - current.shape[-1] * (self._method != "jumps")
         for chain in range(self._chains):
-            strays = likelihood[chain] < typical - _STRAY - current.shape[-1]
+            strays = likelihood[chain] < least
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
             current[chain][strays] = rng.choice(donors, strays.sum())
         pool = state.positions.reshape(-1, current.shape[-1])
         components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
-        mixture = fit_mixture(rng.permutation(pool)[: 1000 * components], components, rng)
+        mixture = fitted(self._space, rng.permutation(pool)[: 1000 * components], components, rng)
         state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
         if state.is_rough and state.epoch >= _WARM_UP - 2:
             some = current[:, ::2].reshape(-1, current.shape[-1])

@@ -1,15 +1,20 @@
-"""The evidence from posterior draws, by bridge sampling (Meng & Wong 1996)."""
+"""The evidence: by bridge sampling from posterior draws (Meng & Wong 1996), or by annealing."""
 
 import numpy as np
 from scipy.special import expit, logsumexp
 
+from mcinv.runtime.workers import workers
+
+from .anneal import anneal
 from .diagnostics import ess_bulk, is_free
 from .mixture import fit_mixture
-from .space import Space
+from .partitions import Cut
+from .space import space_of
 from .target import FloatArray, Target
 
 _PROPOSALS = 12_000  # for each half of the chains
 _BATCH = 500
+_ANNEALINGS = 8
 
 
 def _bridge(posterior: FloatArray, proposal: FloatArray) -> tuple[float, float]:
@@ -42,7 +47,7 @@ def log_evidence(
     ``points[chain, draw]`` are of the posterior. Each half of the chains is bridged to a mixture
     that was fitted to the other half, since fitting and using the same draws biases the result.
     """
-    space, results = Space(target), []
+    space, results = space_of(target), []
     halves = np.array_split(space.positions(points), 2)
     for fitted, used in halves, halves[::-1]:
         pool = fitted.reshape(-1, points.shape[-1])
@@ -58,3 +63,24 @@ def log_evidence(
     return float(estimates.mean()), float(
         np.sqrt(max(variances.sum() / 3, np.ptp(estimates) ** 2 / 16))
     )
+
+
+def annealed_evidence(
+    target: Target, points: FloatArray, seed: int, jobs: int
+) -> tuple[float, float]:
+    """The same for a target with partitions, to which no mixture can bridge. Its prior is normalised.
+
+    Independent annealings give the evidence of one likeness, and the posterior's draws correct that.
+    """
+    space, flat = Cut(target), points.reshape(-1, points.shape[-1])
+    rng = np.random.default_rng(seed)
+    some = rng.permutation(flat)[: 4 * _BATCH]
+    likeness = space.rough(some)
+    errors = likeness.evaluate(some)[1] - space.evaluate(some)[1]
+    if not np.std(errors) < 1:
+        likeness, errors = space, np.zeros(1)
+    tasks = [(child, 1, 1, None, True) for child in rng.spawn(_ANNEALINGS)]
+    with workers(likeness, min(jobs, _ANNEALINGS)) as run:
+        found = np.array([result.log_evidence for result in run(anneal, tasks)])
+    value = logsumexp(found, b=1 / found.size) - logsumexp(errors, b=1 / errors.size)
+    return float(value), float(np.sqrt(found.var(ddof=1) / found.size + errors.var() / 500))

@@ -1,15 +1,19 @@
-"""The two ways to move a batch of walkers: Metropolis steps, and emcee's ensemble moves."""
+"""The ways to move a batch of walkers: Metropolis steps, reversible jumps, and emcee's ensemble moves."""
+
+from typing import Any
 
 import numpy as np
 
 from ._steps import FREEDOM, proposals
-from .mixture import Mixture
+from .mixture import Mixture, fit_mixture
+from .partitions import Cut, Jumps
 from .space import Space
 from .target import FloatArray
-from .walk import Walk, Walkers, replace_rows
+from .walk import Mover, Walk, Walkers, replace_rows
 
 # Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer likeness.
 _JUMP_SHARE, _WARM_JUMP_SHARE = 0.5, 0.3
+_ARCHIVE = 400
 _ACCEPTANCE = 0.27  # what the length of the other steps is tuned to
 
 
@@ -53,6 +57,29 @@ class Metropolis:
             tried = accepted[~is_jump]
             excess = (np.count_nonzero(tried) - _ACCEPTANCE * tried.size) / count
             self.step = min(self.step * np.exp(excess), 1.5)
+
+
+def fitted(
+    space: Space, pool: FloatArray, components: int, rng: np.random.Generator, **how: Any
+) -> Mixture:
+    """What proposals are made from. For partitions that is some of the positions, as point masses."""
+    if isinstance(space, Cut):
+        some = rng.permutation(pool)[:_ARCHIVE]
+        return Mixture(np.full(len(some), 1 / len(some)), some, np.zeros(0))
+    return fit_mixture(pool, components, rng, **how)
+
+
+def mover(
+    space: Space,
+    mixture: Mixture,
+    rng: np.random.Generator,
+    step: float,
+    tune: bool,
+    beta: float = 1.0,
+) -> Mover:
+    if isinstance(space, Cut):
+        return Jumps(space, mixture.means, rng, beta)
+    return Metropolis(space, mixture, rng, step, tune, beta)
 
 
 def ensemble(

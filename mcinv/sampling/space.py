@@ -5,8 +5,9 @@ Ridges thus stay straight, as a probit or logit would not leave them, while a po
 piles against a bound gets a tail that a proposal can follow.
 """
 
+from collections.abc import Callable
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _SOFTNESS = 0.02  # of the box's width
 class Space:
     """A target in these coordinates. A point in them is called a position."""
 
+    bias: Callable[[FloatArray], FloatArray] | None = None
+
     def __init__(self, target: Target) -> None:
         self.target, self._low = target, np.array(target.low, dtype=float)
         self._width = target.high - self._low
@@ -29,11 +32,11 @@ class Space:
         if not (likeness := getattr(self.target, "rough", None)):
             return self
         rough = copy(self)
-        rough.target = likeness(self.points(positions))
+        rough.target = likeness(self.points(positions[:32]))
         return rough
 
     def positions(self, points: FloatArray) -> FloatArray:
-        unit = np.clip((points - self.target.low) / self._width, 1e-12, 1 - 1e-12)
+        unit = np.clip((points - self._low) / self._width, 1e-12, 1 - 1e-12)
         ratio = np.expm1(-unit / _SOFTNESS) / np.expm1((unit - 1) / _SOFTNESS)
         return unit + _SOFTNESS * np.log(ratio)
 
@@ -52,8 +55,43 @@ class Space:
         points, jacobian = self._mapped(positions)
         return self.target.log_prior(points) + jacobian
 
+    def share(self, positions: FloatArray, axis: int) -> FloatArray:
+        """About how far across the box each position lies along one axis, from 0 to 1."""
+        return positions[:, axis]
+
     def evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Log prior density in these coordinates, and log-likelihood."""
+        """Log prior density in these coordinates, with any ``bias`` added, and log-likelihood."""
+        prior, likelihood = self._evaluate(positions)
+        return prior + self.bias(positions) if self.bias else prior, likelihood
+
+    def _evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         points, jacobian = self._mapped(positions)
         prior, likelihood = evaluate(self.target, points)
         return prior + jacobian, likelihood
+
+
+class _Straight(Space):
+    """For a target with ``_scales(points)``: factors to divide some values by, which depend only on the others.
+
+    That straightens a curved ridge, and curves the walls instead.
+    """
+
+    def __init__(self, target: Any) -> None:
+        super().__init__(target)
+        self._scales = target._scales
+        ends = self._scales(np.array([target.low, target.high]))
+        self._low = target.low / ends.max(axis=0)
+        self._width = target.high / ends.min(axis=0) - self._low
+        self._log_volume = float(np.log(self._width).sum())
+
+    def positions(self, points: FloatArray) -> FloatArray:
+        return super().positions(points / self._scales(points))
+
+    def _mapped(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        points, jacobian = super()._mapped(positions)
+        scales = self._scales(points)
+        return points * scales, jacobian + np.log(scales).sum(axis=-1)
+
+
+def space_of(target: Target) -> Space:
+    return _Straight(target) if getattr(target, "_scales", None) else Space(target)
