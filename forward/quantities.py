@@ -9,6 +9,7 @@ from .model import FloatArray, LayeredModel
 from .travel_times import moho_times
 
 _MOHO_WINDOW = 5.0  # km above and below the Moho (Wu et al. 2024)
+_MANTLE_WINDOW = 50.0  # km under the Moho, over which the anisotropy is averaged
 
 
 class Quantity(NamedTuple):
@@ -30,12 +31,33 @@ def _crust_time(model: LayeredModel, velocity: FloatArray) -> FloatArray:
     return (model.thickness[crust] / velocity[crust]).sum(axis=-1)
 
 
+def _mean(model: LayeredModel, values: FloatArray, top: FloatArray, base: FloatArray) -> FloatArray:
+    """Between two depths of each model."""
+    top, base = top[..., None], base[..., None]
+    weights = np.diff(np.clip(model.depths, top, base), append=base)
+    return (weights * values).sum(axis=-1) / weights.sum(axis=-1)
+
+
 def _mean_vs(model: LayeredModel, offset: float) -> FloatArray:
     """Over the window whose top lies ``offset`` km under the Moho."""
-    tops = model.depths
-    below_window_top = tops - tops[..., model.moho_index, None] - offset
-    weights = np.diff(np.clip(below_window_top, 0, _MOHO_WINDOW), append=_MOHO_WINDOW)
-    return (weights * model.vs).sum(axis=-1) / weights.sum(axis=-1)
+    top = model.depths[..., model.moho_index] + offset
+    return _mean(model, model.vs, top, top + _MOHO_WINDOW)
+
+
+def _anisotropy(model: LayeredModel, in_crust: bool) -> FloatArray:
+    """The mean through the crystalline crust or the top of the mantle, a gradual Moho left out."""
+    vsh, tops, moho = model.vs if model.vsh is None else model.vsh, model.depths, model.moho_index
+    values = 100 * (vsh - model.vs) / np.sqrt((2 * model.vs**2 + vsh**2) / 3 + 1e-300)
+    if in_crust:
+        return _mean(model, values, tops[..., model.basement], tops[..., moho - model.transition])
+    top = tops[..., moho + model.transition]
+    return _mean(model, values, top, top + _MANTLE_WINDOW)
+
+
+def _lid(model: LayeredModel) -> int:
+    if model.lid is None:
+        raise ValueError("the mantle has no drop in Vs, as it has under the prior lithosphere")
+    return model.lid
 
 
 def _lower_crust_ratio(model: LayeredModel) -> FloatArray:
@@ -78,17 +100,22 @@ QUANTITIES = {
     "crust_layers": Quantity(
         "Layers in the crust", "1", lambda m: _count(m, m.basement, m.moho_index - m.transition)
     ),
+    "crust_anisotropy": Quantity("Crustal anisotropy", "%", lambda m: _anisotropy(m, True)),
+    "mantle_anisotropy": Quantity("Mantle anisotropy", "%", lambda m: _anisotropy(m, False)),
+    "lab_depth": Quantity("Base of the lithosphere", "km", lambda m: _thickness(m, 0, _lid(m))),
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }
 
 
 def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
-    """Moho depth, crustal Vp/Vs and the rest, by name. Ice, water and a Moho's width appear only if present."""
+    """Moho depth, crustal Vp/Vs and the rest, by name. Ice, water, anisotropy and so on appear only if present."""
     fluid = model.batch.vs[0, : model.ground] == 0
     absent = {"pmp_time", "sms_time", "crust_layers"} | (
         set() if model.transition else {"moho_width"}
     )
     absent |= {"ice_thickness"} if fluid.all() else set()
     absent |= set() if fluid.any() else {"water_thickness"}
+    absent |= {"crust_anisotropy", "mantle_anisotropy"} if model.vsh is None else set()
+    absent |= {"lab_depth"} if model.lid is None else set()
     return {name: quantity.of(model) for name, quantity in QUANTITIES.items() if name not in absent}

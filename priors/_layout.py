@@ -11,7 +11,7 @@ import numpy as np
 from mcinv.forward.model import FloatArray, LayeredModel
 
 from ._partitions import Partition
-from ._rock import Points, match_ratio
+from ._rock import Points, match_ratio, vsh_over_vsv
 from .ranges import PriorError, Range
 from .rules import DENSITY_RULES, VP_RULES
 from .shapes import rough_modes, weights
@@ -30,6 +30,10 @@ def parameter_names(units: Sequence[Unit], unit: Unit, key: str) -> list[str]:
         return ["moho_depth"]
     stem = f"{unit.name}_{key}"
     return [stem] if count == 1 else [f"{stem}_{i + 1}" for i in range(count)]
+
+
+def _floor(name: str) -> float:
+    return 0 if name.endswith(("_thickness", "_drop")) else -np.inf
 
 
 def _check_stack(units: Sequence[Unit]) -> None:
@@ -56,6 +60,8 @@ def _check_stack(units: Sequence[Unit]) -> None:
                 )
     if roles.count("water") > 1 or roles.count("moho") > 1:
         raise PriorError("a prior takes at most one unit of water and one Moho transition")
+    if sum(bool(unit.drop) for unit in units) > 1:
+        raise PriorError("a prior takes at most one drop")
 
 
 class Layout:
@@ -78,12 +84,11 @@ class Layout:
         self._form = dict(zip(self.ranges, np.eye(len(self.ranges)), strict=True))
         self.free = [name for name, item in self.ranges.items() if item.free]
         constants = [
-            0 if item.free else max(item.low, 0 if name.endswith("_thickness") else -np.inf)
-            for name, item in self.ranges.items()
+            0 if item.free else max(item.low, _floor(name)) for name, item in self.ranges.items()
         ]
         self._to_free = np.column_stack([*(self._form[name] for name in self.free), constants])
         del self.ranges["1"]
-        self.floor = np.array([0 if name.endswith("_thickness") else -np.inf for name in self.free])
+        self.floor = np.array([_floor(name) for name in self.free])
         self._rising: list[tuple[str, FloatArray]] = []  # forms that must not be negative
         self._lay_out_layers()
         self._lay_out_constraints()
@@ -143,7 +148,8 @@ class Layout:
             return {key: (1 - share) * above[key] + share * below[key] for key in above}
         values, ratios = self._forms(unit, "vs", "vp"), self._forms(unit, "vpvs", "poisson")
         if unit.shape == "bridge":
-            values = np.vstack([self._column(index - 1, np.ones(1))["velocity"], values])
+            start = self._column(index - 1, np.ones(1))["velocity"]
+            values = np.vstack([start - self._forms(unit, "drop").sum(axis=0), values])
         if not len(ratios):
             ratios = self._form["1"][None] * (unit.role == "water")
         density = DENSITY_RULES[unit.density] if isinstance(unit.density, str) else None
@@ -157,6 +163,7 @@ class Layout:
             "ratio": ratio,
             "factor": rows
             * (self._forms(unit, "vp_factor") if unit.vp_factor else self._form["1"]),
+            "anisotropy": rows * self._forms(unit, "anisotropy").sum(axis=0),
             "vp": rows * (VP_RULES[unit.vpvs] if isinstance(unit.vpvs, str) else np.zeros(5)),
             "density": rows * np.array(density or (unit.density, 0, 0, 0, 0)),
             "is_p": rows * bool(unit.vp),
@@ -189,6 +196,9 @@ class Layout:
                 edges = np.linspace(0, 1, unit.layers + 1) ** unit.grading
                 share = np.outer(np.diff(edges), one)
             self._rising.append((f"the base of {unit.name} lies below its top", base - top))
+            if unit.thinnest:
+                rule = f"{unit.name} is at least {unit.thinnest:g} km thick"
+                self._rising.append((rule, base - top - unit.thinnest * one))
             extents += [base - top] * len(share)
             shares += list(share)
             columns.append(self._column(i, (edges[:-1] + edges[1:]) / 2))
@@ -201,6 +211,9 @@ class Layout:
             np.array([[a is b for a in owners] for b in owners], float) if is_free else None
         )
         self._layers = Points(columns, self._to_free)
+        forms = (np.vstack([column["anisotropy"] for column in columns]) @ self._to_free).T
+        self._anisotropy = forms / 100 if any(u.anisotropy for u in self._units) else None
+        self._lid = next((i for i, unit in enumerate(owners) if unit.drop), None)
         self._qp, self._qs = (
             np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs")
         )
@@ -239,7 +252,10 @@ class Layout:
         vp, vs, density = self._layers(values)
         for first, end, ratio in self._graded:
             match_ratio(thickness, vp, vs, values @ ratio, first, end)
-        return LayeredModel(thickness, vp, vs, density, self._qp, self._qs, *markers)
+        vsh = None if self._anisotropy is None else vs * vsh_over_vsv(values @ self._anisotropy)
+        return LayeredModel(
+            thickness, vp, vs, density, self._qp, self._qs, *markers, vsh, self._lid
+        )
 
     def holds(self, values: FloatArray) -> np.ndarray:
         """``[model, constraint]``: whether each of ``constraints`` is met."""

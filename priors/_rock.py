@@ -25,6 +25,12 @@ def match_ratio(
             vp[i, j] *= ratio[i] * p_time / s_time
 
 
+def vsh_over_vsv(anisotropy: FloatArray) -> FloatArray:
+    """From (Vsh - Vsv)/Vs, where Vs² = (2 Vsv² + Vsh²)/3."""
+    third = anisotropy**2 / 3
+    return (1 + anisotropy * np.sqrt(1 - 2 * third / 3)) / (1 - third)
+
+
 @helper
 def _quartic(rules: FloatArray, first: int, j: int, x: float) -> float:
     high = rules[first + 2, j] + x * (rules[first + 3, j] + x * rules[first + 4, j])

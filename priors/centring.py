@@ -43,7 +43,15 @@ def centred_ranges(units: Sequence[Unit], model: LayeredModel) -> dict[str, Any]
     """A Gaussian about the model's value for each free parameter, inside its present bounds."""
     if model.moho is None or model.vs.ndim > 1:
         raise PriorError("a prior can be centred only on one model that has a Moho")
-    spans, ranges = _spans(units, model), {}
+    spans, ranges, sea = _spans(units, model), {}, 0.0
+    if (
+        units[0].role == "water" and units[0].thickness and model.vs.all()
+    ):  # it starts at the sea floor
+        sea = float(units[0].thickness.quantile(np.array(0.5)))
+        spans.pop(units[0].name, None)
+    spans = {
+        name: span for name, span in spans.items() if name not in (u.name for u in units if u.drop)
+    }
     for unit in (unit for unit in units if unit.name in spans):
         top, base = spans[unit.name]
         for key in _SD if base > top else ("thickness",):
@@ -53,7 +61,7 @@ def centred_ranges(units: Sequence[Unit], model: LayeredModel) -> dict[str, Any]
             vp, vs = model.at("vp", depths), model.at("vs", depths)
             ratio = vp / np.maximum(vs, 1e-9)
             known = {"vp": vp, "vs": vs, "vpvs": ratio, "poisson": 0.5 - 0.5 / (ratio**2 - 1)}
-            values = np.atleast_1d((known | {"thickness": base - top, "bottom": base})[key])
+            values = np.atleast_1d((known | {"thickness": base - top, "bottom": base + sea})[key])
             names = parameter_names(units, unit, key)
             for name, item, value in zip(
                 names, unit.ranges(key), values if count > 1 else [values.mean()], strict=False

@@ -1,7 +1,8 @@
 """Scaling rules that give Vp and density from Vs, as polynomials with the constant term first."""
 
 VP_RULES = {
-    "brocher": (0.9409, 2.0947, -0.8206, 0.2683, -0.0251)  # Brocher (2005), eq. 9
+    "brocher": (0.9409, 2.0947, -0.8206, 0.2683, -0.0251),  # Brocher (2005), eq. 9
+    "mudrock": (1.36, 1.16, 0.0, 0.0, 0.0),  # Castagna et al. (1985), for wet sediment
 }
 
 # Both as in the program of Wu et al. (2024).

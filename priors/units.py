@@ -23,6 +23,8 @@ _LIMITS = {
     "poisson": (0.0, 0.495),
     "vpvs_gradient": (-0.5, 0.5),
     "vp_factor": (0.8, 2.0),
+    "anisotropy": (-40.0, 40.0),
+    "drop": (-2.0, 2.0),
 }
 
 
@@ -53,6 +55,9 @@ class Unit:
     A thickness under zero is none, so a range that reaches there gives a chance of no unit at all.
     ``roughness`` is the sd, in km/s, of so many ``modes`` about the shape. ``vpvs_gradient`` is the
     ratio at the base minus that at the top, and ``vp_factor`` multiplies the Vp of a rule.
+
+    With an ``anisotropy``, 100 (Vsh - Vsv) over their Voigt average, ``vs`` is Vsv. A bridge in the mantle
+    may start a ``drop`` under the Vs above it, in km/s; under zero there is none. ``thinnest`` is in km.
     """
 
     name: str
@@ -76,6 +81,9 @@ class Unit:
     vpvs_gradient: Range | None = None
     vp_factor: Range | None = None
     fewest: int | None = None
+    anisotropy: Range | None = None
+    drop: Range | None = None
+    thinnest: float | None = None
 
     def __post_init__(self) -> None:
         choices: list[tuple[str, Any, Any]] = [
@@ -164,6 +172,15 @@ class Unit:
             )
         else:
             self._require(self.fewest is None, 'a range of layers needs shape = "partition"')
+        self._require(not (self.anisotropy and self.role == "water"), "water has no anisotropy")
+        self._require(
+            not self.drop or (self.role, self.shape, len(self.vs)) == ("mantle", "bridge", 1),
+            "a drop needs a bridge in the mantle, with a vs of its own",
+        )
+        self._require(
+            self.thinnest is None or (is_number(self.thinnest) and self.thinnest >= 0),
+            "thinnest must be a thickness in km",
+        )
         self._require(not self.vp_factor or isinstance(self.vpvs, str), "vp_factor needs a Vp rule")
         self._require(
             not self.vpvs_gradient or (bool(self.vs) and len(self.ranges("vpvs")) == 1),
@@ -208,7 +225,8 @@ def counts(value: Any) -> dict[str, Any]:
 
 
 PARAMETER_KEYS = tuple(_LIMITS)
-SINGLE_KEYS = "thickness", "bottom", "vpvs_gradient", "vp_factor"  # each takes one range
+# Each of these takes one range.
+SINGLE_KEYS = "thickness", "bottom", "vpvs_gradient", "vp_factor", "anisotropy", "drop"
 
 
 def parse_unit(name: str, table: Mapping[str, Any]) -> Unit:

@@ -5,7 +5,7 @@ import obspy
 from obspy.core.inventory import Channel, Inventory, Network, Station
 from obspy.geodetics import gps2dist_azimuth, locations2degrees
 
-from mcinv.formats.conventions import first_p
+from mcinv.formats.conventions import first_arrival
 from mcinv.forward.plane_wave import Frequencies, surface_spectra
 
 START = obspy.UTCDateTime(2020, 1, 1)
@@ -46,7 +46,7 @@ def earthquakes(folder, model, count=16, horizontals="NE", noise=0.004):
         lat = np.degrees(np.arcsin(np.sin(arc) * np.cos(angle)))
         lon = np.degrees(np.arctan2(np.sin(arc) * np.sin(angle), np.cos(arc)))
         origin = START + 86400 * i
-        delay, slowness = first_p(locations2degrees(0, 0, lat, lon), 30.0)
+        delay, slowness = first_arrival(locations2degrees(0, 0, lat, lon), 30.0)
         z, r, t = p_wave(model, slowness, rng, noise)
         away, motion = gps2dist_azimuth(0, 0, lat, lon)[1] + 180, {"Z": z}
         for name in horizontals:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import MAX_ARRAY_FILES, PathLike, require_distinct, safe_name, write_file
 from mcinv.formats.outputs import Output
+from mcinv.formats.purposes import PURPOSES
 from mcinv.formats.station_writer import survey_text
 from mcinv.formats.stored import ProcessingLog
 from mcinv.processing.holdings import by_station, records
@@ -38,10 +39,10 @@ def _process(kind: str, paths: list[Path], folder: Path, options: dict[str, Any]
         Output(folder, kind),
         kind,
         fingerprint(stamps, options, version("mcinv")),
-        partial(_KINDS[kind][0], paths, folder, jobs=1, **options),
+        partial(_KINDS[kind.removeprefix("s_")][0], paths, folder, jobs=1, **options),
         (folder / "station.toml").exists(),
     )
-    log = ProcessingLog.read(folder / ("rf.json" if kind == "rf" else "autocorr.json"))
+    log = ProcessingLog.read(folder / PURPOSES[kind].witnesses[0])
     row |= {"accepted": len(log.accepted), "reliable": "", "reason": "; ".join(log.warnings)}
 
 
@@ -71,7 +72,8 @@ def process_array(
         if not options[key].is_file():
             raise InputError(f"{options[key]}: no such file")
     settings = {key: value for key, value in options.items() if key not in (*_FILES, "preset")}
-    recipe_from(_KINDS[kind][1], options.get("preset", _KINDS[kind][2]), settings)  # or refuse
+    recipe = recipe_from(_KINDS[kind][1], options.get("preset", _KINDS[kind][2]), settings)
+    purpose = "s_rf" if getattr(recipe, "phase", "P") == "S" else kind
     folder, remarks = Path(output).absolute(), Remarks()
     paths = [path.absolute() for path in records(waveforms, folder, remarks, MAX_ARRAY_FILES)]
     if not (stations := by_station(paths, select, remarks)):
@@ -80,9 +82,9 @@ def process_array(
     table, tasks = Output(folder, "array", stem=kind), {}
     for name, (files, pattern) in stations.items():
         place = folder / "stations" / safe_name(name)
-        Output(place, kind, files)
-        Output(place, "done", stem=kind)
-        tasks[name] = partial(_process, kind, files, place, options | {"select": pattern})
+        Output(place, purpose, files)
+        Output(place, "done", stem=purpose)
+        tasks[name] = partial(_process, purpose, files, place, options | {"select": pattern})
     rows = run_each(tasks, table, jobs, scheduler, progress, f"{kind}_stations.csv")
     if not (folder / "survey.toml").exists():
         with Output(folder, "init", stem="survey").staged() as scratch:

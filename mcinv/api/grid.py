@@ -162,6 +162,8 @@ def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
 def _against_crust1(maps: Group, folder: Path) -> dict[str, float]:
     moho = maps["moho_depth"]
     theirs = crust1_moho(folder, maps["latitude"].values[:, None], maps["longitude"].values)
+    if "water_thickness" in maps and "ice_thickness" not in maps:  # theirs is under the sea floor
+        theirs = theirs + maps["water_thickness"].values
     difference = (moho.values - theirs).astype(np.float32)
     maps["moho_depth_minus_crust1"] = emc.variable(
         moho.dims, difference, "Moho depth minus CRUST1.0", "km", "moho_depth - Moho of CRUST1.0"

@@ -12,7 +12,7 @@ from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.checkpoint import Checkpoint
 from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
-from mcinv.formats.prior_files import other_prior
+from mcinv.formats.prior_files import other_prior, remark_on_water
 from mcinv.formats.station import as_station
 from mcinv.likelihood.joint import LogPosterior, station_terms
 from mcinv.likelihood.paper import paper_scores, step_sizes
@@ -43,13 +43,18 @@ def prepare(
     chosen = station.prior if prior is None else other_prior(prior, station, remarks)
     station = replace(station, options=station.options.under(chosen))
     target = LogPosterior(chosen, [*station_terms(station, remarks), *terms])
-    if not target.terms and (station.receiver_functions or station.waveform):
+    if not target.terms and station._traces:
         raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")
     moho = chosen.ranges.get("moho_depth")
     remarks.notes.append(
         f"prior {chosen.name}: {len(chosen.names)} free parameters"
         + (f"; Moho between {moho.low:g} and {moho.high:g} km" if moho else "")
     )
+    remark_on_water(chosen, station.elevation_m, remarks)
+    if chosen.units[0].role == "water" and any(t.fit == "energy" for t in station.autocorrelations):
+        remarks.warnings.append(
+            'the reflection energy takes no account of the water\'s echoes; on the sea floor, set fit = "waveform"'
+        )
     if station.options.errors == "independent":
         remarks.notes.append(
             "errors are taken as independent, so the error bars hold only for an earth that the prior "

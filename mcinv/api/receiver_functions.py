@@ -11,6 +11,7 @@ from mcinv.data.observations import EventReceiverFunctions
 from mcinv.data.resonance import measure_resonance
 from mcinv.errors import InputError
 from mcinv.formats.files import PathLike
+from mcinv.formats.frames import Frame
 from mcinv.formats.purposes import EVENT
 from mcinv.formats.receiver_functions import FILTERED, time_axis, write_event
 from mcinv.processing.earthquakes import all_events, columns
@@ -38,7 +39,8 @@ def compute_receiver_functions(
 ) -> Processed:
     """Write output/radial/*.sac, a table of rejections, a figure, and a station file to invert.
 
-    ``settings`` change those of the preset; docs/processing.md lists them. ``dispersion`` is a
+    ``settings`` change those of the preset; docs/processing.md lists them, ``phase`` and
+    ``rotation`` among them. ``dispersion`` is a
     curve to name in the station file as well.
     """
     from mcinv.report.sections import receiver_function_figure
@@ -46,8 +48,10 @@ def compute_receiver_functions(
     recipe = recipe_from(RF_PRESETS, preset, settings)
     if dispersion is not None and not Path(dispersion).is_file():
         raise InputError(f"{dispersion}: no such file")
+    frame = Frame(recipe.phase, recipe.rotation)
+    is_s = frame.phase == "S"
     run = Run(
-        "rf",
+        "s_rf" if is_s else "rf",
         waveforms,
         output,
         inventory,
@@ -62,9 +66,11 @@ def compute_receiver_functions(
     run.rejections += unlike
     run.require_some(len(results))
     time = time_axis(recipe.gauss)
-    amplitude, slowness, back_azimuth = columns(results, "R")
-    radial = EventReceiverFunctions(time, amplitude, slowness, back_azimuth, recipe.gauss)
-    header = run.site.header
+    amplitude, slowness, back_azimuth = columns(results, frame.response)
+    radial = EventReceiverFunctions(
+        time, amplitude, slowness, back_azimuth, recipe.gauss, phase=frame.phase
+    )
+    header: dict[str, Any] = run.site.header | {"kcmpnm": frame.response}
     if recipe.resonance:
         resonance = measure_resonance(time, radial.amplitude)
         run.remarks.notes.append(
@@ -72,7 +78,9 @@ def compute_receiver_functions(
         )
         header |= {"kuser1": FILTERED, "user6": resonance.strength, "user7": resonance.delay}
         radial = replace(radial, amplitude=resonance.removed(time, radial.amplitude))
-    tables = [("[receiver_functions]", {"path": f"radial/{EVENT}.sac"})]
+    ending = ".S.sac" if is_s else ".sac"
+    keys = {"path": f"radial/{EVENT}{ending}", "phase": "S" if is_s else None}
+    tables = [("[receiver_functions]", keys)]
     if dispersion is not None:
         path = os.path.relpath(os.path.realpath(dispersion), run.folder.resolve())
         tables.append(("[[dispersion]]", {"path": Path(path).as_posix()}))
@@ -85,7 +93,7 @@ def compute_receiver_functions(
                 slowness=result.slowness,
                 **result.header,
             )
-            write(path=scratch / "radial" / f"{result.name}.sac", data=trace, **header)
+            write(path=scratch / "radial" / f"{result.name}{ending}", data=trace, **header)
             if "T" in result.traces:
                 write(
                     path=scratch / "transverse" / f"{result.name}.sac",
@@ -93,5 +101,6 @@ def compute_receiver_functions(
                     kcmpnm="T",
                     **run.site.header,
                 )
-        receiver_function_figure(radial, run.site.name).savefig(scratch / "receiver_functions.png")
+        figure = receiver_function_figure(radial, run.site.name, str(frame))
+        figure.savefig(scratch / f"{'s_' * is_s}receiver_functions.png")
         return finish(run, scratch, [result.name for result in results], tables, {})

@@ -180,7 +180,8 @@ def hk_stack(
     source, station = station, as_station(station)
     if not station.receiver_functions:
         raise InputError(
-            f"{station.name if source is station else source}: a stack needs single events, under [receiver_functions]"
+            f"{station.name if source is station else source}: "
+            "a stack needs single P events, under [receiver_functions]"
         )
     given = {
         "vp": vp,

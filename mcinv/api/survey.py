@@ -78,7 +78,7 @@ def _stored(folder: Path, key: str, station: Station) -> Summary | None:
         summary = Summary.read(folder / "summary.json")
     except InputError:
         return None
-    has_errors = station.dispersion or station.receiver_functions or station.waveform
+    has_errors = station.dispersion or station._traces
     if has_errors and summary.errors != station.options.under(station.prior).errors:
         return None
     marker = Profile.of(folder, summary)
@@ -140,7 +140,11 @@ def _stack(
 def _check(job: Job, regional: Regional, row: Row) -> None:
     station = check(_placed(job, regional, row))
     data = [f"{len(band)} receiver functions" for band in station.receiver_functions]
-    data += [curve.name for curve in station.dispersion] + ["a waveform"] * bool(station.waveform)
+    data += [f"{len(band)} S receiver functions" for band in station.s_receiver_functions]
+    data += [curve.name for curve in station.dispersion]
+    data += ["a waveform"] * len(station._stacks("P")) + ["an S waveform"] * len(
+        station._stacks("S")
+    )
     data += [f"{traces.component} autocorrelations" for traces in station.autocorrelations]
     data += [f"a constraint on {item.quantity}" for item in station.constraints]
     warnings = dict.fromkeys([*station._doubts, *station.warnings])

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mcinv.data.observations import Filtering, Station
+from mcinv.data.rotation import usual_incidence
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.models import parse_model, write_model
@@ -23,6 +24,7 @@ from mcinv.forward import (
     reported_quantities,
 )
 from mcinv.forward.model import FloatArray
+from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import named_prior
 from mcinv.simulation.coda import CodaSynthetics
@@ -31,8 +33,11 @@ from mcinv.simulation.stations import (
     LAGS,
     PERIODS,
     RF_TIMES,
+    S_GAUSS,
     coda_correlations,
     demo_model,
+    noisy_amplification,
+    noisy_events,
     other_curves,
     simulate,
 )
@@ -43,6 +48,7 @@ from .posterior import Posterior
 Tables = dict[str, dict[str, FloatArray]]
 
 _SLOWNESSES = np.array([0.04, 0.06, 0.08])
+_S_SLOWNESSES = np.array([0.1, 0.115])
 _log = logging.getLogger("mcinv")
 
 
@@ -77,7 +83,21 @@ def _surface_waves(
             )
     predict = partial(dispersion, model, PERIODS, spherical=spherical, attenuation=attenuation)
     columns |= {f"{wave}_phase_mode1_km_s": predict(wave, mode=1) for wave in waves}
-    return columns | ({"rayleigh_ellipticity": predict(kind="ellipticity")} if model.vs[0] else {})
+    return columns | (
+        {"rayleigh_ellipticity": predict(kind="ellipticity")} if model.vs[1:].all() else {}
+    )
+
+
+def _receiver_functions(
+    model: LayeredModel, gauss: float, phase: Incident, **rotations: str
+) -> dict[str, FloatArray]:
+    """Columns that are named after the keys of ``rotations``, and the slowness."""
+    slowness, columns = _SLOWNESSES if phase == "P" else _S_SLOWNESSES, {"time_s": RF_TIMES}
+    for name, rotation in rotations.items():
+        angles = usual_incidence(phase, slowness) * (rotation == "LQ")
+        traces = receiver_function(model, RF_TIMES, slowness, gauss, phase=phase, incidence=angles)
+        columns |= {f"{name}_p{p:g}": trace for p, trace in zip(slowness, traces, strict=True)}
+    return columns
 
 
 def predict(
@@ -87,29 +107,44 @@ def predict(
     gauss: float = GAUSS,
     spherical: bool = True,
     attenuation: bool = True,
+    reference: LayeredModel | PathLike | None = None,
 ) -> Tables:
     """Every prediction for one model, as tables of named columns.
 
-    With ``output``, each table is written there as NAME.txt, beside a figure of them all.
+    With ``output``, each table is written there as NAME.txt, beside a figure of them all. With a
+    ``reference`` model there is the amplification too.
     """
     model, source = _as_model(model)
     if not 0.3 <= gauss <= 12:
         raise InputError(f"gauss must be between 0.3 and 12, not {gauss}")
-    claim = None if output is None else Output(output, "prediction", [Path(source)])
+    base, other = (None, source) if reference is None else _as_model(reference)
+    claim = None if output is None else Output(output, "prediction", [Path(source), Path(other)])
     tables: Tables = {}
     try:
         tables["dispersion"] = _surface_waves(model, spherical, attenuation)
     except ValueError as error:
         _log.warning("%s: %s", source, error)
     try:
-        traces = receiver_function(model, RF_TIMES, _SLOWNESSES, gauss)
+        tables["receiver_function"] = _receiver_functions(model, gauss, "P", rf="ZR")
+        tables["receiver_function_lq"] = _receiver_functions(model, gauss, "P", rf="LQ")
+        if base:
+            values = dispersion(
+                model,
+                PERIODS,
+                kind="amplification",
+                spherical=spherical,
+                attenuation=attenuation,
+                reference=base,
+            )
+            tables["amplification"] = {"period_s": PERIODS, "amplification": values}
     except ValueError as error:
         raise InputError(f"{source}: {error}") from None
-    tables["receiver_function"] = {"time_s": RF_TIMES} | {
-        f"rf_p{p:g}": trace for p, trace in zip(_SLOWNESSES, traces, strict=True)
-    }
+    try:
+        tables["s_receiver_function"] = _receiver_functions(model, S_GAUSS, "S", zr="ZR", lq="LQ")
+    except ValueError as error:
+        _log.warning("%s: %s", source, error)
     coda = CodaSynthetics(Filtering(), LAGS)
-    correlations = coda(model, _SLOWNESSES[1]) if model.vs[0] else {}
+    correlations = coda(model, _SLOWNESSES[1])
     tables["autocorrelation"] = {"lag_s": LAGS, "zz_p0": coda(model, 0.0)["Z"][0]} | {
         f"{(2 * name)[:2].lower()}_p0.06": values[0] for name, values in correlations.items()
     }
@@ -136,11 +171,17 @@ def _everything(
     model: LayeredModel, seed: int, events: int, noise: float
 ) -> tuple[Station, Station]:
     """The data that the station file uses, and those that it names but leaves switched off."""
-    if not model.vs[0]:
-        raise ValueError("a station cannot stand on open water; take the water layer away")
-    station = simulate(model, seed, events, noise, reflections=True)
+    station = simulate(model, seed, events, noise, reflections=bool(model.vs[0]))
     rng = np.random.default_rng([seed, 1])
-    curves = other_curves(model, noise, rng) if model.vs.all() else ()
+    curves = other_curves(model, noise, rng) if model.vs[1:].all() else ()
+    if not model.vs[0]:
+        at_sea = replace(
+            station, prior=named_prior("ocean"), elevation_m=-1000 * float(model.thickness[0])
+        )
+        return at_sea, Station(station.name, dispersion=curves)
+    if model.vsh is not None and not model.ground:  # only Love waves show it
+        used_curves, curves = (*station.dispersion, *curves[:1]), curves[1:]
+        station = replace(station, dispersion=used_curves, prior=named_prior("anisotropic"))
     codas = coda_correlations(model, events, noise, rng)
     if model.ground:  # ice rings too much for anything but a fit of the whole waveform
         prior = named_prior("ice" if model.vs.all() else "ice-shelf")
@@ -158,18 +199,44 @@ def synthesize(
     seed: int = 0,
     events: int = 30,
     noise: float = 1.0,
+    phase: str = "P",
+    rotation: str = "ZR",
+    reference: LayeredModel | PathLike | None = None,
 ) -> Path:
     """Write a noisy station folder for a model, and return the path of its station file.
 
-    ``noise`` scales all errors from those of a good permanent station.
+    ``noise`` scales all errors from those of a good permanent station. ``phase="S"`` adds S
+    receiver functions to those of P, and ``rotation="LQ"`` turns both. A ``reference`` model adds
+    the amplification.
     """
     model, source = _as_model(model)
     require_whole(seed=seed, events=events)
     if not 0 <= noise <= 20:
         raise InputError(f"noise must be between 0 and 20, not {noise}")
-    claim = Output(output, "synthetic", [Path(source)])
+    if phase not in ("P", "S") or rotation not in ("ZR", "LQ"):
+        raise InputError(f"phase must be P or S, and rotation ZR or LQ, not {phase} and {rotation}")
+    base, other = (None, source) if reference is None else _as_model(reference)
+    claim, rng = (
+        Output(output, "synthetic", [Path(source), Path(other)]),
+        np.random.default_rng([seed, 2]),
+    )
     try:
         station, optional = _everything(model, seed, events, noise)
+        if rotation == "LQ" and station.receiver_functions:
+            station = replace(
+                station,
+                receiver_functions=(noisy_events(model, events, noise, rng, "P", rotation),),
+            )
+        if phase == "S":
+            station = replace(
+                station,
+                s_receiver_functions=(noisy_events(model, events, noise, rng, "S", rotation),),
+            )
+        if base:
+            station = replace(
+                station,
+                dispersion=(*station.dispersion, noisy_amplification(model, base, noise, rng)),
+            )
     except ValueError as error:
         raise InputError(f"{source}: {error}") from None
     with claim.staged() as scratch:

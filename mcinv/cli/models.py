@@ -13,6 +13,10 @@ Model = Annotated[
     Path, typer.Argument(help="model96, or a table of thickness, Vp, Vs and density.")
 ]
 
+Reference = Annotated[
+    Path | None, typer.Option(metavar="MODEL", help="Adds the amplification over this model's.")
+]
+
 
 @app.command()
 def forward(
@@ -23,9 +27,17 @@ def forward(
         bool, typer.Option("--spherical/--flat", help="The earth of the surface waves.")
     ] = True,
     attenuation: Annotated[bool, typer.Option(help="Correct dispersion for the model's Q.")] = True,
+    reference: Reference = None,
 ) -> None:
     """Write every prediction for one layered model."""
-    tables = mcinv.predict(model, output, gauss=gauss, spherical=spherical, attenuation=attenuation)
+    tables = mcinv.predict(
+        model,
+        output,
+        gauss=gauss,
+        spherical=spherical,
+        attenuation=attenuation,
+        reference=reference,
+    )
     print(f"Wrote {', '.join(f'{name}.txt' for name in tables)} and predictions.png in {output}")
 
 
@@ -38,6 +50,23 @@ def synth(
     noise: Annotated[
         float, typer.Option(help="Scales all errors; 1 is a good permanent station.")
     ] = 1.0,
+    phase: Annotated[
+        str, typer.Option(metavar="P|S", help="S adds its receiver functions to P's.")
+    ] = "P",
+    rotation: Annotated[
+        str, typer.Option(metavar="ZR|LQ", help="Of the receiver functions.")
+    ] = "ZR",
+    reference: Reference = None,
 ) -> None:
     """Write a noisy station folder for a model, for resolution tests."""
-    print(f"Wrote {mcinv.synthesize(model, output, seed=seed, events=events, noise=noise)}")
+    path = mcinv.synthesize(
+        model,
+        output,
+        seed=seed,
+        events=events,
+        noise=noise,
+        phase=phase,
+        rotation=rotation,
+        reference=reference,
+    )
+    print(f"Wrote {path}")

@@ -83,7 +83,13 @@ def rf(
     select: Select = None,
     preset: Annotated[str, typer.Option(metavar="default|delph|ogden|baker")] = "default",
     method: Annotated[str | None, typer.Option(metavar="iterative|waterlevel|multitaper")] = None,
-    gauss: Annotated[float | None, typer.Option(help="Gaussian width a.  [default: 2.5]")] = None,
+    phase: Annotated[str | None, typer.Option(metavar="P|S", help="[default: P]")] = None,
+    rotation: Annotated[
+        str | None, typer.Option(metavar="ZR|LQ", help="[default: ZR for P, LQ for S]")
+    ] = None,
+    gauss: Annotated[
+        float | None, typer.Option(help="Gaussian width a.  [default: 2.5 for P, 1 for S]")
+    ] = None,
     resonance: Annotated[
         bool | None, typer.Option(help="Filter out the ringing of sediment or ice.")
     ] = None,

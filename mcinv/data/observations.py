@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.numerics.phase import phase_shifted
 from mcinv.priors import Prior, named_prior
@@ -17,13 +18,16 @@ KM_PER_DEGREE = 111.19493
 KM_PER_RADIAN = 6371.0
 
 
-# Marks a field that the first release lacked. While it is None, digests are as they were.
+# Marks a field that the first release lacked. At its default, digests are as they were.
 _ADDED = {"added": True}
 
 
 @dataclass(frozen=True, eq=False)
 class DispersionCurve:
-    """Velocities in km/s, or H/V ratios, at ascending periods that may repeat."""
+    """Velocities in km/s, or ratios, at ascending periods that may repeat.
+
+    An amplification is the vertical amplitude over that on the model ``reference``.
+    """
 
     period: FloatArray
     value: FloatArray
@@ -31,6 +35,7 @@ class DispersionCurve:
     wave: Wave = "rayleigh"
     kind: Kind = "phase"
     mode: int = 0
+    reference: LayeredModel | None = field(default=None, metadata=_ADDED)
 
     @property
     def name(self) -> str:
@@ -69,7 +74,10 @@ class Traces:
 
 @dataclass(frozen=True, eq=False)
 class EventReceiverFunctions(Traces):
-    """One R/Z trace an event, with direct P at time zero and a unit spike having peak 1.
+    """One trace an event, with the direct wave at time zero and a unit spike having peak 1.
+
+    Those of P are R/Z. Those of S are L/Q at their angles of ``incidence``, in degrees, with time and
+    sign reversed. ``angle_error`` is the sd of an angle that had to be guessed, for either.
 
     ``transverse`` has T/Z, with T 90° clockwise from R, and is NaN for an event that has none.
     ``dates`` are in POSIX seconds, and NaN if unknown.
@@ -78,12 +86,15 @@ class EventReceiverFunctions(Traces):
     gauss: float = 2.5
     transverse: FloatArray | None = field(default=None, metadata=_ADDED)
     dates: FloatArray | None = field(default=None, metadata=_ADDED)
+    phase: Incident = field(default="P", metadata=_ADDED)
+    incidence: FloatArray | None = field(default=None, metadata=_ADDED)
+    angle_error: float = field(default=0.0, metadata=_ADDED)
 
     def subset(self, chosen: np.ndarray) -> Self:
-        more = (
-            None if values is None else values[chosen] for values in (self.transverse, self.dates)
+        more = {n: getattr(self, n) for n in ("transverse", "dates", "incidence")}
+        return replace(
+            super().subset(chosen), **{n: v[chosen] for n, v in more.items() if v is not None}
         )
-        return replace(super().subset(chosen), transverse=next(more), dates=next(more))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +105,9 @@ class Waveform:
     of the given ``slowness`` whose times were divided by ``stretch`` and whose amplitude was
     multiplied by ``gain``. ``correlation`` is that of its noise, at lags of whole time steps.
     ``timing`` is the sd of the share by which its times may be stretched, as by a dip.
+
+    One of S has ``rays``: rows of slowness, incidence and weight, whose traces were moved out to
+    ``slowness`` and summed.
     """
 
     time: FloatArray
@@ -105,6 +119,9 @@ class Waveform:
     gain: float = 1.0
     correlation: FloatArray | None = None
     timing: float | None = field(default=None, metadata=_ADDED)
+    phase: Incident = field(default="P", metadata=_ADDED)
+    rays: FloatArray | None = field(default=None, metadata=_ADDED)
+    angle_error: float = field(default=0.0, metadata=_ADDED)
 
 
 @dataclass(frozen=True)
@@ -176,7 +193,8 @@ class Options:
 class Station:
     """Everything known about one station. ``read_station`` makes one from a station file.
 
-    ``receiver_functions`` has one entry for each Gaussian width. ``bounds`` and ``centre`` are the
+    ``receiver_functions`` are of P, with one entry for each Gaussian width. ``waveform`` is the first
+    stack of P, and ``other_waveforms`` are the rest, of P or S. ``bounds`` and ``centre`` are the
     file's changes to its prior, which also apply to any other prior that is asked for by name.
     """
 
@@ -197,6 +215,21 @@ class Station:
     warnings: tuple[str, ...] = ()
     _doubts: tuple[str, ...] = ()  # the warnings that make any result unreliable
     _sources: frozenset[Path] = frozenset()  # the files that it was read from
+    s_receiver_functions: tuple[EventReceiverFunctions, ...] = field(default=(), metadata=_ADDED)
+    other_waveforms: tuple[Waveform, ...] = field(default=(), metadata=_ADDED)
+
+    def _stacks(self, phase: Incident) -> list[Waveform]:
+        return [w for w in (self.waveform, *self.other_waveforms) if w and w.phase == phase]
+
+    @property
+    def _traces(self) -> list[EventReceiverFunctions | Waveform]:
+        """Its receiver functions of every kind."""
+        return [
+            *self.receiver_functions,
+            *self.s_receiver_functions,
+            *self._stacks("P"),
+            *self._stacks("S"),
+        ]
 
     def __repr__(self) -> str:
         return "\n".join(

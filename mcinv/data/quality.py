@@ -8,6 +8,7 @@ MIN_FIT = 80  # per cent of the radial's energy
 MAX_BEFORE_P = 0.3  # the largest swing ahead of direct P, over direct P
 MIN_LIKENESS = 0.6  # correlation with the station's median trace
 LARGEST_P = 2.5  # no R/Z is larger
+LARGEST_S = 0.35  # rms of an S receiver function; an Sp is at most about this
 FEWEST_FOR_LIKENESS = 5
 
 
@@ -24,6 +25,12 @@ def direct_p(time: FloatArray, data: FloatArray) -> float:
 def before_p(time: FloatArray, data: FloatArray, gauss: float) -> FloatArray:
     """The largest swing ahead of direct P, along the last axis."""
     return np.nan_to_num(np.abs(data[..., time < -max(1, 2.5 / gauss)])).max(axis=-1)
+
+
+def s_size(time: FloatArray, data: FloatArray) -> FloatArray:
+    """The rms of S receiver functions ahead of direct S, along the last axis."""
+    ahead = data[..., (time > 2) & (time < 30)]
+    return np.sqrt(np.nansum(ahead**2, axis=-1) / np.maximum(np.isfinite(ahead).sum(axis=-1), 1))
 
 
 def likeness(time: FloatArray, traces: FloatArray) -> FloatArray:

@@ -12,7 +12,7 @@ from .sac import Trace
 Amplitude = Literal["peak", "area"]
 
 SLOWNESS_RANGE = 0.03, 0.09  # s/km: teleseismic P, with a margin
-_S_RANGE = 0.09, 0.15
+S_SLOWNESS_RANGE = 0.03, 0.15  # SKS is as steep as P
 GAUSS_RANGE = 0.3, 12.0
 
 
@@ -28,6 +28,8 @@ class Convention:
     amplitude: Amplitude | None
     label: tuple[str, str] | None = None
     fit: str = ""  # the header with the per cent of the radial that the trace predicts
+    incidence: str = ""  # the header with the angle of L
+    s_sign: int = 1  # what makes the Moho's Sp positive
 
     def fits(self, trace: Trace, needs_gauss: bool = True) -> bool:
         header = trace.header
@@ -36,14 +38,18 @@ class Convention:
             return False
         if self.slowness is None:
             return "gcarc" in header and "evdp" in header
-        return SLOWNESS_RANGE[0] <= header.get(self.slowness, 0) / self.per <= SLOWNESS_RANGE[1]
+        low, high = S_SLOWNESS_RANGE if header.get("phase") == "S" else SLOWNESS_RANGE
+        return low <= header.get(self.slowness, 0) / self.per <= high
 
     def slowness_of(self, trace: Trace) -> float:
         if self.slowness:
             return float(trace.header[self.slowness] / self.per)
-        arrival = first_p(trace.header["gcarc"], depth_in_km(trace.header["evdp"]))
+        phase = trace.header.get("phase", "P")
+        arrival = first_arrival(trace.header["gcarc"], depth_in_km(trace.header["evdp"]), phase)
         if arrival is None:
-            raise InputError(f"{trace.source}: no direct P at gcarc {trace.header['gcarc']:g}°")
+            raise InputError(
+                f"{trace.source}: no direct {phase} at gcarc {trace.header['gcarc']:g}°"
+            )
         return arrival[1]
 
 
@@ -57,13 +63,23 @@ CONVENTIONS = {
         "area",
         ("kuser0", "rftn"),
         "user5",
+        "user8",
     ),
     "ears": Convention("EARS", "user2", 1, "user1", True, "area", ("kuser2", "rayparam"), "user0"),
     "seispy": Convention("seispy", "user0", 1, "user1", False, "area", ("kuser0", "ray para")),
     "hk": Convention("Zhu's hk", "user0", 1, "user1", False, None),
     "iterdecon": Convention("Ammon's iterdecon", None, 1, "user0", False, "area"),
     "rf": Convention(
-        "the rf package", "user1", KM_PER_DEGREE, None, True, "peak", ("kuser0", "rf")
+        "the rf package",
+        "user1",
+        KM_PER_DEGREE,
+        None,
+        True,
+        "peak",
+        ("kuser0", "rf"),
+        "",
+        "user0",
+        -1,
     ),
     "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area", fit="user9"),
     "geoinverse": Convention("GeoInverse", "user3", KM_PER_RADIAN, "user0", True, None),
@@ -82,10 +98,13 @@ def recognise(trace: Trace, given: str | None = None) -> str:
         convention = CONVENTIONS[name]
         if (
             convention.slowness
-            and _S_RANGE[0] < header.get(convention.slowness, 0) / convention.per < _S_RANGE[1]
+            and header.get("phase") != "S"
+            and SLOWNESS_RANGE[1]
+            < header.get(convention.slowness, 0) / convention.per
+            < S_SLOWNESS_RANGE[1]
         ):
             raise InputError(
-                f"{trace.source}: its slowness is that of S; mcinv does not fit S receiver functions"
+                f'{trace.source}: its slowness is that of S; for S receiver functions, set phase = "S"'
             )
         if not convention.fits(trace, needs_gauss=False):
             keys = [
@@ -94,7 +113,7 @@ def recognise(trace: Trace, given: str | None = None) -> str:
             ]
             found = ", ".join(f"{key} = {header.get(key, 'unset')}" for key in keys)
             raise InputError(
-                f"{trace.source}: {found} is no Gaussian width and teleseismic P slowness in "
+                f"{trace.source}: {found} is no Gaussian width and teleseismic slowness in "
                 f"the convention of {convention.title}"
             )
         return name
@@ -129,7 +148,7 @@ def _earth() -> Any:
 
 
 @cache
-def first_p(distance: float, depth: float) -> tuple[float, float] | None:
-    """Travel time in s and slowness in s/km of direct P, at degrees and km, in ak135."""
-    arrivals = _earth().get_travel_times(depth, distance, ["P"]) if depth <= 800 else []
+def first_arrival(distance: float, depth: float, phase: str = "P") -> tuple[float, float] | None:
+    """Travel time in s and slowness in s/km of direct P or S, at degrees and km, in ak135."""
+    arrivals = _earth().get_travel_times(depth, distance, [phase]) if depth <= 800 else []
     return (arrivals[0].time, arrivals[0].ray_param / KM_PER_RADIAN) if arrivals else None

@@ -15,7 +15,7 @@ from .autocorrelations import MARK
 from .conventions import CONVENTIONS, recognise
 from .dispersion import read_dispersion
 from .files import MAX_ARRAY_FILES, read_text, require_at_most
-from .receiver_functions import component_of
+from .frames import RADIAL, as_response, component_of
 from .sac import is_sac, read_traces
 from .series import read_series
 from .waveforms import read_waveform
@@ -47,17 +47,19 @@ def _trace_kind(path: Path) -> tuple[str, Any, str]:
             (traces[0].header["kcmpnm"], traces[0].header["kuser2"]),
             station,
         )
-    if not (radial := [trace for trace in traces if component_of(trace) == "R"]):
-        is_twin = any(component_of(trace) == "T" for trace in traces)
-        raise InputError(
-            "not radial" + "; a transverse trace is read with its radial one" * is_twin
-        )
-    convention = CONVENTIONS[recognise(radial[0])]
-    return (
-        "[[receiver_functions]]",
-        round(radial[0].header.get(convention.gauss or "gauss", 0), 2),
-        station,
-    )
+    found, fault = [], InputError("holds no traces")
+    for trace in traces:
+        try:
+            found.append(as_response(trace, {}))
+        except InputError as error:
+            fault = error
+    if not found and any(component_of(trace) == "T" for trace in traces):
+        raise InputError("not radial; a transverse trace is read with its radial one")
+    if not found:
+        raise fault
+    header, convention = found[0].header, CONVENTIONS[recognise(found[0])]
+    gauss = round(header.get(convention.gauss or "gauss", 0), 2)
+    return "[[receiver_functions]]", (gauss, header["frame"]), station
 
 
 def _table(path: Path, name: str) -> Found:
@@ -83,6 +85,8 @@ def _table(path: Path, name: str) -> Found:
     guess: dict[str, Any] = {"wave": "love"} if "love" in path.stem.lower() else {}
     if found := re.search(r"(ellip|\bhv)|group|grp", path.stem.lower()):
         guess["kind"] = "ellipticity" if found[1] else "group"
+    if "amplif" in words:
+        raise InputError("an amplification; add its [[dispersion]] by hand, with its reference")
     if found := re.search(r"mode.?(\d)", path.stem.lower()):
         guess["mode"] = int(found[1])
     try:
@@ -189,8 +193,11 @@ def discover(folder: Path, paths: list[Path]) -> list[Found]:
             comment = f"{len(names)} files, from {value[1]}."
             found.append(Found(heading, keys | {"component": value[0]}, comment, 0, station))
         else:
-            comment = f"{len(names)} files" + f" with a = {value:g}" * bool(value) + "."
-            found.append(Found(heading, keys, comment, value, station))
+            gauss, frame = value
+            comment = f"{len(names)} files" + f" with a = {gauss:g}" * bool(gauss)
+            comment += f"; {frame}." if frame != RADIAL else "."
+            keys |= {"phase": "S"} if frame.phase == "S" else {}
+            found.append(Found(heading, keys, comment, gauss + 100 * (frame == RADIAL), station))
     return [
         _assigned(item, stations) if is_array and item.heading and not item.station else item
         for item in found

@@ -1,4 +1,4 @@
-"""Reads dispersion and ellipticity curves: plain tables, SURF96 and MFT96."""
+"""Reads curves of dispersion, ellipticity and amplification: plain tables, SURF96 and MFT96."""
 
 import re
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ import numpy as np
 from mcinv.data.observations import DispersionCurve
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
+from mcinv.forward.surface_waves import RATIOS
 
 from .headings import factor, has, unit_of, words
 from .table import Table, read_table
@@ -37,6 +38,7 @@ _SAYS = {
         "phase": r"phase\w*|pvel|ph?v|v ?ph\w*",
         "group": r"group\w*|grp|gvel|gr?v|v ?g(r|rp|roup)?|u|u[rl]",
         "ellipticity": r"h ?v|ellip\w*",
+        "amplification": "amplification",
     },
 }
 # In running text, a letter or two could be anything.
@@ -46,6 +48,7 @@ _PROSE_SAYS = {
         "phase": "phase",
         "group": "group (vel|speed|disp|slow)\\w*|(love|rayleigh|waves?) group|^group|grp|vg",
         "ellipticity": r"h ?v|ellip\w*",
+        "amplification": "amplification",
     },
 }
 _ORDINALS = "fundamental", "first|1st", "second|2nd", "third|3rd"
@@ -73,8 +76,8 @@ def read_dispersion(
             value=curve.value[order],
             sigma=None if errors is None else errors[order],
         )
-        if curve.wave == "love" and curve.kind == "ellipticity":
-            raise InputError(f"{path}: only Rayleigh waves have an ellipticity")
+        if curve.wave == "love" and curve.kind in RATIOS:
+            raise InputError(f"{path}: only Rayleigh waves have an {curve.kind}")
         repeats = curve.period.size - np.unique(curve.period).size
         remarks.notes.append(
             f"{path.name}: {curve.wave.capitalize()} {curve.kind}, mode {curve.mode}: "
@@ -87,7 +90,11 @@ def read_dispersion(
 
 def _check(table: Table, period: FloatArray, value: FloatArray, is_velocity: bool) -> None:
     low, high = _VELOCITIES if is_velocity else (0.01, 100)
-    what = "velocity {} is neither km/s nor m/s" if is_velocity else "{} is not an H/V ratio"
+    what = (
+        "velocity {} is neither km/s nor m/s"
+        if is_velocity
+        else "{} is not an H/V ratio or an amplification"
+    )
     table.require(
         (value >= low) & (value <= high),
         value,
@@ -320,7 +327,7 @@ def _plain(
         key: _labels(table, where[key], key) for key in ("wave", "kind", "mode") if key in where
     }
     identity = _identity(table, table.heading(down), given, set(per_row))
-    value, sigma, is_velocity = table.numbers(down), None, identity["kind"] != "ellipticity"
+    value, sigma, is_velocity = table.numbers(down), None, identity["kind"] not in RATIOS
     if own_sigma and "sigma" in where and (sigma := _sigma(table, where["sigma"])) is not None:
         heading = table.heading(where["sigma"])
         if has("percent|pct|rel|relative", heading):

@@ -16,7 +16,7 @@ NAMES = {
     "period": r"t|per|period\w*",
     "slowness": r"slow|slowness",
     "velocity": r"[cuv]|[cuv][rl]|v(g|gr|grp|group|ph|phase)|[pg]?vel\w*|\w*velocity|phase\w*|group\w*"
-    r"|ph?v|gr?v|speed|h ?v|ellip\w*|rayleigh|love",
+    r"|ph?v|gr?v|speed|h ?v|ellip\w*|amplification|rayleigh|love",
     "mode": r"mode|overtone",
     "wave": r"wave|wave ?type",
     "kind": r"kind|type",
@@ -27,7 +27,8 @@ NAMES = {
     "qp": r"q ?(p|alpha)",
     "qs": r"q ?(s|beta|mu)",
     "vp": r"v ?p|alpha|α|p( wave)?( vel\w*)?",
-    "vs": r"v ?s|beta|β|(s|shear)( wave)? vel\w*",
+    "vsh": r"v ?sh",
+    "vs": r"v ?sv?|beta|β|(s|shear)( wave)? vel\w*",
     "density": r"rho|dens\w*|ρ",
     "thickness": r"h|thick\w*|thk|dz",
     "bottom": r"(depth (to )?)?(bottom|base)( depth)?|z ?bot\w*",

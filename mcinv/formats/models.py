@@ -12,7 +12,7 @@ from mcinv.priors.units import MAX_LAYERS
 from .files import PathLike, read_text, require_at_most, write_file
 from .table import Table, number, read_table, write_table
 
-_NAMES = "vpvs", "qp", "qs", "vp", "vs", "density", "thickness", "bottom", "depth"
+_NAMES = "vpvs", "qp", "qs", "vp", "vsh", "vs", "density", "thickness", "bottom", "depth"
 _DEEPEST = 1000.0  # km; nodes under this are left out
 _GRADIENT_STEP = 0.02  # km/s in Vs, between the layers into which a gradient is cut
 _ORDER = ["thickness", "vp", "vs", "density", "qp", "qs"]
@@ -121,7 +121,10 @@ def parse_model(path: Path, remarks: Remarks, moho_depth: float | None = None) -
     qp = None if qs is None else _quality(table, where["qp"]) if "qp" in where else 2.25 * qs
     if qs is not None and "qp" not in where:
         table.note("took Qp as 9/4 of Qs")
-    model = LayeredModel(thickness, vp, vs, density, qp, qs)
+    vsh = column("vsh", "speed") if "vsh" in where else None
+    if vsh is not None:
+        table.require(np.abs(vsh - vs) <= 0.5 * vs, vsh, "Vsh {} is impossible beside its Vs")
+    model = LayeredModel(thickness, vp, vs, density, qp, qs, vsh=vsh)
     if extent == "depth" and (0 in thickness[:-1] or path.suffix.lower() in (".tvel", ".nd")):
         table.note("the depths are nodes, between which the values are linear")
         model = _between_nodes(model)
@@ -146,11 +149,11 @@ def _between_nodes(nodes: LayeredModel) -> LayeredModel:
     counts = np.append(counts, 1).astype(int)
     row = np.repeat(np.arange(nodes.layers), counts)
     place = row + np.concatenate([(np.arange(n) + 0.5) / max(n, 1) for n in counts])
-    vp, vs, density = (
-        np.interp(place, np.arange(nodes.layers), v) for v in (nodes.vp, nodes.vs, nodes.density)
-    )
+    values: dict = {
+        n: np.interp(place, np.arange(nodes.layers), v) for n, v in nodes._columns.items()
+    }
     qp, qs = (None if q is None else q[row] for q in (nodes.qp, nodes.qs))
-    return LayeredModel(nodes.thickness[row] / counts[row], vp, vs, density, qp, qs)
+    return LayeredModel(**values | {"thickness": nodes.thickness[row] / counts[row]}, qp=qp, qs=qs)
 
 
 def _quality(table: Table, column: int) -> FloatArray:
@@ -195,6 +198,8 @@ def write_model(path: Path, model: LayeredModel) -> None:
     }
     if model.qp is not None and model.qs is not None:
         columns |= {"qp": model.qp, "qs": model.qs}
+    if model.vsh is not None:
+        columns["vsh_km_s"] = model.vsh
     write_table(path, columns, "The last row is the half-space.")
 
 
@@ -204,4 +209,5 @@ def write_model96(path: Path, model: LayeredModel, title: str) -> None:
         " ".join(f"{value:10.4f}" for value in (*row, 0, 0, 1, 1))
         for row in zip(model.thickness, model.vp, model.vs, model.density, *q, strict=True)
     ]
+    title += "; Vs is Vsv, and Vsh is left out" * (model.vsh is not None)
     write_file(path, _MODEL96_HEADER.format(title=" ".join(title.split())) + "\n".join(rows) + "\n")

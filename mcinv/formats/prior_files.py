@@ -14,6 +14,8 @@ from .crust1 import crust1_model
 from .files import PathLike, read_toml
 from .models import parse_model
 
+_LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
+
 
 @contextmanager
 def _blaming(source: object) -> Iterator[None]:
@@ -58,6 +60,40 @@ def find_centre(
     return model
 
 
+def _is_at_sea(prior: Prior) -> bool:
+    return prior.units[0].role == "water"
+
+
+def under_water(prior: Prior, elevation_m: float | None, source: object) -> Prior:
+    """With the water of the prior ocean as deep as the station lies. A user's own range stays."""
+    if not (_is_at_sea(prior) and elevation_m and elevation_m < 0):
+        return prior
+    if prior.ranges.get("water_thickness") != named_prior("ocean").ranges["water_thickness"]:
+        return prior
+    with _blaming(source):
+        return prior.with_bounds({"water_thickness": -elevation_m / 1000})
+
+
+def remark_on_water(prior: Prior, elevation_m: float | None, remarks: Remarks) -> None:
+    """Say where depths are measured from, and whether the prior suits the station's elevation."""
+    if _is_at_sea(prior):
+        water = prior.units[0].thickness or prior.units[0].ranges("bottom")[0]
+        how = "is free" if water.free else f"is {water.low:g} km deep"
+        remarks.notes.append(
+            f"the station is under water, which {how}; depths are below the sea surface"
+        )
+        if elevation_m and elevation_m > 0:
+            remarks.warnings.append(
+                f"the prior {prior.name} puts the station under water, but its elevation is "
+                f"{elevation_m:+g} m; a depth of water is a negative elevation_m"
+            )
+    elif elevation_m and elevation_m < _LOWEST_LAND and all(u.role != "water" for u in prior.units):
+        remarks.warnings.append(
+            f"the station is {-elevation_m:g} m below sea level, but the prior {prior.name} has no water; "
+            "on the sea floor, use the prior ocean"
+        )
+
+
 def centred(prior: Prior, model: LayeredModel | None, source: object) -> Prior:
     with _blaming(source):
         return prior if model is None else prior.centred_on(model)
@@ -83,7 +119,10 @@ def other_prior(choice: PathLike | Prior, station: Station, remarks: Remarks) ->
     """
     if isinstance(choice, Prior):
         return choice
-    prior, bounds = centred(find_prior(choice, remarks), station.centre, choice), station.bounds
+    prior, bounds = find_prior(choice, remarks), station.bounds
+    if "water_thickness" not in bounds:
+        prior = under_water(prior, station.elevation_m, choice)
+    prior = centred(prior, station.centre, choice)
     free = set(prior.names) | {name.rpartition("_")[0] for name in prior.names}
     if skipped := [name for name in bounds if name not in free]:
         remarks.warnings.append(

@@ -60,7 +60,8 @@ def scale(
     if is_weak:
         message = (
             f"{source}: there is next to no direct P at time zero, as on a Q/L, SV/P or transverse "
-            "trace, with a wrong time origin, or under very slow sediment; mcinv fits R/Z"
+            "trace, with a wrong time origin, or under very slow sediment; for Q/L, set "
+            'rotation = "LQ"'
         )
         if is_clear and not is_labelled:
             raise InputError(message)
@@ -120,3 +121,26 @@ def checked_gauss(
             message
         )
     return stated
+
+
+def source_gauss(
+    source: str, component: str, pulses: list[tuple[FloatArray, FloatArray]], remarks: Remarks
+) -> float:
+    """For traces with no direct pulse: the width of their source, divided by itself."""
+    if not pulses:
+        raise InputError(
+            f"{source}: the files do not hold the Gaussian width; set gauss (π√2 times the rf "
+            f"package's gauss), or add the traces of {component}"
+        )
+    time = np.linspace(-6, 6, 481)
+    mean = np.median([interpolate(*pulse, time) for pulse in pulses], axis=0)
+    return checked_gauss(source, time, mean * np.sign(mean[time.size // 2]), None, remarks)
+
+
+def stated_scale(source: str, amplitude: Amplitude | None, gauss: float, remarks: Remarks) -> float:
+    """``scale``, for traces that have no direct pulse to bear it out."""
+    if not amplitude:
+        remarks.warnings.append(
+            f'{source}: the scale is not stated; took amplitude = "peak"; set amplitude to be sure'
+        )
+    return peak_factor(amplitude or "peak", gauss)

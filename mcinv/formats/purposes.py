@@ -49,7 +49,7 @@ PURPOSES = {
             "posterior.nc": "inference_library",
             "summary.json": JSON + r'"station": [^\n]*\n  "converged"',
             "mean_model.txt": _MODEL,
-            "mean_model.mod": r"\AMODEL\.01\n[^\n]*: mean model from mcinv\n",
+            "mean_model.mod": r"\AMODEL\.01\n[^\n]*: mean model from mcinv[;\n]",
         }
         | _report(
             "The crust beneath",
@@ -82,7 +82,10 @@ PURPOSES = {
             "quantities.json": r'\A\{\n  "format_version"',
             "dispersion.txt": r"\A# period_s rayleigh_phase_km_s rayleigh_group_km_s love",
             "receiver_function.txt": r"\A# time_s rf_p0\.04",
+            "receiver_function_lq.txt": r"\A# time_s rf_p0\.04",
+            "s_receiver_function.txt": r"\A# time_s zr_p0\.1",
             "autocorrelation.txt": r"\A# lag_s zz_p0",
+            "amplification.txt": "(?!)",
             "times.txt": r"\A# slowness_s_km ps_s",
             "predictions.png": _PNG,
         },
@@ -99,6 +102,8 @@ PURPOSES = {
             f"{name}.txt": r"\A# period_s velocity_km_s sigma\n"
             for name in ("rayleigh_phase", "rayleigh_group", "love_phase", "rayleigh_phase_mode1")
         }
+        | dict.fromkeys(["rayleigh_amplification.txt", "reference_model.txt"], "(?!)")
+        | {f"{place}/event{n}.sac": "(?!)" for place in ("lq", "s") for n in ("???", "[12]???")}
         | {f"rf/event{n}.sac": r"\A.{440}-12345.{130}Rftn" for n in ("???", "[12]???")}
         | {
             f"{place}/{n}.sac": _CORRELATION
@@ -117,6 +122,16 @@ PURPOSES = {
             f"transverse/{EVENT}.sac": LISTED,
         },
     ),
+    "s_rf": Purpose(
+        ("s_rf.json", "s_rejections.csv"),
+        {
+            "s_rf.json": JSON + '"kind": "s_rf"',
+            "s_rejections.csv": r"\Aitem,reason\n",
+            "failed_s_rejections.csv": r"\Aitem,reason\n",
+            "s_receiver_functions.png": _PNG,
+            f"radial/{EVENT}.S.sac": "(?!)",
+        },
+    ),
     "coda": _correlations(
         "coda",
         EVENT,
@@ -128,7 +143,7 @@ PURPOSES = {
     "day": Purpose((), {f"days/{DAY}.json": JSON + r'"fingerprint": "\w+",\n  "traces"'}, False),
     # The processing commands only ever add to this one, so it may have been edited.
     "station": Purpose(
-        ("rf.json", "autocorr.json"),
+        ("rf.json", "s_rf.json", "autocorr.json"),
         {"{stem}.toml": r'\npath = "(radial|[ZNERT]+)/[*?][^\n]*\.sac"|\n# Added by mcinv'},
         False,
     ),

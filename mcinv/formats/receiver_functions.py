@@ -14,13 +14,15 @@ import numpy as np
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.data.quality import MIN_LIKENESS, direct_p, likeness
 from mcinv.data.resonance import Resonance
+from mcinv.data.rotation import radial_over_vertical
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 
 from .conventions import CONVENTIONS, Amplitude, Convention, recognise
 from .files import require_at_most
-from .pulses import checked_gauss, peak_factor, scale
+from .frames import RADIAL, Frame, angles, check_polarity, component_of, responses, stated_angle
+from .pulses import checked_gauss, peak_factor, scale, source_gauss, stated_scale
 from .sac import (
     MAX_EVENTS,
     Trace,
@@ -40,7 +42,7 @@ SPAN = -10.0, 60.0  # s about direct P: what is kept of each trace
 _TWINS = (
     (r"\bradial(?=[/\\][^/\\]*$)", "transverse"),
     (r"(?<=\.(it|eq))r$", "t"),
-    (r"(?<=[._H])R(?=(\.\w+)?$)", "T"),
+    (r"(?<=[._H])[RQ](?=(\.\w+)?$)", "T"),
 )
 
 
@@ -51,6 +53,7 @@ class _Header(NamedTuple):
     gauss: float | None
     slowness: float
     time: FloatArray
+    incidence: float | None
 
 
 def time_axis(gauss: float) -> FloatArray:
@@ -85,41 +88,13 @@ def after_p(trace: Trace, convention: Convention, moved: list[str]) -> FloatArra
     onsets = [t for t in order if t is not None and trace.time[0] - 0.1 <= t < trace.time[-1]]
     if not onsets:
         raise InputError(f"{trace.source}: neither time zero nor header a lies in the trace")
+    if trace.header.get("frame", RADIAL) != RADIAL:  # it has no pulse
+        return trace.time - onsets[0]
     pulses = [abs(direct_p(trace.time - onset, trace.data)) for onset in onsets]
     if pulses[-1] > 4 * pulses[0] and pulses[-1] > 0.9 * np.abs(trace.data).max():
         moved.append(Path(trace.source).name)
         return trace.time - onsets[-1]
     return trace.time - onsets[0]
-
-
-def component_of(trace: Trace) -> str:
-    """R, Q, T and so on: from the channel, the file's suffix, or the direction of the component."""
-    channel = str(trace.header.get("kcmpnm", "")).upper()
-    if channel.startswith(("TRANS", "TANG")):
-        return "T"
-    if channel.endswith(tuple("RQTZL")) and not channel.startswith("RADIAL"):
-        return channel[-1]
-    if not channel and trace.source.endswith((".eqt", ".itt")):
-        return "T"
-    turn = trace.header.get("cmpaz", np.nan) - trace.header.get("baz", np.nan)
-    return "T" if not channel and abs(turn % 180 - 90) < 1 and trace.header["cmpaz"] else "R"
-
-
-def radial_only(trace: Trace) -> Trace:
-    header, component = trace.header, component_of(trace)
-    is_rf = header.get("kuser0") == "rf"
-    faults = {
-        "this is an S receiver function; mcinv fits P": is_rf
-        and header.get("kuser1", "P")[-1:] == "S",
-        "this is a Q/L receiver function; mcinv fits R/Z, so rotate to ZRT": component == "Q",
-        "this is component L, as of S receiver functions; mcinv fits R/Z of P": component == "L",
-        "this is transverse or vertical, not radial": component != "R",
-        "it is corrected for moveout, which misplaces the multiples": is_rf
-        and header.get("kuser2"),
-    }
-    for fault in (fault for fault, found in faults.items() if found):
-        raise InputError(f"{trace.source}: {fault}")
-    return trace
 
 
 def _convention(traces: list[Trace], given: str | None) -> Callable[[Trace], Convention]:
@@ -177,6 +152,70 @@ def _own_limits(folder: Path) -> dict[str, float]:
     return {"min_fit": 0, "max_before_p": np.inf, "min_likeness": -1}
 
 
+def _scaled_by_p(
+    events: EventReceiverFunctions,
+    kinds: Sequence[Convention],
+    amplitude: Amplitude | None,
+    is_labelled: bool,
+    is_clear: bool,
+    screen: Screen,
+) -> EventReceiverFunctions:
+    """R/Z, scaled in place. Its direct P bears out its polarity, its width and its scale."""
+    time, data, source, remarks = events.time, events.amplitude, screen.source, screen.remarks
+    peaks = np.array([direct_p(time, trace) for trace in data[screen.keep]])
+    if np.mean(peaks < 0) > (0.5 if is_clear else 0.75):
+        raise InputError(
+            f"{source}: direct P is negative in most traces; the polarity is flipped, or they are not radial"
+        )
+    typical = screen.keep.copy()
+    typical[typical] = (likeness(time, data[typical]) > MIN_LIKENESS) if is_clear else (peaks > 0)
+    stack, gauss = _mean(data[typical]), events.gauss
+    gauss = checked_gauss(source, time, stack, gauss, remarks) if is_clear or not gauss else gauss
+    for kind in dict.fromkeys(kinds):
+        if not (rows := np.array([k == kind for k in kinds]))[screen.keep].any():
+            continue
+        own = np.median(
+            np.nan_to_num(data[rows & typical if (rows & typical).any() else rows]), axis=0
+        )
+        own, p = np.where(np.isnan(stack), np.nan, own), events.slowness[rows].mean()
+        stated = amplitude or kind.amplitude
+        factor = scale(source, time, own, p, gauss, stated, remarks, is_clear, is_labelled)
+        data[rows] *= factor
+        if events.transverse is not None:
+            events.transverse[rows] *= factor
+    return replace(events, gauss=gauss)
+
+
+def _in_own_frame(
+    events: EventReceiverFunctions,
+    frame: Frame,
+    kinds: Sequence[Convention],
+    amplitude: Amplitude | None,
+    incidence: FloatArray,
+    error: float,
+    screen: Screen,
+) -> EventReceiverFunctions:
+    """Q/L or S, scaled in place. Q/L becomes R/Z, which serves every method."""
+    time, data, source, remarks = events.time, events.amplitude, screen.source, screen.remarks
+    factors = {
+        kind: stated_scale(source, amplitude or kind.amplitude, events.gauss, remarks)
+        * (kind.s_sign if frame.phase == "S" else 1)
+        for kind in dict.fromkeys(kinds)
+    }
+    data *= (factor := np.array([[factors[kind]] for kind in kinds]))
+    check_polarity(source, frame, time, _mean(data[screen.keep]), remarks)
+    if frame.phase == "S":
+        return replace(events, incidence=incidence, angle_error=error)
+    data[:] = radial_over_vertical(time, data, events.gauss, incidence)
+    if events.transverse is not None:
+        events.transverse[:] *= factor / np.cos(np.radians(incidence))[:, None]
+    remarks.notes.append(
+        f"turned Q/L into R/Z, by {'the usual ' * bool(error)}angles of "
+        f"{incidence.min():.0f} to {incidence.max():.0f}°"
+    )
+    return replace(events, angle_error=error)
+
+
 def read_events(
     paths: Sequence[Path],
     remarks: Remarks,
@@ -186,7 +225,7 @@ def read_events(
     **selection: Any,
 ) -> tuple[EventReceiverFunctions, dict[str, Any]]:
     """The single-event receiver functions in these files, and what they say of the station."""
-    require_at_most(len(paths), 2 * MAX_EVENTS, "files", paths[0].parent)
+    require_at_most(len(paths), 3 * MAX_EVENTS, "files", paths[0].parent)
     folder = Path(os.path.commonpath([os.path.abspath(path.parent) for path in paths]))
     source = str(paths[0] if len(paths) == 1 else folder)
     if not (traces := [t for found in passing(paths, read_traces, remarks) for t in found]):
@@ -194,9 +233,9 @@ def read_events(
     traces, site = one_station(traces, remarks)
     across = [t for t in traces if component_of(t) == "T"]
     others = [t for t in traces if component_of(t) != "T"] or traces
-    total = sum(component_of(t) == "R" for t in others)
+    traces, sources = responses(others, selection, remarks)
+    frame, total = traces[0].header["frame"], len(traces)
     require_at_most(total, MAX_EVENTS, "events", source)
-    traces = passing(sorted(others, key=lambda t: component_of(t) != "Q"), radial_only, remarks)
     convention_of, moved, read = _convention(traces, convention), list[str](), {}
 
     def described(trace: Trace) -> Trace:
@@ -206,7 +245,13 @@ def read_events(
             raise InputError(
                 f"{trace.source}: its Gaussian width is {width:g}, but the station file's gauss is {gauss:g}"
             )
-        read[trace] = _Header(kind, width, kind.slowness_of(trace), after_p(trace, kind, moved))
+        read[trace] = _Header(
+            kind,
+            width,
+            kind.slowness_of(trace),
+            after_p(trace, kind, moved),
+            stated_angle(trace, kind),
+        )
         return trace
 
     traces = passing(_with_resonance(traces, remarks), described, remarks)
@@ -218,19 +263,22 @@ def read_events(
         way_out,
         remarks,
     )
-    kinds, widths, slowness, times = zip(*map(read.__getitem__, traces), strict=True)
+    kinds, widths, slowness, times, stated = zip(*map(read.__getitem__, traces), strict=True)
     gauss = gauss or next(filter(None, widths), None)
     if moved:
         remarks.warnings.append(
             "direct P is not where the convention puts it, but at the other of time zero and "
             f"header a, in {some_of(moved)}"
         )
+    if frame != RADIAL and not gauss:
+        pulses = [(after_p(t, kinds[0], []), t.data) for t in sources[:20]]
+        gauss = source_gauss(source, frame.source, pulses, remarks)
     time = time_axis(gauss or 0)
     data = np.array(
         [interpolate(after, t.data, time) for t, after in zip(traces, times, strict=True)]
     )
     transverse = np.full(data.shape, np.nan)
-    for i, twin in enumerate(_transverse(traces, across, remarks)):
+    for i, twin in enumerate(_transverse(traces, across, remarks) if frame.phase == "P" else ()):
         if twin:
             transverse[i] = interpolate(
                 twin.time + times[i][0] - traces[i].time[0], twin.data, time
@@ -242,52 +290,35 @@ def read_events(
         [t.header.get(kind.fit) or np.nan for t, kind in zip(traces, kinds, strict=True)]
     )
     events = EventReceiverFunctions(
-        time, data, np.array(slowness), back_azimuth, 0, transverse, dates
+        time, data, np.array(slowness), back_azimuth, gauss or 0, transverse, dates, frame.phase
     )
 
     screen = Screen(source, [os.path.relpath(t.source, folder) for t in traces], remarks)
     screen.select(events, distance, selection)
     is_clear = screen.drop_unusable(events)
-    peaks = np.array([direct_p(time, trace) for trace in data[screen.keep]])
-    if np.mean(peaks < 0) > (0.5 if is_clear else 0.75):
-        raise InputError(
-            f"{source}: direct P is negative in most traces; the polarity is flipped, or they are not radial"
+    if frame == RADIAL:
+        events = _scaled_by_p(
+            events, kinds, amplitude, "kcmpnm" in traces[0].header, is_clear, screen
         )
-    typical = screen.keep.copy()
-    typical[typical] = (likeness(time, data[typical]) > MIN_LIKENESS) if is_clear else (peaks > 0)
-    stack = _mean(data[typical])
-    gauss = checked_gauss(source, time, stack, gauss, remarks) if is_clear or not gauss else gauss
-    for kind in dict.fromkeys(kinds):
-        if not (rows := np.array([k == kind for k in kinds]))[screen.keep].any():
-            continue
-        stated, p = amplitude or kind.amplitude, events.slowness[rows]
-        own = np.median(
-            np.nan_to_num(data[rows & typical if (rows & typical).any() else rows]), axis=0
-        )
-        factor = scale(
-            source,
-            time,
-            np.where(np.isnan(stack), np.nan, own),
-            p.mean(),
-            gauss,
-            stated,
-            remarks,
-            is_clear,
-            "kcmpnm" in traces[0].header,
-        )
-        data[rows], transverse[rows] = factor * data[rows], factor * transverse[rows]
+    else:
+        found = angles(source, frame, events.slowness, stated, selection.get("incidence"), remarks)
+        events = _in_own_frame(events, frame, kinds, amplitude, *found, screen)
+    for kind in dict.fromkeys(k for k, is_kept in zip(kinds, screen.keep, strict=True) if is_kept):
+        p, how = events.slowness[[k == kind for k in kinds]], amplitude or kind.amplitude
         remarks.notes.append(
-            f"{Path(source).name}: {rows.sum()} receiver functions as written by {kind.title}; a = {gauss:g}; "
-            f"slowness {p.min():.3f} to {p.max():.3f} s/km"
+            f"{Path(source).name}: {p.size} receiver functions as written by {kind.title}; "
+            + f"{frame}; " * (frame != RADIAL)
+            + f"a = {events.gauss:g}; slowness {p.min():.3f} to {p.max():.3f} s/km"
             + ("" if kind.slowness else ", computed in ak135")
-            + (f"; scaled by {stated}" if stated else "")
+            + (f"; scaled by {how}" if how else "")
         )
-    events = replace(events, gauss=gauss)
-    screen.drop_poor(
-        events,
-        fit * (100 if np.nanmax(fit, initial=0) <= 1 else 1),
-        _own_limits(folder) | selection,
-    )
+    if frame.phase == "S":
+        screen.drop_noisy(events)
+    else:
+        fit *= 100 if np.nanmax(fit, initial=0) <= 1 else 1
+        # A Q that holds only conversions is always poorly fitted.
+        usual = _own_limits(folder) | ({} if frame == RADIAL else {"min_fit": 0})
+        screen.drop_poor(events, fit, usual | selection)
     pairs = np.isfinite(transverse[screen.keep]).any(axis=1).sum()
     remarks.notes.append(
         f"{Path(source).name}: kept {screen.keep.sum()} of {total} receiver functions"

@@ -174,6 +174,7 @@ def _from_q(path: Path) -> list[Trace]:
         sh = trace.stats.sh
         stats = {**trace.stats, **json.loads(sh.get("COMMENT", "{}"))}
         stats |= {"slowness": sh["SLOWNESS"], "back_azimuth": sh.get("AZIMUTH", np.nan)}
+        stats |= {"inclination": sh["INCI"]} if "INCI" in sh else {}
         traces.append(
             _from_rf(f"{path}:{i + 1}", trace.data, stats, sh["P-ONSET"] - stats["starttime"])
         )

@@ -11,9 +11,11 @@ from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors.units import unknown
 
-from .conventions import CONVENTIONS, GAUSS_RANGE, SLOWNESS_RANGE, Amplitude
+from .conventions import CONVENTIONS, GAUSS_RANGE, S_SLOWNESS_RANGE, SLOWNESS_RANGE, Amplitude
 
-_ALIASES = {"zhu": "hk", "ammon": "iterdecon"} | {2 * letter: letter for letter in "zrtne"}
+_ALIASES = {"zhu": "hk", "ammon": "iterdecon", "zrt": "zr", "lqt": "lq"} | {
+    2 * letter: letter for letter in "zrtne"
+}
 
 
 def _one_of(kind: str, known: Any) -> BeforeValidator:
@@ -76,6 +78,7 @@ class DispersionSection(Section):
         list[Literal["period", "frequency", "velocity", "slowness", "sigma", "variance", "skip"]]
         | None
     ) = None
+    reference: Annotated[str, Field(min_length=1)] | None = None
 
 
 class TraceSection(Section):
@@ -83,6 +86,9 @@ class TraceSection(Section):
     convention: ConventionName | None = None
     gauss: Gauss | None = None
     amplitude: Scale | None = None
+    phase: Annotated[str, _one_of("phase", ("P", "S"))] | None = None
+    rotation: Annotated[str, _one_of("rotation", ("ZR", "LQ"))] | None = None
+    incidence: Annotated[float, Field(ge=0, le=60)] | None = None
 
 
 class EventsSection(TraceSection):
@@ -96,7 +102,7 @@ class EventsSection(TraceSection):
 
 
 class WaveformSection(TraceSection):
-    slowness: Annotated[float, Field(ge=SLOWNESS_RANGE[0], le=SLOWNESS_RANGE[1])] | None = None
+    slowness: Annotated[float, Field(ge=SLOWNESS_RANGE[0], le=S_SLOWNESS_RANGE[1])] | None = None
 
 
 class AutocorrelationSection(Section):
@@ -122,8 +128,14 @@ class AutocorrelationSection(Section):
 
 class ConstraintSection(Section):
     quantity: QuantityName
-    mean: Annotated[float, Field(ge=0)]
+    mean: float
     sd: Positive
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.mean < 0 and not self.quantity.endswith("anisotropy"):
+            raise ValueError(f"the mean of {self.quantity} cannot be negative")
+        return self
 
 
 class ForwardSection(Section):
@@ -144,7 +156,7 @@ class StationFile(Section):
     station: SiteSection = Field(default_factory=SiteSection)
     dispersion: Annotated[list[DispersionSection], listed] = []
     receiver_functions: Annotated[list[EventsSection], listed] = []
-    rf_waveform: WaveformSection | None = None
+    rf_waveform: Annotated[list[WaveformSection], listed] = []
     autocorrelation: Annotated[list[AutocorrelationSection], listed] = []
     constraint: Annotated[list[ConstraintSection], listed] = []
     prior: dict[str, Any] = {}

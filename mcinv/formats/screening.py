@@ -66,10 +66,11 @@ class Screen:
         first_of = {
             trace.tobytes(): i for i, trace in reversed(list(enumerate(data))) if self.keep[i]
         }
-        self.drop(ends < _SHORTEST, f"ending under {_SHORTEST:g} s after direct P")
+        self.drop(ends < _SHORTEST, f"ending under {_SHORTEST:g} s after direct {events.phase}")
         self.drop(np.count_nonzero(np.nan_to_num(data), axis=1) == 0, "holding only zeros")
         self.drop(~np.isin(np.arange(len(data)), list(first_of.values())), "that repeat another")
-        if short := [self.names[i] for i in np.flatnonzero(self.keep & (ends < _MULTIPLES_END))]:
+        is_short = self.keep & (ends < _MULTIPLES_END) & (events.phase == "P")
+        if short := [self.names[i] for i in np.flatnonzero(is_short)]:
             self.remarks.warnings.append(
                 f"{len(short)} traces end before {_MULTIPLES_END:g} s, too short for some Moho "
                 f"multiples, and count only as far as they go: {some_of(short)}"
@@ -129,6 +130,12 @@ class Screen:
                 _OUTLYING * np.median(scatter[self.keep]), 0.15 * np.median(peaks[self.keep])
             )
             self.drop(scatter > usual, "far noisier after P than the others", "min_likeness")
+
+    def drop_noisy(self, events: EventReceiverFunctions) -> None:
+        """For S, which has no direct pulse to be judged by."""
+        sizes = quality.s_size(events.time, events.amplitude)
+        self.drop(sizes > quality.LARGEST_S, "far too large for S receiver functions")
+        self.drop(sizes > _OUTLYING * np.median(sizes[self.keep]), "far noisier than the others")
 
     def _drop_unfitted(self, fit: FloatArray, limit: float | None) -> None:
         passing = np.sum(self.keep & ~(fit < quality.MIN_FIT))

@@ -1,16 +1,18 @@
 """Reads a station file and everything that it names."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import DEFAULT_PRIOR, Constraint, Options, Station
+from mcinv.data.observations import DEFAULT_PRIOR, Constraint, Options, Station, Waveform
 from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
-from .prior_files import adjusted, centred, find_centre, find_prior
+from .models import parse_model
+from .prior_files import adjusted, centred, find_centre, find_prior, under_water
 from .receiver_functions import read_events
 from .schema import StationFile, validated
 from .screening import without
@@ -28,7 +30,7 @@ def read_station(path: PathLike) -> Station:
 
 
 def with_data(station: Station, path: Path) -> Station:
-    traces = station.receiver_functions or station.waveform or station.autocorrelations
+    traces = station._traces or station.autocorrelations
     if not (station.dispersion or traces or station.constraints):
         raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
     return station
@@ -40,13 +42,19 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     curves, seen = [], set()
     for section in file.dispersion:
         for source in find_files(section.path, folder):
-            for curve in read_dispersion(source, remarks, **section.stated()):
+            for curve in read_dispersion(source, remarks, **section.stated("reference")):
+                if (curve.kind == "amplification") != bool(section.reference):
+                    raise InputError(
+                        f'{path}: {source.name}: kind = "amplification" goes with a reference, the '
+                        "model file of the site that the amplitudes are divided by"
+                    )
                 if (key := (source.resolve(), curve.name)) in seen:
                     raise InputError(
                         f"{path}: {source.name} is listed twice, so it would count twice"
                     )
                 seen.add(key)
-                curves.append(curve)
+                reference = section.reference and parse_model(folder / section.reference, remarks)
+                curves.append(replace(curve, reference=reference or None))
 
     site: dict[str, Any] = {}
 
@@ -62,15 +70,18 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     bands = [traces(read_events, section) for section in file.receiver_functions]
     correlations = [traces(read_autocorrelations, section) for section in file.autocorrelation]
 
-    waveform = None
-    if file.rf_waveform:
-        source, *others = find_files(file.rf_waveform.path, folder)
+    stacks: dict[Path, Waveform] = {}
+    for table in file.rf_waveform:
+        source, *others = find_files(table.path, folder)
+        if source.resolve() in stacks:
+            raise InputError(f"{path}: {source.name} is listed twice, so it would count twice")
         if others:
             raise InputError(
                 f"{path}: rf_waveform takes one file; single events go under [receiver_functions]"
             )
         remarks.sources.add(source.absolute())
-        waveform = read_waveform(source, remarks, **file.rf_waveform.stated())
+        stacks[source.resolve()] = read_waveform(source, remarks, **table.stated())
+    waveform = next((stack for stack in stacks.values() if stack.phase == "P"), None)
 
     constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
     remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
@@ -85,10 +96,14 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         settings, folder, (site.get("latitude"), site.get("longitude")), path, remarks
     )
     settings = {key: value for key, value in settings.items() if key not in ("centre", "crust1")}
+    if "water_thickness" not in settings:
+        prior = under_water(prior, site.get("elevation_m"), path)
     return Station(
         **site,
         dispersion=tuple(curves),
-        receiver_functions=tuple(bands),
+        receiver_functions=tuple(band for band in bands if band.phase == "P"),
+        s_receiver_functions=tuple(band for band in bands if band.phase == "S"),
+        other_waveforms=tuple(stack for stack in stacks.values() if stack is not waveform),
         waveform=waveform,
         autocorrelations=tuple(correlations),
         constraints=constraints,

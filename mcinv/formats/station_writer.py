@@ -11,8 +11,12 @@ from mcinv.errors import Remarks
 
 from .autocorrelations import write_autocorrelation
 from .files import write_file
+from .frames import RADIAL, Frame
+from .models import write_model
 from .receiver_functions import write_event
 from .table import write_table
+
+_COLUMNS = {"ellipticity": "hv", "amplification": "amplification"}
 
 
 def toml_value(value: Any) -> str:
@@ -38,6 +42,18 @@ def with_tables(
         spellings = named, re.sub(r"\?[^/]*\.sac$", "*.sac", named)
         if any(f"{quote}{name}{quote}" in text for name in spellings for quote in "'\""):
             continue
+        events, of_s = "[receiver_functions]", text.count('phase = "S"')
+        if (
+            heading == events
+            and events in text
+            and (keys.get("phase") or text.count(events) == of_s)
+        ):
+            heading = f"[{events}]"  # those of P and of S each have a table
+            text = re.sub(
+                rf"(?m)^\s*?{re.escape(events)}",
+                lambda m: m[0].replace(events, f"[{events}]"),
+                text,
+            )
         if heading.startswith("[[") or heading not in text:
             text += "\n" + toml_table(heading, keys)
         else:
@@ -52,11 +68,12 @@ def _numbered(start: str, count: int) -> str | list[str]:
 
 def _written(station: Station, folder: Path) -> list[str]:
     """Write the station's data, and return the tables that name them."""
-    tables, header = [], {"stla": station.latitude, "stlo": station.longitude}
+    tables = []
+    header: dict[str, Any] = {"stla": station.latitude, "stlo": station.longitude}
     for curve in station.dispersion:
         columns = {
             "period_s": curve.period,
-            "hv" if curve.kind == "ellipticity" else "velocity_km_s": curve.value,
+            _COLUMNS.get(curve.kind, "velocity_km_s"): curve.value,
         }
         write_table(
             folder / f"{curve.name}.txt",
@@ -68,16 +85,24 @@ def _written(station: Station, folder: Path) -> list[str]:
             "kind": curve.kind,
             "mode": curve.mode or None,
         }
+        if curve.reference:
+            keys["reference"] = "reference_model.txt"
+            write_model(folder / keys["reference"], curve.reference)
         tables.append(toml_table("[[dispersion]]", keys))
-    for events in station.receiver_functions:
+    bands = [*station.receiver_functions, *station.s_receiver_functions]
+    for events in bands:
+        is_s, angles = events.phase == "S", events.incidence
+        frame = Frame(events.phase, "ZR" if angles is None or not angles.any() else "LQ")
+        start = "s/event" if is_s else "rf/event" if frame == RADIAL else "lq/event"
         for i, trace in enumerate(events.amplitude):
-            path, more = (
-                folder / f"rf/event{i + 1:03d}.sac",
-                header | {"baz": events.back_azimuth[i]},
-            )
+            more = header | {"baz": events.back_azimuth[i], "kcmpnm": frame.response}
+            more |= {"ka": "S", "a": 0.0} if is_s else {}
+            more |= {} if angles is None else {"user8": angles[i]}
+            path = folder / f"{start}{i + 1:03d}.sac"
             write_event(path, events.time, trace, events.gauss, events.slowness[i], **more)
+        keys = {"path": _numbered(start, len(events)), "phase": "S" if is_s else None}
         tables.append(
-            toml_table("[receiver_functions]", {"path": _numbered("rf/event", len(events))})
+            toml_table("[[receiver_functions]]" if bands[1:] else "[receiver_functions]", keys)
         )
     for traces in station.autocorrelations:
         place = f"{traces.kind}/{traces.component}"

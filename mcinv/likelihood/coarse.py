@@ -37,7 +37,7 @@ def _runs(models: LayeredModel, shortest: float) -> np.ndarray:
     """The first layer of each run, and the end of the last. No run crosses the basement or the Moho."""
     tops, speeds = models.depths, np.log(models.vs + 1e-3)
     scale, edges = tops + 0.4 * shortest * models.vs[:, [models.ground]], [0]
-    kept = {*range(models.ground + 1), models.basement, models.moho, models.layers - 1}
+    kept = {*range(models.ground + 1), models.basement, models.moho, models.lid, models.layers - 1}
     # Both are [model, first layer, last layer].
     share = ((tops + models.thickness)[:, None] - tops[..., None]) / scale[..., None]
     blur = share * np.abs(speeds[:, None] - speeds[..., None])

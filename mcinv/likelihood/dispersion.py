@@ -1,4 +1,4 @@
-"""Surface-wave dispersion and ellipticity."""
+"""Surface-wave dispersion, ellipticity and amplification."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -6,20 +6,22 @@ from copy import copy
 import numpy as np
 
 from mcinv.data.observations import DispersionCurve, Options
+from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.forward.surface_waves import SurfaceWaves
+from mcinv.forward.surface_waves import RATIOS, SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
 from .coarse import CoarseWaves
 from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
 
-USUAL_SIGMA = 0.03  # km/s, or H/V; where a curve states none
+USUAL_SIGMA = 0.03  # km/s, or a ratio; where a curve states none
 _LEAST_SIGMA = 0.005
 # Tomography and sideways smoothing err alike at nearby periods: this share, over so much in log period.
 _SHARED, _SHARED_OVER = 0.5, 0.7
 # A dense curve is computed at periods this far apart in log period, and interpolated.
 _NODE_SPACING = 0.11
+_Y_LABELS = {"ellipticity": "H/V", "amplification": "Amplitude over the reference's"}
 
 
 def _nodes(curve: DispersionCurve) -> FloatArray:
@@ -48,6 +50,14 @@ class Dispersion(Term):
             interpolate(np.log(periods), np.eye(periods.size), np.log(curve.period))
             for curve, periods in zip(curves, nodes, strict=True)
         ]
+        for i, curve in enumerate(curves):
+            if curve.reference:
+                there = self._solver(curve.reference)[i][0]
+                if not np.all(there > 0):
+                    raise InputError(
+                        f"{curve.name}: its reference model lacks this wave at some periods"
+                    )
+                self._to_data[i] /= there[:, None]
         self._noise = [
             stated_noise(c.sigma, c.period.size, USUAL_SIGMA, _LEAST_SIGMA) for c in curves
         ]
@@ -110,13 +120,13 @@ class Dispersion(Term):
         for curve, noise, values in zip(
             self._curves, self._noise, self.predict(models), strict=True
         ):
-            is_ratio = curve.kind == "ellipticity"
+            is_ratio = curve.kind in RATIOS
             title = f"{curve.wave.capitalize()} {curve.kind}" + ("" if is_ratio else " velocity")
             labels = {
-                "kind": "ellipticity" if is_ratio else "dispersion",
+                "kind": curve.kind if is_ratio else "dispersion",
                 "title": title + (f", mode {curve.mode}" if curve.mode else ""),
                 "x_label": "Period (s)",
-                "y_label": "H/V" if is_ratio else "Velocity (km/s)",
+                "y_label": _Y_LABELS.get(curve.kind, "Velocity (km/s)"),
             }
             fits.append(noise.fit(curve.name, curve.period, curve.value, values, rng, **labels))
         return fits

@@ -12,6 +12,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.priors import Prior
 from mcinv.stacking.directions import by_direction
 from mcinv.stacking.moveout import Phase, harmonics, low_passed, representative
+from mcinv.stacking.s_waves import s_stack
 from mcinv.stacking.stretches import stretches
 
 from . import dispersion, waveform
@@ -31,6 +32,7 @@ _AFTER_DIRECT_P = 2.0  # s
 # Unless the multiples show a crust whose PpPs comes before the first, the waveform's usual window
 # is drawn out to the second. Otherwise a deep Moho could hide its Ps among the looser multiples.
 _THICK, _LATEST_PS = 22.0, 13.5
+_S_WINDOW = 25.0  # s; Sp from 200 km
 
 
 Stacker = Callable[[EventReceiverFunctions, Phase, float, float], Waveform]
@@ -74,7 +76,7 @@ def _energy_terms(
         )
         return [term]
     # The waveform term has already used Ps and all else up to its end, so that is left out here.
-    start = min(options.window, station.waveform.time[-1] if station.waveform else np.inf)
+    start = min(options.window, max((w.time[-1] for w in station._stacks("P")), default=np.inf))
     spans: list[tuple[Phase, float, float]] = [
         ("multiples", start, _MULTIPLES_END[options.errors or "independent"])
     ]
@@ -96,6 +98,23 @@ def _energy_terms(
             f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {events.gauss:.3g}"
         )
     return terms
+
+
+def _s_stacks(station: Station, remarks: Remarks) -> list[Waveform]:
+    if given := station._stacks("S"):
+        if station.s_receiver_functions:
+            remarks.warnings.append(
+                "the single events of S are not used, since [rf_waveform] has their stack"
+            )
+        return given
+    stacks = []
+    for events in station.s_receiver_functions:
+        stacks.append(s_stack(events, 0, _S_WINDOW, station.options.errors == "shared"))
+        remarks.notes.append(
+            f"{len(events)} events of S, moved out to {stacks[-1].slowness:.3f} s/km and fitted to "
+            f"{stacks[-1].time[-1]:.3g} s before direct S"
+        )
+    return stacks
 
 
 def _autocorrelation_terms(station: Station, remarks: Remarks) -> list[Term]:
@@ -144,10 +163,13 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
         options = replace(options, window=_LATEST_PS)
         station = replace(station, options=options)
     fitted = LooseWaveform if options.errors == "shared" else waveform.WaveformFit
-    if options.waveform and station.waveform:
-        terms.append(fitted(station.waveform, 0, options.window))
+    if options.waveform:
+        stacks = station._stacks("P")
+        terms += [fitted(stack, 0, options.window, 1 / len(stacks)) for stack in stacks]
+        stacks = _s_stacks(station, remarks)
+        terms += [fitted(stack, 0, _S_WINDOW, 1 / len(stacks)) for stack in stacks]
     for events, (stacked, _) in zip(bands, stackers, strict=True):
-        if options.waveform and not station.waveform:
+        if options.waveform and not station._stacks("P"):
             terms.append(fitted(stacked(events, "ps", 0, options.window), 0, options.window, share))
         if options.energy != "off":
             terms += _energy_terms(events, stacked, station, share, remarks)

@@ -19,6 +19,7 @@ from mcinv.stacking.harmonics import chances
 from .waveform import WaveformFit
 
 _USUAL_TIMING = 0.012  # of a stack that was made elsewhere
+_LOOSER_GAIN = 0.12  # for S, which is lost in its own coda, and for an unknown angle
 _LINEAR = 0.25  # over a: the shift in s that a derivative can stand for
 
 
@@ -65,6 +66,8 @@ class LooseWaveform(WaveformFit):
 
     def __init__(self, waveform: Waveform, start: float, end: float, weight: float = 1.0) -> None:
         super().__init__(waveform, start, end, weight)
+        if self.phase == "S" or waveform.angle_error:
+            self.gain_sd = max(self.gain_sd, _LOOSER_GAIN)
         timing = waveform.timing or _USUAL_TIMING
         self._timing = min(timing, _LINEAR / waveform.gauss / self.delay)
         rest = np.sqrt(timing**2 - self._timing**2)

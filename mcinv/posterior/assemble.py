@@ -18,6 +18,7 @@ from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.energy import EventTimes
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Fit
+from mcinv.likelihood.waveform import WaveformFit
 from mcinv.priors import Prior
 from mcinv.sampling.target import Draws
 from mcinv.stacking.azimuthal import FEWEST, azimuthal
@@ -157,7 +158,7 @@ def assemble(
         reasons.append(f"Sampling reached its cap and the chains have not converged {which}.")
     if not target.terms:
         reasons.append("No data bear on this result: it is the prior.")
-    few, energy, extras = models[:: max(1, len(models.vs) // 200)], None, {}
+    few, energy, extras = models[:: max(1, len(models.vs) // 200)], None, dict[str, Any]()
     if (gain := moho_gain(target.terms, few)) is not None:
         extras["moho_gain"] = gain
     faults = [*remarks.doubts, *verdict.unfitted(fits), *verdict.unseen(fits, gain)]
@@ -179,6 +180,12 @@ def assemble(
         *piles,
         *verdict.too_slow(main["uppermost_mantle_vs"]),
     ]
+    if models.vsh is None:
+        reasons += verdict.discrepancy(fits)
+    if "lab_depth" in quantities:
+        extras["lithosphere"] = verdict.lithosphere(prior, draws.points, quantities["lab_depth"])
+    if not model.vs[0]:
+        extras["depth_datum"] = "the sea surface"
     patterns = None
     if station.receiver_functions:
         events = max(station.receiver_functions, key=lambda band: band.gauss)
@@ -189,8 +196,12 @@ def assemble(
         reasons += disagreements(events)
         if np.isfinite(events.back_azimuth).sum() >= FEWEST:
             groups["directions"], patterns = azimuthal(events, float(moho_times(model, 0.06).ps))
-    if widths := [band.gauss for band in (*station.receiver_functions, station.waveform) if band]:
-        reasons += verdict.masked(model, max(widths))
+    if widths := [band.gauss for band in station._traces if band.phase == "P"]:
+        seeing = [
+            term for term in target.terms if isinstance(term, WaveformFit) and term.phase == "S"
+        ]
+        if not verdict.is_seen(moho_gain(seeing, few)):  # S waves arrive ahead of the ringing
+            reasons += verdict.masked(model, max(widths))
 
     summary = Summary(
         station=station.name,
@@ -211,7 +222,7 @@ def assemble(
         directions=patterns,
         extras=extras,
         location={key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")},
-        notes=remarks.notes,
+        notes=[*remarks.notes, *(fit.attrs["note"] for fit in fits if "note" in fit.attrs)],
         settings=settings,
         sampling=draws.stats,
         versions={"python": python_version()}

@@ -86,6 +86,10 @@ def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> 
         for name, fit in (info.fits or {}).items()
         if "noise_scale" in fit
     ]
+    lines += (
+        [f"Depths are below {info.extras['depth_datum']}."] if "depth_datum" in info.extras else []
+    )
+    lines += [info.extras["lithosphere"]["text"]] if "lithosphere" in info.extras else []
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
     lines += aligned(criteria_rows(info.extras.get("criteria", []))[1:])
     lines += [info.directions["text"]] if info.directions and info.directions["suggests"] else []

@@ -14,13 +14,15 @@ from mcinv.priors import Prior
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
 from mcinv.stacking.reflections import SIGNIFICANT
 
-from .statistics import period_bins
+from .statistics import describe, period_bins
 
 # A data set is unfitted if it is missed both by more than its errors and by more than any layered
 # model misses real data. Stated errors alone would condemn every station whose errors are tiny.
 _TIMES_ERRORS = 2.5
 _DISPERSION_MISS = 0.05  # km/s, rms
-_ELLIPTICITY_MISS = 0.15
+_ELLIPTICITY_MISS, _AMPLIFICATION_MISS = 0.15, 0.08
+_DISCREPANCY = 0.005, 2.0  # Love over Rayleigh waves' mean miss: as a share, and over its error
+_ODDS = 10.0  # at which the data ask for a drop in the mantle
 _WAVEFORM_MISS = 0.35  # of the waveform's own rms
 _AUTOCORRELATION_MISS = 0.75  # the same; sources and scattering leave much that no model fits
 _CONSTRAINT_MISS = 3.5  # standard deviations
@@ -98,10 +100,12 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[str]:
         limits = {
             "dispersion": _DISPERSION_MISS,
             "ellipticity": _ELLIPTICITY_MISS,
+            "amplification": _AMPLIFICATION_MISS,
             "waveform": _WAVEFORM_MISS * size,
+            "s_waveform": _AUTOCORRELATION_MISS * size,  # it has no direct pulse to fit
             "autocorrelation": _AUTOCORRELATION_MISS * size,
         }
-        if kind == "waveform" and miss > max(_IMPOSSIBLE_MISS, limits[kind]):
+        if kind in ("waveform", "s_waveform") and miss > max(_IMPOSSIBLE_MISS, limits[kind]):
             yield (
                 f"The amplitudes are impossible: no layered earth comes within {miss:.2f} rms of "
                 "the receiver function."
@@ -111,6 +115,62 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[str]:
                 f"{title} is not fitted: the models miss it by {miss:.3f} rms, against errors of "
                 f"{errors:.3f}. Check the data and their units, or try a freer prior."
             )
+
+
+def discrepancy(fits: Sequence[Fit]) -> Iterator[str]:
+    """For an isotropic prior: whether it misses Love and Rayleigh waves on opposite sides."""
+    found, is_missed = [], False
+    for wave in "love", "rayleigh":
+        if not (
+            own := [
+                f for f in fits if f.name.startswith(wave) and f.attrs.get("kind") == "dispersion"
+            ]
+        ):
+            return
+        shares = np.concatenate([f.observed / f.predicted.mean(axis=0) - 1 for f in own])
+        errors = np.concatenate([f.sigma / f.observed for f in own])
+        is_missed |= any(unfitted(own))
+        # Errors are shared between periods, so a curve counts as four values.
+        found.append((np.average(shares, weights=errors**-2.0), np.median(errors) / 2))
+    (love, love_error), (rayleigh, error) = found
+    least = max(_DISCREPANCY[0], _DISCREPANCY[1] * np.hypot(love_error, error))
+    if abs(gap := love - rayleigh) > least or is_missed:
+        yield (
+            f"No isotropic model fits both Rayleigh and Love waves: the Love waves are {abs(gap):.1%} too "
+            f"{'fast' if gap > 0 else 'slow'} beside the Rayleigh waves. Try the prior anisotropic."
+        )
+
+
+def lithosphere(prior: Prior, points: FloatArray, depth: FloatArray) -> dict[str, Any]:
+    """Whether the data ask for the prior's drop in Vs, and its size and depth where there is one."""
+    name = next(f"{unit.name}_drop" for unit in prior.units if unit.drop)
+    drops = [
+        p[..., prior.names.index(name)].ravel()
+        if name in prior.names
+        else np.full(p[..., 0].size, prior.ranges[name].low)
+        for p in (points, prior.draw(4000))
+    ]
+    chance, before = (float(np.mean(values > 0)) for values in drops)
+    if not 0 < before < 1:
+        return {"text": "The prior leaves no choice of whether Vs drops in the mantle."}
+    bounded = min(chance, 0.995)  # the draws cannot show more
+    factor = bounded / (1 - bounded) * (1 - before) / before
+    found: dict[str, Any] = {
+        "probability": chance,
+        "bayes_factor": factor,
+        "asked_for": factor >= _ODDS,
+    }
+    odds = f"its probability goes from {before:.0%} to {chance:.0%}"
+    if factor < _ODDS:
+        return found | {
+            "text": f"The data do not ask for a drop in the mantle's Vs: {odds}. Do not quote its depth."
+        }
+    size, there = (describe(values[drops[0] > 0]) for values in (drops[0], depth.ravel()))
+    text = (
+        f"The data ask for a drop in the mantle's Vs: {odds}. It is {size['mean']:.2f} ± "
+        f"{size['sd']:.2f} km/s, at {there['q05']:.0f} to {there['q95']:.0f} km (90%)."
+    )
+    return found | {"drop": size, "depth": there, "text": text}
 
 
 def multiples_match(fits: Sequence[Fit]) -> float:
@@ -132,11 +192,15 @@ def low_energy(relative: float, match: float) -> Iterator[str]:
         )
 
 
+def is_seen(gain: float | None) -> bool:
+    return gain is not None and gain >= _MOHO_GAIN
+
+
 def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[str]:
     """No waveform is fitted exactly, and a Moho that is not seen settles where it does the least harm."""
     kinds = {fit.attrs.get("kind") for fit in fits}
     heights = [fit.attrs["height"] for fit in fits if fit.attrs.get("kind") == "reflection"]
-    is_coda = not kinds & {"waveform", "energy"}
+    is_coda = not kinds & {"waveform", "s_waveform", "energy"}
     if max(heights, default=0) > _CLEAR_REFLECTION:
         return
     least = _CODA_GAIN if is_coda else _MOHO_GAIN - _GUIDED * ("dispersion" in kinds)
@@ -186,7 +250,11 @@ def piled(
     Wider bounds help only a result that ``is_sound`` otherwise.
     """
     for name, values in posterior.items():
-        if name == "crust_layers" or not is_free(values) or values.std() > 0.75 * prior[name].std():
+        if (
+            name in ("crust_layers", "lab_depth")
+            or not is_free(values)
+            or values.std() > 0.75 * prior[name].std()
+        ):
             continue  # the data say little, so the posterior just fills the prior
         for sign, end in (1, "lower"), (-1, "upper"):
             edge, near = np.quantile(sign * values, [0, 0.05])
@@ -222,7 +290,7 @@ def masking(model: LayeredModel, gauss: float) -> float:
 
 def masked(model: LayeredModel, gauss: float) -> Iterator[str]:
     if (ratio := masking(model, gauss)) > _MASKING:
-        cover = "Ice" if model.ground else "Sediment"
+        cover = "Water and sediment" if not model.vs[0] else "Ice" if model.ground else "Sediment"
         yield (
             f"{cover} reverberations mask the Moho phases: when Ps arrives they are {ratio:.1f} "
             "times its size, so the Moho hangs on how well they are modelled."

@@ -8,6 +8,7 @@ import numpy as np
 from mcinv.data import quality
 from mcinv.errors import InputError, numbers_within
 from mcinv.formats.conventions import GAUSS_RANGE
+from mcinv.forward.plane_wave import Incident
 from mcinv.priors.units import unknown
 from mcinv.stacking.moveout import CRUST_VELOCITIES
 
@@ -36,6 +37,9 @@ class RfRecipe(Selection):
     max_before_p: float = quality.MAX_BEFORE_P
     min_likeness: float = quality.MIN_LIKENESS
     resonance: bool = False
+    phase: Incident = "P"
+    rotation: str = "ZR"
+    max_depth: float = 800  # km
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,18 @@ RF_PRESETS = {
     # His 0.8 Hz corner is a Gaussian here, so that the result keeps the one convention.
     "baker": RfRecipe((-5, 42), min_sta_lta=12, method="waterlevel", gauss=2.5, resonance=True),
 }
+# What S changes in any preset. Nearer than 50° little Sp is made, beyond 85° SKS comes first, and
+# the P multiples of deep earthquakes arrive among the conversions (Wilson et al. 2006).
+_FOR_S: dict[str, Any] = {
+    "window": (-70, 40),
+    "distance": (50, 85),
+    "max_depth": 300,
+    "min_snr": 1.5,
+    "gauss": 1.0,
+    "rotation": "LQ",
+    "resonance": False,
+}
+_ONLY_FOR_P = "reorient", "resonance", "min_sta_lta", "min_fit", "max_before_p", "min_likeness"
 CODA_PRESETS = {
     "delph": CodaRecipe(),
     "baker": CodaRecipe(
@@ -117,6 +133,13 @@ _LIMITS = {
     "phase_shift": (-180, 180),
 }
 
+_WORDS = {
+    "method": get_args(Method),
+    "fit": ("energy", "waveform"),
+    "phase": get_args(Incident),
+    "rotation": ("ZR", "LQ"),
+}
+
 Recipe = TypeVar("Recipe", RfRecipe, CodaRecipe, NoiseRecipe)
 
 
@@ -128,10 +151,19 @@ def recipe_from(presets: dict[str, Recipe], name: str, changes: dict[str, Any]) 
     changes = {
         key: tuple(v) if isinstance(v, list) else v for key, v in changes.items() if v is not None
     }
+    changes |= {
+        k: str(changes[k]).upper().removesuffix("T") for k in ("phase", "rotation") if k in changes
+    }
+    if changes.get("phase") == "S" and "phase" in known:
+        if unfit := [key for key in _ONLY_FOR_P if changes.get(key)]:
+            raise InputError(f"{unfit[0]} applies only to P receiver functions")
+        changes = _FOR_S | changes
+    if changes.get("resonance") and changes.get("rotation") == "LQ":
+        raise InputError("the resonance filter applies only to R/Z")
     for key, value in changes.items():
         if key not in known:
             raise InputError(unknown("setting", key, known))
-        if words := {"method": get_args(Method), "fit": ("energy", "waveform")}.get(key):
+        if words := _WORDS.get(key):
             if value not in words:
                 raise InputError(unknown(key, value, words))
             continue
@@ -142,4 +174,6 @@ def recipe_from(presets: dict[str, Recipe], name: str, changes: dict[str, Any]) 
             raise InputError(f"{key}: the two numbers {value} are in the wrong order")
         if key == "window" and (value[0] > -2 or value[1] < 20):
             raise InputError("window must reach from at least 2 s before P to 20 s after it")
+    if changes.get("phase") == "S" and changes["window"][0] > -20:
+        raise InputError("window must start at least 20 s before S, where the conversions are")
     return replace(presets[name], **changes)

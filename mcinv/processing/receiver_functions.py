@@ -1,19 +1,24 @@
 """From cut records to receiver functions that have passed their checks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcinv.data import quality
-from mcinv.data.filters import band_passed
-from mcinv.formats.receiver_functions import SPAN, time_axis
+from mcinv.data.filters import band_passed, ramp
+from mcinv.data.rotation import usual_incidence
+from mcinv.formats.receiver_functions import time_axis
 from mcinv.forward.model import FloatArray
 
 from .archive import Rejection, UnusableError
 from .deconvolution import Deconvolution
 from .presets import RfRecipe
 from .records import Record
+
+_S_SOURCE = -10.0, 30.0, 5.0  # s about S: the span of the source, and its tapers
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +36,83 @@ def sampling_rate(recipe: RfRecipe) -> float:
     return round(1 / np.diff(time_axis(recipe.gauss))[0])
 
 
+def _divided(
+    record: Record,
+    recipe: RfRecipe,
+    motion: dict[str, FloatArray],
+    source: FloatArray,
+    lags: FloatArray,
+) -> tuple[dict[str, FloatArray], float]:
+    """Each component over the source at the lags, and the per cent of R that its result predicts."""
+    solver = Deconvolution(
+        source.size, record.step, recipe.gauss, np.round(lags / record.step).astype(int)
+    )
+    noise = record.motion["Z" if recipe.phase == "P" else "R"][
+        record.time < max(-5, record.time[0] / 3)
+    ]
+    methods: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
+        "iterative": solver.iterative,
+        "waterlevel": partial(solver.water_level, level=recipe.water_level),
+        "multitaper": partial(solver.multitaper, noise=noise),
+    }
+    traces = {name: methods[recipe.method](response, source) for name, response in motion.items()}
+    return traces, solver.fit(traces["R"], motion["R"], source)
+
+
+def _rotated(motion: dict[str, FloatArray], angle: float) -> dict[str, FloatArray]:
+    """With L in the place of Z, and Q in that of R."""
+    turned = (motion["Z"] + 1j * motion["R"]) * np.exp(-1j * np.radians(angle))
+    return motion | {"Z": turned.real, "R": turned.imag}
+
+
+def _of_p(
+    record: Record, recipe: RfRecipe, motion: dict[str, FloatArray], angle: float, lags: FloatArray
+) -> tuple[dict[str, FloatArray], dict[str, Any]]:
+    """An event is judged by its R/Z in either frame, since Q/L has no direct P to judge by."""
+    source = (responses := dict(motion)).pop("Z")
+    traces, fit = _divided(record, recipe, responses, source, lags)
+    if recipe.min_fit and not fit >= recipe.min_fit:
+        raise UnusableError(f"fit: {fit:.1f}% is under {recipe.min_fit:g}%")
+    near = traces["R"][(lags > -0.6) & (lags < 2)]
+    if not abs(near[: near.size // 2].min()) < near.max() < quality.LARGEST_P:
+        raise UnusableError(
+            f"direct P: {near[np.argmax(np.abs(near))]:.2f} is negative or too large; check orientation and gains"
+        )
+    before = quality.before_p(lags, traces["R"], recipe.gauss) / near.max()
+    if before > recipe.max_before_p:
+        raise UnusableError(
+            f"energy before P: {before:.2f} of direct P is over {recipe.max_before_p:g}"
+        )
+    if angle:
+        source = (responses := _rotated(motion, angle)).pop("Z")
+        turned = _divided(record, recipe, responses, source, lags)[0]
+        traces = {"R": traces["R"], "Q": turned.pop("R"), **turned}
+    return traces, {"user5": fit}
+
+
+def _of_s(
+    record: Record, recipe: RfRecipe, motion: dict[str, FloatArray], angle: float, lags: FloatArray
+) -> tuple[dict[str, FloatArray], dict[str, Any]]:
+    """With the records' time and sign reversed, Sp comes where Ps would."""
+    motion = _rotated(motion, angle)
+    time = record.time[(record.time >= recipe.window[0]) & (record.time <= recipe.window[1])]
+    first, last, ease = _S_SOURCE
+    source = motion["R"] * ramp(time, first, first + ease) * ramp(time, last, last - ease)
+    # The multiples come at negative lags, and must have room there.
+    earlier = np.arange(round(-time[-1] / record.step), round(lags[0] / record.step)) * record.step
+    traces, _ = _divided(
+        record, recipe, {"R": -motion["Z"][::-1]}, source[::-1], np.append(earlier, lags)
+    )
+    trace = traces["R"][earlier.size :]
+    if not (size := quality.s_size(lags, trace)) < quality.LARGEST_S / 2:
+        raise UnusableError(
+            f"noise before S: an rms of {size:.2f} is over {quality.LARGEST_S / 2:g}"
+        )
+    return {"L" if angle else "Z": trace}, {"ka": "S", "a": 0.0}
+
+
 def deconvolve(record: Record, recipe: RfRecipe) -> Result:
-    """R/Z and T/Z. They are NaN at lags that the record does not reach."""
+    """The receiver functions by component. They are NaN at lags that the record does not reach."""
     step, time = record.step, time_axis(recipe.gauss)
     if recipe.gauss > 2 * record.nyquist:
         raise UnusableError(
@@ -42,43 +122,20 @@ def deconvolve(record: Record, recipe: RfRecipe) -> Result:
         name: band_passed(data, step, (recipe.high_pass, 10 / step), 2)
         for name, data in record.window(recipe.window).items()
     }
-    source, reached = motion.pop("Z"), time <= min(SPAN[1], recipe.window[1], record.time[-1])
-    solver = Deconvolution(
-        source.size, step, recipe.gauss, np.round(time[reached] / step).astype(int)
-    )
-    traces = {}
-    for name, response in motion.items():
-        if recipe.method == "iterative":
-            found = solver.iterative(response, source)
-        elif recipe.method == "waterlevel":
-            found = solver.water_level(response, source, recipe.water_level)
-        else:
-            found = solver.multitaper(
-                response, source, record.motion["Z"][record.time < max(-5, record.time[0] / 3)]
-            )
-        traces[name] = np.append(found, np.full(time.size - found.size, np.nan))
-    radial = traces["R"][reached]
-    fit = solver.fit(radial, motion["R"], source)
-    if recipe.min_fit and not fit >= recipe.min_fit:
-        raise UnusableError(f"fit: {fit:.1f}% is under {recipe.min_fit:g}%")
-    near = radial[(time[reached] > -0.6) & (time[reached] < 2)]
-    if not abs(near[: near.size // 2].min()) < near.max() < quality.LARGEST_P:
-        raise UnusableError(
-            f"direct P: {near[np.argmax(np.abs(near))]:.2f} is negative or too large; check orientation and gains"
-        )
-    before = quality.before_p(time[reached], radial, recipe.gauss) / near.max()
-    if before > recipe.max_before_p:
-        raise UnusableError(
-            f"energy before P: {before:.2f} of direct P is over {recipe.max_before_p:g}"
-        )
-    return Result(
-        record.event.name, record.slowness, traces, record.header | {"user5": fit}, record.is_picked
-    )
+    angle = float(usual_incidence(recipe.phase, record.slowness)) * (recipe.rotation == "LQ")
+    if recipe.phase == "P":
+        lags = time[time <= min(recipe.window[1], record.time[-1])]
+    else:
+        lags = time[time <= -max(recipe.window[0], record.time[0])]
+    traces, header = (_of_p if recipe.phase == "P" else _of_s)(record, recipe, motion, angle, lags)
+    traces = {name: np.append(t, np.full(time.size - t.size, np.nan)) for name, t in traces.items()}
+    header |= record.header | {"user8": angle or None}
+    return Result(record.event.name, record.slowness, traces, header, record.is_picked)
 
 
 def alike(results: list[Result], recipe: RfRecipe) -> tuple[list[Result], list[Rejection]]:
     """Those whose first 10 s correlate with the station's median trace, and the rest."""
-    if len(results) < quality.FEWEST_FOR_LIKENESS:
+    if len(results) < quality.FEWEST_FOR_LIKENESS or recipe.phase == "S":
         return results, []
     likeness = quality.likeness(time_axis(recipe.gauss), np.array([r.traces["R"] for r in results]))
     pairs = list(zip(results, likeness, strict=True))

@@ -1,4 +1,4 @@
-"""Cuts one earthquake's P wave from the archive, as vertical, radial and transverse motion."""
+"""Cuts one earthquake's P or S wave from the archive, as vertical, radial and transverse motion."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from obspy.geodetics import gps2dist_azimuth, locations2degrees
 from scipy.fft import next_fast_len
 
 from mcinv.data.filters import band_passed, detrended, ramp, running_mean, tapered
-from mcinv.formats.conventions import first_p
+from mcinv.formats.conventions import first_arrival
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 
@@ -18,7 +18,7 @@ from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
 from .orientation import Epoch, Polarisation, seen_azimuth
-from .presets import Selection
+from .presets import RfRecipe, Selection
 from .site import Site, directions, to_velocity
 
 _BEFORE, _AFTER = 2.0, 20.0  # s about P that a record must cover
@@ -30,7 +30,7 @@ _PICK_MISS = 15.0  # s from ak135; a header's pick that is further off is stale
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """``motion`` maps Z, R and T to samples at ``time``, in s after P."""
+    """``motion`` maps Z, R and T to samples at ``time``, in s after the direct wave."""
 
     event: Event
     distance: float
@@ -76,8 +76,8 @@ def _geometry(event: Event, site: Site) -> tuple[float, float]:
     return float(sac["gcarc"]), float(sac["baz"])
 
 
-def _onset(event: Event, predicted: float) -> float | None:
-    """P in POSIX seconds: a header's pick, else ak135's. None if neither lies in a cut record."""
+def _onset(event: Event, predicted: float, phase: str) -> float | None:
+    """In POSIX seconds: a header's pick, else ak135's. None if neither lies in a cut record."""
     if not event.pieces or not (first := event.pieces[0]).sac:
         return predicted
     sac, start, end = first.sac, first.start, max(piece.end for piece in event.pieces)
@@ -85,13 +85,16 @@ def _onset(event: Event, predicted: float) -> float | None:
         k
         for k in ("a", *(f"t{i}" for i in range(10)))
         if k in sac
-        and str(sac.get(f"k{k}", "P" * (k == "a"))).strip("IE ").upper()[:2] in ("P", "PU", "PD")
+        and str(sac.get(f"k{k}", "P" * (k == "a"))).strip("IE ").upper()[:2]
+        in (phase, f"{phase}U", f"{phase}D")
     ]
     picks = [start + float(sac[key]) - float(sac["b"]) for key in keys]
     if start < predicted < end:
         return next((pick for pick in picks if abs(pick - predicted) < _PICK_MISS), predicted)
     if inside := [pick for pick in picks if start < pick < end]:
         return inside[0]
+    if phase == "S":  # it is too unclear to be picked
+        raise UnusableError("no record: S does not lie in its files, or there is no origin time")
     if np.isnan(predicted) and end - start > _LONGEST_PICKED:
         raise UnusableError("no origin time: set header o or pick P in header a, or give --events")
     if np.isfinite(predicted) and end - start > _LONGEST_PRECUT:
@@ -188,9 +191,14 @@ def cut(
         raise UnusableError(f"magnitude: {event.magnitude:g} is under {selection.min_magnitude:g}")
     if not np.isfinite(event.depth):
         raise UnusableError("no depth for the earthquake")
-    if (arrival := first_p(distance, max(event.depth, 0))) is None:
-        raise UnusableError(f"no direct P: at {distance:.1f}° from a depth of {event.depth:g} km")
-    onset = _onset(event, event.time + arrival[0])
+    phase = selection.phase if isinstance(selection, RfRecipe) else "P"
+    if isinstance(selection, RfRecipe) and event.depth > selection.max_depth:
+        raise UnusableError(f"depth: {event.depth:g} km is over {selection.max_depth:g} km")
+    if (arrival := first_arrival(distance, max(event.depth, 0), phase)) is None:
+        raise UnusableError(
+            f"no direct {phase}: at {distance:.1f}° from a depth of {event.depth:g} km"
+        )
+    onset = _onset(event, event.time + arrival[0], phase)
     origin = event.pieces[0].start if onset is None else onset
     span = (
         (0, _LONGEST_PICKED)
@@ -199,16 +207,16 @@ def cut(
     )
     traces = archive.read(event.pieces or pieces, origin + span[0] - 3, origin + span[1] + 3)
     if not traces:
-        raise UnusableError("no record at the time of P")
+        raise UnusableError(f"no record at the time of {phase}")
     if not (_three(traces) or (set("Z3") & set(traces) and ("R" in traces or "R" not in needed))):
         raise UnusableError(f"missing component: there is only {', '.join(sorted(traces))}")
     first = max(span[0], *(t.stats.starttime.timestamp - origin for t in traces.values()))
     last = min(span[1], *(t.stats.endtime.timestamp - origin for t in traces.values()))
     if last - first < _BEFORE + _AFTER or (
-        onset is not None and (first > -_BEFORE or last < _AFTER)
+        onset is not None and (first > -(_BEFORE if phase == "P" else _AFTER) or last < _AFTER)
     ):
         raise UnusableError(
-            f"too short: the components share only {first:.0f} to {last:.0f} s about P"
+            f"too short: the components share only {first:.0f} to {last:.0f} s about {phase}"
         )
     time = np.arange(np.ceil(first * rate), np.floor(last * rate)) / rate
     motion = {name: _ground_motion(trace, site, time, origin) for name, trace in traces.items()}
@@ -220,8 +228,9 @@ def cut(
             raise UnusableError(f"too short: it ends {time[-1]:.0f} s after P")
     parts, polarisation = {"Z": up}, None
     if level is not None and ("T" in motion or "R" not in motion):
-        seen = seen_azimuth(time, up, level.real, level.imag)
-        polarisation = Polarisation(origin, setting, back_azimuth + 180, seen)
+        if phase == "P":
+            seen = seen_azimuth(time, up, level.real, level.imag)
+            polarisation = Polarisation(origin, setting, back_azimuth + 180, seen)
         for epoch in (epoch for epoch in turns if epoch.start <= origin <= epoch.end):
             level = epoch.corrected(level)
         parts |= {"R": (level / away).real, "T": (level / away).imag}
@@ -230,8 +239,16 @@ def cut(
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
     geometry = distance, back_azimuth, arrival[1]
     record = Record(event, *geometry, time, parts, onset is None, nyquist, polarisation, doubt)
-    _require_signal(record, selection)
+    (_require_signal if phase == "P" else _require_s)(record, selection)
     return record
+
+
+def _require_s(record: Record, selection: Selection) -> None:
+    """The radial S wave, against the P coda ahead of it."""
+    time, power = record.time, band_passed(record.motion["R"], record.step, (0.03, 0.5), 2) ** 2
+    ratio = np.sqrt(power[(time > -2) & (time < 20)].mean() / (power[time < -8].mean() + 1e-300))
+    if ratio < selection.min_snr:
+        raise UnusableError(f"signal to noise: {ratio:.2f} is under {selection.min_snr:g}")
 
 
 def _require_signal(record: Record, selection: Selection) -> None:

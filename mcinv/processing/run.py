@@ -9,6 +9,7 @@ from typing import Any
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, read_text, write_file, write_json
 from mcinv.formats.outputs import Output
+from mcinv.formats.purposes import PURPOSES
 from mcinv.formats.station_writer import toml_table, with_tables
 from mcinv.formats.stored import ProcessingLog
 from mcinv.formats.table import write_csv
@@ -27,7 +28,7 @@ def tally(rejections: Sequence[Rejection]) -> str:
 
 
 class Run:
-    """One station's archive on its way to ``output``. ``kind`` is rf, coda or noise."""
+    """One station's archive on its way to ``output``. ``kind`` is rf, s_rf, coda or noise."""
 
     def __init__(
         self,
@@ -56,8 +57,8 @@ class Run:
         self.site = find_site(
             self.pieces, Path(inventory) if inventory else None, *position, self.remarks
         )
-        self._log = self.folder / ("rf.json" if kind == "rf" else "autocorr.json")
-        self._table = "rejections.csv" if kind == "rf" else "autocorr_rejections.csv"
+        log, self._table = PURPOSES[kind].witnesses
+        self._log = self.folder / log
         try:
             before = ProcessingLog.read(self._log).station
         except InputError:

@@ -7,6 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from mcinv.forward.model import FloatArray
+from mcinv.forward.surface_waves import RATIOS
 from mcinv.likelihood.term import Fit
 from mcinv.numerics.interpolation import interpolate
 from mcinv.posterior.layers import interface_chances
@@ -134,7 +135,7 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
         ax.set(ylabel="Result minus constraint (sd)", xlim=(-0.5, fit.x.size - 0.5))
     else:
         x = fit.x
-        if kind in ("dispersion", "ellipticity") or fit.x.size < 10:
+        if kind in ("dispersion", *RATIOS) or fit.x.size < 10:
             dense = fit.x.size > 60
             ax.errorbar(
                 fit.x,
@@ -148,7 +149,7 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
                 label="Observed",
             )
         else:
-            is_sparse = kind in ("waveform", "energy")
+            is_sparse = kind in ("waveform", "s_waveform", "energy")
             x = np.linspace(x[0], x[-1], 6 * x.size - 5) if is_sparse else x
             curves = np.array([fit.observed, scale * fit.sigma, low, middle, high])
             seen, error, low, middle, high = interpolate(fit.x, curves, x) if is_sparse else curves

@@ -13,6 +13,9 @@ _AXES = {
     "ellipticity": ("Period (s)", "Rayleigh H/V"),
     "autocorrelation": ("Lag (s)", "Autocorrelation"),
     "receiver_function": ("Time after direct P (s)", "R/Z"),
+    "receiver_function_lq": ("Time after direct P (s)", "Q/L"),
+    "s_receiver_function": ("Time before direct S (s)", "Sp amplitude"),
+    "amplification": ("Period (s)", "Amplitude over the reference's"),
 }
 
 

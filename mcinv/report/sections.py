@@ -13,6 +13,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.stacking.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, convergence, mean_trace
 from mcinv.stacking.moveout import representative
 from mcinv.stacking.reflections import Reflections
+from mcinv.stacking.s_waves import s_stack
 
 from .style import BLUE, CYCLE, GREY, PHASE_NAMES, RED, literal, new_figure, ruled, section
 
@@ -70,10 +71,11 @@ def _sections(axes: Sequence[Any], traces: Traces, by_azimuth: FloatArray, power
     )
 
 
-def receiver_function_figure(events: EventReceiverFunctions, station: str) -> Figure:
+def receiver_function_figure(events: EventReceiverFunctions, station: str, kind: str) -> Figure:
     figure = new_figure(9, 9)
     top, *rest = figure.subplots(3, sharex=True, height_ratios=(1, 2, 2.5))
-    stack = representative(events, "ps", -5, 35)
+    is_p = events.phase == "P"
+    stack = representative(events, "ps", -5, 35) if is_p else s_stack(events, -5, 35, False)
     if stack.sigma is not None:
         top.fill_between(
             stack.time,
@@ -84,12 +86,12 @@ def receiver_function_figure(events: EventReceiverFunctions, station: str) -> Fi
         )
     top.plot(stack.time, stack.amplitude, "k", lw=1)
     top.set(
-        ylabel="Stack at 0.06 s/km",
+        ylabel=f"Stack at {0.06 if is_p else stack.slowness:.3g} s/km",
         xlim=(-5, 35),
-        title=f"{literal(station)}: {len(events)} radial receiver functions, a = {events.gauss:g}",
+        title=f"{literal(station)}: {len(events)} receiver functions, {kind}, a = {events.gauss:g}",
     )
     _sections(rest, events, events.amplitude, 0)
-    rest[-1].set_xlabel("Time after direct P (s)")
+    rest[-1].set_xlabel("Time after direct P (s)" if is_p else "Time before direct S (s)")
     return figure
 
 

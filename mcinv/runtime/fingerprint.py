@@ -9,6 +9,10 @@ import numpy as np
 from mcinv.priors import Prior
 
 
+def _is_default(value: Any, default: Any) -> bool:
+    return not isinstance(value, np.ndarray) and value == default
+
+
 def fingerprint(*inputs: Any) -> str:
     """Of arrays, priors, dataclasses, containers and plain values, by content."""
     digest = hashlib.sha256()
@@ -25,7 +29,7 @@ def fingerprint(*inputs: Any) -> str:
                 for f in dataclasses.fields(value)
                 if f.name not in ("notes", "warnings")
                 and f.name[0] != "_"
-                and not (f.metadata and getattr(value, f.name) is None)
+                and not (f.metadata and _is_default(getattr(value, f.name), f.default))
             ]
             add({name: getattr(value, name) for name in names})
         elif isinstance(value, dict | list | tuple):

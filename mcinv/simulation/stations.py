@@ -12,8 +12,10 @@ from mcinv.data.observations import (
     Filtering,
     Station,
 )
+from mcinv.data.rotation import usual_incidence
 from mcinv.forward import LayeredModel, dispersion, receiver_function
 from mcinv.forward.model import FloatArray
+from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import named_prior
 
@@ -22,10 +24,11 @@ from .coda import CodaSynthetics
 PERIODS = np.array([*range(8, 33, 2), 36, 40, 45, 50, 60, 70, 80], dtype=float)
 RF_TIMES = np.arange(-200, 1001) * 0.05
 LAGS = np.arange(1001) * 0.05
-GAUSS = 2.5
+GAUSS, S_GAUSS = 2.5, 1.0
+_P_SLOWNESS, _S_SLOWNESS = (0.042, 0.078), (0.09, 0.12)  # s/km; S from 85° to 56°
 _CODA_NOISE = 0.03
 _STACK_NOISE = 0.002
-_EVENT_NOISE = 0.035  # rms of one receiver function, as at good permanent stations
+_EVENT_NOISE, _S_NOISE = 0.035, 0.05  # rms of one receiver function, as at good permanent stations
 
 
 def demo_model() -> LayeredModel:
@@ -51,7 +54,7 @@ def band_limited_noise(
 def event_geometry(count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     """Slownesses, and back-azimuths that cluster as the world's earthquakes do."""
     zones = rng.choice([140.0, 235.0, 315.0, 30.0], count, p=[0.3, 0.25, 0.35, 0.1])
-    return np.sort(rng.uniform(0.042, 0.078, count)), (zones + rng.normal(0, 18, count)) % 360
+    return np.sort(rng.uniform(*_P_SLOWNESS, count)), (zones + rng.normal(0, 18, count)) % 360
 
 
 def noisy_curve(
@@ -63,10 +66,10 @@ def noisy_curve(
     noise: float,
     rng: np.random.Generator,
     mode: int = 0,
+    reference: LayeredModel | None = None,
 ) -> DispersionCurve:
-    values = dispersion(model, periods, wave, kind, mode) + noise * sigma * rng.standard_normal(
-        periods.size
-    )
+    values = dispersion(model, periods, wave, kind, mode, reference=reference)
+    values += noise * sigma * rng.standard_normal(periods.size)
     exists = np.isfinite(values)
     return DispersionCurve(
         periods[exists],
@@ -75,6 +78,41 @@ def noisy_curve(
         wave,
         kind,
         mode,
+        reference,
+    )
+
+
+def noisy_amplification(
+    model: LayeredModel, reference: LayeredModel, noise: float, rng: np.random.Generator
+) -> DispersionCurve:
+    return noisy_curve(model, "rayleigh", "amplification", PERIODS, 0.02, noise, rng, 0, reference)
+
+
+def noisy_events(
+    model: LayeredModel,
+    count: int,
+    noise: float,
+    rng: np.random.Generator,
+    phase: Incident = "P",
+    rotation: str = "ZR",
+) -> EventReceiverFunctions:
+    """Those of P stay Q/L if asked, as they are in files."""
+    slowness, back_azimuth = event_geometry(count, rng)
+    gauss, level = (GAUSS, _EVENT_NOISE) if phase == "P" else (S_GAUSS, _S_NOISE)
+    if phase == "S":
+        slowness = np.interp(slowness, _P_SLOWNESS, _S_SLOWNESS)
+    angles = usual_incidence(phase, slowness) * (rotation == "LQ")
+    traces = receiver_function(model, RF_TIMES, slowness, gauss, phase=phase, incidence=angles)
+    levels = noise * level * rng.lognormal(0, 0.25, (count, 1))
+    traces += levels * band_limited_noise((count, RF_TIMES.size), 0.05, gauss, rng)
+    return EventReceiverFunctions(
+        RF_TIMES,
+        traces,
+        slowness,
+        back_azimuth,
+        gauss,
+        phase=phase,
+        incidence=angles if angles.any() else None,
     )
 
 
@@ -150,19 +188,13 @@ def simulate(
 ) -> Station:
     """Rayleigh phase and group velocities, receiver functions and, if asked, PmP and SmS.
 
-    ``noise`` scales all errors. An ice shelf gets no dispersion.
+    ``noise`` scales all errors.
     """
     rng = np.random.default_rng(seed)
-    curves: tuple[DispersionCurve, ...] = ()
-    if model.vs[1:].all():
-        curves = (
-            noisy_curve(model, "rayleigh", "phase", PERIODS, 0.015, noise, rng),
-            noisy_curve(model, "rayleigh", "group", PERIODS[:14], 0.025, noise, rng),
-        )
-    slowness, back_azimuth = event_geometry(events, rng)
-    traces = receiver_function(model, RF_TIMES, slowness, GAUSS)
-    levels = noise * _EVENT_NOISE * rng.lognormal(0, 0.25, (events, 1))
-    traces += levels * band_limited_noise((events, RF_TIMES.size), 0.05, GAUSS, rng)
-    band = EventReceiverFunctions(RF_TIMES, traces, slowness, back_azimuth, GAUSS)
+    curves = (
+        noisy_curve(model, "rayleigh", "phase", PERIODS, 0.015, noise, rng),
+        noisy_curve(model, "rayleigh", "group", PERIODS[:14], 0.025, noise, rng),
+    )
+    band = noisy_events(model, events, noise, rng)
     stacks = noise_stacks(model, noise, rng) if reflections else ()
     return Station(name, dispersion=curves, receiver_functions=(band,), autocorrelations=stacks)

@@ -26,20 +26,30 @@ def by_direction(
     events: EventReceiverFunctions, phase: Phase, start: float, end: float, stretch: Stretch
 ) -> Waveform:
     """The stack at 0.06 s/km for ``phase``, with all its errors, as far as a third of the traces reach."""
-    inside = (events.time >= start - 1e-6) & (events.time <= end + 1e-6)
     rows = zip(aligned_events(events, phase), stretch.event, strict=True)
     traces = np.array(
         [interpolate(events.time, row, events.time * (1 + share), 4) for row, share in rows]
     )
+    across = events.transverse
+    across = None if across is None else aligned_events(replace(events, amplitude=across), phase)
+    stack, weights = shared_stack(replace(events, amplitude=traces, transverse=across), start, end)
+    return as_seen(replace(stack, timing=stretch.error), events, phase, weights)
+
+
+def shared_stack(
+    events: EventReceiverFunctions, start: float, end: float
+) -> tuple[Waveform, FloatArray]:
+    """Of events that are aligned already; and each one's weight in it."""
+    traces, inside = events.amplitude, (events.time >= start - 1e-6) & (events.time <= end + 1e-6)
     inside &= np.isfinite(traces).mean(axis=0) >= 1 / 3
     time, known = events.time[inside], np.isfinite(traces[:, inside])
     if time.size < 2:
-        return Waveform(time, time, gauss=events.gauss)
+        return Waveform(time, time), np.full(len(events), 1 / len(events))
     traces = np.where(known, traces[:, inside], np.nanmean(traces[:, inside], axis=0))
     band = float(np.ptp(time)), events.gauss
     noise, coherent = scatter(traces, events.back_azimuth, *band)
     if events.transverse is not None:
-        across = aligned_events(replace(events, amplitude=events.transverse), phase)[:, inside]
+        across = events.transverse[:, inside]
         if (has := np.isfinite(across).mean(axis=1) > 0.5).sum() > 3:
             seen = scatter(np.nan_to_num(across[has]), events.back_azimuth[has], *band).coherent
             coherent = (coherent + max(coherent, seen)) / 2
@@ -54,5 +64,4 @@ def by_direction(
     error = fit.covariance[0, 0] + _UNSEEN * coherent + _LEAST_COHERENT**2 * 2.5 / events.gauss
     # What all directions share leaves no residual, so it need not be small where they are.
     sigma = np.sqrt(error * (0.4 + 0.6 * shape / shape.mean()) / known.mean(axis=0))
-    stack = Waveform(time, mean, sigma, correlation=correlation, timing=stretch.error)
-    return as_seen(stack, events, phase, fit.operator[0])
+    return Waveform(time, mean, sigma, correlation=correlation), fit.operator[0]

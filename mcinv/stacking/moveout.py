@@ -131,7 +131,12 @@ def as_seen(
     slowness = float(np.clip(weights @ events.slowness or REFERENCE_SLOWNESS, 0.03, 0.09))
     factor, gain = stretch(phase, slowness, REFERENCE_SLOWNESS), _gain(slowness, REFERENCE_SLOWNESS)
     return replace(
-        mean, gauss=events.gauss, slowness=slowness, stretch=float(factor), gain=float(gain)
+        mean,
+        gauss=events.gauss,
+        slowness=slowness,
+        stretch=float(factor),
+        gain=float(gain),
+        angle_error=events.angle_error,
     )
 
 

@@ -13,7 +13,9 @@ from mcinv.formats.stored import FORMAT_VERSION
 from mcinv.forward.model import FloatArray
 from mcinv.priors.rules import DENSITY_RULES
 
-DATUM = "depths are below the local surface, on which the stations stand, not below sea level"
+DATUM = (
+    "depths are below the local surface: that of the ground or ice on land, and of the water at sea"
+)
 PROPERTIES = {
     "vs": ("Shear velocity", "km.s-1"),
     "vp": ("Compressional velocity", "km.s-1"),

@@ -65,14 +65,20 @@ class Volume:
 
     def at(self, places: FloatArray) -> tuple[np.ndarray, dict[str, tuple[FloatArray, FloatArray]]]:
         """Which places are within reach, and each field with its sd at those."""
-        inside = self.tree.query(places)[0] <= self.reach
+        distance, nearest = self.tree.query(places)
+        inside = distance <= self.reach
         found = {name: np.zeros((2, inside.sum())) for name in self.fields}
         for start in range(0, inside.sum(), _PLACES_AT_ONCE):
             part = slice(start, start + _PLACES_AT_ONCE)
             near = Neighbourhoods(self.tree, places[inside][part])
             for name, field in self.fields.items():
                 found[name][:, part] = field.at(near)
-        return inside, {name: (np.maximum(mean, 0), sd) for name, (mean, sd) in found.items()}
+        for name in ("cover_thickness", "water_thickness") * ("water_thickness" in found):
+            found[name][0] *= self.known[name][0, nearest[inside]] > 0  # the sea stays off the land
+        return inside, {
+            name: (mean if name.endswith("anisotropy") else np.maximum(mean, 0), sd)
+            for name, (mean, sd) in found.items()
+        }
 
     def rows(self) -> list[Row]:
         """Each station alone, and given its neighbours."""

@@ -9,7 +9,7 @@ from support import CRUST, shared, write
 
 import mcinv
 from mcinv import InputError
-from mcinv.formats.conventions import first_p
+from mcinv.formats.conventions import first_arrival
 from mcinv.forward import receiver_function
 from mcinv.priors import named_prior
 
@@ -48,7 +48,7 @@ def events(
     headers, onset, scale = WRITERS[writer]
     folder.mkdir(exist_ok=True)
     for i, (distance, step, end) in enumerate(zip(DISTANCES, steps, ends, strict=True)):
-        p, time = first_p(distance, 33.0)[1], np.arange(-10, end, step)
+        p, time = first_arrival(distance, 33.0)[1], np.arange(-10, end, step)
         data = scale * (
             receiver_function(CRUST, time, p)
             + 0.02 * np.sin(i + (2 + i / 3) * time) * (time > 0) * np.tanh(time / 2) ** 2

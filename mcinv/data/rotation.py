@@ -1,0 +1,43 @@
+"""Receiver functions in a frame that is turned by an angle of incidence.
+
+With R away from the source and Z up, L = Z cos i + R sin i and Q = R cos i - Z sin i.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcinv.forward.model import FloatArray
+from mcinv.forward.plane_wave import Incident
+
+from .filters import gaussian
+
+UNKNOWN_ANGLE = 12.0  # degrees: the sd of an angle that no file states, about the usual one
+_SURFACE = {"P": 5.8, "S": 3.36}  # km/s, in iasp91
+_WEAKEST = 0.01  # gain of the Gaussian, under which a trace is taken to hold nothing
+_LEAST_VERTICAL = 0.15  # of L; noise must not divide by zero
+
+
+def usual_incidence(phase: Incident, slowness: ArrayLike) -> FloatArray:
+    """In degrees, as the rf package and seispy compute it."""
+    return np.degrees(np.arcsin(np.multiply(slowness, _SURFACE[phase])))
+
+
+def radial_over_vertical(
+    time: FloatArray, traces: FloatArray, gauss: float, incidence: FloatArray
+) -> FloatArray:
+    """R/Z = (tan i + Q/L)/(1 - tan i · Q/L), from Q/L as ``[event, time]`` on an even axis."""
+    size, step = 4 * time.size, float(time[1] - time[0])
+    frequency, tangent = np.fft.rfftfreq(size, step), np.tan(np.radians(incidence))[:, None]
+    filtered, gain = np.fft.rfft(np.nan_to_num(traces), size), gaussian(frequency, gauss)
+    spike = np.sqrt(np.pi) / (gauss * step) * np.exp(2j * np.pi * frequency * time[0])
+    vertical = 1 - tangent * filtered / spike * gain / (gain**2 + _WEAKEST**2)
+    filtered *= vertical.conj() / np.maximum(np.abs(vertical), _LEAST_VERTICAL) ** 2
+    rest = (1 + tangent**2) * np.fft.irfft(filtered, size)[:, : time.size]
+    return tangent * np.exp(-((gauss * time) ** 2)) + rest + 0 * traces
+
+
+def turning(time: FloatArray, trace: FloatArray, gauss: float) -> FloatArray:
+    """What a trace y of P or S gains as its angle grows by a degree: -(1 + y²), to first order in its coda."""
+    pulse = np.exp(-((gauss * time) ** 2))
+    direct = pulse @ trace / (pulse @ pulse + 1e-9)
+    return -np.radians((1 - direct**2) * pulse + 2 * direct * trace)
