@@ -12,7 +12,7 @@ from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.checkpoint import Checkpoint
 from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
-from mcinv.formats.prior_files import other_prior, remark_on_water
+from mcinv.formats.prior_files import is_at_sea, other_prior, remark_on_water
 from mcinv.formats.station import as_station
 from mcinv.likelihood.joint import LogPosterior, station_terms
 from mcinv.likelihood.paper import paper_scores, step_sizes
@@ -51,7 +51,7 @@ def prepare(
         + (f"; Moho between {moho.low:g} and {moho.high:g} km" if moho else "")
     )
     remark_on_water(chosen, station.elevation_m, remarks)
-    if chosen.units[0].role == "water" and any(t.fit == "energy" for t in station.autocorrelations):
+    if is_at_sea(chosen) and any(t.fit == "energy" for t in station.autocorrelations):
         remarks.warnings.append(
             'the reflection energy takes no account of the water\'s echoes; on the sea floor, set fit = "waveform"'
         )

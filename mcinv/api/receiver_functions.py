@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import EventReceiverFunctions
+from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
 from mcinv.data.resonance import measure_resonance
 from mcinv.errors import InputError
 from mcinv.formats.files import PathLike
@@ -60,11 +60,15 @@ def compute_receiver_functions(
         recipe,
         [events, dispersion],
     )
+    if preset == "default" and (run.site.elevation_m or 0) < LOWEST_LAND:
+        run.recipe = recipe = recipe_from(RF_PRESETS, "ocean", settings)
+        run.remarks.notes.append("the station lies far below sea level, so the preset is ocean")
     results, unlike = alike(
         all_events(run, events, sampling_rate(recipe), "ZR", deconvolve, jobs, progress), recipe
     )
     run.rejections += unlike
-    run.require_some(len(results))
+    is_unclear = any(r.reason.startswith(("direct P", "energy before P")) for r in run.rejections)
+    run.require_some(len(results), "; on the sea floor, use --preset ocean" * is_unclear)
     time = time_axis(recipe.gauss)
     amplitude, slowness, back_azimuth = columns(results, frame.response)
     radial = EventReceiverFunctions(
@@ -81,6 +85,8 @@ def compute_receiver_functions(
     ending = ".S.sac" if is_s else ".sac"
     keys = {"path": f"radial/{EVENT}{ending}", "phase": "S" if is_s else None}
     tables = [("[receiver_functions]", keys)]
+    if recipe.sea_floor:
+        tables.append(("[prior]", {"name": "ocean"}))
     if dispersion is not None:
         path = os.path.relpath(os.path.realpath(dispersion), run.folder.resolve())
         tables.append(("[[dispersion]]", {"path": Path(path).as_posix()}))

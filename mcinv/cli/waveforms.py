@@ -81,7 +81,7 @@ def rf(
     latitude: Degrees = None,
     longitude: Degrees = None,
     select: Select = None,
-    preset: Annotated[str, typer.Option(metavar="default|delph|ogden|baker")] = "default",
+    preset: Annotated[str, typer.Option(metavar="default|delph|ogden|baker|ocean")] = "default",
     method: Annotated[str | None, typer.Option(metavar="iterative|waterlevel|multitaper")] = None,
     phase: Annotated[str | None, typer.Option(metavar="P|S", help="[default: P]")] = None,
     rotation: Annotated[

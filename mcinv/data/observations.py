@@ -16,6 +16,7 @@ DEFAULT_PRIOR = "continental"
 REFERENCE_SLOWNESS = 0.06  # s/km; that of a representative waveform (Wu et al. 2024)
 KM_PER_DEGREE = 111.19493
 KM_PER_RADIAN = 6371.0
+LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 
 
 # Marks a field that the first release lacked. At its default, digests are as they were.

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import Station
+from mcinv.data.observations import LOWEST_LAND, Station
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import LayeredModel
 from mcinv.priors import Prior, PriorError, named_prior, parse_prior, prior_names
@@ -13,8 +13,6 @@ from mcinv.priors import Prior, PriorError, named_prior, parse_prior, prior_name
 from .crust1 import crust1_model
 from .files import PathLike, read_toml
 from .models import parse_model
-
-_LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 
 
 @contextmanager
@@ -60,13 +58,13 @@ def find_centre(
     return model
 
 
-def _is_at_sea(prior: Prior) -> bool:
+def is_at_sea(prior: Prior) -> bool:
     return prior.units[0].role == "water"
 
 
 def under_water(prior: Prior, elevation_m: float | None, source: object) -> Prior:
     """With the water of the prior ocean as deep as the station lies. A user's own range stays."""
-    if not (_is_at_sea(prior) and elevation_m and elevation_m < 0):
+    if not (is_at_sea(prior) and elevation_m and elevation_m < 0):
         return prior
     if prior.ranges.get("water_thickness") != named_prior("ocean").ranges["water_thickness"]:
         return prior
@@ -76,7 +74,7 @@ def under_water(prior: Prior, elevation_m: float | None, source: object) -> Prio
 
 def remark_on_water(prior: Prior, elevation_m: float | None, remarks: Remarks) -> None:
     """Say where depths are measured from, and whether the prior suits the station's elevation."""
-    if _is_at_sea(prior):
+    if is_at_sea(prior):
         water = prior.units[0].thickness or prior.units[0].ranges("bottom")[0]
         how = "is free" if water.free else f"is {water.low:g} km deep"
         remarks.notes.append(
@@ -87,7 +85,7 @@ def remark_on_water(prior: Prior, elevation_m: float | None, remarks: Remarks) -
                 f"the prior {prior.name} puts the station under water, but its elevation is "
                 f"{elevation_m:+g} m; a depth of water is a negative elevation_m"
             )
-    elif elevation_m and elevation_m < _LOWEST_LAND and all(u.role != "water" for u in prior.units):
+    elif elevation_m and elevation_m < LOWEST_LAND and all(u.role != "water" for u in prior.units):
         remarks.warnings.append(
             f"the station is {-elevation_m:g} m below sea level, but the prior {prior.name} has no water; "
             "on the sea floor, use the prior ocean"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcinv.data.quality import LARGEST_P, direct_p
+from mcinv.data.quality import LARGEST_P, before_p, direct_p
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
@@ -144,3 +144,16 @@ def stated_scale(source: str, amplitude: Amplitude | None, gauss: float, remarks
             f'{source}: the scale is not stated; took amplitude = "peak"; set amplitude to be sure'
         )
     return peak_factor(amplitude or "peak", gauss)
+
+
+def check_causal(
+    source: str, time: FloatArray, data: FloatArray, gauss: float, remarks: Remarks
+) -> None:
+    """For the sea floor, where the echoes of the water can rule the vertical."""
+    if (time < -2.5 / gauss - 1).any() and (
+        share := before_p(time, data, gauss) / np.nanmax(np.abs(data))
+    ) > 0.4:
+        remarks.doubts.append(
+            f"{source}: the stack swings ahead of direct P by {share:.0%} of its largest swing. The "
+            "deconvolution has not removed the echoes of the water and the sediment, and no layered model predicts that."
+        )

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcinv.data.observations import EventReceiverFunctions
+from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
 from mcinv.data.quality import MIN_LIKENESS, direct_p, likeness
 from mcinv.data.resonance import Resonance
 from mcinv.data.rotation import radial_over_vertical
@@ -22,7 +22,7 @@ from mcinv.numerics.interpolation import interpolate
 from .conventions import CONVENTIONS, Amplitude, Convention, recognise
 from .files import require_at_most
 from .frames import RADIAL, Frame, angles, check_polarity, component_of, responses, stated_angle
-from .pulses import checked_gauss, peak_factor, scale, source_gauss, stated_scale
+from .pulses import check_causal, checked_gauss, peak_factor, scale, source_gauss, stated_scale
 from .sac import (
     MAX_EVENTS,
     Trace,
@@ -38,6 +38,8 @@ from .stored import ProcessingLog
 
 FILTERED = "Yu2015"  # in kuser1; then user6 and user7 hold the strength and delay of the resonance
 SPAN = -10.0, 60.0  # s about direct P: what is kept of each trace
+# What ``mcinv rf`` has accepted, under limits that the user chose, is not judged again.
+_ACCEPTED = {"min_fit": 0, "max_before_p": np.inf, "min_likeness": -1}
 # How programs name the transverse trace of a radial one.
 _TWINS = (
     (r"\bradial(?=[/\\][^/\\]*$)", "transverse"),
@@ -143,13 +145,12 @@ def _transverse(radial: list[Trace], named: list[Trace], remarks: Remarks) -> li
     return found
 
 
-def _own_limits(folder: Path) -> dict[str, float]:
-    """What ``mcinv rf`` has accepted, under limits that the user chose, is not judged again."""
+def _own_settings(folder: Path) -> dict[str, Any]:
+    """Those of ``mcinv rf``, if it made the files."""
     try:
-        ProcessingLog.read(folder.parent / "rf.json")
+        return ProcessingLog.read(folder.parent / "rf.json").settings
     except InputError:
         return {}
-    return {"min_fit": 0, "max_before_p": np.inf, "min_likeness": -1}
 
 
 def _scaled_by_p(
@@ -186,7 +187,7 @@ def _scaled_by_p(
     return replace(events, gauss=gauss)
 
 
-def _in_own_frame(
+def _scaled_as_stated(
     events: EventReceiverFunctions,
     frame: Frame,
     kinds: Sequence[Convention],
@@ -195,7 +196,10 @@ def _in_own_frame(
     error: float,
     screen: Screen,
 ) -> EventReceiverFunctions:
-    """Q/L or S, scaled in place. Q/L becomes R/Z, which serves every method."""
+    """Traces with no clear direct pulse, scaled in place: Q/L, S, and those of the sea floor.
+
+    Q/L becomes R/Z, which serves every method.
+    """
     time, data, source, remarks = events.time, events.amplitude, screen.source, screen.remarks
     factors = {
         kind: stated_scale(source, amplitude or kind.amplitude, events.gauss, remarks)
@@ -203,12 +207,15 @@ def _in_own_frame(
         for kind in dict.fromkeys(kinds)
     }
     data *= (factor := np.array([[factors[kind]] for kind in kinds]))
+    if events.transverse is not None:
+        events.transverse[:] *= factor / np.cos(np.radians(incidence))[:, None]
+    if frame == RADIAL:
+        check_causal(source, time, _mean(data[screen.keep]), events.gauss, remarks)
+        return events
     check_polarity(source, frame, time, _mean(data[screen.keep]), remarks)
     if frame.phase == "S":
         return replace(events, incidence=incidence, angle_error=error)
     data[:] = radial_over_vertical(time, data, events.gauss, incidence)
-    if events.transverse is not None:
-        events.transverse[:] *= factor / np.cos(np.radians(incidence))[:, None]
     remarks.notes.append(
         f"turned Q/L into R/Z, by {'the usual ' * bool(error)}angles of "
         f"{incidence.min():.0f} to {incidence.max():.0f}°"
@@ -222,6 +229,7 @@ def read_events(
     convention: str | None = None,
     gauss: float | None = None,
     amplitude: Amplitude | None = None,
+    at_sea: bool = False,
     **selection: Any,
 ) -> tuple[EventReceiverFunctions, dict[str, Any]]:
     """The single-event receiver functions in these files, and what they say of the station."""
@@ -296,13 +304,16 @@ def read_events(
     screen = Screen(source, [os.path.relpath(t.source, folder) for t in traces], remarks)
     screen.select(events, distance, selection)
     is_clear = screen.drop_unusable(events)
-    if frame == RADIAL:
+    at_sea |= site.get("elevation_m", 0) < LOWEST_LAND or _own_settings(folder).get(
+        "sea_floor", False
+    )
+    if frame == RADIAL and not (at_sea and gauss):
         events = _scaled_by_p(
             events, kinds, amplitude, "kcmpnm" in traces[0].header, is_clear, screen
         )
     else:
         found = angles(source, frame, events.slowness, stated, selection.get("incidence"), remarks)
-        events = _in_own_frame(events, frame, kinds, amplitude, *found, screen)
+        events = _scaled_as_stated(events, frame, kinds, amplitude, *found, screen)
     for kind in dict.fromkeys(k for k, is_kept in zip(kinds, screen.keep, strict=True) if is_kept):
         p, how = events.slowness[[k == kind for k in kinds]], amplitude or kind.amplitude
         remarks.notes.append(
@@ -312,12 +323,12 @@ def read_events(
             + ("" if kind.slowness else ", computed in ak135")
             + (f"; scaled by {how}" if how else "")
         )
-    if frame.phase == "S":
+    if frame.phase == "S" or at_sea:
         screen.drop_noisy(events)
     else:
         fit *= 100 if np.nanmax(fit, initial=0) <= 1 else 1
         # A Q that holds only conversions is always poorly fitted.
-        usual = _own_limits(folder) | ({} if frame == RADIAL else {"min_fit": 0})
+        usual = _ACCEPTED if _own_settings(folder) else {} if frame == RADIAL else {"min_fit": 0}
         screen.drop_poor(events, fit, usual | selection)
     pairs = np.isfinite(transverse[screen.keep]).any(axis=1).sum()
     remarks.notes.append(

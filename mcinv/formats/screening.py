@@ -132,9 +132,12 @@ class Screen:
             self.drop(scatter > usual, "far noisier after P than the others", "min_likeness")
 
     def drop_noisy(self, events: EventReceiverFunctions) -> None:
-        """For S, which has no direct pulse to be judged by."""
+        """For S and for the sea floor, which have no direct pulse to be judged by."""
         sizes = quality.s_size(events.time, events.amplitude)
-        self.drop(sizes > quality.LARGEST_S, "far too large for S receiver functions")
+        if events.phase == "S" and (typical := np.median(sizes[self.keep])) > quality.LARGEST_S / 2:
+            self.remarks.doubts.append(
+                f"The S receiver functions are mostly noise, or wrongly scaled: their rms is {typical:.2f}."
+            )
         self.drop(sizes > _OUTLYING * np.median(sizes[self.keep]), "far noisier than the others")
 
     def _drop_unfitted(self, fit: FloatArray, limit: float | None) -> None:

@@ -2,17 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import DEFAULT_PRIOR, Constraint, Options, Station, Waveform
+from mcinv.data.observations import (
+    DEFAULT_PRIOR,
+    LOWEST_LAND,
+    Constraint,
+    Options,
+    Station,
+    Waveform,
+)
 from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
 from .models import parse_model
-from .prior_files import adjusted, centred, find_centre, find_prior, under_water
+from .prior_files import adjusted, centred, find_centre, find_prior, is_at_sea, under_water
 from .receiver_functions import read_events
 from .schema import StationFile, validated
 from .screening import without
@@ -56,6 +64,9 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
                 reference = section.reference and parse_model(folder / section.reference, remarks)
                 curves.append(replace(curve, reference=reference or None))
 
+    settings = dict(file.prior)
+    prior = find_prior(str(settings.pop("name", DEFAULT_PRIOR)), remarks, folder)
+    at_sea = is_at_sea(prior) or (file.station.elevation_m or 0) < LOWEST_LAND
     site: dict[str, Any] = {}
 
     def traces(read: Callable[..., tuple[Any, dict[str, Any]]], section: Any) -> Any:
@@ -67,7 +78,9 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         site.update(found)
         return result
 
-    bands = [traces(read_events, section) for section in file.receiver_functions]
+    bands = [
+        traces(partial(read_events, at_sea=at_sea), section) for section in file.receiver_functions
+    ]
     correlations = [traces(read_autocorrelations, section) for section in file.autocorrelation]
 
     stacks: dict[Path, Waveform] = {}
@@ -80,14 +93,12 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
                 f"{path}: rf_waveform takes one file; single events go under [receiver_functions]"
             )
         remarks.sources.add(source.absolute())
-        stacks[source.resolve()] = read_waveform(source, remarks, **table.stated())
+        stacks[source.resolve()] = read_waveform(source, remarks, at_sea=at_sea, **table.stated())
     waveform = next((stack for stack in stacks.values() if stack.phase == "P"), None)
 
     constraints = tuple(Constraint(**item.stated()) for item in file.constraint)
     remarks.notes += [f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}" for c in constraints]
 
-    settings = dict(file.prior)
-    prior = find_prior(str(settings.pop("name", DEFAULT_PRIOR)), remarks, folder)
     name, given = site.pop("name", None), file.station.stated()
     if name and "name" in given and name.split(".")[-1].upper() not in given["name"].upper():
         remarks.warnings.append(f"the station is named {given['name']}, but its traces say {name}")

@@ -16,6 +16,7 @@ from .models import write_model
 from .receiver_functions import write_event
 from .table import write_table
 
+_EVENTS = "[receiver_functions]"
 _COLUMNS = {"ellipticity": "hv", "amplification": "amplification"}
 
 
@@ -42,18 +43,11 @@ def with_tables(
         spellings = named, re.sub(r"\?[^/]*\.sac$", "*.sac", named)
         if any(f"{quote}{name}{quote}" in text for name in spellings for quote in "'\""):
             continue
-        events, of_s = "[receiver_functions]", text.count('phase = "S"')
-        if (
-            heading == events
-            and events in text
-            and (keys.get("phase") or text.count(events) == of_s)
-        ):
-            heading = f"[{events}]"  # those of P and of S each have a table
-            text = re.sub(
-                rf"(?m)^\s*?{re.escape(events)}",
-                lambda m: m[0].replace(events, f"[{events}]"),
-                text,
-            )
+        # The events of P and those of S each have a table, which must then say that it repeats.
+        is_other_phase = keys.get("phase") or text.count(_EVENTS) == text.count('phase = "S"')
+        if heading == _EVENTS and _EVENTS in text and is_other_phase:
+            heading = f"[{_EVENTS}]"
+            text = re.sub(rf"(?m)^([ \t]*){re.escape(_EVENTS)}", rf"\1{heading}", text)
         if heading.startswith("[[") or heading not in text:
             text += "\n" + toml_table(heading, keys)
         else:

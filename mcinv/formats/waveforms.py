@@ -13,7 +13,7 @@ from mcinv.numerics.interpolation import interpolate
 
 from .conventions import CONVENTIONS, SLOWNESS_RANGE, Amplitude, Convention, recognise
 from .frames import RADIAL, angles, as_response, check_polarity, frame_of, stated_angle
-from .pulses import checked_gauss, scale, stated_scale
+from .pulses import check_causal, checked_gauss, scale, stated_scale
 from .receiver_functions import after_p
 from .sac import Trace, is_sac, read_traces
 from .series import read_series
@@ -26,6 +26,7 @@ def read_waveform(
     slowness: float | None = None,
     amplitude: Amplitude | None = None,
     convention: str | None = None,
+    at_sea: bool = False,
     **keys: Any,
 ) -> Waveform:
     """A representative waveform from a table of time, amplitude and σ, or from a SAC file."""
@@ -41,7 +42,7 @@ def read_waveform(
             kind = Convention("the station file", "", 1, None, None, None)
         time, data = after_p(trace, kind, []), trace.data
         gauss, angle = gauss or trace.header.get(kind.gauss or ""), stated_angle(trace, kind)
-        if frame == RADIAL:
+        if frame == RADIAL and not (at_sea and gauss):
             gauss = checked_gauss(str(path), time, data, gauss, remarks)
         elif not gauss:
             raise InputError(f"{path}: does not hold the Gaussian width; set gauss")
@@ -73,7 +74,7 @@ def read_waveform(
         + f"{frame}; " * (frame != RADIAL)
         + f"a = {gauss:g}; slowness {slowness:.4g} s/km; {'without' if sigma is None else 'with'} σ"
     )
-    if frame != RADIAL:
+    if frame != RADIAL or at_sea:
         factor = stated_scale(str(path), amplitude, gauss, remarks)
     else:
         if not is_sac(path):
@@ -83,6 +84,8 @@ def read_waveform(
         time, data * factor, None if sigma is None else sigma * factor, gauss, slowness
     )
     if frame == RADIAL:
+        if at_sea:
+            check_causal(str(path), time, data, gauss, remarks)
         return found
     check_polarity(str(path), frame, time, data, remarks)
     incidence, error = angles(

@@ -40,6 +40,8 @@ class RfRecipe(Selection):
     phase: Incident = "P"
     rotation: str = "ZR"
     max_depth: float = 800  # km
+    max_noise: float = quality.LARGEST_S  # rms ahead of direct S
+    sea_floor: bool = False  # where direct P is too weak to judge a trace by
 
 
 @dataclass(frozen=True)
@@ -71,16 +73,16 @@ RF_PRESETS = {
     "default": RfRecipe(),
     "delph": RfRecipe(gauss=2.8),
     "ogden": RfRecipe(method="multitaper", gauss=5.0),  # wide enough for his 2 Hz
+    "ocean": RfRecipe(min_fit=60, min_likeness=0.3, sea_floor=True),
     # His 0.8 Hz corner is a Gaussian here, so that the result keeps the one convention.
     "baker": RfRecipe((-5, 42), min_sta_lta=12, method="waterlevel", gauss=2.5, resonance=True),
 }
 # What S changes in any preset. Nearer than 50° little Sp is made, beyond 85° SKS comes first, and
 # the P multiples of deep earthquakes arrive among the conversions (Wilson et al. 2006).
 _FOR_S: dict[str, Any] = {
-    "window": (-70, 40),
+    "window": (-100, 40),
     "distance": (50, 85),
     "max_depth": 300,
-    "min_snr": 1.5,
     "gauss": 1.0,
     "rotation": "LQ",
     "resonance": False,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcinv.data import quality
-from mcinv.data.filters import band_passed, ramp
+from mcinv.data.filters import band_passed
 from mcinv.data.rotation import usual_incidence
 from mcinv.formats.receiver_functions import time_axis
 from mcinv.forward.model import FloatArray
@@ -17,8 +17,6 @@ from .archive import Rejection, UnusableError
 from .deconvolution import Deconvolution
 from .presets import RfRecipe
 from .records import Record
-
-_S_SOURCE = -10.0, 30.0, 5.0  # s about S: the span of the source, and its tapers
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +63,19 @@ def _rotated(motion: dict[str, FloatArray], angle: float) -> dict[str, FloatArra
     return motion | {"Z": turned.real, "R": turned.imag}
 
 
+def _require_direct_p(lags: FloatArray, radial: FloatArray, recipe: RfRecipe) -> None:
+    near = radial[(lags > -0.6) & (lags < 2)]
+    if not abs(near[: near.size // 2].min()) < near.max() < quality.LARGEST_P:
+        raise UnusableError(
+            f"direct P: {near[np.argmax(np.abs(near))]:.2f} is negative or too large; check orientation and gains"
+        )
+    before = quality.before_p(lags, radial, recipe.gauss) / near.max()
+    if before > recipe.max_before_p:
+        raise UnusableError(
+            f"energy before P: {before:.2f} of direct P is over {recipe.max_before_p:g}"
+        )
+
+
 def _of_p(
     record: Record, recipe: RfRecipe, motion: dict[str, FloatArray], angle: float, lags: FloatArray
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
@@ -73,16 +84,8 @@ def _of_p(
     traces, fit = _divided(record, recipe, responses, source, lags)
     if recipe.min_fit and not fit >= recipe.min_fit:
         raise UnusableError(f"fit: {fit:.1f}% is under {recipe.min_fit:g}%")
-    near = traces["R"][(lags > -0.6) & (lags < 2)]
-    if not abs(near[: near.size // 2].min()) < near.max() < quality.LARGEST_P:
-        raise UnusableError(
-            f"direct P: {near[np.argmax(np.abs(near))]:.2f} is negative or too large; check orientation and gains"
-        )
-    before = quality.before_p(lags, traces["R"], recipe.gauss) / near.max()
-    if before > recipe.max_before_p:
-        raise UnusableError(
-            f"energy before P: {before:.2f} of direct P is over {recipe.max_before_p:g}"
-        )
+    if not recipe.sea_floor:
+        _require_direct_p(lags, traces["R"], recipe)
     if angle:
         source = (responses := _rotated(motion, angle)).pop("Z")
         turned = _divided(record, recipe, responses, source, lags)[0]
@@ -95,19 +98,13 @@ def _of_s(
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
     """With the records' time and sign reversed, Sp comes where Ps would."""
     motion = _rotated(motion, angle)
-    time = record.time[(record.time >= recipe.window[0]) & (record.time <= recipe.window[1])]
-    first, last, ease = _S_SOURCE
-    source = motion["R"] * ramp(time, first, first + ease) * ramp(time, last, last - ease)
-    # The multiples come at negative lags, and must have room there.
-    earlier = np.arange(round(-time[-1] / record.step), round(lags[0] / record.step)) * record.step
-    traces, _ = _divided(
-        record, recipe, {"R": -motion["Z"][::-1]}, source[::-1], np.append(earlier, lags)
-    )
-    trace = traces["R"][earlier.size :]
-    if not (size := quality.s_size(lags, trace)) < quality.LARGEST_S / 2:
-        raise UnusableError(
-            f"noise before S: an rms of {size:.2f} is over {quality.LARGEST_S / 2:g}"
-        )
+    # Multiples come at negative lags, and noise at all, and they must have room there.
+    ahead = -max(recipe.window[0], record.time[0])
+    every = np.arange(1 - motion["R"].size, round(ahead / record.step) + 1) * record.step
+    traces, _ = _divided(record, recipe, {"R": -motion["Z"][::-1]}, motion["R"][::-1], every)
+    trace = np.interp(lags, every, traces["R"])
+    if not (size := quality.s_size(lags, trace)) < recipe.max_noise:
+        raise UnusableError(f"noise before S: an rms of {size:.2f} is over {recipe.max_noise:g}")
     return {"L" if angle else "Z": trace}, {"ka": "S", "a": 0.0}
 
 

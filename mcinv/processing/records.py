@@ -22,6 +22,7 @@ from .presets import RfRecipe, Selection
 from .site import Site, directions, to_velocity
 
 _BEFORE, _AFTER = 2.0, 20.0  # s about P that a record must cover
+_COVERED = {"P": (-_BEFORE, _AFTER), "S": (-20.0, 15.0)}
 _LONGEST_PRECUT = 200.0  # s; a SAC record up to this long is taken as already cut around P
 _LONGEST_PICKED = 600.0  # s; with no origin time, P is looked for in a record up to this long
 _LEAD = 30.0  # s of noise ahead of P, for the quality checks
@@ -213,7 +214,7 @@ def cut(
     first = max(span[0], *(t.stats.starttime.timestamp - origin for t in traces.values()))
     last = min(span[1], *(t.stats.endtime.timestamp - origin for t in traces.values()))
     if last - first < _BEFORE + _AFTER or (
-        onset is not None and (first > -(_BEFORE if phase == "P" else _AFTER) or last < _AFTER)
+        onset is not None and (first > _COVERED[phase][0] or last < _COVERED[phase][1])
     ):
         raise UnusableError(
             f"too short: the components share only {first:.0f} to {last:.0f} s about {phase}"
@@ -244,8 +245,8 @@ def cut(
 
 
 def _require_s(record: Record, selection: Selection) -> None:
-    """The radial S wave, against the P coda ahead of it."""
-    time, power = record.time, band_passed(record.motion["R"], record.step, (0.03, 0.5), 2) ** 2
+    """The radial S wave, against the P coda ahead of it, at the long periods where S is strong."""
+    time, power = record.time, band_passed(record.motion["R"], record.step, (0.02, 0.1), 2) ** 2
     ratio = np.sqrt(power[(time > -2) & (time < 20)].mean() / (power[time < -8].mean() + 1e-300))
     if ratio < selection.min_snr:
         raise UnusableError(f"signal to noise: {ratio:.2f} is under {selection.min_snr:g}")

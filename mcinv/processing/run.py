@@ -66,7 +66,7 @@ class Run:
         if before != self.site.name:
             raise InputError(f"{self._log}: holds the results of {before}; choose another folder")
 
-    def require_some(self, count: int) -> None:
+    def require_some(self, count: int, hint: str = "") -> None:
         """With nothing accepted, leave earlier results alone and say why."""
         if not count:
             name = "failed_" * self._log.exists() + self._table
@@ -74,7 +74,7 @@ class Run:
                 write_csv(scratch / name, Rejection._fields, sorted(self.rejections))
             raise InputError(
                 f"{self.pieces[0].path.parent}: everything was rejected: {tally(self.rejections)}; "
-                f"see {self.folder / name}"
+                f"see {self.folder / name}{hint}"
                 + "".join(f"; {warning}" for warning in self.remarks.warnings)
             )
 
