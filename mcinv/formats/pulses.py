@@ -155,5 +155,6 @@ def check_causal(
     ) > 0.4:
         remarks.doubts.append(
             f"{source}: the stack swings ahead of direct P by {share:.0%} of its largest swing. The "
-            "deconvolution has not removed the echoes of the water and the sediment, and no layered model predicts that."
+            "deconvolution has not removed the echoes of the water and the sediment, "
+            "and no layered model predicts that."
         )
