@@ -19,6 +19,7 @@ from mcinv.forward import reported_quantities
 
 KEPT_APART = 21_000
 USUAL = "moho_depth", "crust_vpvs"
+AFLOAT = *USUAL, "ice_thickness", "water_thickness"
 LOWER = *USUAL, "lower_crust_vpvs", "crust_vp"
 
 
@@ -31,13 +32,8 @@ CASES = {
     "default": (settings.land, None, (), 30, LOWER),
     "amplification": (settings.land, None, ("amplification",), 30, LOWER),
     "ocean": (settings.sea_floor, "ocean", (), 30, (*USUAL, "sediment_thickness")),
-    "ice-shelf": (
-        settings.ice_shelf,
-        "ice-shelf",
-        (),
-        30,
-        (*USUAL, "ice_thickness", "water_thickness"),
-    ),
+    "ice-shelf": (settings.ice_shelf, "ice-shelf", (), 30, AFLOAT),
+    "ice-shelf+coda": (settings.ice_shelf, "ice-shelf", ("coda",), 30, AFLOAT),
     "anisotropic": (
         settings.anisotropic,
         "anisotropic",

@@ -17,6 +17,7 @@ from .model import FloatArray, LayeredModel
 
 Incident = Literal["P", "S"]
 ComplexArray = NDArray[np.complex128]
+_HELD = 1e-7  # a damping, since at zero frequency nothing else holds floating ice in place
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ def paired(
     return model, p + np.zeros(len(model.vs))
 
 
+def _require_p(incident: Incident) -> None:
+    if incident == "S":
+        raise ValueError("an S wave does not reach a station on floating ice")
+
+
 def surface_spectra(
     model: LayeredModel, slowness: ArrayLike, grid: Frequencies, incident: Incident = "P"
 ) -> tuple[ComplexArray, ComplexArray]:
@@ -83,12 +89,11 @@ def surface_spectra(
     """
     model, p = paired(model, slowness, incident)
     top, last = model._sea_floor, model.layers - 1
-    if top > 1 and not grid.damping:  # at zero frequency nothing holds floating ice in place
-        grid = replace(grid, damping=1e-7)
+    if top > 1:
+        _require_p(incident)
+        grid = replace(grid, damping=grid.damping or _HELD)
     from_p, from_s = (_field(model, top, last, p, start, grid) for start in (DOWN_P, DOWN_S))
     if top > 1:
-        if incident == "S":
-            raise ValueError("an S wave does not reach a station on floating ice")
         from_p, from_s = _above_water(model, top - 1, p, from_p, from_s, grid)
     crossed = np.s_[:, int(top == 1) :]
     speeds, other = (model.vp, from_s) if incident == "P" else (model.vs, -from_p)
@@ -149,6 +154,10 @@ def spectral_ratio(
     if (top := model._sea_floor) <= 1:
         start = DOWN_S if incident == "P" else DOWN_P
         return _climbed(model, top, bases, start, ray, grid, 2, dtype)
-    radial, up = surface_spectra(model._on(bases), ray[:, 0], grid, incident)
+    # Water passes no shear, so the ratio is that of a free plate of ice, whatever lies below.
+    _require_p(incident)
+    p, grid = ray[:, 0] + np.zeros(bases.size), replace(grid, damping=grid.damping or _HELD)
+    _, radial, _, up = _field(model, 0, top - 1, p, 0, grid)
+    radial = -radial
     ratio = (ray[:, 2] * up - ray[:, 1] * radial) / (ray[:, 4] * up - ray[:, 3] * radial)
     return np.concatenate([ratio.real, ratio.imag]).astype(dtype)

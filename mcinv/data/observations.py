@@ -21,6 +21,7 @@ LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 
 # Marks a field that the first release lacked. At its default, digests are as they were.
 _ADDED = {"added": True}
+_UNDER_WATER = 0.3  # the model error at which synthetic sea floors are held as often as promised
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,11 +184,18 @@ class Options:
     energy: Literal["matched", "paper", "off"] = "matched"
     energy_weight: float | None = None
     errors: Literal["shared", "independent"] | None = field(default=None, metadata=_ADDED)
+    model_error: float | None = field(default=None, metadata=_ADDED)
 
     def under(self, *priors: Prior) -> Self:
-        """Unless the file says, errors are shared, but for the paper's prior by itself."""
+        """Unless the file says, errors are shared, but for the paper's prior by itself.
+
+        Under water, a share of a receiver function is taken as beyond any model.
+        """
         is_papers = all(prior.name == "wu2024" for prior in priors)
-        return replace(self, errors=self.errors or ("independent" if is_papers else "shared"))
+        found = replace(self, errors=self.errors or ("independent" if is_papers else "shared"))
+        if self.model_error is None and any(u.role == "water" for p in priors for u in p.units):
+            return replace(found, model_error=_UNDER_WATER)
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,6 +150,7 @@ class LikelihoodSection(Section):
     energy: Literal["matched", "paper", "off"] = "matched"
     energy_weight: Positive | None = None
     errors: Literal["shared", "independent"] | None = None
+    model_error: Annotated[float, Field(ge=0, le=2)] | None = None
 
 
 class StationFile(Section):

@@ -92,6 +92,7 @@ def _energy_terms(
                 f"no H-κ energy after {first:g} s: too little of the traces is left"
             )
             continue
+        stack = waveform.with_model_error(stack, options.model_error)
         terms.append(fitted(stack, first, last, share * (options.energy_weight or MATCHED_WEIGHT)))
         remarks.notes.append(
             f"H-κ energy of {len(events)} events, matched to the synthetic from "
@@ -162,15 +163,23 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
     ):
         options = replace(options, window=_LATEST_PS)
         station = replace(station, options=options)
-    fitted = LooseWaveform if options.errors == "shared" else waveform.WaveformFit
+    kind = LooseWaveform if options.errors == "shared" else waveform.WaveformFit
+
+    def fitted(stack: Waveform, end: float, weight: float) -> Term:
+        return kind(waveform.with_model_error(stack, options.model_error), 0, end, weight)
+
+    if options.model_error and station._traces:
+        remarks.notes.append(
+            f"{options.model_error:.0%} of a receiver function's size is added to its errors, for what layers miss"
+        )
     if options.waveform:
         stacks = station._stacks("P")
-        terms += [fitted(stack, 0, options.window, 1 / len(stacks)) for stack in stacks]
+        terms += [fitted(stack, options.window, 1 / len(stacks)) for stack in stacks]
         stacks = _s_stacks(station, remarks)
-        terms += [fitted(stack, 0, _S_WINDOW, 1 / len(stacks)) for stack in stacks]
+        terms += [fitted(stack, _S_WINDOW, 1 / len(stacks)) for stack in stacks]
     for events, (stacked, _) in zip(bands, stackers, strict=True):
         if options.waveform and not station._stacks("P"):
-            terms.append(fitted(stacked(events, "ps", 0, options.window), 0, options.window, share))
+            terms.append(fitted(stacked(events, "ps", 0, options.window), options.window, share))
         if options.energy != "off":
             terms += _energy_terms(events, stacked, station, share, remarks)
     terms += _autocorrelation_terms(station, remarks)

@@ -1,11 +1,13 @@
 """A receiver-function waveform, with correlated noise."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from mcinv.data.filters import running_mean
 from mcinv.data.observations import Waveform
 from mcinv.data.rotation import turning, usual_incidence
 from mcinv.forward.model import FloatArray, LayeredModel, holding
@@ -52,6 +54,19 @@ def trace_noise(
         return noise
     shape = shared / noise.sigma / noise.floor
     return Noise(noise.sigma, correlation + np.outer(shape, shape), noise.floor)
+
+
+def with_model_error(waveform: Waveform, share: float | None) -> Waveform:
+    """With a share of its running rms among its errors.
+
+    Mud rings so loudly that the scatter of the events is far less than what a few layers miss.
+    """
+    if not share:
+        return waveform
+    reach = 4 / waveform.gauss / (waveform.time[1] - waveform.time[0])
+    missed = share * np.sqrt(np.abs(running_mean(waveform.amplitude**2, reach)))
+    sigma = USUAL_SIGMA if waveform.sigma is None else waveform.sigma
+    return replace(waveform, sigma=np.hypot(sigma, missed))
 
 
 class WaveformFit(Term):

@@ -1,5 +1,7 @@
 """Q/L and S receiver functions, from raw records to what an inversion reads."""
 
+import re
+
 import numpy as np
 import pytest
 from obspy.io.sac import SACTrace
@@ -82,7 +84,8 @@ def test_an_angle_that_no_file_states_is_inferred_and_said(tmp_path, phase):
     result = mcinv.invert(seispy(tmp_path, phase, 27, ""), SMALL, jobs=1)
     assert any("do not hold the angle" in warning for warning in result.warnings)
     assert abs(result["moho_depth"].mean() - 30) < 3 * result["moho_depth"].std()
-    print(result.notes)
+    angle = re.search(r"angle of incidence of ([\d.]+)", " ".join(result._summary.notes))
+    assert float(angle[1]) == pytest.approx(27, abs=2)
     stated = mcinv.read_station(seispy(tmp_path, phase, 27, "incidence = 27"))
     assert not any("angle" in warning for warning in stated.warnings)
     assert_is_true((stated.receiver_functions + stated.s_receiver_functions)[0])
