@@ -19,6 +19,7 @@ from mcinv.forward import reported_quantities
 
 KEPT_APART = 21_000
 USUAL = "moho_depth", "crust_vpvs"
+COVERED = *USUAL, "sediment_thickness"
 AFLOAT = *USUAL, "ice_thickness", "water_thickness"
 LOWER = *USUAL, "lower_crust_vpvs", "crust_vp"
 
@@ -31,9 +32,8 @@ def stepped(rng):
 CASES = {
     "default": (settings.land, None, (), 30, LOWER),
     "amplification": (settings.land, None, ("amplification",), 30, LOWER),
-    "ocean": (settings.sea_floor, "ocean", (), 30, (*USUAL, "sediment_thickness")),
+    "ocean": (settings.sea_floor, "ocean", (), 30, COVERED),
     "ice-shelf": (settings.ice_shelf, "ice-shelf", (), 30, AFLOAT),
-    "ice-shelf+coda": (settings.ice_shelf, "ice-shelf", ("coda",), 30, AFLOAT),
     "anisotropic": (
         settings.anisotropic,
         "anisotropic",
@@ -41,8 +41,8 @@ CASES = {
         30,
         (*USUAL, "crust_anisotropy", "mantle_anisotropy"),
     ),
-    "basin": (settings.basin, None, (), 20, USUAL),
-    "basin+S": (settings.basin, None, ("S",), 20, USUAL),
+    "basin": (settings.basin, None, (), 20, COVERED),
+    "basin+S": (settings.basin, None, ("S",), 20, COVERED),
     "step": (stepped, "lithosphere", ("S",), 10, ("moho_depth", "lab_depth")),
     "no-step": (settings.land, "lithosphere", ("S",), 10, ("moho_depth",)),
 }

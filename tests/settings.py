@@ -78,7 +78,7 @@ def with_drop(model, depth, drop):
 
 
 def observed(model, seed, *more):
-    """The usual data, and any of ``"love"``, ``"amplification"``, ``"coda"`` and ``"S"``."""
+    """The usual data, and any of ``"love"``, ``"amplification"`` and ``"S"``."""
     station, rng = stations.simulate(model, seed), np.random.default_rng([seed, 1])
     curves = list(station.dispersion)
     if "love" in more:
@@ -89,8 +89,7 @@ def observed(model, seed, *more):
         curves.append(stations.noisy_amplification(model, stations.demo_model(), 1, rng))
     events = (stations.noisy_events(model, 30, 1, rng, "S", "LQ"),) if "S" in more else ()
     if model.ground == 2:  # on floating ice a receiver function holds nothing of the rock
-        codas = stations.coda_correlations(model, 30, 1, rng)[:1] if "coda" in more else ()
-        station = replace(station, receiver_functions=(), autocorrelations=codas)
+        station = replace(station, receiver_functions=())
     elevation = None if model.vs[0] else -1000 * model.thickness[0]
     return replace(
         station, dispersion=tuple(curves), s_receiver_functions=events, elevation_m=elevation

@@ -249,7 +249,8 @@ class Chains:
 
     def _length(self, state: State) -> int:
         """Finishing an epoch that is nearly there costs less than starting anew."""
-        is_near = self._may_run_on and state.epoch == _WARM_UP and state.ess > 0.6 * self.wanted_ess
+        share = 0.6 if state.epoch in (_WARM_UP, len(self._epochs) - 1) else 0.8
+        is_near = self._may_run_on and state.ess > share * self.wanted_ess
         return self._epochs[state.epoch][0] * (2 if is_near else 1)
 
     def _sample(self, state: State, run: Mapper) -> None:
