@@ -200,8 +200,14 @@ def assemble(
         seeing = [
             term for term in target.terms if isinstance(term, WaveformFit) and term.phase == "S"
         ]
-        if not verdict.is_seen(moho_gain(seeing, few)):  # S waves arrive ahead of the ringing
-            reasons += verdict.masked(model, max(widths))
+        masked = list(verdict.masked(model, max(widths)))
+        if masked and verdict.is_seen(moho_gain(seeing, few)):
+            remarks.warnings.append(
+                "The cover rings. S receiver functions see the Moho ahead of that, but the error bars "
+                "of the cover itself may be too narrow."
+            )
+        else:
+            reasons += masked
 
     summary = Summary(
         station=station.name,
