@@ -4,10 +4,10 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from common import in_parallel, need_shared, table  # isort: skip
+from common import DATA, in_parallel, need_shared, table  # isort: skip
 
 import numpy as np
-from support import ECUADOR, STATIONS, ecuador_station, real_station
+from support import ECUADOR, STATIONS, ecuador_station, real_station, write
 
 import mcinv
 from mcinv.stacking.halves import halves
@@ -36,9 +36,21 @@ def halved(stations):
             )
 
 
+def anisotropy(folder):
+    """The published model has a fixed Vp/Vs."""
+    curves = "".join(
+        f"[[dispersion]]\npath = '{DATA}/alaska/64N148W.{wave}.txt'\nwave = '{wave}'\n"
+        for wave in ("rayleigh", "love")
+    )
+    for bounds in "", "crust_vpvs = 1.75":
+        path = write(folder, "64N148W.toml", f"{curves}[prior]\n{bounds}")
+        print(mcinv.compare(path, ["anisotropic", "continental"]), end="\n\n")
+
+
 if __name__ == "__main__":
     need_shared()
     with tempfile.TemporaryDirectory() as scratch:
+        anisotropy(Path(scratch))
         paths = {name: real_station(name, Path(scratch)) for name in STATIONS}
         paths |= {name: ecuador_station(name, Path(scratch)) for name in ECUADOR}
         stations = {name: mcinv.read_station(path) for name, path in paths.items()}

@@ -181,7 +181,12 @@ def assemble(
         *verdict.too_slow(main["uppermost_mantle_vs"]),
     ]
     if models.vsh is None:
-        reasons += verdict.discrepancy(fits)
+        reasons += (apart := list(verdict.discrepancy(fits)))
+        if len({curve.wave for curve in station.dispersion}) > 1 and not (apart or station._traces):
+            remarks.warnings.append(
+                "With only Love and Rayleigh waves, radial anisotropy can pass for a low Vp/Vs or a shallow "
+                "Moho. Compare with the prior anisotropic."
+            )
     if "lab_depth" in quantities:
         extras["lithosphere"] = verdict.lithosphere(prior, draws.points, quantities["lab_depth"])
     if not model.vs[0]:

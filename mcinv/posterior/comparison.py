@@ -188,9 +188,10 @@ def ranking_rows(info: Ranking) -> list[list[str]]:
 
 def estimate_rows(info: Ranking) -> list[list[str]]:
     columns = [*(item["parameters"] for item in info.priors.values()), info.average]
+    names = dict.fromkeys(q for column in (info.average, *columns) for q in column)
     return [
         ["", *info.priors, "Weighted average"],
-        *([label(q), *(estimate(q, column[q]) for column in columns)] for q in info.average),
+        *([label(q), *(estimate(q, c[q]) if q in c else "" for c in columns)] for q in names),
     ]
 
 
