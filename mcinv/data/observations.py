@@ -189,11 +189,11 @@ class Options:
     def under(self, *priors: Prior) -> Self:
         """Unless the file says, errors are shared, but for the paper's prior by itself.
 
-        Under water, a share of a receiver function is taken as beyond any model.
+        On the sea floor, a share of a receiver function is taken as beyond any model.
         """
         is_papers = all(prior.name == "wu2024" for prior in priors)
         found = replace(self, errors=self.errors or ("independent" if is_papers else "shared"))
-        if self.model_error is None and any(u.role == "water" for p in priors for u in p.units):
+        if self.model_error is None and any(prior.units[0].role == "water" for prior in priors):
             return replace(found, model_error=_UNDER_WATER)
         return found
 
