@@ -41,6 +41,10 @@ class Member:
     is_silent: bool = False
     recipe: str = ""  # its prior and its model of errors
 
+    @property
+    def is_at_sea(self) -> bool:
+        return "water_thickness" in self.families[0] and "ice_thickness" not in self.families[0]
+
     def values(self, shares: FloatArray) -> Values:
         """Over its families, in these shares."""
         if len(self.families) == 1:

@@ -81,7 +81,7 @@ def _like_one_nearby(
     return np.sum([say[:, None] * _normal(depth, *pair) for say, *pair in parts], axis=0)
 
 
-def agree(tree: KDTree, near: Neighbourhoods, draws: Draws) -> Agreement:
+def _agree(tree: KDTree, near: Neighbourhoods, draws: Draws) -> Agreement:
     depth, member = draws.depth, draws.family[..., None] == np.arange(FAMILIES)
     value, error = _moments(depth, np.ones_like(depth))
     slack = np.ones_like(value)
@@ -104,3 +104,17 @@ def agree(tree: KDTree, near: Neighbourhoods, draws: Draws) -> Agreement:
     wrong = _WRONG * apart  # its Moho is then the one that the others predict
     variance = (1 - wrong) * (own_sd**2 + wrong * (own - mean) ** 2) + wrong * sd**2
     return Agreement(shares, own + wrong * (mean - own), np.sqrt(variance), apart, slack)
+
+
+def agree_in_groups(places: FloatArray, draws: Draws, groups: np.ndarray) -> Agreement:
+    """A station is judged only by those of its own group. In one of under three, each keeps to itself."""
+    shares = np.mean(draws.family[..., None] == np.arange(FAMILIES), axis=1)
+    none = np.zeros(len(places))
+    found = Agreement(shares, draws.depth.mean(axis=1), draws.depth.std(axis=1), none, 1 + none)
+    for own in (groups == group for group in np.unique(groups)):
+        if own.sum() >= 3:
+            tree = KDTree(places[own])
+            part = _agree(tree, Neighbourhoods(tree), Draws(draws.depth[own], draws.family[own]))
+            for whole, values in zip(found, part, strict=True):
+                whole[own] = values
+    return found

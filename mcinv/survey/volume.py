@@ -10,7 +10,7 @@ from mcinv.forward.model import FloatArray
 
 from .kriging import Field, Neighbourhoods
 from .members import Member
-from .neighbours import Draws, agree
+from .neighbours import Draws, agree_in_groups
 from .outcomes import Row
 from .sphere import points
 
@@ -50,7 +50,10 @@ class Volume:
             raise InputError(f"{source}: the stations are all in one place")
         self.reach = reach or 1.5 * self.spacing
         depth, family = zip(*(member.draws for member in self.used if member.draws), strict=True)
-        self.agreement = agree(self.tree, own, Draws(np.array(depth), np.array(family)))
+        draws = Draws(np.array(depth), np.array(family))
+        # The Moho may rise by 20 km from the land to the sea, so neither may overrule the other.
+        at_sea = np.array([member.is_at_sea for member in self.used])
+        self.agreement = agree_in_groups(self.tree.data, draws, at_sea)
         found = [
             m.values(shares) for m, shares in zip(self.used, self.agreement.shares, strict=True)
         ]

@@ -102,3 +102,19 @@ def test_stored_rivals_are_used_and_unfitted_stations_are_not(tmp_path):
     assert list(model.left_out) == ["S9"]
     assert model.stations().loc["S8", "moho_depth"] == pytest.approx(TRUTH[8], abs=0.5)
     assert np.isnan(model.stations().loc["S9", "moho_depth"])
+
+
+@pytest.mark.parametrize("at_sea", [2, 4])
+def test_the_land_does_not_overrule_the_sea_floor_and_anisotropy_is_mapped(at_sea):
+    places = arrays.layout(4)
+    places, members = places[np.argsort(places[:, 1])], []
+    for i, place in enumerate(places):
+        members.append(arrays.made_up_member(str(i), place, [(1, 12 if i < at_sea else 36, 0.4)]))
+        more = {"water_thickness": [3, 0]} if i < at_sea else {"mantle_anisotropy": [-3, 0.5]}
+        members[-1].families[0].update(more, cover_thickness=[3 * (i < at_sea), 0])
+    volume = Volume(members, "test")
+    assert {row["status"] for row in volume.rows()} == {"used"}
+    _, found = volume.at(points(*places[[0, -1]].T))
+    assert found["moho_depth"][0] == pytest.approx([12, 36], abs=1)
+    assert found["water_thickness"][0] == pytest.approx([3, 0], abs=0.2)
+    assert found["mantle_anisotropy"][0][1] == pytest.approx(-3, abs=0.1)
