@@ -12,7 +12,7 @@ from .partitions import Cut
 from .space import space_of
 from .target import FloatArray, Target
 
-_PROPOSALS = 12_000  # for each half of the chains
+_PROPOSALS = 36_000  # for each half of the chains
 _BATCH = 500
 _ANNEALINGS = 8
 

@@ -87,7 +87,6 @@ def setter(**values):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (setter(kcmpnm="BHQ"), "Q/L"),
         (setter(kcmpnm="BHL"), "S receiver functions"),
         (setter(user4=0.11), "S receiver functions"),
         (setter(data=lambda t: np.append(t.data, np.float32("nan"))), "NaN"),

@@ -28,7 +28,7 @@ def reasons(posterior):
 
 
 def test_rival_mohos_are_listed_with_their_probabilities():
-    posterior = mcinv.invert(mcinv.Station("A"), "wu2024", terms=[TwoMohos()], jobs=1)
+    posterior = mcinv.invert(mcinv.Station("A"), "wu2024", terms=[TwoMohos()], jobs=1, chains=16)
     found = [(f["probability"], f["parameters"]["moho_depth"]["mean"]) for f in posterior.families]
     assert found == [pytest.approx((0.7, 32), abs=0.05), pytest.approx((0.3, 44), abs=0.05)]
     assert "rival Mohos" in reasons(posterior)

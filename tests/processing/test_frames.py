@@ -91,6 +91,12 @@ def test_an_angle_that_no_file_states_is_inferred_and_said(tmp_path, phase):
     assert_is_true((stated.receiver_functions + stated.s_receiver_functions)[0])
 
 
+def test_traces_that_are_called_q_but_were_never_turned_show_it(tmp_path):
+    result = mcinv.invert(seispy(tmp_path, "P", 0, ""), SMALL, jobs=1)
+    angle = re.search(r"angle of incidence of (-?[\d.]+)", " ".join(result._summary.notes))
+    assert abs(float(angle[1])) < 4
+
+
 def test_s_waves_of_the_wrong_sign_are_doubted(tmp_path):
     path = seispy(tmp_path, "S", 21, "incidence = 21")
     for file in tmp_path.glob("*.sac"):
