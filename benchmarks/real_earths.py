@@ -23,14 +23,16 @@ NAMES = "moho_depth", "crust_vpvs", "crust_vp", "lowermost_crust_vs"
 KEPT_APART = 12_000
 
 
-def invert(prior, seed):
+def invert(prior, max_steps, seed):
     folder = OUT / "earths" / str(seed)
     if not (folder / "truth.json").exists():
         earths.station(folder, seed, DATA / "crust1")
     began = time.process_time()
     truth = json.loads((folder / "truth.json").read_text())
     try:
-        result = mcinv.invert(folder / "station.toml", prior, seed=seed, jobs=1)
+        result = mcinv.invert(
+            folder / "station.toml", prior, seed=seed, jobs=1, max_steps=max_steps
+        )
     except mcinv.InputError as error:
         return {
             "seconds": 0,
@@ -49,8 +51,8 @@ def invert(prior, seed):
     }
 
 
-def scores(title, results):
-    used = [r for r in results if r["reliable"]]
+def scores(title, results, key="reliable"):
+    used = [r for r in results if r.get(key)]
     if not used:
         return title, f"0 of {len(results)}", *[""] * 8
     truth = np.array([[r["truth"][name] for name in NAMES] for r in used])
@@ -77,7 +79,10 @@ def show(results):
     by_kind = {kind: [r for r in results if r["truth"]["kind"] == kind] for kind in earths.KINDS}
     table(
         [*headings, "Bias (km)", "Median sd (km)", "Interval score (km)"],
-        [scores(*item) for item in (*by_kind.items(), ("All", results))],
+        [
+            scores(*item)
+            for item in (*by_kind.items(), ("All", results), ("Flagged or not", results, "found"))
+        ],
     )
     converged, seconds = np.transpose([(r["converged"], r["seconds"]) for r in results])
     print(
@@ -90,12 +95,15 @@ if __name__ == "__main__":
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--count", type=int, default=204)
     parser.add_argument("--prior")
+    parser.add_argument("--max-steps", type=int)
     parser.add_argument("--label", default="current")
     given = parser.parse_args()
     need_shared()
     seeds = np.arange(given.count) + KEPT_APART * (not given.tuning)
     show(
         resumable(
-            f"real_earths-{given.label}-{given.prior}", partial(invert, given.prior), seeds.tolist()
+            f"real_earths-{given.label}-{given.prior}",
+            partial(invert, given.prior, given.max_steps),
+            seeds.tolist(),
         )
     )
