@@ -21,7 +21,7 @@ LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 
 # Marks a field that the first release lacked. At its default, digests are as they were.
 _ADDED = {"added": True}
-_UNDER_WATER = 0.3  # the model error at which synthetic sea floors are held as often as promised
+RINGING_ERROR = 0.3  # the model error at which synthetic sea floors are held as often as promised
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +194,7 @@ class Options:
         is_papers = all(prior.name == "wu2024" for prior in priors)
         found = replace(self, errors=self.errors or ("independent" if is_papers else "shared"))
         if self.model_error is None and any(prior.units[0].role == "water" for prior in priors):
-            return replace(found, model_error=_UNDER_WATER)
+            return replace(found, model_error=RINGING_ERROR)
         return found
 
 

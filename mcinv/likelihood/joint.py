@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcinv.data.observations import EventReceiverFunctions, Options, Station, Waveform
+from mcinv.data.observations import (
+    RINGING_ERROR,
+    EventReceiverFunctions,
+    Options,
+    Station,
+    Waveform,
+)
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import FloatArray
 from mcinv.priors import Prior
@@ -32,6 +38,7 @@ _AFTER_DIRECT_P = 2.0  # s
 # Unless the multiples show a crust whose PpPs comes before the first, the waveform's usual window
 # is drawn out to the second. Otherwise a deep Moho could hide its Ps among the looser multiples.
 _THICK, _LATEST_PS = 22.0, 13.5
+_RINGING = 0.065  # rms of a P stack after direct P: twice that of a crust with little sediment
 _S_WINDOW = 25.0  # s; Sp from 200 km
 
 
@@ -118,6 +125,17 @@ def _s_stacks(station: Station, remarks: Remarks) -> list[Waveform]:
     return stacks
 
 
+def _leaves_the_moho_to_s(station: Station) -> bool:
+    """Whether there are S receiver functions, which P ones that ring would overrule."""
+    sizes = [
+        np.sqrt(np.mean(np.atleast_2d(np.nan_to_num(t.amplitude)).mean(axis=0)[late] ** 2))
+        for t in station._traces
+        if t.phase == "P" and (late := (t.time > _AFTER_DIRECT_P) & (t.time < 12)).any()
+    ]
+    has_s = any(traces.phase == "S" for traces in station._traces)
+    return has_s and station.options.errors == "shared" and max(sizes, default=0) > _RINGING
+
+
 def _autocorrelation_terms(station: Station, remarks: Remarks) -> list[Term]:
     terms: list[Term] = []
     shaped = [traces for traces in station.autocorrelations if traces.fit == "waveform"]
@@ -156,13 +174,15 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
     bands = station.receiver_functions
     share = 1 / max(len(bands), 1)
     stackers = [_stacker(events, options, remarks) for events in bands]
+    if options.model_error is None and _leaves_the_moho_to_s(station):
+        options = replace(options, model_error=RINGING_ERROR)
     if (
         options.errors == "shared"
         and options.window == Options.window
         and all(ppps > _THICK for _, ppps in stackers)
     ):
         options = replace(options, window=_LATEST_PS)
-        station = replace(station, options=options)
+    station = replace(station, options=options)
     kind = LooseWaveform if options.errors == "shared" else waveform.WaveformFit
 
     def fitted(stack: Waveform, end: float, weight: float) -> Term:
@@ -170,7 +190,7 @@ def station_terms(station: Station, remarks: Remarks) -> list[Term]:
 
     if options.model_error and station._traces:
         remarks.notes.append(
-            f"{options.model_error:.0%} of a receiver function's size is added to its errors, for what layers miss"
+            f"{options.model_error:.0%} of a P receiver function's size is added to its errors, for what layers miss"
         )
     if options.waveform:
         stacks = station._stacks("P")

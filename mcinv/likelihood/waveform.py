@@ -57,11 +57,11 @@ def trace_noise(
 
 
 def with_model_error(waveform: Waveform, share: float | None) -> Waveform:
-    """With a share of its running rms among its errors.
+    """One of P, with a share of its running rms among its errors.
 
     Mud rings so loudly that the scatter of the events is far less than what a few layers miss.
     """
-    if not share:
+    if not share or waveform.phase == "S":
         return waveform
     reach = 4 / waveform.gauss / (waveform.time[1] - waveform.time[0])
     missed = share * np.sqrt(np.abs(running_mean(waveform.amplitude**2, reach)))
