@@ -17,7 +17,7 @@ import settings
 import mcinv
 from mcinv.forward import reported_quantities
 
-KEPT_APART = 21_000
+KEPT_APART = 22_000
 USUAL = "moho_depth", "crust_vpvs"
 COVERED = *USUAL, "sediment_thickness"
 AFLOAT = *USUAL, "ice_thickness", "water_thickness"

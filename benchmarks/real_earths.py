@@ -1,6 +1,6 @@
 """How often the error bars hold over earths that no prior made (tests/earths.py).
 
-    python benchmarks/real_earths.py [--tuning] [--count N] [--prior NAME] [--label NAME]
+    python benchmarks/real_earths.py [--tuning] [--count N] [--prior NAME] [--max-steps N] [--label NAME]
 
 The default seeds are kept apart: try changes with --tuning. Results gather in out/benchmarks under
 the label, and a run carries on from them. Only the public API is used, so an earlier release on

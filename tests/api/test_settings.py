@@ -81,6 +81,18 @@ def test_amplification_and_s_waves_come_back_from_the_files_of_synth(tmp_path):
     assert {"s_waveform", "rayleigh_amplification"} <= set(result.to_arviz().observed_data)
 
 
+@pytest.mark.parametrize(
+    ("kind", "more", "is_widened"),
+    [(settings.basin, ["S"], True), (settings.basin, [], False), (settings.land, ["S"], False)],
+)
+def test_p_waves_that_ring_give_way_to_s_waves(kind, more, is_widened):
+    station = settings.observed(earth(kind), 1, *more)
+    strict = replace(station, options=replace(station.options, model_error=0.0))
+    point = named_prior("continental").draw(1, seed=0)
+    found, unwidened = (mcinv.log_posterior(data)(point) for data in (station, strict))
+    assert (found != unwidened) == is_widened
+
+
 def test_amplification_needs_its_reference(tmp_path):
     write(tmp_path, "a.txt", "10 1.02 0.02\n20 0.98 0.02\n40 1.0 0.02")
     path = write(tmp_path, "station.toml", "[[dispersion]]\npath = 'a.txt'\nkind = 'amplification'")
