@@ -32,7 +32,9 @@ notebooks: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter nbconvert --to html --execute \
 		--output-dir out/notebooks notebooks/*.ipynb
 
+# pip writes bytecode for an ordinary install, but not for an editable one.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python -m compileall -q mcinv forward priors
 	touch $@

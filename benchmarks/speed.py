@@ -83,7 +83,7 @@ def inversions(stations, folder):
 def extras(stations, folder):
     """A seed gives the same draws with and without a report, so the difference is the report's."""
     plain, full, emcee = (
-        cost(stations["demo"], folder, range(3), *options)[1]
+        cost(stations["demo"], folder, SEEDS, *options)[1]
         for options in (["--no-report"], ["--report"], ["--no-report", "--sampler", "emcee"])
     )
     yield "What the demo's report adds (disba calls)", full - plain
