@@ -41,11 +41,12 @@ def synthetic(folder):
         (folder / "in" / f"S{i:02d}" / name).write_text(text)
     cpu = run("survey", survey, "-o", folder / "out", "--jobs", 2, core=None)[1]
     model = mcinv.grid_survey(folder / "out", folder / "model.nc", migrated=True)
+    inverted = len(list(folder.glob("out/stations/*/posterior.nc")))
     rms, held = arrays.score(model.maps(), PLACES, CENTRE)
     yield "Synthetic array: stations, and those left out", f"{len(PLACES)}, {len(model.left_out)}"
     yield "Its Moho error inside the array (km rms)", rms
     yield "Its cells that hold the truth in their 90% interval", f"{held:.0%}"
-    yield "Its cost a station, with reports (core seconds)", cpu / (len(PLACES) - len(CORRUPT))
+    yield "Its cost a station, with reports (core seconds)", cpu / inverted
 
 
 def throughput(folder, count=40):
