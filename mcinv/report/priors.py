@@ -80,7 +80,7 @@ def _marginals(records: Mapping[str, Record]) -> Figure:
             elif name in record.summary.parameters:
                 ax.axvline(record[name].mean(), **style, ls="--")
         ax.set(xlabel=label(name), yticks=[])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
 
