@@ -94,7 +94,9 @@ def _conclusion(quantity: str, priors: Mapping[str, Mapping[str, Any]]) -> dict[
     ]
     span = f"{estimate(quantity, items[low])} under {low} to {estimate(quantity, items[high])} under {high}"
     moved = f"{number(quantity, shift)}{f' {units}' * (units != '1')}"
-    if not ratios or min(ratios) > _LITTLE_NARROWED:
+    if not ratios and np.isclose(shift, 0):
+        holds, text = False, f"is fixed at {number(quantity, items[low]['mean'])} by every prior."
+    elif not ratios or min(ratios) > _LITTLE_NARROWED:
         holds, text = False, f"is set by the priors, not by the data: from {span}."
     elif agree:
         holds, text = True, f"holds under every prior: from {span}."

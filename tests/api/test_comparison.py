@@ -69,6 +69,14 @@ def test_constrained_priors_are_normalised_and_equal_evidence_is_a_tie():
     assert any("Moho depth (km) is set by the priors" in line for line in result.conclusions)
 
 
+def test_a_value_that_every_prior_fixes_is_called_fixed(tmp_path):
+    station = mcinv.Station("X", constraints=(Constraint("moho_depth", 36.0, 2.0),))
+    copy = tmp_path / "copy.toml"
+    copy.write_text(mcinv.view_prior("fixed-vpvs").to_toml().replace("fixed-vpvs", "copy"))
+    result = mcinv.compare(station, ["fixed-vpvs", copy], jobs=1, max_steps=400)
+    assert any(line.endswith("is fixed at 1.750 by every prior.") for line in result.conclusions)
+
+
 @pytest.mark.parametrize("name", prior_names())
 def test_each_named_prior_prints_as_a_file_that_gives_the_same_prior(name):
     view = mcinv.view_prior(name)
