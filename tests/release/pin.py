@@ -3,7 +3,8 @@
     git archive COMMIT | tar -x -C RELEASE
     PYTHONPATH=RELEASE:RELEASE/tests python tests/release/pin.py tests/release/COMMIT
 
-The data are synthetic. Fewer draws are stored than usual, to keep the files small.
+It reaches into the private names of the newest release. The data are synthetic.
+Fewer draws are stored than usual, to keep the files small.
 """
 
 import contextlib
@@ -18,9 +19,10 @@ from support import CRUST, write
 from surface import public_surface
 
 import mcinv
+from mcinv.formats import checkpoint
 from mcinv.posterior import assemble
 from mcinv.priors import named_prior, prior_names
-from mcinv.sampling import chains, checkpoint
+from mcinv.sampling import chains
 
 SMALL_PRIOR = """stack = ["crust", "mantle"]
 crust = { bottom = [20, 50], vs = 3.55, vpvs = [1.6, 1.9] }
@@ -62,6 +64,8 @@ def stored_results():
     with tempfile.TemporaryDirectory() as raw:
         options = earthquakes(Path(raw), CRUST, 3)
         mcinv.compute_receiver_functions(f"{raw}/raw", "processed", **options)
+        with local_worker() as cluster:
+            mcinv.process_array("rf", f"{raw}/raw", "array", scheduler=cluster, **options)
     chains._KEPT, saving = 24, checkpoint.Checkpoint.save
     checkpoint.Checkpoint.save = interrupt
     with contextlib.suppress(KeyboardInterrupt):
@@ -111,7 +115,7 @@ def numbers():
             "energy": np.nansum(events.amplitude**2, axis=1).tolist(),
             "autocorrelations": [traces.component for traces in station.autocorrelations],
         }
-    target = mcinv.log_posterior("station")
+    target = mcinv.log_posterior("station", "wu2024")
     found["log_posterior"] = target(target.draw(4)).tolist()
     return found
 
