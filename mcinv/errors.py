@@ -25,6 +25,10 @@ class ArrayError(InputError):
     """More than one station's worth of input, where that of one is wanted."""
 
 
+class WriteError(OSError):
+    """Results that could not be written, as on a full disk."""
+
+
 @dataclass
 class Remarks:
     """What was understood or assumed (``notes``), and what needs a look (``warnings``).

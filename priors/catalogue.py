@@ -10,6 +10,7 @@ from .prior import Prior
 from .ranges import PriorError
 from .units import Unit, parse_unit, unknown
 
+_LEAST_Q = 3  # under this, the dispersion of a constant Q has no meaning
 _SETTINGS = ("name", "description", "base", "stack", "below")
 
 # Periods beyond 60 s feel the mantle under 200 km. Velocities of ak135 (Kennett et al. 1995),
@@ -69,6 +70,17 @@ def _with_base(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 def parse_prior(tables: Mapping[str, Any], name: str) -> Prior:
     """From the tables of a prior file; docs/priors.md describes them."""
+    prior = stored_prior(tables, name)
+    for unit in prior.units:
+        if min(unit.qs, unit.qp) < _LEAST_Q:
+            raise PriorError(
+                f"unit {unit.name!r}: qs and qp must be at least {_LEAST_Q}; give Q, not 1/Q"
+            )
+    return prior
+
+
+def stored_prior(tables: Mapping[str, Any], name: str) -> Prior:
+    """The same without the checks that earlier releases lacked, so that their results open."""
     merged = _with_base(tables)
     stack, below = merged.get("stack"), merged.get("below", "ak135")
     if not isinstance(stack, list) or not all(isinstance(item, str) for item in stack):

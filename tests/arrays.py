@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
+from mcinv.data.sphere import points
 from mcinv.formats.files import write_json
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
@@ -12,7 +13,6 @@ from mcinv.survey.kriging import Field, Neighbourhoods
 from mcinv.survey.members import Member
 from mcinv.survey.neighbours import DRAWS, gaussian_draws, resampled
 from mcinv.survey.profiles import NODES, PROPERTIES, node_names
-from mcinv.survey.sphere import points
 from mcinv.survey.volume import Volume
 
 PRIOR = named_prior("wu2024")

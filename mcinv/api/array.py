@@ -42,7 +42,7 @@ def _process(kind: str, paths: list[Path], folder: Path, options: dict[str, Any]
         partial(_KINDS[kind.removeprefix("s_")][0], paths, folder, jobs=1, **options),
         (folder / "station.toml").exists(),
     )
-    log = ProcessingLog.read(folder / PURPOSES[kind].witnesses[0])
+    log = ProcessingLog.read(folder / PURPOSES[kind].names[0])
     row |= {"accepted": len(log.accepted), "reliable": "", "reason": "; ".join(log.warnings)}
 
 

@@ -11,7 +11,8 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.arrays import Group, to_dataset
-from mcinv.data.observations import KM_PER_DEGREE
+from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
+from mcinv.data.sphere import covering_axes, points
 from mcinv.errors import InputError, some_of
 from mcinv.formats.crust1 import crust1_moho
 from mcinv.formats.files import PathLike
@@ -24,7 +25,6 @@ from mcinv.survey import emc
 from mcinv.survey.members import read_members
 from mcinv.survey.profiles import BOTTOM, columns
 from mcinv.survey.section import Section, cut_section
-from mcinv.survey.sphere import covering_axes, points
 from mcinv.survey.volume import Volume, shortage
 
 from .model_files import save_failure, save_model
@@ -118,12 +118,18 @@ def _section(volume: Volume, ends: Sequence[float], migrated: bool) -> Section:
             for i in sorted(pair, key=lambda i: volume.longitude[i])
             for x in (volume.latitude[i], volume.longitude[i])
         ]
+    return cut_section(volume, _section_ends(ends), migrated)
+
+
+def _section_ends(ends: Sequence[float]) -> FloatArray:
     pairs = np.reshape(ends, (2, 2)).astype(float)
-    if not np.all(np.abs(pairs) <= [90, 360]) or np.ptp(points(*pairs.T), axis=0).max() < 0.01:
+    is_placed = np.all(np.abs(pairs) <= [90, 360])
+    if not is_placed or np.linalg.norm(np.cross(*points(*pairs.T))) < 0.01 * KM_PER_RADIAN:
         raise InputError(
-            f"section {list(ends)}: give the latitude and longitude of two different places"
+            f"section {list(ends)}: give the latitude and longitude of two different places that "
+            "are not opposite each other"
         )
-    return cut_section(volume, pairs, migrated)
+    return pairs
 
 
 def _axes(volume: Volume, spacing: float | None) -> tuple[FloatArray, FloatArray]:
@@ -154,9 +160,9 @@ def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
     cube = {name: placed(pair) for name, pair in columns(fields, _DEPTHS).items()}
     maps = {name: placed(fields[name]) for name in QUANTITIES if name in fields}
     labels = {name: (quantity.label, quantity.units) for name, quantity in QUANTITIES.items()}
-    return emc.with_axes({"depth": _DEPTHS, **axes}, cube, emc.PROPERTIES), emc.with_axes(
-        axes, maps, labels
-    )
+    properties = emc.PROPERTIES | (emc.VSV if any("anisotropy" in name for name in maps) else {})
+    with_depth = {"depth": _DEPTHS, **axes}
+    return emc.with_axes(with_depth, cube, properties), emc.with_axes(axes, maps, labels)
 
 
 def _against_crust1(maps: Group, folder: Path) -> dict[str, float]:
@@ -219,6 +225,8 @@ def grid_survey(
     emc.require_names(attributes or {})
     if len(sections) > 99:
         raise InputError("a report takes at most 99 sections")
+    for ends in filter(len, sections):
+        _section_ends(ends)
     path = Path(output or "")
     claim = None if output is None else Output(path.parent, "model", report=report, stem=path.stem)
     with threadpool_limits(1):
@@ -240,6 +248,7 @@ def grid_survey(
     if claim and (missing := [key for key in emc.TO_GIVE if key not in (attributes or {})]):
         notes.append(
             f"Before EarthScope's EMC can take the model, give --attribute KEY=TEXT for {', '.join(missing)}."
+            + "".join(f' It requires {k}="{v}".' for k, v in emc.FIXED.items() if k in missing)
         )
     if len(recipes := Counter(member.recipe for member in volume.used)) > 1:
         mixture = "; ".join(f"{count} under {recipe}" for recipe, count in recipes.most_common())

@@ -1,6 +1,5 @@
 """Checks, stacks or inverts every station of a survey file."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,6 @@ from typing import Any
 from mcinv.data.observations import Station
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
-from mcinv.formats.netcdf import read_attributes
 from mcinv.formats.outputs import Output
 from mcinv.formats.stored import Profile, Summary
 from mcinv.posterior.record import Record
@@ -72,21 +70,21 @@ def _line(row: Row) -> str:
     return f"{row['station']}: {found}" + f"\n    {row['reason']}" * bool(row["reason"])
 
 
-def _stored(folder: Path, key: str, station: Station) -> Summary | None:
+def _stored(claim: Output, key: str, station: Station) -> Summary | None:
     """The result in the folder, if it is whole and was made from this input."""
     try:
-        summary = Summary.read(folder / "summary.json")
+        summary = Summary.read(claim.folder / "summary.json")
+        if not claim.holds(["posterior.nc"]):
+            if claim.has_changed("posterior.nc"):
+                return None
+            Record.read(claim.folder / "posterior.nc")
     except InputError:
         return None
     has_errors = station.dispersion or station._traces
     if has_errors and summary.errors != station.options.under(station.prior).errors:
         return None
-    marker = Profile.of(folder, summary)
-    return (
-        summary
-        if marker and marker.fingerprint == key and read_attributes(folder / "posterior.nc")
-        else None
-    )
+    marker = Profile.of(claim.folder, summary)
+    return summary if marker and marker.fingerprint == key else None
 
 
 def _placed(job: Job, regional: Regional, row: Row) -> Station:
@@ -106,10 +104,10 @@ def _invert(
     job: Job, regional: Regional, folder: Path, settings: dict[str, Any], report: bool, row: Row
 ) -> None:
     """profile.json is written last, and marks the station as done."""
-    began, station = time.time(), _placed(job, regional, row)
+    station = _placed(job, regional, row)
     claim = Output(folder, "posterior", station._sources, report)
     key = fingerprint(station, settings, version("mcinv"))
-    if not (info := (reused := _stored(folder, key, station))):
+    if not (info := (reused := _stored(claim, key, station))):
         record = invert(station, jobs=1, output=folder, report=False, **settings)._record
         info, moho = record.summary, record.summary.parameters["moho_depth"]["mean"]
         with Output(folder, "profile").staged() as scratch:
@@ -120,7 +118,6 @@ def _invert(
 
         with claim.staged(adding=True) as scratch:
             write_inversion(Record.read(folder / "posterior.nc"), scratch)
-    claim.sweep(began)
     row |= _verdict(info) | {"reused": bool(reused)}
 
 

@@ -1,7 +1,9 @@
 """Reads and writes autocorrelations. Inside mcinv a rise in impedance makes a trough."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,16 @@ from mcinv.errors import InputError, Remarks, some_of
 from mcinv.numerics.interpolation import interpolate
 
 from .files import require_at_most
-from .sac import MAX_EVENTS, Trace, is_sac, one_station, passing, read_traces, write_sac
+from .sac import (
+    MAX_EVENTS,
+    Trace,
+    is_sac,
+    one_station,
+    passing,
+    read_miniseed,
+    read_traces,
+    write_sac,
+)
 from .series import read_series
 
 MARK = "mcinvAC"
@@ -93,6 +104,39 @@ def _slownesses(traces: list[Trace], given: float | None, remarks: Remarks) -> n
     return np.nan_to_num(found)
 
 
+def _evenness(data: np.ndarray, middle: int) -> float:
+    """The correlation between the two sides of a sample."""
+    reach = min(middle, data.size - 1 - middle)
+    left, right = data[middle - reach : middle][::-1], data[middle + 1 : middle + reach + 1]
+    return float(left @ right / (np.linalg.norm(left) * np.linalg.norm(right) + 1e-300))
+
+
+def _about_zero_lag(traces: list[Trace], component: str | None, remarks: Remarks) -> list[Trace]:
+    """An autocorrelation is even in the lag. That finds its zero, and tells a cross-correlation."""
+    found, moved = [], []
+    for trace in traces:
+        channel, size = str(trace.header.get("kcmpnm", "")).upper(), trace.data.size
+        pair = re.fullmatch(r"(?:[A-Z]{2})?([ZNERT12])[-_]?(?:[A-Z]{2})?([ZNERT12])", channel)
+        zero = int(np.abs(trace.time).argmin())
+        is_uneven = size / 4 < zero < 3 * size / 4 and abs(_evenness(trace.data, zero)) < 0.5
+        is_crossed = is_uneven or (pair and pair[1] != pair[2] and not component)
+        if is_crossed and "ZR" not in (component, channel):
+            cause = "its two sides differ" if is_uneven else f"its channel is {channel}"
+            raise InputError(
+                f"{trace.source}: {cause}, so it is a cross-correlation and not an autocorrelation"
+            )
+        middle = max((size - 1) // 2, size // 2, key=partial(_evenness, trace.data))
+        if zero < size / 4 and _evenness(trace.data, middle) > 0.95:
+            moved.append(Path(trace.source).name)
+            trace = replace(trace, time=trace.time - trace.time[middle])
+        found.append(trace)
+    if moved:
+        remarks.warnings.append(
+            f"{some_of(moved)}: even about the middle, so zero lag is taken there, and not at the start"
+        )
+    return found
+
+
 def read_autocorrelations(
     paths: Sequence[Path], remarks: Remarks, **given: Any
 ) -> tuple[Autocorrelations, dict[str, Any]]:
@@ -103,6 +147,8 @@ def read_autocorrelations(
     def read(path: Path) -> list[Trace]:
         if is_sac(path):
             return read_traces(path)
+        if found := read_miniseed(path):
+            return found
         lag, data, sigma = read_series(path, remarks)
         sigmas.append(sigma)
         return [Trace(str(path), lag, data, {})]
@@ -110,6 +156,7 @@ def read_autocorrelations(
     traces, site = one_station(
         [t for found in passing(paths, read, remarks) for t in found], remarks
     )
+    traces = _about_zero_lag(traces, given.get("component"), remarks)
     source, recorded = paths[0] if len(paths) == 1 else paths[0].parent, _recorded(traces)
     if rfs := [t for t in traces if str(t.header.get("kuser0", "")).lower() in ("rftn", "rf")]:
         raise InputError(f"{rfs[0].source}: this is a receiver function, not an autocorrelation")

@@ -1,6 +1,6 @@
 """Where each program puts a receiver function's slowness and Gaussian width in a SAC header."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -40,6 +40,15 @@ class Convention:
             return "gcarc" in header and "evdp" in header
         low, high = S_SLOWNESS_RANGE if header.get("phase") == "S" else SLOWNESS_RANGE
         return low <= header.get(self.slowness, 0) / self.per <= high
+
+    def in_units_of(self, trace: Trace) -> "Convention":
+        """With the unit of slowness that a labelled trace has. Their ranges do not overlap."""
+        if self.label and str(trace.header.get(self.label[0], "")).lower() == self.label[1]:
+            for unit, per in ("s/km", 1), ("s/deg", KM_PER_DEGREE), ("s/rad", KM_PER_RADIAN):
+                other = replace(self, per=per, title=f"{self.title}, but in {unit}")
+                if per != self.per and other.fits(trace, needs_gauss=False):
+                    return other
+        return self
 
     def slowness_of(self, trace: Trace) -> float:
         if self.slowness:
@@ -95,7 +104,7 @@ def recognise(trace: Trace, given: str | None = None) -> str:
         if c.label and str(header.get(c.label[0], "")).lower() == c.label[1]
     ]
     if name := given or next(iter(labelled), None):
-        convention = CONVENTIONS[name]
+        convention = CONVENTIONS[name].in_units_of(trace)
         if (
             convention.slowness
             and header.get("phase") != "S"

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from mcinv.errors import InputError, Remarks, some_of
 
-from .files import MAX_TEXT_BYTES, read_text, require_at_most
+from .files import read_text, require_at_most
 from .headings import NAMES, has, unit_of, words
 
 MAX_COLUMNS = 200
-_SPARE_LINES, _BYTES_A_ROW, _LONGEST_LINE = 2000, 1000, 50_000
+_SPARE_LINES, _LONGEST_LINE = 2000, 50_000
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\\n", "?"}
@@ -44,7 +44,7 @@ class Parsed(NamedTuple):
 def _within_limits(path: Path, remarks: Remarks, most: int) -> str:
     """The text of a file that is seen, without parsing it, to hold about ``most`` rows at most."""
     lines = most + _SPARE_LINES
-    text = read_text(path, remarks, min(_BYTES_A_ROW * lines, MAX_TEXT_BYTES))
+    text = read_text(path, remarks)
     if text.count("\n") > lines:  # only those that hold a digit count, up to a point
         require_at_most(text.count("\n"), 10 * lines, f"lines, for at most {most:,} rows,", path)
         if next(islice(re.finditer(r"\d.*", text), lines, None), None):

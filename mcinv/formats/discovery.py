@@ -9,13 +9,15 @@ from itertools import islice, product, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcinv.data.observations import DispersionCurve
 from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import MARK
 from .conventions import CONVENTIONS, recognise
-from .dispersion import read_dispersion
+from .dispersion import named_by, read_dispersion
 from .files import MAX_ARRAY_FILES, read_text, require_at_most
 from .frames import RADIAL, as_response, component_of
+from .outputs import SET_ASIDE
 from .sac import is_sac, read_traces
 from .series import read_series
 from .waveforms import read_waveform
@@ -82,13 +84,10 @@ def _table(path: Path, name: str) -> Found:
     words = " ".join([path.stem, *heads]).lower()
     if re.search(r"^model|model\.01|thick|density|\bvp", words):
         raise InputError("it looks like a model")
-    guess: dict[str, Any] = {"wave": "love"} if "love" in path.stem.lower() else {}
-    if found := re.search(r"(ellip|\bhv)|group|grp", path.stem.lower()):
-        guess["kind"] = "ellipticity" if found[1] else "group"
+    guess = {key: said[0] for key, said in named_by(path).items() if len(said) == 1}
+    guess = {key: v for key, v in guess.items() if v != getattr(DispersionCurve, key)}
     if "amplif" in words:
         raise InputError("an amplification; add its [[dispersion]] by hand, with its reference")
-    if found := re.search(r"mode.?(\d)", path.stem.lower()):
-        guess["mode"] = int(found[1])
     try:
         curve, *others = read_dispersion(path, Remarks(), **guess)
     except InputError as error:
@@ -146,10 +145,10 @@ def _pattern(names: list[str], everything: list[str], code: str) -> str | list[s
 
 
 def files_under(folder: Path) -> list[Path]:
-    """All but the hidden ones."""
+    """All but those that are hidden or set aside."""
     paths: list[Path] = []
     for place, inner, names in os.walk(folder):
-        inner[:] = [name for name in inner if name[0] != "."]
+        inner[:] = [name for name in inner if name[0] != "." and name != SET_ASIDE]
         paths += [path for n in names if n[0] != "." and (path := Path(place, n)).is_file()]
         require_at_most(len(paths), MAX_ARRAY_FILES, "files", folder)
     return sorted(paths)

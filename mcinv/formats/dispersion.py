@@ -13,8 +13,8 @@ from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 from mcinv.forward.surface_waves import RATIOS
 
-from .headings import factor, has, unit_of, words
-from .table import Table, read_table
+from .headings import factor, has, meaning, unit_of, words
+from .table import Table, number, read_table
 
 MAX_POINTS = 20_000
 
@@ -51,10 +51,17 @@ _PROSE_SAYS = {
         "amplification": "amplification",
     },
 }
+# In a file's name. NoisePy's TT is a transverse correlation, and BayHunter's ldispgr Love group.
+_NAME_SAYS = {
+    "wave": {"rayleigh": r"rayleigh\w*|zz|rdisp\w*", "love": r"love(?![a-z]{2})\w*|tt|ldisp\w*"},
+    "kind": _PROSE_SAYS["kind"]
+    | {"phase": "phase|[rl]dispph", "group": r"group\d*|grp\d*|[rl]dispgr"},
+}
 _ORDINALS = "fundamental", "first|1st", "second|2nd", "third|3rd"
 _SURF96: dict[str, Any] = {"R": "rayleigh", "L": "love", "C": "phase", "U": "group"}
+_LARGE_SIGMA = 0.15  # of the value; no measured velocity is so poor
 _VELOCITIES = 0.05, 7.0  # km/s
-_PERIODS = 0.05, 1000.0  # s
+PERIODS = 0.05, 1000.0  # s
 
 
 def read_dispersion(
@@ -88,7 +95,7 @@ def read_dispersion(
     return curves
 
 
-def _check(table: Table, period: FloatArray, value: FloatArray, is_velocity: bool) -> None:
+def check_ranges(table: Table, period: FloatArray, value: FloatArray, is_velocity: bool) -> None:
     low, high = _VELOCITIES if is_velocity else (0.01, 100)
     what = (
         "velocity {} is neither km/s nor m/s"
@@ -100,11 +107,11 @@ def _check(table: Table, period: FloatArray, value: FloatArray, is_velocity: boo
         value,
         what + f"; check the column order, or {_SET_COLUMNS}",
     )
-    inside = (period >= _PERIODS[0]) & (period <= _PERIODS[1])
+    inside = (period >= PERIODS[0]) & (period <= PERIODS[1])
     table.require(
         inside,
         period,
-        f"period {{}} s is outside {_PERIODS[0]} to {_PERIODS[1]:g} s; {_SET_COLUMNS}",
+        f"period {{}} s is outside {PERIODS[0]} to {PERIODS[1]:g} s; {_SET_COLUMNS}",
     )
     if is_velocity and period.max() > 15 and value.max() < 1.6:
         raise InputError(
@@ -155,7 +162,7 @@ def _herrmann(table: Table, given: dict[str, Any], own_sigma: bool) -> list[Disp
             )
     table = table.complete([mode + 1, mode + 2])
     period, value = table.numbers(mode + 1), table.numbers(mode + 2)
-    _check(table, period, value, True)
+    check_ranges(table, period, value, True)
     keys = [
         (_SURF96[row[1].upper()], _SURF96[row[2].upper()], int(row[mode])) for row in table.rows
     ]
@@ -177,8 +184,17 @@ def _said(text: str, vocabulary: dict[str, dict[str, str]]) -> dict[str, list[An
     return said | {"mode": sorted(modes)}
 
 
+def named_by(path: Path) -> dict[str, list[Any]]:
+    """The waves, kinds and modes in a file's name, or else in a folder named for nothing else."""
+    is_label = re.fullmatch(
+        r"((love|rayleigh|phase|group|velocity|maps?) ?)+", words(path.parent.name)
+    )
+    in_folder = _said(path.parent.name * bool(is_label), _NAME_SAYS)
+    return {key: said or in_folder[key] for key, said in _said(path.stem, _NAME_SAYS).items()}
+
+
 def _identity(
-    table: Table, heading: str, given: dict[str, Any], per_row: set[str]
+    table: Table, heading: str, given: dict[str, Any], per_row: set[str], trusts_name: bool
 ) -> dict[str, Any]:
     """Wave, kind and mode: the station file's, the heading's, or the title's. They must agree."""
     found, title = dict(given), " \n ".join(text for _, text in table.prose)
@@ -192,9 +208,7 @@ def _identity(
         _PROSE_SAYS,
     )
     from_title = [_said(text, _PROSE_SAYS) for _, text in table.prose]
-    for key, in_name in _said(
-        table.path.stem, _PROSE_SAYS | {"kind": _PROSE_SAYS["kind"] | {"group": "group|grp"}}
-    ).items():
+    for key, in_name in named_by(table.path).items():
         values, usual = (
             sorted({v for said in from_title for v in said[key]}),
             getattr(DispersionCurve, key),
@@ -214,8 +228,10 @@ def _identity(
                 f"taken; set {key} to be sure"
             )
         elif len(in_name) == 1 and key not in found and in_name[0] != usual:
+            found[key] = in_name[0] if trusts_name else usual
             table.warn(
-                f"its name suggests {in_name[0]!r}, but {key} = {usual!r} is taken; set {key} to be sure"
+                f"its name suggests {in_name[0]!r}, {'so' if trusts_name else 'but'} {key} = "
+                f"{found[key]!r} is taken; set {key} to be sure"
             )
     if not table.headings and has("slowness|weights?|variance", title):
         table.warn(
@@ -239,7 +255,7 @@ def _labels(table: Table, column: int, key: str) -> list[Any]:
     return labels
 
 
-def _periods(
+def read_periods(
     table: Table, where: dict[str, int], is_named: bool, velocity: FloatArray | None
 ) -> FloatArray:
     column = where.get("period", where.get("frequency", 0))
@@ -291,44 +307,21 @@ def _velocities(
     return 1 / (value * scale), None if sigma is None else sigma / (value * scale) ** 2
 
 
-def _plain(
-    table: Table, columns: Sequence[str] | None, given: dict[str, Any], own_sigma: bool
-) -> list[DispersionCurve]:
-    if columns:
-        where = {key: i for i, key in enumerate(columns) if key != "skip"}
-    else:
-        where = table.locate(_NAMES, ["period", "velocity", "sigma"], 2, _SET_COLUMNS)
-        if not {"velocity", "slowness"} & set(where) and "value" in where:
-            where["velocity"] = where["value"]
-        for first, second in (
-            ("period", "frequency"),
-            ("velocity", "slowness"),
-            ("sigma", "variance"),
-        ):
-            where.pop(second if first in where else "", None)
-        table.name_unused(
-            {key: column for key, column in where.items() if key not in ("weight", "value")}
-        )
-    across, down = (
-        where.get("period", where.get("frequency")),
-        where.get("velocity", where.get("slowness")),
-    )
-    if (
-        across is None
-        or down is None
-        or max(across, down) >= table.width
-        or (columns and max(where.values()) >= table.width)
-    ):
-        raise InputError(
-            f"{table.path}: cannot tell which columns hold period and velocity; {_SET_COLUMNS}"
-        )
-    table = table.complete([across, down])
-    per_row: dict[str, list[Any]] = {
-        key: _labels(table, where[key], key) for key in ("wave", "kind", "mode") if key in where
-    }
-    identity = _identity(table, table.heading(down), given, set(per_row))
-    value, sigma, is_velocity = table.numbers(down), None, identity["kind"] not in RATIOS
-    if own_sigma and "sigma" in where and (sigma := _sigma(table, where["sigma"])) is not None:
+def locate_measurements(
+    table: Table, more: Sequence[str] = (), order: Sequence[str] = ()
+) -> dict[str, int]:
+    """The columns that curves and maps share, and ``more``. With no headings they are in ``order``."""
+    where = table.locate([*_NAMES[:3], *more, *_NAMES[3:]], order, 2, _SET_COLUMNS)
+    if "value" in where and not {"velocity", "slowness"} & set(where):
+        where["velocity"] = where["value"]
+    for first, second in ("period", "frequency"), ("velocity", "slowness"), ("sigma", "variance"):
+        where.pop(second if first in where else "", None)
+    return {key: column for key, column in where.items() if key not in ("weight", "value")}
+
+
+def _stated_sigma(table: Table, where: dict[str, int], value: FloatArray) -> FloatArray | None:
+    """In the unit of the values."""
+    if "sigma" in where and (sigma := _sigma(table, where["sigma"])) is not None:
         heading = table.heading(where["sigma"])
         if has("percent|pct|rel|relative", heading):
             sigma = sigma * value / (100 if has("percent|pct", heading) else 1)
@@ -336,31 +329,79 @@ def _plain(
         if times := re.match(r"([23]) ?(sigma|σ|sd|std)", words(heading)):
             sigma = sigma / int(times[1])
             table.note(f"divided {heading!r} by {times[1]}")
-    elif (
-        own_sigma
-        and "variance" in where
-        and (variance := _sigma(table, where["variance"])) is not None
-    ):
-        sigma = np.sqrt(variance)
+        return sigma
+    if "variance" in where and (variance := _sigma(table, where["variance"])) is not None:
         table.note("took σ as the root of the variance")
-    if is_velocity:
+        return np.sqrt(variance)
+    return None
+
+
+def measurements(
+    table: Table,
+    where: dict[str, int],
+    given: dict[str, Any],
+    own_sigma: bool,
+    trusts_name: bool = False,
+) -> tuple[list[tuple[Any, ...]], FloatArray, FloatArray | None]:
+    """Each row's wave, kind and mode; its value, in km/s if it is a velocity; and its σ."""
+    column = where.get("velocity", where.get("slowness", 0))
+    per_row: dict[str, list[Any]] = {
+        key: _labels(table, where[key], key) for key in ("wave", "kind", "mode") if key in where
+    }
+    identity = _identity(table, table.heading(column), given, set(per_row), trusts_name)
+    value = table.numbers(column)
+    sigma = _stated_sigma(table, where, value) if own_sigma else None
+    if identity["kind"] not in RATIOS:
         value, sigma = _velocities(table, where, sigma)
+    labels = (per_row.get(key, [one] * value.size) for key, one in identity.items())
+    return list(zip(*labels, strict=True)), value, sigma
+
+
+def _curve_columns(table: Table, columns: Sequence[str] | None) -> dict[str, int]:
+    if columns:
+        return {key: i for i, key in enumerate(columns) if key != "skip"}
+    where = locate_measurements(table, order=["period", "velocity", "sigma"])
+    # Under headings in a language that is not understood, a small third column is still σ.
+    is_foreign = not any(meaning(table.heading(i), list(_NAMES)) for i in (1, 2))
+    if is_foreign and table.width == 3 and sorted(where.values()) == [0, 1]:
+        shares = [(number(row[-1]) or np.nan) / (number(row[1]) or np.nan) for row in table.rows]
+        if all(0 < share < _LARGE_SIGMA for share in shares):
+            where["sigma"] = 2
+            table.warn(f"the heading {table.heading(2)!r} is not understood; took it as σ")
+    table.name_unused(where, advice=_SET_COLUMNS)
+    return where
+
+
+def _plain(
+    table: Table, columns: Sequence[str] | None, given: dict[str, Any], own_sigma: bool
+) -> list[DispersionCurve]:
+    where = _curve_columns(table, columns)
+    across = where.get("period", where.get("frequency"))
+    down = where.get("velocity", where.get("slowness"))
+    if (
+        across is None
+        or down is None
+        or max(where.values()) >= max(table.width, len(table.headings) * (not columns))
+    ):
+        raise InputError(
+            f"{table.path}: cannot tell which columns hold period and velocity; {_SET_COLUMNS}"
+        )
+    table = table.complete([across, down])
+    keys, value, sigma = measurements(table, where, given, own_sigma)
+    is_velocity = keys[0][1] not in RATIOS
     is_named = bool(columns) or has("t|per|period\\w*", table.heading(across))
-    period = _periods(table, where, is_named, value if is_velocity else None)
-    _check(table, period, value, is_velocity)
+    period = read_periods(table, where, is_named, value if is_velocity else None)
+    check_ranges(table, period, value, is_velocity)
     if sigma is not None and np.median(sigma / value) > 0.5:
         raise InputError(
             f"{table.path}: σ is typically {np.median(sigma):g}, over half of the value; "
             "check the column order and the units, or set columns"
         )
-    if sigma is not None and is_velocity and np.median(sigma / value) > 0.15:
+    if sigma is not None and is_velocity and np.median(sigma / value) > _LARGE_SIGMA:
         table.warn(
             f"σ is typically {np.median(sigma):g} km/s; if that column holds weights, {_SET_COLUMNS}"
         )
-    keys = zip(
-        *(per_row.get(key, [one] * period.size) for key, one in identity.items()), strict=True
-    )
-    return _curves(table, list(keys), given, period, value, sigma)
+    return _curves(table, keys, given, period, value, sigma)
 
 
 def _is_frequency(table: Table, x: FloatArray, value: FloatArray | None) -> bool:

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import tomllib
+import zlib
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ MAX_TEXT_BYTES = 50_000_000
 MAX_FILES = 20_000  # of one station
 MAX_ARRAY_FILES = 2_000_000  # 500 stations, 1,000 events and three components, with some room
 _MAX_TOML_BYTES = 2_000_000
+_LONGEST_NAME = 250  # bytes; file systems allow 255, and a suffix needs some
 
 _MARKS = (  # UTF-32 first, since its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -117,7 +119,10 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 def safe_name(text: str) -> str:
     """Text from a file as one harmless part of a path."""
-    return re.sub(r"[^\w.+-]", "_", text).strip(".")[:100] or "_"
+    name = re.sub(r"[^\w.+-]", "_", text).strip(".")[:100] or "_"
+    if len(raw := name.encode()) > _LONGEST_NAME:
+        return f"{raw[:200].decode(errors='ignore')}_{zlib.crc32(raw):08x}"
+    return name
 
 
 def require_distinct(names: Collection[str], source: object) -> None:

@@ -159,12 +159,28 @@ def stated_angle(trace: Trace, convention: Convention) -> float | None:
     return trace.header.get(convention.incidence)
 
 
+def _is_unreversed(time: FloatArray, stack: FloatArray) -> bool:
+    """Sp and the multiple SsPmP have opposite times and signs, and Sp is the nearer to direct S."""
+    before, after = (time > -11) & (time < -2), (time > 2) & (time < 20)
+    if not before.any():
+        return False
+    trough, peak = -stack[before].min(), stack[after].max()
+    near, far = -time[before][stack[before].argmin()], time[after][stack[after].argmax()]
+    others = stack[before | (after & (time < near + 0.5))].max()
+    return bool(far > 1.15 * near and trough > 0.5 * peak and others < 0.6 * min(trough, peak))
+
+
 def check_polarity(
     source: str, frame: Frame, time: FloatArray, stack: FloatArray, remarks: Remarks
 ) -> None:
     """With no direct pulse to go by, the conversions of the crust must on the whole be positive."""
     early = np.nan_to_num(stack[(time > _CONVERSIONS[0]) & (time < _CONVERSIONS[1])])
-    if early.size and -early.min() > 1.5 * early.max() and early.sum() < 0:
+    if frame.phase == "S" and _is_unreversed(time, np.nan_to_num(stack)):
+        remarks.doubts.append(
+            f"{source}: the Moho's Sp is negative and before time zero, as when just deconvolved. "
+            "Reverse the traces' time and sign."
+        )
+    elif early.size and -early.min() > 1.5 * early.max() and early.sum() < 0:
         remarks.doubts.append(
             f"{source}: the largest conversion of the crust is negative. Check that the traces are {frame}"
             + ", with time and sign reversed" * (frame.phase == "S")

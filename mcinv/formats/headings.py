@@ -9,14 +9,15 @@ from mcinv.data.observations import KM_PER_DEGREE
 
 # Patterns for the lower-case words of a heading, with one space between words.
 NAMES = {
-    "sigma": r"[123]?(sigma\w*|σ\w*|sd)|sig|sd|std\w*|stdev|err\w*|unc|uncert\w*|deviation|d[cuv]|δ\w+|se",
+    "sigma": r"[123]?(sigma\w*|σ\w*|sd)|sig|sd|std\w*|stdev|err\w*|unc|uncert\w*|deviation|d[cuv]|δ\w+|se"
+    r"|\w*fehler|unsicherheit|\w*abweichung|incert\w+|ecart type",
     "variance": r"var|variance",
     "weight": r"w|wt|wgt|weights?",
     "frequency": r"f|freq\w*|hz",
     "period": r"t|per|period\w*",
     "slowness": r"slow|slowness",
     "velocity": r"[cuv]|[cuv][rl]|v(g|gr|grp|group|ph|phase)|[pg]?vel\w*|\w*velocity|phase\w*|group\w*"
-    r"|ph?v|gr?v|speed|h ?v|ellip\w*|amplification|rayleigh|love",
+    r"|ph?v|gr?v|speed|\w*geschwindigkeit|vitesse|h ?v|ellip\w*|amplification|rayleigh|love",
     "mode": r"mode|overtone",
     "wave": r"wave|wave ?type",
     "kind": r"kind|type",

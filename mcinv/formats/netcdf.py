@@ -47,17 +47,6 @@ def write_groups(
     write_file(path, memory.getvalue())
 
 
-def read_attributes(path: Path) -> dict[str, Any] | None:
-    """None unless the file opens. HDF5 notices at once that one is cut short."""
-    import h5py
-
-    try:
-        with h5py.File(path) as file:
-            return dict(file.attrs)
-    except (OSError, KeyError, RuntimeError):
-        return None
-
-
 def read_groups(
     path: Path, only: Mapping[str, list[str]] | None = None
 ) -> tuple[dict[str, Group], dict[str, Any]]:
@@ -82,6 +71,6 @@ def read_groups(
                 return groups, texts | {"format_version": int(np.ravel(texts["format_version"])[0])}
         with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
             return {name: variables(group) for name, group in file.groups.items()}, dict(file.attrs)
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
+    except Exception as error:  # a damaged file makes the HDF5 libraries raise anything
         cause = "not a whole netCDF4 file" if path.exists() else "no such file"
         raise InputError(f"{path}: {cause}") from error

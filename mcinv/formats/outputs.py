@@ -1,32 +1,37 @@
 """The one way into a user's folder.
 
-mcinv replaces or removes a file only if it can tell that it wrote it for the same purpose, and the
-run does not read it. It tells by a ledger of digests beside the files or, where there is none, by
-the marks in ``purposes``. Writers fill a scratch folder, and only this module moves or removes.
+mcinv replaces or removes a file only if the ledger beside it holds its digest. Anything else in an
+earlier result is moved to a folder ``set-aside``, with a warning. A file that belongs to no earlier
+result, or that the run reads, is refused. Writers fill a scratch folder, and only this module moves
+or removes.
 """
 
-import base64
 import contextlib
 import glob
 import hashlib
 import json
+import logging
 import os
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
+from itertools import count
 from pathlib import Path
 
-from mcinv.errors import InputError
+from mcinv.errors import InputError, WriteError, some_of
 
 from .files import PathLike, write_json
-from .netcdf import read_attributes
-from .purposes import EMBEDDED, JSON, LISTED, PURPOSES
+from .purposes import PURPOSES
 from .stored import FORMAT_VERSION
 
+SET_ASIDE = "set-aside"
 _SCRATCH = ".partial-mcinv-"
-_STARTS = {".nc": b"\x89HDF\r\n\x1a\n", ".json": b'{\n  "format_version"', ".npz": b"PK\x03\x04"}
+_log = logging.getLogger("mcinv")
+
+Ledger = dict[str, list[str]]  # for each file, the digests under which it is as mcinv wrote it
 
 
 def _digest(path: Path) -> str:
@@ -34,25 +39,38 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _head(path: Path, size: int = 65536) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size)
-
-
 def _identity(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_dev, status.st_ino
 
 
-def _is_cut_short(path: Path) -> bool:
-    """Whether it starts as a result does, but does not open, so that nothing in it can be lost."""
-    if not (start := _STARTS.get(path.suffix)) or not start.startswith(
-        head := _head(path, len(start))
-    ):
-        return False
-    if path.suffix == ".nc":
-        return read_attributes(path) is None
-    return head != start or (path.suffix == ".json" and not path.read_bytes().endswith(b"\n}\n"))
+@contextlib.contextmanager
+def _locked(folder: Path, exclusive: bool) -> Iterator[bool]:
+    """Whether the lock is held. Every writer shares it, so whoever has it alone knows of none."""
+    with contextlib.ExitStack() as stack:
+        is_held = False
+        if sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB if exclusive else fcntl.LOCK_SH)
+                is_held = True
+        yield is_held
+
+
+def _move_all(moves: Iterable[tuple[Path, Path]]) -> None:
+    """If one fails, those before it are undone."""
+    done = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        raise
 
 
 class Output:
@@ -69,82 +87,79 @@ class Output:
         report: bool = True,
         stem: str = "",
     ) -> None:
-        self.folder, self._purpose, self._report = Path(folder), PURPOSES[purpose], report
-        self._marks = {
-            name.format(stem=glob.escape(stem)): mark for name, mark in self._purpose.files.items()
-        }
-        self._witnesses = [name.format(stem=glob.escape(stem)) for name in self._purpose.witnesses]
+        self.folder, self._report = Path(folder), report
+        known, escaped = PURPOSES[purpose], glob.escape(stem)
+        self._patterns = [name.format(stem=escaped) for name in known.names]
+        self._signs = {name.format(stem=escaped): sign for name, sign in known.signs.items()}
         self._ledger = self.folder / f".mcinv-{purpose}{f'-{stem}' * bool(stem)}.json"
         self._reads = {_identity(path) for path in reads if path.exists()}
-        self.own()
+        self.earlier()
+        with _locked(self.folder, exclusive=True) as is_alone:
+            for path in self.folder.glob(f"{_SCRATCH}*") if is_alone else ():
+                shutil.rmtree(path, ignore_errors=True)  # a run that was killed left it
 
     def _is_claimed(self, name: str) -> bool:
         return self._report or not name.endswith((".html", ".png"))
 
-    def _matches(self, *patterns: str) -> list[tuple[str, Path]]:
-        return [
-            (pattern, self.folder / name)
-            for pattern in patterns
-            for name in sorted(glob.glob(pattern, root_dir=self.folder))
-        ]
+    def _present(self, *patterns: str) -> list[str]:
+        found = (name for p in patterns for name in sorted(glob.glob(p, root_dir=self.folder)))
+        return [Path(name).as_posix() for name in found]
 
-    def _has_mark(self, pattern: str, path: Path) -> bool:
-        if not path.is_file():
-            return False
-        if (mark := self._marks.get(pattern, JSON)) not in (EMBEDDED, LISTED):
-            if path.suffix == ".nc":
-                return {"format_version", mark} <= set(read_attributes(path) or ())
-            return bool(re.search(mark.encode(), _head(path), re.S))
-        page = [p for p in self._marks if p.endswith(".html" if mark == EMBEDDED else ".json")]
-        wanted = base64.b64encode(path.read_bytes()) if mark == EMBEDDED else path.stem.encode()
-        is_trace = mark == EMBEDDED or _head(path, 580).endswith(b"Rftn")
-        return is_trace and any(
-            self._has_mark(*pair) and wanted + b'"' in pair[1].read_bytes()
-            for pair in self._matches(*page)
-        )
-
-    def own(self) -> list[str]:
-        """The files that may be replaced or removed. Any other in the way is an error."""
-        places = {self.folder / os.path.dirname(p) for p in self._marks if self._is_claimed(p)}
-        for place in sorted({parent for inner in places for parent in (inner, *inner.parents)}):
-            if os.path.lexists(place) and not place.is_dir():
-                raise InputError(f"{place}: is a file, where the output needs a folder")
-        nearest = next(p for p in (self.folder, *self.folder.absolute().parents) if p.exists())
-        if not os.access(nearest, os.W_OK):
-            raise InputError(f"{nearest}: the output folder cannot be written to")
+    def _read_ledger(self) -> Ledger | None:
         try:
-            ledger = dict(json.loads(self._ledger.read_bytes())["files"])
-        except (OSError, ValueError, KeyError, TypeError):
-            ledger = None
-        is_witnessed = not self._witnesses or (
-            ledger is None
-            and any(self._has_mark(*pair) for pair in self._matches(*self._witnesses))
-        )
-        own = []
-        for pattern, path in self._matches(*self._marks):
-            name, cause = path.relative_to(self.folder).as_posix(), ""
-            is_listed = name in (ledger or ())
-            if not path.is_file():
+            files = json.loads(self._ledger.read_bytes())["files"]
+            return {name: known if isinstance(known, list) else [] for name, known in files.items()}
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+    def _shows_a_result(self) -> bool:
+        for pattern, sign in self._signs.items():
+            for name in self._present(pattern):
+                with contextlib.suppress(OSError), (self.folder / name).open("rb") as file:
+                    if re.search(sign.encode(), file.read(65536), re.S):
+                        return True
+        return False
+
+    def _require_writable(self, names: list[str]) -> None:
+        claimed = [*filter(self._is_claimed, self._patterns), *names]
+        for inner in sorted({(self.folder / name).parent.absolute() for name in claimed}):
+            nearest = next(place for place in (inner, *inner.parents) if os.path.lexists(place))
+            if not nearest.is_dir():
+                raise InputError(f"{nearest}: is a file, where the output needs a folder")
+            if not os.access(nearest, os.W_OK):
+                raise InputError(f"{nearest}: the output folder cannot be written to")
+
+    def earlier(self) -> Ledger:
+        """The files of an earlier result, changed or not. Any other in the way is an error."""
+        names, ledger = self._present(*self._patterns), self._read_ledger()
+        self._require_writable(names)
+        if ledger is None:
+            ledger = {name: [] for name in names} if self._shows_a_result() else {}
+        found = {}
+        for name in names:
+            if not (path := self.folder / name).is_file():
                 cause = "it is not a file that mcinv wrote"
             elif _identity(path) in self._reads:
                 cause = "this run reads it"
-            elif not (
-                (ledger and is_listed and _digest(path) in ledger[name])
-                or (is_witnessed and self._has_mark(pattern, path))
-                or ((is_listed or is_witnessed) and _is_cut_short(path))
-            ):
-                cause = (
-                    "it has changed since mcinv wrote it"
-                    if is_listed
-                    else "mcinv did not write it for this purpose"
-                )
-            if not cause:
-                own.append(name)
-            elif self._is_claimed(name):
+            elif name not in ledger:
+                cause = "mcinv did not write it for this purpose"
+            else:
+                found[name] = ledger[name]
+                continue
+            if self._is_claimed(name):
                 raise InputError(
                     f"{path}: the output needs this name, but {cause}; move it away, or choose another output"
                 )
-        return own
+        return found
+
+    def holds(self, names: Iterable[str]) -> bool:
+        """Whether these files are all known to be as they were written."""
+        earlier = self.earlier()
+        return all(n in earlier and _digest(self.folder / n) in earlier[n] for n in names)
+
+    def has_changed(self, name: str) -> bool:
+        """Whether a file is known to differ from what was written."""
+        return bool(self.earlier().get(name)) and not self.holds([name])
 
     @contextlib.contextmanager
     def staged(self, adding: bool = False) -> Iterator[Path]:
@@ -152,53 +167,60 @@ class Output:
 
         Unless they are ``adding`` to a result, what is left of the one before is removed.
         """
-        scratch = None
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            yield (scratch := Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=self.folder)))
-            self._move_in(scratch, adding)
+            with _locked(self.folder, exclusive=False):
+                scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=self.folder))
+                try:
+                    yield scratch
+                    self._move_in(scratch, adding)
+                finally:
+                    shutil.rmtree(scratch, ignore_errors=True)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else error
-            raise OSError(f"{self.folder}: cannot write the results: {cause}") from None
-        finally:
-            if scratch:
-                shutil.rmtree(scratch, ignore_errors=True)
+            raise WriteError(f"{self.folder}: cannot write the results: {cause}") from None
+
+    def _write_ledger(self, files: Ledger, scratch: Path) -> None:
+        write_json(scratch / ".ledger", {"format_version": FORMAT_VERSION, "files": files})
+        os.replace(scratch / ".ledger", self._ledger)
 
     def _move_in(self, scratch: Path, adding: bool) -> None:
-        new = [p.relative_to(scratch).as_posix() for p in scratch.rglob("*") if p.is_file()]
+        paths = filter(Path.is_file, scratch.rglob("*"))
+        new = {path.relative_to(scratch).as_posix(): [_digest(path)] for path in paths}
         for name in new:
-            if not (self._is_claimed(name) and any(fnmatchcase(name, p) for p in self._marks)):
+            if not (self._is_claimed(name) and any(fnmatchcase(name, p) for p in self._patterns)):
                 raise RuntimeError(f"{name} is not among the names that were claimed")
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        old = self.own()  # the folder may have changed during a long run
-        if self._purpose.has_ledger:
-            # The first ledger holds whatever is there, should the run be killed among the moves.
-            before = {name: [_digest(self.folder / name)] for name in old}
-            after = {name: [_digest(scratch / name)] for name in new}
-            both = {name: before.get(name, []) + after.get(name, []) for name in before | after}
-            for name, files in ("first", both), ("last", (before if adding else {}) | after):
-                write_json(scratch / name, {"format_version": FORMAT_VERSION, "files": files})
-            os.replace(scratch / "first", self._ledger)
+        old = self.earlier()  # the folder may have changed during a long run
         # summary.json goes first and comes last, so that a folder that has one has the rest.
-        for name in old:
-            if (name == "summary.json" and name in new) or not (adding or name in new):
-                (self.folder / name).unlink()
-        for name in sorted(new, key=lambda name: name == "summary.json"):
-            os.replace(scratch / name, self.folder / name)
-        if self._purpose.has_ledger:
-            os.replace(scratch / "last", self._ledger)
-
-    def holds(self, names: Iterable[str]) -> bool:
-        """Whether these files are all still as they were written."""
-        return set(names) <= {name for name in self.own() if not _is_cut_short(self.folder / name)}
+        leaving = sorted((n for n in old if n in new or not adding), key="summary.json".__ne__)
+        unproved = [
+            name
+            for name in leaving
+            if _digest(self.folder / name) not in old[name]
+            and not (  # nothing is lost where the new file holds all of the old one
+                name in new
+                and (scratch / name).read_bytes().startswith((self.folder / name).read_bytes())
+            )
+        ]
+        places = (self.folder / SET_ASIDE / str(number) for number in count(1))
+        aside = next(place for place in places if not os.path.lexists(place))
+        # The ledger knows both results meanwhile, should the run be killed among the moves.
+        self._write_ledger({n: old.get(n, []) + new.get(n, []) for n in old | new}, scratch)
+        _move_all(
+            [(self.folder / n, (aside if n in unproved else scratch / ".old") / n) for n in leaving]
+            + [(scratch / n, self.folder / n) for n in sorted(new, key="summary.json".__eq__)]
+        )
+        if unproved:
+            _log.warning(
+                "%s: %s may have been edited since mcinv wrote it, so it is set aside in %s.",
+                *(self.folder, some_of(unproved), aside),
+            )
+        if files := (old if adding else {}) | new:
+            self._write_ledger(files, scratch)
+        else:
+            self._ledger.unlink()
 
     def remove(self) -> None:
-        for name in self.own():
-            (self.folder / name).unlink()
-
-    def sweep(self, before: float) -> None:
-        """Remove the scratch folders that a run left when it was killed before the given time."""
-        for path in self.folder.glob(f"{_SCRATCH}*"):
-            with contextlib.suppress(OSError):
-                if path.stat().st_mtime < before:
-                    shutil.rmtree(path)
+        if self.earlier():
+            with self.staged():
+                pass

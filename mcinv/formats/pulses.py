@@ -29,6 +29,20 @@ def _apparent_vs(time: FloatArray, data: FloatArray, slowness: float, gauss: flo
     return float(np.sin(np.arctan(ratio) / 2) / slowness)
 
 
+def require_origin(source: str, time: FloatArray, data: FloatArray) -> None:
+    """Refuse a trace whose one great pulse comes late, after a quiet time zero."""
+    data = np.nan_to_num(data)
+    when, height = time[data.argmax()], data.max()
+    before, after = (
+        np.abs(data[part]).max(initial=0) for part in (time < when - 2, time > when + 2)
+    )
+    if when > 2.5 and before < 0.2 * height and after < 0.6 * height:
+        raise InputError(
+            f"{source}: there is no direct P at time zero, but a pulse like it at {when:.1f} s; "
+            'correct the time origin (header b, or the pick in a), or for Q/L set rotation = "LQ"'
+        )
+
+
 def scale(
     source: str,
     time: FloatArray,

@@ -1,172 +1,135 @@
-"""The names that mcinv writes for each purpose, and the marks that tell its files from others."""
+"""The names that mcinv writes for each purpose, and what shows that a folder holds such a result."""
 
 from typing import NamedTuple
 
 EVENT, DAY = "????????T??????", "????-??-??"  # globs for the files of an earthquake and of a day
-EMBEDDED = "embedded"  # the mark of a figure: the purpose's page holds a copy
-LISTED = "listed"  # the mark of a receiver function: the run's log names it
-
-JSON = r'\A\{\n  "format_version": \d+,\n  '
-_PNG = r"\A\x89PNG.{0,100}Matplotlib"
-_PAGE = r'href="data:,">\n<title>'
-_MODEL = r"\A# The last row is the half-space\."
-_OUTCOMES = r"\Astation,status,reliable,converged,"
-_CORRELATION = r"\A.{576}mcinvAC"
 
 
 class Purpose(NamedTuple):
-    """``files`` maps each glob to a pattern for the file's start; for netCDF, to an attribute.
+    """``names`` are globs. ``signs`` maps some of them to a pattern for the file's first bytes.
 
-    Marks are weak evidence. They count only in a folder with no ledger, and only beside one of the
-    ``witnesses``. ``has_ledger`` is false where the mark alone always tells.
+    A sign proves nothing of a file. In a folder with no ledger, it only decides whether what is
+    in the way is set aside, as an earlier result, or refused, as somebody else's.
     """
 
-    witnesses: tuple[str, ...]
-    files: dict[str, str]
-    has_ledger: bool = True
+    signs: dict[str, str]
+    others: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.signs, *self.others]
 
 
-def _report(title: str, *figures: str) -> dict[str, str]:
-    return {"report.html": _PAGE + title} | {f"figures/{name}.png": EMBEDDED for name in figures}
+def _json(key: str = "") -> str:
+    return f'format_version".*{key}'
 
 
-def _correlations(kind: str, name: str, components: list[str], more: dict[str, str]) -> Purpose:
-    files = {
-        "autocorr.json": JSON + f'"kind": "{kind}"',
-        "autocorr_rejections.csv": r"\Aitem,reason\n",
-        "failed_autocorr_rejections.csv": r"\Aitem,reason\n",
-        "autocorrelations.png": _PNG,
-    }
-    for c in components:
-        files |= dict.fromkeys([f"{c}/{name}.sac", f"stack.{c}.sac", f"pws.{c}.sac"], _CORRELATION)
-    return Purpose(("autocorr.json", "autocorr_rejections.csv"), files | more)
+def _report(*figures: str) -> tuple[str, ...]:
+    return "report.html", *(f"figures/{name}.png" for name in figures)
 
+
+def _processing(log: str, kind: str, table: str, *others: str) -> Purpose:
+    """Its first two names are those of its log and of its table of rejections."""
+    return Purpose(
+        {log: _json(f'"kind": ?"{kind}"'), table: r"\Aitem,reason"}, (f"failed_{table}", *others)
+    )
+
+
+def _correlations(kind: str, name: str, components: list[str], *others: str) -> Purpose:
+    traces = (f for c in components for f in (f"{c}/{name}.sac", f"stack.{c}.sac", f"pws.{c}.sac"))
+    return _processing(
+        "autocorr.json", kind, "autocorr_rejections.csv", "autocorrelations.png", *traces, *others
+    )
+
+
+_OUTCOMES = r"\A[^\n]*status[^\n]*format_version"
+_NUMBERED = "???", "[12]???"
+_CURVES = "phase", "group", "phase_mode1", "ellipticity", "amplification"
 
 PURPOSES = {
     "posterior": Purpose(
-        ("posterior.nc", "summary.json"),
-        {
-            "posterior.nc": "inference_library",
-            "summary.json": JSON + r'"station": [^\n]*\n  "converged"',
-            "mean_model.txt": _MODEL,
-            "mean_model.mod": r"\AMODEL\.01\n[^\n]*: mean model from mcinv[;\n]",
-        }
-        | _report(
-            "The crust beneath",
-            "profile",
-            "layers",
-            "fits",
-            "events",
-            "directions",
-            "marginals",
-            "tradeoffs",
-            "chains",
+        {"summary.json": _json('"converged"'), "mean_model.mod": "mean model from mcinv"},
+        (
+            "posterior.nc",
+            "mean_model.txt",
+            *_report("profile", "layers", "fits", "events", "directions"),
+            *_report("marginals", "tradeoffs", "chains")[1:],
         ),
     ),
     "stack": Purpose(
-        ("stack.nc", "summary.json"),
-        {"stack.nc": "summary", "summary.json": JSON + r'"station": [^\n]*\n  "method"'}
-        | _report("H-.. stack of", "stack", "events", "solutions", "repeats"),
+        {"summary.json": _json('"method"')},
+        ("stack.nc", *_report("stack", "events", "solutions", "repeats")),
     ),
-    "comparison": Purpose(
-        ("comparison.json",),
-        {"comparison.json": JSON + r'"station": [^\n]*\n  "priors"'}
-        | _report(r"[^\n]* under \d+ priors", "profiles", "marginals"),
-    ),
-    "prior": Purpose(
-        ("prior.txt",), {"prior.txt": r"\n\d+ free parameters\. Once the", "prior.png": _PNG}
-    ),
+    "comparison": Purpose({"comparison.json": _json('"priors"')}, _report("profiles", "marginals")),
+    "prior": Purpose({"prior.txt": r"\d+ free parameters\. Once the"}, ("prior.png",)),
     "prediction": Purpose(
-        ("quantities.json",),
-        {
-            "quantities.json": r'\A\{\n  "format_version"',
-            "dispersion.txt": r"\A# period_s rayleigh_phase_km_s rayleigh_group_km_s love",
-            "receiver_function.txt": r"\A# time_s rf_p0\.04",
-            "receiver_function_lq.txt": r"\A# time_s rf_p0\.04",
-            "s_receiver_function.txt": r"\A# time_s zr_p0\.1",
-            "autocorrelation.txt": r"\A# lag_s zz_p0",
-            "amplification.txt": "(?!)",
-            "times.txt": r"\A# slowness_s_km ps_s",
-            "predictions.png": _PNG,
-        },
+        {"quantities.json": _json()},
+        (
+            "dispersion.txt",
+            "receiver_function.txt",
+            "receiver_function_lq.txt",
+            "s_receiver_function.txt",
+            "autocorrelation.txt",
+            "amplification.txt",
+            "times.txt",
+            "predictions.png",
+        ),
     ),
     "synthetic": Purpose(
-        ("truth.json",),
-        {
-            "truth.json": r'\A\{\n  "format_version"',
-            "true_model.txt": _MODEL,
-            "station.toml": r"\A# A synthetic station, with seed",
-            "rayleigh_ellipticity.txt": r"\A# period_s hv sigma\n",
-        }
-        | {
-            f"{name}.txt": r"\A# period_s velocity_km_s sigma\n"
-            for name in ("rayleigh_phase", "rayleigh_group", "love_phase", "rayleigh_phase_mode1")
-        }
-        | dict.fromkeys(["rayleigh_amplification.txt", "reference_model.txt"], "(?!)")
-        | {f"{place}/event{n}.sac": "(?!)" for place in ("lq", "s") for n in ("???", "[12]???")}
-        | {f"rf/event{n}.sac": r"\A.{440}-12345.{130}Rftn" for n in ("???", "[12]???")}
-        | {
-            f"{place}/{n}.sac": _CORRELATION
-            for place in ("noise/[ZN]", "coda/[ZR]", "coda/ZR")
-            for n in ("???", "[12]???")
-        },
+        {"truth.json": _json()},
+        (
+            "station.toml",
+            "true_model.txt",
+            "reference_model.txt",
+            "love_phase.txt",
+            *(f"rayleigh_{name}.txt" for name in _CURVES),
+            *(f"{place}/event{n}.sac" for place in ("rf", "lq", "s") for n in _NUMBERED),
+            *(f"{p}/{n}.sac" for p in ("noise/[ZN]", "coda/[ZR]", "coda/ZR") for n in _NUMBERED),
+        ),
     ),
-    "rf": Purpose(
-        ("rf.json", "rejections.csv"),
-        {
-            "rf.json": JSON + '"kind": "rf"',
-            "rejections.csv": r"\Aitem,reason\n",
-            "failed_rejections.csv": r"\Aitem,reason\n",
-            "receiver_functions.png": _PNG,
-            f"radial/{EVENT}.sac": LISTED,
-            f"transverse/{EVENT}.sac": LISTED,
-        },
+    "rf": _processing(
+        "rf.json",
+        "rf",
+        "rejections.csv",
+        "receiver_functions.png",
+        *(f"{place}/{EVENT}.sac" for place in ("radial", "transverse")),
     ),
-    "s_rf": Purpose(
-        ("s_rf.json", "s_rejections.csv"),
-        {
-            "s_rf.json": JSON + '"kind": "s_rf"',
-            "s_rejections.csv": r"\Aitem,reason\n",
-            "failed_s_rejections.csv": r"\Aitem,reason\n",
-            "s_receiver_functions.png": _PNG,
-            f"radial/{EVENT}.S.sac": "(?!)",
-        },
+    "s_rf": _processing(
+        "s_rf.json", "s_rf", "s_rejections.csv", "s_receiver_functions.png", f"radial/{EVENT}.S.sac"
     ),
     "coda": _correlations(
         "coda",
         EVENT,
         ["Z", "R", "T", "ZR"],
-        {"families.csv": r"\Aevent,family\n", "families.png": _PNG}
-        | {f"families/[0-9]*.{c}.sac": _CORRELATION for c in ("[ZRT]", "ZR")},
+        "families.csv",
+        "families.png",
+        *(f"families/[0-9]*.{c}.sac" for c in ("[ZRT]", "ZR")),
     ),
-    "noise": _correlations("noise", DAY, list("ZNERT"), {}),
-    "day": Purpose((), {f"days/{DAY}.json": JSON + r'"fingerprint": "\w+",\n  "traces"'}, False),
-    # The processing commands only ever add to this one, so it may have been edited.
+    "noise": _correlations("noise", DAY, list("ZNERT")),
+    "day": Purpose({f"days/{DAY}.json": _json('"traces"')}),
     "station": Purpose(
-        ("rf.json", "s_rf.json", "autocorr.json"),
-        {"{stem}.toml": r'\npath = "(radial|[ZNERT]+)/[*?][^\n]*\.sac"|\n# Added by mcinv'},
-        False,
+        {"{stem}.toml": r'\npath = "(radial|[ZNERT]+)/[*?][^\n]*\.sac"|\n# Added by mcinv'}
     ),
-    "init": Purpose((), {"{stem}.toml": "(?!)"}, False),
-    "init_array": Purpose((), {"survey.toml": "(?!)", "station-files/*.toml": "(?!)"}, False),
-    "done": Purpose((), {"done-{stem}.json": JSON + '"fingerprint"'}, False),
-    "array": Purpose(("{stem}_stations.csv",), {"{stem}_stations.csv": _OUTCOMES}),
-    "checkpoint": Purpose((), {"checkpoint-{stem}.npz": r"\APK\x03\x04.{26}format_version"}, False),
-    "profile": Purpose((), {"profile.json": JSON + '"fingerprint"'}, False),
-    "survey": Purpose(("stations.csv",), {"stations.csv": _OUTCOMES}),
+    "init": Purpose({}, ("{stem}.toml",)),
+    "init_array": Purpose({}, ("survey.toml", "station-files/*.toml")),
+    # These three names are mcinv's alone, so any file that bears one is a sign.
+    "done": Purpose({"done-{stem}.json": ""}),
+    "checkpoint": Purpose({"checkpoint-{stem}.npz": ""}),
+    "profile": Purpose({"profile.json": ""}),
+    "array": Purpose({"{stem}_stations.csv": _OUTCOMES}),
+    "survey": Purpose({"stations.csv": _OUTCOMES}),
     "model": Purpose(
-        ("{stem}_summary.json",),
-        {
-            "{stem}_summary.json": JSON + '"used"',
-            "{stem}.nc": "depth_datum",
-            "{stem}_maps.nc": "depth_datum",
-            "{stem}_leave_one_out.csv": r"\Astation(,\w+,\w+_predicted,\w+_difference_sd)*\n",
-            "{stem}_stations.csv": r"\Astation,moho_depth,moho_depth_sd,mohos,",
-            "{stem}.html": _PAGE + "A 3-D model",
-        }
-        | {
-            f"{{stem}}_figures/{n}.png": EMBEDDED
-            for n in ("maps", "slices", "crust1", "section[1-9]", "section[1-9][0-9]")
-        },
+        {"{stem}_summary.json": _json('"used"')},
+        (
+            "{stem}.nc",
+            "{stem}_maps.nc",
+            "{stem}_leave_one_out.csv",
+            "{stem}_stations.csv",
+            "{stem}.html",
+            *(
+                f"{{stem}}_figures/{n}.png"
+                for n in ("maps", "slices", "crust1", "section[1-9]", "section[1-9][0-9]")
+            ),
+        ),
     ),
 }

@@ -22,7 +22,15 @@ from mcinv.numerics.interpolation import interpolate
 from .conventions import CONVENTIONS, Amplitude, Convention, recognise
 from .files import require_at_most
 from .frames import RADIAL, Frame, angles, check_polarity, component_of, responses, stated_angle
-from .pulses import check_causal, checked_gauss, peak_factor, scale, source_gauss, stated_scale
+from .pulses import (
+    check_causal,
+    checked_gauss,
+    peak_factor,
+    require_origin,
+    scale,
+    source_gauss,
+    stated_scale,
+)
 from .sac import (
     MAX_EVENTS,
     Trace,
@@ -112,7 +120,9 @@ def _convention(traces: list[Trace], given: str | None) -> Callable[[Trace], Con
         with suppress(InputError):
             name = recognise(trace, given)
         is_stray = name and names[name] < 0.2 * names.total() and not CONVENTIONS[name].label
-        return CONVENTIONS[recognise(trace, usual if is_stray else name or given)]
+        return CONVENTIONS[recognise(trace, usual if is_stray else name or given)].in_units_of(
+            trace
+        )
 
     return of
 
@@ -163,6 +173,7 @@ def _scaled_by_p(
 ) -> EventReceiverFunctions:
     """R/Z, scaled in place. Its direct P bears out its polarity, its width and its scale."""
     time, data, source, remarks = events.time, events.amplitude, screen.source, screen.remarks
+    require_origin(source, time, _mean(data[screen.keep]))
     peaks = np.array([direct_p(time, trace) for trace in data[screen.keep]])
     if np.mean(peaks < 0) > (0.5 if is_clear else 0.75):
         raise InputError(

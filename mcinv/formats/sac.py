@@ -101,6 +101,28 @@ def read_traces(path: Path) -> list[Trace]:
     raise InputError(f"{path}: not a SAC, HDF5 or Q file; it is {cause}")
 
 
+def read_miniseed(path: Path) -> list[Trace]:
+    """With times from each trace's start, as miniSEED has no other origin; none for another format."""
+    raw = read_bytes(path, MAX_TRACE_BYTES)
+    if not re.match(rb"[\d \0]{6}[DRQM][ \0]", raw):
+        return []
+    import obspy
+
+    try:
+        stream = obspy.read(io.BytesIO(raw), "MSEED")
+    except Exception:  # ObsPy's readers raise anything
+        raise InputError(f"{path}: not a whole miniSEED file") from None
+    return [
+        Trace(
+            str(path),
+            t.times(),
+            t.data.astype(float),
+            {sac: t.stats[name] for name, sac in _RF_HEADERS.items() if t.stats.get(name)},
+        )
+        for t in stream
+    ]
+
+
 def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
     from obspy.io.sac import arrayio
 

@@ -40,6 +40,7 @@ ConventionName = Annotated[str, _one_of("convention", CONVENTIONS)]
 WaveName = Annotated[Wave, _one_of("wave", get_args(Wave))]
 KindName = Annotated[Kind, _one_of("kind", get_args(Kind))]
 QuantityName = Annotated[str, _one_of("quantity", QUANTITIES)]
+Column = Literal["period", "frequency", "velocity", "slowness", "sigma", "variance", "skip"]
 Scale = Annotated[Amplitude, _one_of("amplitude", get_args(Amplitude))]
 
 
@@ -74,10 +75,7 @@ class DispersionSection(Section):
     kind: KindName = "phase"
     mode: Annotated[int, Field(ge=0, le=10)] = 0
     sigma: Annotated[float, Field(gt=0, le=2)] | None = None
-    columns: (
-        list[Literal["period", "frequency", "velocity", "slowness", "sigma", "variance", "skip"]]
-        | None
-    ) = None
+    columns: list[Column] | None = None
     reference: Annotated[str, Field(min_length=1)] | None = None
 
 

@@ -142,7 +142,9 @@ class Table:
                 )
         return where
 
-    def name_unused(self, where: Mapping[str, int], is_usual: bool = False) -> None:
+    def name_unused(
+        self, where: Mapping[str, int], is_usual: bool = False, advice: str = ""
+    ) -> None:
         """Say which columns with anything in them are not used: in a warning, unless that is usual."""
         unused = [
             repr(self.heading(column)) if self.heading(column) else column + 1
@@ -150,7 +152,9 @@ class Table:
             if set(self.text(column)) - {"", "-1234"}
         ]
         if unused:
-            (self.note if is_usual else self.warn)(f"column {some_of(unused, 8)} is not used")
+            (self.note if is_usual else self.warn)(
+                f"column {some_of(unused, 8)} is not used" + f"; to use it, {advice}" * bool(advice)
+            )
 
     def only(self, good: np.ndarray) -> Self:
         keep = np.flatnonzero(good)

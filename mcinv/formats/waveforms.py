@@ -13,7 +13,7 @@ from mcinv.numerics.interpolation import interpolate
 
 from .conventions import CONVENTIONS, SLOWNESS_RANGE, Amplitude, Convention, recognise
 from .frames import RADIAL, angles, as_response, check_polarity, frame_of, stated_angle
-from .pulses import check_causal, checked_gauss, scale, stated_scale
+from .pulses import check_causal, checked_gauss, require_origin, scale, stated_scale
 from .receiver_functions import after_p
 from .sac import Trace, is_sac, read_traces
 from .series import read_series
@@ -35,7 +35,7 @@ def read_waveform(
         trace = as_response(read_traces(path)[0], keys)
         frame = trace.header["frame"]
         try:
-            kind = CONVENTIONS[recognise(trace, convention)]
+            kind = CONVENTIONS[recognise(trace, convention)].in_units_of(trace)
         except InputError:
             if convention or not (gauss and slowness):
                 raise
@@ -77,6 +77,7 @@ def read_waveform(
     if frame != RADIAL or at_sea:
         factor = stated_scale(str(path), amplitude, gauss, remarks)
     else:
+        require_origin(str(path), time, data)
         if not is_sac(path):
             checked_gauss(str(path), time, data, gauss, remarks)
         factor = scale(str(path), time, data, slowness, gauss, amplitude, remarks)

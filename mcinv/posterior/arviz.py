@@ -29,6 +29,14 @@ def inference_data(groups: Mapping[str, Group]) -> Any:
 
 def loo(pointwise: FloatArray) -> tuple[FloatArray, FloatArray]:
     """PSIS leave-one-out log density and Pareto k of each unit of ``[chain, draw, unit]``."""
+    density, shape = pointwise.mean(axis=(0, 1), dtype=float), np.zeros(pointwise.shape[-1])
+    # A unit that no model changes needs no weights, and ArviZ 1.3 raises on it.
+    if (varies := np.ptp(pointwise, axis=(0, 1)) > 0).any():
+        density[varies], shape[varies] = _psis_loo(pointwise[..., varies])
+    return density, shape
+
+
+def _psis_loo(pointwise: FloatArray) -> tuple[FloatArray, FloatArray]:
     sample = ("chain", "draw")
     groups = {
         "posterior": xarray.Dataset({"total": (sample, pointwise.sum(axis=-1))}),

@@ -14,7 +14,8 @@ from mcinv.formats.netcdf import read_groups, write_groups
 from mcinv.formats.stored import FORMAT_VERSION, Summary, require_known
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.likelihood.term import Fit
-from mcinv.priors import Prior, parse_prior
+from mcinv.priors import Prior
+from mcinv.priors.catalogue import stored_prior
 
 from .statistics import mean_model
 
@@ -47,7 +48,7 @@ class Record:
 
     @cached_property
     def prior(self) -> Prior:
-        return parse_prior(self.prior_tables, self.prior_tables["name"])
+        return stored_prior(self.prior_tables, self.prior_tables["name"])
 
     def __getitem__(self, name: str) -> FloatArray:
         if name in self.arrays.posterior:
@@ -99,7 +100,9 @@ class Record:
         if not {"format_version", "summary", "prior"} <= set(attrs):
             raise InputError(f"{path}: this is not a posterior written by mcinv")
         require_known(attrs["format_version"], path)
-        arrays = Arrays(**{f.name: groups[f.name] for f in fields(Arrays) if f.name in groups})
-        return cls(
-            arrays, Summary.parsed(json.loads(attrs["summary"]), path), json.loads(attrs["prior"])
-        )
+        try:
+            arrays = Arrays(**{f.name: groups[f.name] for f in fields(Arrays) if f.name in groups})
+            summary, prior = (json.loads(attrs[key]) for key in ("summary", "prior"))
+        except (ValueError, TypeError):
+            raise InputError(f"{path}: is damaged") from None
+        return cls(arrays, Summary.parsed(summary, path), prior)

@@ -87,6 +87,11 @@ def _stream(path: Path, **options: Any) -> obspy.Stream:
         raise UnusableError(
             f"cannot read {path.name}: {' '.join(str(error).split())[:120]}"
         ) from None
+    for stats in (trace.stats for trace in stream):
+        if not stats.network and stats.station.count(".") == 1:  # as Hi-net names them: N.CASH
+            stats.network, stats.station = stats.station.split(".")
+        for key in "network", "station", "location", "channel":  # a dot divides a SEED id
+            stats[key] = stats[key].replace(".", "_")
     # Where the header names no channel, the file's name may: 001.z, or ABC.BHZ.sac.
     if named := re.search(rf"[._]((?:[BHES][HL])?[{_COMPONENTS[:8]}])(\.SAC)?$", path.name.upper()):
         for trace in stream:

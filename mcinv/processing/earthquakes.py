@@ -16,7 +16,7 @@ from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
 from .orientation import Epoch, Polarisation, epochs
 from .receiver_functions import Result
-from .records import Record, cut
+from .records import Record, cut, with_origin
 from .run import Run
 
 Steps = tuple[Callable[..., Record], Callable[[Record], Result], list[Event]]
@@ -51,6 +51,13 @@ def all_events(
     if run.site.latitude is None and not any("gcarc" in piece.sac for piece in run.pieces):
         raise InputError(
             f"{run.pieces[0].path}: does not say where the station is; give --inventory, or --latitude and --longitude"
+        )
+    named, phase = events, getattr(run.recipe, "phase", "P")
+    events = [with_origin(event, run.site, phase) for event in named]
+    if count := sum(new is not old for new, old in zip(events, named, strict=True)):
+        run.remarks.notes.append(
+            f"header o is unset in {count} records; took their reference time as the origin, "
+            f"since it puts {phase} inside them"
         )
     read = partial(
         cut, pieces=run.pieces, site=run.site, selection=run.recipe, rate=rate, needed=needed

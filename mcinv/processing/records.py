@@ -1,7 +1,8 @@
 """Cuts one earthquake's P or S wave from the archive, as vertical, radial and transverse motion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,18 @@ def _geometry(event: Event, site: Site) -> tuple[float, float]:
     if "gcarc" not in sac or "baz" not in sac:
         raise UnusableError("no epicentre")
     return float(sac["gcarc"]), float(sac["baz"])
+
+
+def with_origin(event: Event, site: Site, phase: str) -> Event:
+    """SAC's reference time is the origin of an event that names none, if its record then holds P or S."""
+    first = event.pieces[0] if event.pieces else None
+    if np.isfinite(event.time) or not first or not float(first.sac.get("b", 0)) > 0:
+        return event
+    reference, arrival = first.start - float(first.sac["b"]), None
+    with suppress(UnusableError):
+        arrival = first_arrival(_geometry(event, site)[0], max(event.depth, 0), phase)
+    is_inside = arrival and first.start < reference + arrival[0] < first.end
+    return replace(event, time=reference) if is_inside else event
 
 
 def _onset(event: Event, predicted: float, phase: str) -> float | None:

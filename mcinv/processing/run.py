@@ -57,14 +57,28 @@ class Run:
         self.site = find_site(
             self.pieces, Path(inventory) if inventory else None, *position, self.remarks
         )
-        log, self._table = PURPOSES[kind].witnesses
+        log, self._table = PURPOSES[kind].signs
         self._log = self.folder / log
         try:
-            before = ProcessingLog.read(self._log).station
+            self._before: ProcessingLog | None = ProcessingLog.read(self._log)
         except InputError:
-            return
-        if before != self.site.name:
-            raise InputError(f"{self._log}: holds the results of {before}; choose another folder")
+            self._before = None
+        if self._before and self._before.station != self.site.name:
+            raise InputError(
+                f"{self._log}: holds the results of {self._before.station}; choose another folder"
+            )
+
+    def _remark_on_replacing(self) -> None:
+        before, now = self._before.settings if self._before else {}, asdict(self.recipe)
+        if changes := [
+            f"{key} = {value}"
+            for key, value in before.items()
+            if key in now and (tuple(value) if isinstance(value, list) else value) != now[key]
+        ]:
+            self.remarks.warnings.append(
+                f"these results replace those in {self.folder} that had {', '.join(changes)}; "
+                "to keep both, give each its own folder"
+            )
 
     def require_some(self, count: int, hint: str = "") -> None:
         """With nothing accepted, leave earlier results alone and say why."""
@@ -109,6 +123,7 @@ class Run:
         """Write the rejections, the log, and the station file, which is returned."""
         write_csv(scratch / self._table, Rejection._fields, sorted(self.rejections))
         path = self._name_in_station_file(tables)
+        self._remark_on_replacing()
         log = ProcessingLog(
             kind=self.kind,
             station=self.site.name,

@@ -1,7 +1,7 @@
 """Where a station is, how its channels point, and how they respond."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from .archive import Piece, UnusableError
 
 Axes = dict[str, tuple[float, float]]  # azimuth and dip of each component, in degrees; -90 is up
 
+DEEPEST_VAULT = 20.0  # m; the echo from the surface then comes within a sample or two
 _NOMINAL = {"Z": (0.0, -90.0), "3": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
 
@@ -28,6 +29,7 @@ class Site:
     longitude: float | None
     elevation_m: float | None
     channels: tuple[Any, ...] = ()
+    sensor_depth_m: float = 0.0
 
     @property
     def header(self) -> dict[str, Any]:
@@ -39,6 +41,7 @@ class Site:
             "stla": self.latitude,
             "stlo": self.longitude,
             "stel": self.elevation_m,
+            "stdp": self.sensor_depth_m or None,
         }
 
     def epochs(self, seed_id: str) -> list[Any]:
@@ -171,6 +174,19 @@ def to_velocity(response: Any, frequency: FloatArray) -> np.ndarray:
     return np.exp(-1j * np.angle(gain)) / np.maximum(size, 1e-3 * size.max())
 
 
+def _sensor_depth(site: Site, pieces: Sequence[Piece], remarks: Remarks) -> float:
+    """In m: the inventory's, else that of the header stdp."""
+    stated = [float(c.depth) for name in {p.seed_id for p in pieces} for c in site.epochs(name)]
+    stated = stated or [float(piece.sac["stdp"]) for piece in pieces if "stdp" in piece.sac]
+    depth = max(float(np.median(stated or [0])), 0)
+    if depth > DEEPEST_VAULT:
+        remarks.warnings.append(
+            f"the sensor is at a depth of {depth:g} m, as in a borehole. The echo from the surface "
+            "is not modelled, and passes for sediment."
+        )
+    return depth
+
+
 def find_site(
     pieces: Sequence[Piece],
     inventory: Path | None,
@@ -212,6 +228,7 @@ def find_site(
             "no instrument response is known, so the components are taken to share one"
         )
     site = Site(pieces[0].station, position[0], position[1], position[2], tuple(channels))
+    site = replace(site, sensor_depth_m=_sensor_depth(site, pieces, remarks))
     if inventory and any(epoch.channels for epoch in epochs):
         unrotated = [piece for piece in pieces if piece.component not in "RT"]
         remarks.warnings += [

@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -60,5 +61,9 @@ def workers(shared: Any, jobs: int) -> Iterator[Mapper]:
         pool = ProcessPoolExecutor(jobs, context, _start, (shared,))
         try:
             yield lambda function, tasks: pool.map(partial(_call, function), tasks)
+        except BrokenProcessPool:
+            raise ChildProcessError(
+                "a worker was killed, perhaps for want of memory; run the same command to carry on"
+            ) from None
         finally:
             pool.shutdown(cancel_futures=True)

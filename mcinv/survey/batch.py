@@ -1,12 +1,15 @@
 """Does one piece of work for each station on a dask cluster, and keeps the table of outcomes."""
 
+import logging
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import islice
+from logging.handlers import BufferingHandler
+from threading import get_ident
 from typing import Any
 
-from mcinv.errors import InputError, require_whole
+from mcinv.errors import InputError, WriteError, require_whole
 from mcinv.formats.files import safe_name, write_json
 from mcinv.formats.outputs import Output
 from mcinv.formats.stored import Finished
@@ -35,31 +38,38 @@ def once(
             return True
     work()
     with marker.staged() as scratch:
-        write_json(scratch / name, Finished(fingerprint=key, files=claim.own()).content())
+        write_json(scratch / name, Finished(fingerprint=key, files=list(claim.earlier())).content())
     return False
 
 
 def _attempt(name: str, task: Task) -> Row:
     """Runs in a worker."""
-    row = new_row(name, "done")
+    row, log, said = new_row(name, "done"), logging.getLogger("mcinv"), BufferingHandler(1000)
+    log.addHandler(said)
     try:
         task(row)
     except InputError as error:
         row |= {"status": "failed", "reason": " ".join(str(error).split()), "is_bad_input": True}
-    return row
+    finally:
+        log.removeHandler(said)
+    # Nobody reads a worker's own output.
+    return row | {"said": [r.getMessage() for r in said.buffer if r.thread == get_ident()]}
 
 
 def _outcome(name: str, future: Any) -> Row:
     try:
-        return Row(future.result())
+        row = Row(future.result())
     except Exception as error:  # a fault of ours, or a station that kills its workers
         if future.cancelled():
             raise ConnectionError(
                 "the scheduler is gone; run the same command to carry on"
             ) from None
-        if isinstance(error, OSError):  # a full disk is no fault of the station
+        if isinstance(error, WriteError):  # a full disk is no fault of the station
             raise
         return new_row(name, "failed", f"{type(error).__name__}: {error}"[:300])
+    for message in row.pop("said"):
+        logging.getLogger("mcinv").warning(message)
+    return row
 
 
 def run_each(

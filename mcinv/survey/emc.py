@@ -21,6 +21,8 @@ PROPERTIES = {
     "vp": ("Compressional velocity", "km.s-1"),
     "density": ("Density", "g.cm-3"),
 }
+VSV = {"vs": ("Vsv, the vertically polarised shear velocity", "km.s-1")}  # where it is anisotropic
+FIXED = {"repository_name": "EMC", "repository_institution": "EarthScope DS"}  # once EMC holds it
 TO_GIVE = (
     "author_name",
     "author_institution",

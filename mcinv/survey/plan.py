@@ -10,9 +10,12 @@ import numpy as np
 from pydantic import Field
 
 from mcinv.data.observations import Constraint, DispersionCurve, Station
+from mcinv.data.sphere import points
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
+from mcinv.formats.maps import VelocityMap, read_maps
 from mcinv.formats.schema import (
+    Column,
     KindName,
     Paths,
     Positive,
@@ -26,8 +29,7 @@ from mcinv.formats.schema import (
 from mcinv.formats.site_lists import ListedStation, read_station_list
 from mcinv.formats.station import parse_station, with_data
 
-from .sources import Estimates, VelocityMap, read_map
-from .sphere import points
+from .estimates import Estimates
 
 MAX_STATIONS = 20_000
 
@@ -38,7 +40,8 @@ class MapSection(Section):
     wave: WaveName = "rayleigh"
     kind: KindName = "phase"
     sigma: Annotated[float, Field(gt=0, le=2)] | None = None
-    columns: list[Literal["latitude", "longitude", "velocity", "sigma", "skip"]] | None = None
+    mode: Annotated[int, Field(ge=0, le=10)] = 0
+    columns: list[Literal["latitude", "longitude"] | Column] | None = None
 
 
 class EstimatesSection(Section):
@@ -89,22 +92,24 @@ class Regional:
             raise InputError(
                 f"{station.name}: has no latitude and longitude at which to read the maps"
             )
-        rows: dict[tuple[Any, Any], list[tuple[float, ...]]] = {}
+        rows: dict[tuple[Any, ...], list[tuple[float, ...]]] = {}
         off, warnings, constraints = [], list(station.warnings), list(station.constraints)
-        for section, item in maps:
+        for item in maps:
             if place is None or (values := item.at(place)) is None:
                 off.append(f"{item.period:g}")
             else:
-                sigma = section.sigma or (values[1] if values.size > 1 else np.nan)
-                rows.setdefault((section.wave, section.kind), []).append(
-                    (item.period, values[0], sigma)
-                )
+                sigma = values[1] if values.size > 1 else np.nan
+                rows.setdefault(item.curve, []).append((item.period, values[0], sigma))
         if off and not rows:
             raise InputError(f"{station.name}: lies outside every map")
         warnings += [f"the station lies outside the maps at {some_of(off)} s"] * bool(off)
         curves = []
         for key, found in rows.items():
             period, value, errors = np.array(sorted(found)).T
+            if twice := np.unique(period[1:][np.diff(period) == 0]).tolist():
+                warnings.append(
+                    f"several maps give {' '.join(key[:2])} at {some_of(twice)} s, and all count"
+                )
             curves.append(
                 DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
             )
@@ -130,12 +135,13 @@ class Regional:
 @lru_cache(maxsize=1)
 def _loaded(
     regional: Regional,
-) -> tuple[SurveyFile, list[tuple[MapSection, VelocityMap]], list[Estimates], Remarks]:
+) -> tuple[SurveyFile, list[VelocityMap], list[Estimates], Remarks]:
     file, remarks = SurveyFile.model_validate_json(regional.sections), Remarks()
     maps = [
-        (s, read_map(path, s.period, s.columns, remarks))
-        for s in file.maps
-        for path in find_files(s.path, regional.folder)
+        item
+        for section in file.maps
+        for path in find_files(section.path, regional.folder)
+        for item in read_maps(path, remarks, **section.stated())
     ]
     tables = [
         Estimates(regional.folder / s.path, s.column, s.sd, s.radius_km, remarks)
@@ -230,7 +236,7 @@ def read_survey(
     )
     regional = Regional(
         folder,
-        file.model_dump_json(include={"maps", "constraints"}),
+        file.model_dump_json(include={"maps", "constraints"}, exclude_unset=True),
         tuple(p.stat().st_mtime_ns for p in sources),
     )
     found = _loaded(regional)[3]

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcinv.data.sphere import GreatCircle
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import vertical_slowness
 from mcinv.posterior.record import Record
 from mcinv.stacking.coherence import mean_trace
 
 from .profiles import columns
-from .sphere import GreatCircle
 from .volume import Volume
 
 _MOST_TRACES = 80

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from mcinv.data.sphere import points
 from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray
 
@@ -12,9 +13,9 @@ from .kriging import Field, Neighbourhoods
 from .members import Member
 from .neighbours import Draws, agree_in_groups
 from .outcomes import Row
-from .sphere import points
 
 _PLACES_AT_ONCE = 8000
+_SAME_SITE = 0.01  # km
 
 
 def shortage(members: list[Member]) -> str:
@@ -45,9 +46,12 @@ class Volume:
         self.latitude, self.longitude = np.array([(m.latitude, m.longitude) for m in self.used]).T
         self.tree = KDTree(points(self.latitude, self.longitude))
         own = Neighbourhoods(self.tree)
-        self.spacing = float(np.median(own.distance[:, :3][:, -1]))
-        if self.spacing < 0.01:
+        # Several sensors may share a site, so the spacing is that of the sites.
+        twins = self.tree.query_pairs(_SAME_SITE, output_type="ndarray")
+        sites = np.delete(self.tree.data, twins[:, 1], axis=0)
+        if len(sites) < 2:
             raise InputError(f"{source}: the stations are all in one place")
+        self.spacing = float(np.median(KDTree(sites).query(sites, min(len(sites), 4))[0][:, -1]))
         self.reach = reach or 1.5 * self.spacing
         depth, family = zip(*(member.draws for member in self.used if member.draws), strict=True)
         draws = Draws(np.array(depth), np.array(family))

@@ -1,16 +1,16 @@
 """mcinv never destroys a user's file."""
 
+import os
 import re
 import resource
 import shutil
 import subprocess
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 from release.surface import public_surface
 from seismograms import earthquakes, noise_days
-from support import CRUST, ROOT, command, local_cluster, run_here, write
+from support import CRUST, ROOT, command, run_here, write
 
 import mcinv
 from mcinv.api import inversion
@@ -45,12 +45,8 @@ METHODS = {
 }
 
 
-class WorkBegins(Exception):
-    pass
-
-
 def stop(*_, **__):
-    raise WorkBegins
+    pytest.fail("the work began")
 
 
 def contents(folder=Path()):
@@ -93,7 +89,9 @@ def test_no_writer_escapes_the_test_below():
 
 
 @pytest.mark.parametrize("line", [*COMMANDS, *METHODS], ids=lambda line: COMMANDS.get(line, line))
-def test_every_writer_spares_its_input_and_foreign_files(line, here, monkeypatch):
+def test_every_writer_spares_its_input_foreign_files_and_edits(
+    line, here, monkeypatch, caplog, request
+):
     def attempt():
         if line not in METHODS:
             return run_here(*line.format(scheduler=address).split())
@@ -113,36 +111,46 @@ def test_every_writer_spares_its_input_and_foreign_files(line, here, monkeypatch
         for name in "raw", "done", "hours":
             shutil.rmtree(name)
     before = contents()
-    with local_cluster() if "{" in line else nullcontext() as cluster:
-        address = getattr(cluster, "scheduler_address", "")
-        status, message = attempt()
+    address = request.getfixturevalue("cluster").scheduler_address if "{" in line else ""
+    status, message = attempt()
     assert status == 0, message
     after = contents()
     assert before.items() <= after.items()
     written = sorted(path for path in set(after) - set(before) if path.name[0] != ".")
     assert written
-    # Refusals come before any work, so neither a sampler nor a scheduler is there for them.
-    monkeypatch.setattr(inversion, "_sample", stop)
-    kinds = {re.sub(r"\d", "", str(path)): path for path in written}
-    for has_ledger in True, False:
-        for path in kinds.values():
-            if path.name == "station.toml" and line.startswith(("rf", "autocorr")):
-                continue  # it gets a copy instead, as is tested below
-            path.write_bytes(FOREIGN)
-            spoilt = contents()
-            status, message = attempt()
-            assert (status, path.name in message) == (2, True), (path, has_ledger, message)
-            assert contents() == spoilt
-            path.write_bytes(after[path])
-        for ledger in Path().rglob(".mcinv-*"):
-            ledger.unlink()
-    # With no ledger the folder is as the first release left it, and each file is told by its marks.
-    monkeypatch.setattr(Output, "staged", stop)
-    monkeypatch.setattr(inversion, "_sample", stop)
-    monkeypatch.setattr("mcinv.survey.batch.client_of", stop)
-    if line != "init .":
-        with pytest.raises(WorkBegins):
-            attempt()
+    ledgers = set(after) - set(before) - set(written)
+    # In a folder with no result, a file is somebody else's. It is refused before any work.
+    for path in *written, *ledgers:
+        path.unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr(inversion, "_sample", stop)
+        for path in {re.sub(r"\d", "", str(path)): path for path in written}.values():
+            is_copied = path.name == "station.toml" and line.startswith(("rf", "autocorr"))
+            if not (is_copied or path.name.startswith(("done-", "profile.json", "survey.toml"))):
+                path.write_bytes(FOREIGN)
+                spoilt = contents()
+                status, message = attempt()
+                assert (status, path.name in message) == (2, True), (path, message)
+                assert contents() == spoilt
+                path.unlink()
+    # Every result is edited, with and without its ledger, and every edit outlives a rerun.
+    for kept in ledgers, ():
+        for path in ledgers:
+            path.unlink(missing_ok=True)
+        edits = {
+            path: after[path] + f"\n# note {i}, {len(kept)}\n".encode()
+            for i, path in enumerate(written)
+        }
+        for path, content in (edits | {path: after[path] for path in kept}).items():
+            path.write_bytes(content)
+        status, message = attempt()
+        assert status == (2 if line == "init ." else 0), message
+        found = contents()
+        for path, edit in edits.items():
+            places = [p for p in found if p.name == path.name and found[p].startswith(edit)]
+            assert places, (path, len(kept))
+            assert path in places or "is set aside in" in caplog.text
+        caplog.clear()
 
 
 @pytest.mark.parametrize(
@@ -259,3 +267,35 @@ def test_an_oversized_file_is_refused_before_it_is_parsed(name, line, text, here
     monkeypatch.setattr("obspy.read_events", lambda *_: pytest.fail("it was parsed"))
     status, message = run_here(*line.split())
     assert (status, name in message, "the limit of" in message) == (2, True, True), message
+
+
+def test_a_failure_among_the_moves_leaves_the_old_result_whole(here, monkeypatch):
+    line = f"rf raw -o out {RAW}".split()
+    assert run_here(*line)[0] == 0
+    before, replace = contents(Path("out/radial")), os.replace
+
+    def read_only(source, target):
+        if Path(source).parent == Path("out/transverse"):
+            raise PermissionError(13, "Permission denied")
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", read_only)
+        assert run_here(*line, "--gauss", 1, "--set", "distance=30,70")[0] == 1
+        patch.setattr(os, "access", lambda path, _: Path(path).name != "transverse")
+        assert "transverse: the output folder cannot be written to" in run_here(*line)[1]
+    assert contents(Path("out/radial")) == before
+    assert "replace those in out that had gauss = 2.5" in run_here(*line, "--gauss", 1)[1]
+    assert not Path("out/set-aside").exists()
+
+
+def test_a_null_digest_proves_nothing_and_only_a_dead_runs_scratch_is_swept(here):
+    Path("out/.partial-mcinv-dead").mkdir(parents=True)
+    write(Path(), "out/.mcinv-prediction.json", '{"files": {"times.txt": null}}')
+    write(Path(), "out/times.txt", "mine")
+    assert run_here("forward", "model.txt", "-o", "out")[0] == 0
+    assert Path("out/set-aside/1/times.txt").read_text() == "mine"
+    assert not list(Path("out").glob(".partial*"))
+    with Output("out", "prior").staged() as alive:
+        Output("out", "prediction")
+        assert alive.exists()

@@ -90,7 +90,7 @@ def setter(**values):
         (setter(kcmpnm="BHL"), "S receiver functions"),
         (setter(user4=0.11), "S receiver functions"),
         (setter(data=lambda t: np.append(t.data, np.float32("nan"))), "NaN"),
-        (setter(user4=6.4), "user4 = 6.4"),
+        (setter(user4=64.0), "user4 = 64"),
         (setter(kuser0="x", user1=400.0), "fit both cps and funclab"),
     ],
 )

@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 from support import run, write
 
 import mcinv
+from mcinv.data.sphere import GreatCircle, points
 from mcinv.survey.kriging import Field, Neighbourhoods
-from mcinv.survey.sphere import GreatCircle, points
 
 CENTRE, PLACES = (20, 180), arrays.layout(7)
 
@@ -203,3 +203,13 @@ def test_an_error_that_all_stations_share_is_not_averaged_away():
     ]
     assert sds[0] == pytest.approx(0.2, rel=0.05)
     assert sds[1] < 0.1
+
+
+def test_sensors_may_share_a_site_and_a_section_may_not_span_half_the_globe(tmp_path):
+    rng = np.random.default_rng(0)
+    for i, place in enumerate([(0, 0)] * 4 + [(0, 1), (1, 0), (1, 1)]):
+        arrays.made_up_result(tmp_path / "stations" / f"S{i}", arrays.model(*place), *place, rng)
+    moho = mcinv.grid_survey(tmp_path).maps()["moho_depth"]
+    assert float(moho.sel(latitude=0, longitude=0)) == pytest.approx(arrays.moho(0, 0), abs=1)
+    with pytest.raises(mcinv.InputError, match="not opposite"):
+        mcinv.grid_survey(tmp_path, sections=[(0, 0, 0, 180)])

@@ -7,10 +7,10 @@ from support import ROOT
 
 import mcinv
 from mcinv.data.arrays import Variable
+from mcinv.data.sphere import points
 from mcinv.formats.files import write_json
 from mcinv.posterior.record import Record
 from mcinv.survey.members import _over_the_prior
-from mcinv.survey.sphere import points
 from mcinv.survey.volume import Volume
 
 PLACES = arrays.layout(7)

@@ -210,3 +210,16 @@ def test_a_survey_with_no_station_done_fails(tmp_path, cluster):
         "survey", survey, "-o", tmp_path, "--scheduler", cluster.scheduler_address
     )
     assert (status, "a failed" in said, "no station could be done" in said) == (2, True, True)
+
+
+def test_a_long_name_or_a_damaged_posterior_stops_no_survey(tmp_path, cluster, caplog):
+    shutil.copytree(ROOT / "tests/release/75e59a7/stored", tmp_path, dirs_exist_ok=True)
+    path = tmp_path / "sites/2/station.toml"
+    path.write_text(path.read_text().replace("S2", "站" * 90), encoding="utf-8")
+    with (tmp_path / "survey/stations/S1/posterior.nc").open("r+b") as file:
+        file.seek(40_000)
+        file.write(bytes(4096))
+    options = {"scheduler": cluster, "report": False}
+    result = mcinv.run_survey(tmp_path / "survey.toml", tmp_path / "survey", **options)
+    assert "3 done (1 before)" in repr(result)
+    assert "posterior.nc may have been edited" in caplog.text
