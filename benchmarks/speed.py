@@ -58,7 +58,7 @@ def reflection_share():
         space = Space(mcinv.log_posterior(data))
         positions, rng = space.positions(start), np.random.default_rng(0)
         mixture = fit_mixture(positions, 5, rng)
-        mover = Metropolis(space.rough(mixture.means), mixture, rng, 0.5, False)
+        mover = Metropolis(space.surrogate(mixture.means), mixture, rng, 0.5, False)
         walks.append(partial(walk, mover, positions[::48], rng, 48, 6, space))
     ratios = [
         seconds(walks[0], 1) / seconds(walks[1], 1) for _ in range(25)
@@ -102,7 +102,7 @@ def profile(path):
     spent = {(Path(file).stem, name): item[3] for (file, _, name), item in stats.items()}
     total, kernels = (
         spent["inversion", "invert"],
-        [("_modes", "one_mode"), ("_propagator", "climb")],
+        [("_modes", "one_mode"), ("_propagator", "propagate")],
     )
     parts = {
         "Dispersion kernel": spent[kernels[0]],

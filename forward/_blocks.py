@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._jit import helper
 from ._lanes import WIDTH, Lanes, some
+from .jit import helper
 from .model import FloatArray
 
 # Chebyshev interpolants in y of cosh(√y) and sinh(√y)/√y on |y| <= SERIES_LIMIT, good to 1e-10.

@@ -27,8 +27,8 @@ A root that cannot be verified is returned as NaN, and a mode beyond its cut-off
 import numpy as np
 
 from ._blocks import SERIES_LIMIT, aligned, cosh_sinhc, gather
-from ._jit import helper, kernel
 from ._lanes import WIDTH, Lanes, full, load, some, sqrt, store, where
+from .jit import helper, kernel
 from .model import FloatArray
 
 # Rows of a block's scratch table. Slownesses are squared; the last four rows are at one period.

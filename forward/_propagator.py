@@ -13,15 +13,15 @@ around into the time window, and the caller undoes it. Without damping P may be 
 import numpy as np
 
 from ._blocks import aligned, wide_cosh_sinhc
-from ._jit import helper, kernel
 from ._lanes import WIDTH, Lanes, full, load, sqrt, store, where
+from .jit import helper, kernel
 from .model import FloatArray
 
 # Columns of a layer's row in the scratch table: the two interface matrices below the layer, then
 # for each of P and S its half-gain and half-loss, its phase step and its current phase.
 EVEN, ODD, P_WAVE, S_WAVE, COLUMNS = 0, 4, 8, 14, 20
 GAIN, LOSS, STEP_COS, STEP_SIN, COS, SIN = range(6)
-# What a climb starts from, other than a unit of U, N, W or T: a down-going wave of the half-space.
+# What a propagation starts from, other than a unit of U, N, W or T: a down-going wave of the half-space.
 DOWN_P, DOWN_S = 4, 5
 
 Layers = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
@@ -159,7 +159,7 @@ def _pack(
 
 
 @kernel
-def climb(
+def propagate(
     layers: Layers,
     top: int,
     bases: np.ndarray,

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ._jit import kernel
+from .jit import kernel
 
 FloatArray = NDArray[np.floating[Any]]
 
@@ -15,7 +15,7 @@ _PROPERTIES = ("thickness", "vp", "vs", "density")
 
 
 @kernel
-def holding(thickness: FloatArray, depth: FloatArray, layer: int, margin: float) -> np.ndarray:
+def layer_at(thickness: FloatArray, depth: FloatArray, layer: int, margin: float) -> np.ndarray:
     """Each model's layer at ``depth``, or ``margin`` under the top of ``layer`` if that is deeper.
 
     One depth may serve all.
@@ -96,12 +96,7 @@ class LayeredModel:
 
     def __getitem__(self, index: Any) -> Self:
         """Some models of a batch. ``model[None]`` makes one model a batch of one."""
-        return replace(self, **{name: values[index] for name, values in self._columns.items()})
-
-    @property
-    def _columns(self) -> dict[str, Any]:
-        """What each model of a batch has of its own."""
-        return {n: v for n in (*_PROPERTIES, "vsh") if (v := getattr(self, n)) is not None}
+        return replace(self, **{name: values[index] for name, values in per_model(self).items()})
 
     @property
     def batch(self) -> Self:
@@ -127,15 +122,9 @@ class LayeredModel:
 
     def above(self, depth: FloatArray) -> "LayeredModel":
         """An elastic batch in which the layer that holds each model's ``depth`` is its half-space."""
-        return self.batch._on(holding(self.batch.thickness, np.ravel(depth).astype(float), 0, 0.0))
-
-    def _on(self, bases: np.ndarray) -> "LayeredModel":
-        """The same from the layers' numbers. A shorter model repeats its half-space."""
-        index = np.minimum(np.arange(bases.max() + 1), bases[:, None])
-        thickness, vp, vs, density = (
-            np.take_along_axis(getattr(self, n), index, 1) for n in _PROPERTIES
+        return truncated(
+            self.batch, layer_at(self.batch.thickness, np.ravel(depth).astype(float), 0, 0.0)
         )
-        return LayeredModel(thickness * (index < bases[:, None]), vp, vs, density)
 
     @property
     def _sea_floor(self) -> int:
@@ -170,3 +159,17 @@ class LayeredModel:
             vsh=None if self.vsh is None else self.vsh * stretch,
             density=self.density * np.exp(-density_exponent * np.log(stretch)),
         )
+
+
+def per_model(model: LayeredModel) -> dict[str, Any]:
+    """The arrays that each model of a batch has of its own, by name."""
+    return {n: v for n in (*_PROPERTIES, "vsh") if (v := getattr(model, n)) is not None}
+
+
+def truncated(models: LayeredModel, bases: np.ndarray) -> LayeredModel:
+    """An elastic batch whose half-spaces are the layers ``bases``. A shorter model repeats its own."""
+    index = np.minimum(np.arange(bases.max() + 1), bases[:, None])
+    thickness, vp, vs, density = (
+        np.take_along_axis(getattr(models, n), index, 1) for n in _PROPERTIES
+    )
+    return LayeredModel(thickness * (index < bases[:, None]), vp, vs, density)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._lanes import WIDTH
-from ._propagator import DOWN_P, DOWN_S, climb
+from ._propagator import DOWN_P, DOWN_S, propagate
 from .model import FloatArray, LayeredModel
 
 Incident = Literal["P", "S"]
@@ -33,7 +33,7 @@ class Frequencies:
         return np.arange(self.count) * self.step - 1j * self.damping
 
 
-def _climbed(
+def _propagated(
     model: LayeredModel,
     top: int,
     bases: np.ndarray,
@@ -46,7 +46,7 @@ def _climbed(
     field: FloatArray = np.empty((parts, grid.count, -(-bases.size // WIDTH), WIDTH), dtype)
     layers = model.thickness, model.vp, model.vs, model.density
     is_submerged = top == 1 and start >= DOWN_P
-    climb(layers, top, bases, start, is_submerged, extras, grid.step, grid.damping, field)
+    propagate(layers, top, bases, start, is_submerged, extras, grid.step, grid.damping, field)
     return field.reshape(parts * grid.count, -1)[:, : bases.size]
 
 
@@ -54,7 +54,7 @@ def _field(
     model: LayeredModel, top: int, base: int, p: FloatArray, start: int, grid: Frequencies
 ) -> ComplexArray:
     """(U, N, W, T) on top of the solid layers above ``base``, each as ``[frequency, model]``."""
-    parts = _climbed(model, top, np.full(p.size, base), start, p[:, None].copy(), grid, 8)
+    parts = _propagated(model, top, np.full(p.size, base), start, p[:, None].copy(), grid, 8)
     parts = parts.reshape(8, grid.count, -1)
     return parts[::2] + 1j * parts[1::2]
 
@@ -153,7 +153,7 @@ def spectral_ratio(
     bases = np.full(len(model.vs), model.layers - 1) if bases is None else bases
     if (top := model._sea_floor) <= 1:
         start = DOWN_S if incident == "P" else DOWN_P
-        return _climbed(model, top, bases, start, ray, grid, 2, dtype)
+        return _propagated(model, top, bases, start, ray, grid, 2, dtype)
     # Water passes no shear, so the ratio is that of a free plate of ice, whatever lies below.
     _require_p(incident)
     p, grid = ray[:, 0] + np.zeros(bases.size), replace(grid, damping=grid.damping or _HELD)

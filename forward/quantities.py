@@ -103,6 +103,7 @@ QUANTITIES = {
     "crust_anisotropy": Quantity("Crustal anisotropy", "%", lambda m: _anisotropy(m, True)),
     "mantle_anisotropy": Quantity("Mantle anisotropy", "%", lambda m: _anisotropy(m, False)),
     "lab_depth": Quantity("Base of the lithosphere", "km", lambda m: _thickness(m, 0, _lid(m))),
+    "ps_time": Quantity("Moho Ps delay", "s", lambda m: moho_times(m, 0.06).ps),
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }

@@ -1,6 +1,6 @@
 """Synthetic receiver functions."""
 
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .model import FloatArray, LayeredModel
 from .plane_wave import Frequencies, Incident, paired, rays, spectral_ratio
 
-Quality = Literal["full", "quick", "rough"]
+Quality = Literal["full", "quick", "surrogate"]
 
 # The transform's period over the span of the times, and its least in s; the e-foldings of damping
 # over that period; and those of the Gaussian at the cut-off. S has arrivals on both sides of time
@@ -16,12 +16,19 @@ Quality = Literal["full", "quick", "rough"]
 _TRANSFORMS = {
     ("P", "full"): (8, 800, 6.0, 16.0),
     ("P", "quick"): (1.3, 0, 7.5, 11.0),
-    ("P", "rough"): (1.15, 0, 5.0, 8.0),
+    ("P", "surrogate"): (1.15, 0, 5.0, 8.0),
     ("S", "full"): (8, 800, 0.0, 16.0),
     ("S", "quick"): (2.0, 120, 0.0, 7.0),
-    ("S", "rough"): (2.0, 80, 0.0, 4.5),
+    ("S", "surrogate"): (2.0, 80, 0.0, 4.5),
 }
 _DEEPEST_S = 410.0  # km; evanescent P from further down would overflow
+
+
+class Pulse(NamedTuple):
+    """A linear filter, as what it makes of a unit spike at time zero. ``time`` is even, in s."""
+
+    time: FloatArray
+    amplitude: FloatArray
 
 
 class ReceiverFunctions:
@@ -30,12 +37,18 @@ class ReceiverFunctions:
     The spectrum is summed straight onto those times, using only the frequencies that the Gaussian
     passes. ``"quick"`` takes the shortest transform that strong damping allows. That is exact to
     1e-3 of direct P as long as the receiver function is causal, which it is unless sediment
-    rings on the vertical component too. ``"rough"`` only guides a sampler's proposals.
+    rings on the vertical component too. ``"surrogate"`` only guides a sampler's proposals.
+    A ``pulse`` replaces the Gaussian as the filter; ``gauss`` must still cover its band.
     ``synthesis`` turns a spectrum into the trace, and ``slopes`` into its derivative in time.
     """
 
     def __init__(
-        self, times: ArrayLike, gauss: float, quality: Quality = "full", phase: Incident = "P"
+        self,
+        times: ArrayLike,
+        gauss: float,
+        quality: Quality = "full",
+        phase: Incident = "P",
+        pulse: Pulse | None = None,
     ) -> None:
         times = np.asarray(times, dtype=float).ravel()
         if not gauss > 0:
@@ -43,12 +56,17 @@ class ReceiverFunctions:
         if phase not in get_args(Incident):
             raise ValueError(f'phase must be "P" or "S", not {phase!r}')
         spans, least, wrap, floor = _TRANSFORMS[phase, quality]
-        period = max(spans * (max(times.max(), 0) - min(times.min(), -3 / gauss)), least)
+        start = min(times.min(), -3 / gauss, pulse.time[0] if pulse else 0)
+        period = max(spans * (max(times.max(), 0) - start), least)
         step, sense = 2 * np.pi / period, 1 if phase == "P" else -1
         self.grid = Frequencies(step, int(2 * gauss * np.sqrt(floor) / step) + 2, wrap / period)
         self.phase, omega = phase, self.grid.omega
-        weights = np.exp(1j * np.outer(sense * times, omega) - (omega / (2 * gauss)) ** 2)
-        weights *= sense * step / (np.sqrt(np.pi) * gauss)  # a unit spike has peak 1
+        if pulse:
+            spacing = pulse.time[1] - pulse.time[0]
+            response = pulse.amplitude @ np.exp(-1j * np.outer(sense * pulse.time, omega)) * spacing
+        else:  # a unit spike has peak 1
+            response = np.exp(-((omega / (2 * gauss)) ** 2)) * np.sqrt(np.pi) / gauss
+        weights = np.exp(1j * np.outer(sense * times, omega)) * response * sense * step / np.pi
         weights[:, 0] /= 2
         self.synthesis, self.slopes = (
             np.hstack([w.real, -w.imag]).T for w in (weights, 1j * sense * omega * weights)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._jit import kernel
+from .jit import kernel
 from .model import FloatArray, LayeredModel
 
 

@@ -18,8 +18,15 @@ from .api.survey import (
     run_survey as run_survey,
 )
 from .api.synthetic import demo as demo, predict as predict, synthesize as synthesize
-from .data.observations import Station as Station
-from .errors import InputError as InputError
+from .data.error_model import ErrorModel as ErrorModel
+from .data.observations import (
+    Autocorrelations as Autocorrelations,
+    DispersionCurve as DispersionCurve,
+    EventReceiverFunctions as EventReceiverFunctions,
+    Station as Station,
+    Waveform as Waveform,
+)
+from .errors import Flag as Flag, InputError as InputError
 from .formats.models import read_model as read_model
 from .formats.station import read_station as read_station
 from .likelihood.term import Fit as Fit, Term as Term

@@ -29,18 +29,51 @@ class WriteError(OSError):
     """Results that could not be written, as on a full disk."""
 
 
+@dataclass(frozen=True)
+class Flag:
+    """One finding of a verdict.
+
+    Attributes
+    ----------
+    code : str
+        Names its kind, and stays the same when the wording changes.
+    text, advice : str
+        What was found, and what to do next.
+    quantities : tuple of str, or None
+        The reported quantities that it puts in doubt. None stands for all of them.
+    """
+
+    code: str
+    text: str
+    advice: str
+    quantities: tuple[str, ...] | None = None
+
+    def bears_on(self, quantity: str) -> bool:
+        """Whether it puts this reported quantity in doubt."""
+        return self.quantities is None or quantity in self.quantities
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.advice}".strip()
+
+
 @dataclass
 class Remarks:
     """What was understood or assumed (``notes``), and what needs a look (``warnings``).
 
-    ``doubts`` are warnings so grave that no result from these data is reliable.
+    ``doubts`` are faults so grave that no result from these data is reliable.
     ``sources`` are the files that were read, which the same run must never write over.
     """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Flag] = field(default_factory=list)
     sources: set[Path] = field(default_factory=set)
+
+    def doubt_or_warn(self, flag: Flag, is_grave: bool) -> None:
+        if is_grave:
+            self.doubts.append(flag)
+        else:
+            self.warnings.append(str(flag))
 
 
 def some_of(names: Sequence[object], most: int = 5) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcinv.forward._jit import kernel
+from mcinv.forward.jit import kernel
 from mcinv.forward.model import FloatArray
 
 

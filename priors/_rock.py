@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcinv.forward._jit import helper, kernel
+from mcinv.forward.jit import helper, kernel
 from mcinv.forward.model import FloatArray
 
 _FORMS = "velocity", "ratio", "factor"

@@ -1,6 +1,6 @@
 """A prior: a stack of units, as a probability distribution over layered models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcinv.forward._jit import kernel
+from mcinv.forward.jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 
 from ._layout import Layout, parameter_names
-from ._partitions import arrange
+from ._partitions import Partition, arrange
 from .centring import centred_ranges
 from .ranges import PriorError, Range, parse_range
 from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, counts, unknown
@@ -68,7 +68,6 @@ class Prior:
         self._table = np.array([(r.low, r.high, r.mean, 1 / r.sd) for r in free]).T.copy()
         self.low, self.high = self._table[:2]
         self._log_volume = sum(item.log_volume for item in free)
-        self._counted = self._layout.partitions
         self._refuse_if_empty()
 
     def __repr__(self) -> str:
@@ -82,7 +81,7 @@ class Prior:
 
     def _values(self, points: FloatArray) -> FloatArray:
         values = _floored(points, self._layout.floor)
-        for partition in self._counted.values():
+        for partition in self._layout.partitions.values():
             arrange(values, *partition)
         return values
 
@@ -177,8 +176,20 @@ class Prior:
         """A copy whose free parameters are Gaussians about the values in ``model``."""
         return self.with_bounds(centred_ranges(self.units, model))
 
-    def spelled(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The whole prior as the tables of a prior file."""
-        tables = {unit.name: unit.spelled() for unit in self.units}
+        tables = {unit.name: unit.to_dict() for unit in self.units}
         head = {"name": self.name, "description": self.description, "stack": list(tables)}
         return head | {"below": "half-space"} | tables
+
+    spelled = to_dict  # its name in earlier releases
+
+
+def partitions_of(prior: Prior) -> dict[str, Partition]:
+    """The units whose number of layers is free, by name."""
+    return prior._layout.partitions
+
+
+def vp_scales(prior: Prior) -> Callable[[FloatArray], FloatArray] | None:
+    """What reparameterises free layers of Vp by their Vs, if the prior has any."""
+    return prior._scales if prior._layout.paired else None

@@ -60,7 +60,7 @@ class Range:
             self.mean + self.sd * ndtri(low + fraction * (high - low)), self.low, self.high
         )
 
-    def spelled(self) -> Any:
+    def to_dict(self) -> Any:
         """As a TOML value."""
         if not self.free:
             return float(self.low)

@@ -137,7 +137,7 @@ class Unit:
             for item in self.ranges(key):
                 self._require(
                     low <= item.low and item.high <= high,
-                    f"{key} {item.spelled()} goes beyond the possible {low:g} to {high:g}",
+                    f"{key} {item.to_dict()} goes beyond the possible {low:g} to {high:g}",
                 )
 
     def _check_variations(self) -> None:
@@ -204,15 +204,15 @@ class Unit:
     def ratio(self) -> tuple[Range, ...]:
         return self.ranges("vpvs") or self.poisson
 
-    def spelled(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """As a TOML table."""
         table: dict[str, Any] = {}
         for field in fields(self)[1:]:
             value = getattr(self, field.name)
             if isinstance(value, tuple):
-                value = [item.spelled() if item.free else [item.low] * 2 for item in value]
+                value = [item.to_dict() if item.free else [item.low] * 2 for item in value]
             if value is not None and value != []:
-                table[field.name] = value.spelled() if isinstance(value, Range) else value
+                table[field.name] = value.to_dict() if isinstance(value, Range) else value
         if "fewest" in table:
             table["layers"] = [table.pop("fewest"), self.layers]
         return table

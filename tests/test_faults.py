@@ -30,7 +30,7 @@ def test_a_unit_that_no_model_changes_keeps_its_density():
 
 
 def test_a_prior_refuses_an_inverse_q():
-    tables = SMALL.spelled()
+    tables = SMALL.to_dict()
     tables["crust"]["qs"] = 0.001
     with pytest.raises(PriorError, match="give Q, not 1/Q"):
         parse_prior(tables, "lossy")

@@ -1,5 +1,6 @@
 """Processes the raw records of many stations."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
@@ -12,7 +13,8 @@ from mcinv.formats.outputs import Output
 from mcinv.formats.purposes import PURPOSES
 from mcinv.formats.station_writer import survey_text
 from mcinv.formats.stored import ProcessingLog
-from mcinv.processing.holdings import by_station, records
+from mcinv.processing.archive import InMemory, Source, metadata_stamp, stamp
+from mcinv.processing.holdings import Waveforms, by_station, records
 from mcinv.processing.presets import CODA_PRESETS, NOISE_PRESETS, RF_PRESETS, recipe_from
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.survey.batch import once, run_each
@@ -32,14 +34,17 @@ _KINDS: dict[str, tuple[Callable[..., Any], Any, str]] = {
 _FILES = "events", "inventory", "dispersion"
 
 
-def _process(kind: str, paths: list[Path], folder: Path, options: dict[str, Any], row: Row) -> None:
-    sources = [*paths, *(options[key] for key in _FILES if key in options)]
-    stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in sources]
+def _process(
+    kind: str, paths: list[Source], folder: Path, options: dict[str, Any], row: Row
+) -> None:
+    stamps = [(str(path), *stamp(path)) for path in paths]
+    inputs = options | {key: metadata_stamp(options[key]) for key in _FILES if key in options}
+    given = [path.trace if isinstance(path, InMemory) else path for path in paths]
     row["reused"] = once(
         Output(folder, kind),
         kind,
-        fingerprint(stamps, options, version("mcinv")),
-        partial(_KINDS[kind.removeprefix("s_")][0], paths, folder, jobs=1, **options),
+        fingerprint(stamps, inputs, version("mcinv")),
+        partial(_KINDS[kind.removeprefix("s_")][0], given, folder, jobs=1, **options),
         (folder / "station.toml").exists(),
     )
     log = ProcessingLog.read(folder / PURPOSES[kind].names[0])
@@ -48,7 +53,7 @@ def _process(kind: str, paths: list[Path], folder: Path, options: dict[str, Any]
 
 def process_array(
     kind: Literal["rf", "coda", "noise"],
-    waveforms: PathLike | list[PathLike],
+    waveforms: Waveforms,
     output: PathLike,
     *,
     select: str | None = None,
@@ -67,7 +72,7 @@ def process_array(
     options = {key: value for key, value in options.items() if value is not None}
     if {"latitude", "longitude"} & set(options):
         raise InputError("one position cannot serve several stations; give an inventory")
-    for key in (key for key in _FILES if key in options):
+    for key in (key for key in _FILES if isinstance(options.get(key), str | os.PathLike)):
         options[key] = Path(options[key]).absolute()
         if not options[key].is_file():
             raise InputError(f"{options[key]}: no such file")
@@ -75,14 +80,17 @@ def process_array(
     recipe = recipe_from(_KINDS[kind][1], options.get("preset", _KINDS[kind][2]), settings)
     purpose = "s_rf" if getattr(recipe, "phase", "P") == "S" else kind
     folder, remarks = Path(output).absolute(), Remarks()
-    paths = [path.absolute() for path in records(waveforms, folder, remarks, MAX_ARRAY_FILES)]
+    paths = [
+        p.absolute() if isinstance(p, Path) else p
+        for p in records(waveforms, folder, remarks, MAX_ARRAY_FILES)
+    ]
     if not (stations := by_station(paths, select, remarks)):
         raise InputError(f"{paths[0].parent}: holds no seismogram" + f" of {select}" * bool(select))
     require_distinct(stations, paths[0].parent)
     table, tasks = Output(folder, "array", stem=kind), {}
     for name, (files, pattern) in stations.items():
         place = folder / "stations" / safe_name(name)
-        Output(place, purpose, files)
+        Output(place, purpose, [file for file in files if isinstance(file, Path)])
         Output(place, "done", stem=purpose)
         tasks[name] = partial(_process, purpose, files, place, options | {"select": pattern})
     rows = run_each(tasks, table, jobs, scheduler, progress, f"{kind}_stations.csv")

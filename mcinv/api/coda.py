@@ -1,12 +1,12 @@
 """Autocorrelations of the P coda, from earthquake records."""
 
 import os
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from obspy import Catalog, Inventory
 
 from mcinv.data.observations import Autocorrelations
 from mcinv.formats.autocorrelations import write_autocorrelation
@@ -15,6 +15,7 @@ from mcinv.formats.purposes import EVENT
 from mcinv.formats.table import write_csv
 from mcinv.processing import coda
 from mcinv.processing.earthquakes import all_events, columns
+from mcinv.processing.holdings import Waveforms
 from mcinv.processing.presets import CODA_PRESETS, CodaRecipe, recipe_from
 from mcinv.processing.receiver_functions import Result
 from mcinv.processing.run import Run
@@ -25,11 +26,11 @@ from .processed import Processed, finish, write_stacks
 
 
 def autocorrelate_coda(
-    waveforms: PathLike | Iterable[PathLike],
+    waveforms: Waveforms,
     output: PathLike,
     *,
-    events: PathLike | None = None,
-    inventory: PathLike | None = None,
+    events: PathLike | Catalog | None = None,
+    inventory: PathLike | Inventory | None = None,
     latitude: float | None = None,
     longitude: float | None = None,
     select: str | None = None,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.observations import Station
+from mcinv.data.observations import Station, remarks_of
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.outputs import Output
@@ -19,9 +19,11 @@ from mcinv.formats.station import as_station
 from mcinv.formats.stored import Ranking
 from mcinv.forward.model import FloatArray
 from mcinv.likelihood.joint import LogPosterior
+from mcinv.likelihood.station import with_errors
 from mcinv.likelihood.term import Term
 from mcinv.posterior import comparison, text
 from mcinv.priors import Prior
+from mcinv.priors.prior import partitions_of
 from mcinv.runtime.workers import default_jobs
 from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
@@ -84,7 +86,7 @@ def _evidence(
     target: LogPosterior, points: FloatArray, seed: int, jobs: int | None
 ) -> tuple[float, float]:
     with threadpool_limits(1):
-        if target.prior._counted:
+        if partitions_of(target.prior):
             return annealed_evidence(target, points, seed, jobs or default_jobs())
         value, error = log_evidence(target, points, np.random.default_rng(seed))
     share, share_error = target.prior.log_share  # the constraints cut the prior, so rescale it
@@ -111,14 +113,16 @@ def compare(
         raise InputError("a comparison needs at least two priors")
     station = as_station(station)
     chosen = [other_prior(prior, station, Remarks()) for prior in priors]  # a bad one stops it now
-    station = replace(station, options=station.options.under(*chosen))
-    targets, remarks = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
+    options, errors = with_errors(station, chosen)
+    errors = replace(errors, marginalise_gains=True)  # a maximised gain would bias the evidence
+    station = replace(station, options=replace(options, error_model=errors))
+    targets, prepared = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
     names = [target.prior.name for target in targets]
     folders = {name: safe_name(name) for name in names}
     if len({"figures", *map(str.lower, folders.values())}) <= len(names):
         raise InputError(f"the priors need different names, not {', '.join(names)}")
     folder = None if output is None else Path(output)
-    reads = {p for r in remarks for p in r.sources}
+    reads = {path for each in prepared for path in remarks_of(each).sources}
     claim = folder and Output(folder, "comparison", reads, report)
     for name in names if folder else ():
         Output(Path(folder or "", folders[name]), "posterior", reads, report)

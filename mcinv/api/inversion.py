@@ -7,19 +7,22 @@ from typing import Any, Literal, get_args
 
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.observations import DEFAULT_PRIOR, Station
-from mcinv.errors import InputError, Remarks, require_whole
+from mcinv.data.observations import DEFAULT_PRIOR, Station, remarks_of, traces_of, with_remarks
+from mcinv.errors import InputError, require_whole
 from mcinv.formats.checkpoint import Checkpoint
 from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
 from mcinv.formats.prior_files import is_at_sea, other_prior, remark_on_water
 from mcinv.formats.station import as_station
-from mcinv.likelihood.joint import LogPosterior, station_terms
+from mcinv.formats.station_writer import toml_value
+from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.paper import paper_scores, step_sizes
+from mcinv.likelihood.station import station_terms
 from mcinv.likelihood.term import Term
 from mcinv.posterior.assemble import assemble
 from mcinv.posterior.layers import watched
 from mcinv.priors import Prior
+from mcinv.priors.prior import partitions_of
 from mcinv.priors.units import unknown
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.runtime.progress import Show, progress_bar
@@ -35,15 +38,13 @@ Sampler = Literal["metropolis", "emcee", "wu2024"]
 
 def prepare(
     station: Station, prior: PathLike | Prior | None, terms: Sequence[Term]
-) -> tuple[LogPosterior, Remarks]:
-    """The posterior density, tried out once, and all that there is to say about the input."""
-    remarks = Remarks(
-        list(station.notes), list(station.warnings), list(station._doubts), set(station._sources)
-    )
+) -> tuple[LogPosterior, Station]:
+    """The posterior density, tried out once; and the station, with the options used and all remarks."""
+    remarks = remarks_of(station)
     chosen = station.prior if prior is None else other_prior(prior, station, remarks)
-    station = replace(station, options=station.options.under(chosen))
-    target = LogPosterior(chosen, [*station_terms(station, remarks), *terms])
-    if not target.terms and station._traces:
+    own, options = station_terms(station, chosen, remarks)
+    station, target = replace(station, options=options), LogPosterior(chosen, [*own, *terms])
+    if not target.terms and traces_of(station):
         raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")
     moho = chosen.ranges.get("moho_depth")
     remarks.notes.append(
@@ -55,25 +56,38 @@ def prepare(
         remarks.warnings.append(
             'the reflection energy takes no account of the water\'s echoes; on the sea floor, set fit = "waveform"'
         )
-    if station.options.errors == "independent":
+    if options.model_error and traces_of(station):
+        remarks.notes.append(
+            f"{options.model_error:.0%} of a P receiver function's size is added to its errors, for what layers miss"
+        )
+    if options.errors == "independent":
         remarks.notes.append(
             "errors are taken as independent, so the error bars hold only for an earth that the prior "
             'can represent; errors = "shared" under [likelihood] allows for more'
+        )
+    is_isotropic = not any(unit.anisotropy for unit in chosen.units)
+    if is_isotropic and len({c.wave for c in station.dispersion}) > 1 and not traces_of(station):
+        remarks.warnings.append(
+            "With only Love and Rayleigh waves, radial anisotropy can pass for a low Vp/Vs or a shallow "
+            "Moho. Compare with the prior anisotropic."
         )
     if station.dispersion:
         earth = "spherical" if station.options.spherical else "flat"
         remarks.notes.append(
             f"surface waves on a {earth} earth, with{'out' * (not station.options.attenuation)} attenuation"
         )
-    target.rehearse(station.name)
-    return target, remarks
+    target.validate(station.name)
+    return target, with_remarks(station, remarks)
 
 
 def check(station: Station | PathLike) -> Station:
     """Read a station and set up its likelihood, but sample nothing. Print the result."""
     station = as_station(station)
-    _, remarks = prepare(station, None, ())
-    return replace(station, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
+    prepared = prepare(station, None, ())[1]
+    values = asdict(prepared.options)["error_model"]
+    listed = ", ".join(f"{name} = {toml_value(value)}" for name, value in values.items())
+    note = f"error model, with {prepared.options.errors} errors: {listed}"
+    return replace(station, notes=(*prepared.notes, note), warnings=prepared.warnings)
 
 
 def log_posterior(
@@ -114,7 +128,7 @@ def _sample(
     watch = partial(watched, target.prior)
     chains = Chains(
         target,
-        "jumps" if target.prior._counted else settings["sampler"],
+        "jumps" if partitions_of(target.prior) else settings["sampler"],
         settings["seed"],
         settings["chains"],
         watch,
@@ -170,8 +184,8 @@ def invert(
         prior = prior or ("wu2024" if station.prior.name == DEFAULT_PRIOR else None)
         station = replace(station, options=options)
     with threadpool_limits(1):
-        target, remarks = prepare(station, prior, terms)
-        if sampler != "metropolis" and target.prior._counted:
+        target, station = prepare(station, prior, terms)
+        if sampler != "metropolis" and partitions_of(target.prior):
             raise InputError(
                 f"the sampler {sampler} cannot change the number of layers, as the prior "
                 f"{target.prior.name} needs; use metropolis"
@@ -182,11 +196,11 @@ def invert(
             "chains": int(chains),
             "max_steps": max_steps,
             "prior": target.prior.name,
-            **asdict(station.options.under(target.prior)),
+            **asdict(station.options),
         }
         checkpoint = claim = None
         if output is not None:
-            claim = Output(output, "posterior", remarks.sources, report)
+            claim = Output(output, "posterior", remarks_of(station).sources, report)
             # Likelihood values stand in for what cannot be hashed: the code, and a user's terms.
             probe = [f"{value:.5g}" for value in target.log_likelihood(target.draw(16))]
             checkpoint = Checkpoint(
@@ -194,7 +208,7 @@ def invert(
             )
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
-            record = assemble(station, target, draws, settings, remarks)
+            record = assemble(station, target, draws, settings)
             posterior = Posterior(record.summary, record)
             if checkpoint and claim:
                 show("Writing the results", 1)

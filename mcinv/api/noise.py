@@ -1,13 +1,12 @@
 """Autocorrelations of continuous noise, which carry on after an interruption."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from obspy import Inventory
 
 from mcinv.data.observations import Autocorrelations
 from mcinv.errors import require_whole
@@ -17,7 +16,8 @@ from mcinv.formats.outputs import Output
 from mcinv.formats.purposes import DAY
 from mcinv.formats.stored import FORMAT_VERSION
 from mcinv.processing import noise
-from mcinv.processing.archive import Rejection
+from mcinv.processing.archive import Rejection, metadata_stamp, stamp
+from mcinv.processing.holdings import Waveforms
 from mcinv.processing.presets import NOISE_PRESETS, recipe_from
 from mcinv.processing.run import Run
 from mcinv.runtime.fingerprint import fingerprint
@@ -35,14 +35,14 @@ def _date(start: float) -> str:
 def _one_day(shared: tuple[Run, str], start: float) -> tuple[noise.Day, str]:
     """The day, and the digest to store it under; none if an earlier run has stored it."""
     run, inputs = shared
-    files = sorted({p.path for p in run.pieces if p.start < start + noise.DAY and p.end > start})
+    files = sorted(
+        {p.path for p in run.pieces if p.start < start + noise.DAY and p.end > start}, key=str
+    )
     span = (
         max(min(p.start for p in run.pieces), start),
         min(max(p.end for p in run.pieces), start + noise.DAY),
     )
-    key = fingerprint(
-        inputs, span, [(f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files]
-    )
+    key = fingerprint(inputs, span, [(f.name, *stamp(f)) for f in files])
     path = run.folder / "days" / f"{_date(start)}.json"
     try:
         saved = json.loads(path.read_text("utf-8"))
@@ -57,10 +57,10 @@ def _one_day(shared: tuple[Run, str], start: float) -> tuple[noise.Day, str]:
 
 
 def autocorrelate_noise(
-    waveforms: PathLike | Iterable[PathLike],
+    waveforms: Waveforms,
     output: PathLike,
     *,
-    inventory: PathLike | None = None,
+    inventory: PathLike | Inventory | None = None,
     latitude: float | None = None,
     longitude: float | None = None,
     select: str | None = None,
@@ -84,9 +84,7 @@ def autocorrelate_noise(
         for n in range(int((p.start + 60) // noise.DAY), int((p.end - 60) // noise.DAY) + 1)
     }
     starts = [float(n * noise.DAY) for n in sorted(numbers)]
-    inputs = fingerprint(
-        recipe, sorted({p.seed_id for p in run.pieces}), inventory and Path(inventory).read_bytes()
-    )
+    inputs = fingerprint(recipe, sorted({p.seed_id for p in run.pieces}), metadata_stamp(inventory))
     days, reused, kept = {}, 0, Output(output, "day", run.reads)
     with (
         workers((run, inputs), jobs or default_jobs()) as each,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mcinv.errors import Flag
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.models import write_model, write_model96
 from mcinv.formats.outputs import Output
@@ -26,12 +27,17 @@ class Answer:
 
     @property
     def reliable(self) -> bool:
-        """False if the result should not be used as it stands; ``warnings`` says why."""
+        """False if the Moho should not be used as it stands; ``warnings`` says why."""
         return self._summary.reliable
 
     @property
     def warnings(self) -> list[str]:
         return list(self._summary.warnings)
+
+    @property
+    def flags(self) -> list[Flag]:
+        """The verdict as data: each finding's ``code``, ``quantities``, ``text`` and ``advice``."""
+        return self._summary.verdict
 
     def __repr__(self) -> str:
         return describe_result(self._summary)
@@ -45,7 +51,7 @@ class Answer:
         """A pandas table of the reported quantities: mean, sd, quantiles and so on."""
         import pandas
 
-        return pandas.DataFrame(self._summary.parameters).T
+        return pandas.DataFrame.from_dict(self._summary.parameters, "index")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +124,10 @@ class Posterior(Answer):
             from mcinv.report.pages import write_inversion
 
             write_inversion(self._record, scratch)
+
+
+def beside_truth(posterior: Posterior, truth: dict[str, float]) -> str:
+    return describe_result(posterior._summary, truth)
 
 
 def read_posterior(path: PathLike) -> Posterior:

@@ -47,16 +47,16 @@ class PriorView:
 
     def to_toml(self) -> str:
         """The whole prior as a prior file."""
-        spelled = self.prior.spelled()
+        tables = self.prior.to_dict()
         head = {
             key: value
-            for key, value in spelled.items()
+            for key, value in tables.items()
             if not isinstance(value, dict) and key != "name"
         }
         return "\n".join(
             [
                 toml_table("", head).lstrip(),
-                *(toml_table(f"[{name}]", spelled[name]) for name in spelled["stack"]),
+                *(toml_table(f"[{name}]", tables[name]) for name in tables["stack"]),
             ]
         )
 

@@ -1,11 +1,12 @@
 """Receiver functions from earthquake records."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from obspy import Catalog, Inventory
 
 from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
 from mcinv.data.resonance import measure_resonance
@@ -15,6 +16,7 @@ from mcinv.formats.frames import Frame
 from mcinv.formats.purposes import EVENT
 from mcinv.formats.receiver_functions import FILTERED, time_axis, write_event
 from mcinv.processing.earthquakes import all_events, columns
+from mcinv.processing.holdings import Waveforms
 from mcinv.processing.presets import RF_PRESETS, recipe_from
 from mcinv.processing.receiver_functions import alike, deconvolve, sampling_rate
 from mcinv.processing.run import Run
@@ -23,11 +25,11 @@ from .processed import Processed, finish
 
 
 def compute_receiver_functions(
-    waveforms: PathLike | Iterable[PathLike],
+    waveforms: Waveforms,
     output: PathLike,
     *,
-    events: PathLike | None = None,
-    inventory: PathLike | None = None,
+    events: PathLike | Catalog | None = None,
+    inventory: PathLike | Inventory | None = None,
     latitude: float | None = None,
     longitude: float | None = None,
     select: str | None = None,

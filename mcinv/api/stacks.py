@@ -9,13 +9,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.arrays import Group, to_dataset
-from mcinv.data.observations import Station
+from mcinv.data.observations import Station, remarks_of
 from mcinv.errors import InputError, numbers_within, require_whole
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.netcdf import write_groups
 from mcinv.formats.outputs import Output
 from mcinv.formats.station import as_station
-from mcinv.formats.stored import FORMAT_VERSION, Summary
+from mcinv.formats.stored import FORMAT_VERSION, Summary, verdict_fields
 from mcinv.priors.units import unknown
 from mcinv.stacking import free_velocity
 from mcinv.stacking.classic import Settings, classic
@@ -195,12 +195,12 @@ def hk_stack(
     }
     settings = _settings(station, method, given)
     if output is not None:
-        Output(output, "stack", station._sources, report)
+        Output(output, "stack", remarks_of(station).sources, report)
     with threadpool_limits(1):
         estimate = _run(station, method, settings, np.random.default_rng(seed))
     notes = list(station.notes)
-    estimate.reasons += [
-        *station._doubts,
+    estimate.flags += [
+        *remarks_of(station).doubts,
         *disagreements(max(station.receiver_functions, key=lambda band: band.gauss)),
     ]
     if len(station.receiver_functions) > 1:
@@ -211,11 +211,10 @@ def hk_stack(
     summary = Summary(
         station=station.name,
         method=method,
-        reliable=not estimate.reasons,
-        warnings=list(dict.fromkeys([*estimate.reasons, *estimate.warnings, *station.warnings])),
-        parameters=estimate.parameters,
+        **verdict_fields(
+            estimate.flags, estimate.parameters, [*estimate.warnings, *station.warnings]
+        ),
         families=estimate.extras.pop("families", []),
-        reasons=estimate.reasons,
         notes=[*notes, *estimate.notes],
         settings=settings | {"seed": int(seed)},
         extras=estimate.extras,

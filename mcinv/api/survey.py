@@ -1,17 +1,18 @@
 """Checks, stacks or inverts every station of a survey file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import Station
+from mcinv.data.observations import Station, remarks_of, stacks_of, traces_of
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.outputs import Output
 from mcinv.formats.stored import Profile, Summary
+from mcinv.likelihood.station import with_errors
 from mcinv.posterior.record import Record
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.simulation.stations import demo_model, simulate
@@ -61,6 +62,13 @@ class Survey:
         return "\n".join(lines)
 
 
+def require_some_done(survey: Survey, source: object) -> None:
+    """For the command, whose exit status says whether any station could be done."""
+    if not any(row["status"] == "done" for row in survey._rows):
+        is_input = any(row.get("is_bad_input") for row in survey._rows)
+        raise (InputError if is_input else OSError)(f"{source}: no station could be done")
+
+
 def _line(row: Row) -> str:
     if "moho_depth" in row:
         found = f"Moho {row['moho_depth']:.1f} ± {row['moho_depth_sd']:.1f} km, "
@@ -80,8 +88,13 @@ def _stored(claim: Output, key: str, station: Station) -> Summary | None:
             Record.read(claim.folder / "posterior.nc")
     except InputError:
         return None
-    has_errors = station.dispersion or station._traces
-    if has_errors and summary.errors != station.options.under(station.prior).errors:
+    # Earlier releases stored no error model. Their independent errors were today's.
+    options, errors = with_errors(station, [station.prior])
+    stored = summary.settings.get("error_model")
+    is_same = (
+        stored == asdict(errors) if stored else summary.errors == options.errors == "independent"
+    )
+    if not is_same and (station.dispersion or traces_of(station) or station.autocorrelations):
         return None
     marker = Profile.of(claim.folder, summary)
     return summary if marker and marker.fingerprint == key else None
@@ -105,7 +118,7 @@ def _invert(
 ) -> None:
     """profile.json is written last, and marks the station as done."""
     station = _placed(job, regional, row)
-    claim = Output(folder, "posterior", station._sources, report)
+    claim = Output(folder, "posterior", remarks_of(station).sources, report)
     key = fingerprint(station, settings, version("mcinv"))
     if not (info := (reused := _stored(claim, key, station))):
         record = invert(station, jobs=1, output=folder, report=False, **settings)._record
@@ -126,7 +139,7 @@ def _stack(
 ) -> None:
     station = _placed(job, regional.without_data(), row)
     row["reused"] = once(
-        Output(folder, "stack", station._sources, report),
+        Output(folder, "stack", remarks_of(station).sources, report),
         "hk",
         fingerprint(station, settings, report, version("mcinv")),
         partial(hk_stack, station, output=folder, report=report, **settings),
@@ -139,13 +152,12 @@ def _check(job: Job, regional: Regional, row: Row) -> None:
     data = [f"{len(band)} receiver functions" for band in station.receiver_functions]
     data += [f"{len(band)} S receiver functions" for band in station.s_receiver_functions]
     data += [curve.name for curve in station.dispersion]
-    data += ["a waveform"] * len(station._stacks("P")) + ["an S waveform"] * len(
-        station._stacks("S")
+    data += ["a waveform"] * len(stacks_of(station, "P")) + ["an S waveform"] * len(
+        stacks_of(station, "S")
     )
     data += [f"{traces.component} autocorrelations" for traces in station.autocorrelations]
     data += [f"a constraint on {item.quantity}" for item in station.constraints]
-    warnings = dict.fromkeys([*station._doubts, *station.warnings])
-    row |= {"data": ", ".join(data), "reliable": "", "reason": "; ".join(warnings)}
+    row |= {"data": ", ".join(data), "reliable": "", "reason": "; ".join(station.warnings)}
 
 
 def _claimed(

@@ -52,10 +52,10 @@ def is_array(path: Path, scheduler: str | None) -> bool:
 
 
 def show_survey(result: Any, source: object, table: Path | None) -> None:
+    from mcinv.api.survey import require_some_done
+
     print(f"{result}" + f"\nThey are listed in {table}" * bool(table))
-    if not any(row["status"] == "done" for row in result._rows):
-        is_input = any(row.get("is_bad_input") for row in result._rows)
-        raise (InputError if is_input else OSError)(f"{source}: no station could be done")
+    require_some_done(result, source)
 
 
 def _show_version(asked: bool) -> None:

@@ -32,10 +32,10 @@ def demo(
     report: Report = True,
 ) -> None:
     """Make a synthetic station, invert it, and print truth beside estimate."""
-    from mcinv.posterior.text import describe_result
+    from mcinv.api.posterior import beside_truth
 
     posterior, truth = mcinv.demo(output, seed=seed, jobs=cores(jobs), report=report, progress=True)
-    print(describe_result(posterior._summary, truth))
+    print(beside_truth(posterior, truth))
     written(output, report)
 
 

@@ -1,16 +1,21 @@
 """The observations at a station. Units: km, km/s, s and s/km."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
+from mcinv.errors import Flag, Remarks
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.plane_wave import Incident
+from mcinv.forward.receiver_functions import Pulse
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.numerics.phase import phase_shifted
 from mcinv.priors import Prior, named_prior
+
+from .error_model import ErrorModel
 
 DEFAULT_PRIOR = "continental"
 REFERENCE_SLOWNESS = 0.06  # s/km; that of a representative waveform (Wu et al. 2024)
@@ -21,14 +26,57 @@ LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 
 # Marks a field that the first release lacked. At its default, digests are as they were.
 _ADDED = {"added": True}
-RINGING_ERROR = 0.3  # the model error at which synthetic sea floors are held as often as promised
+
+
+_PER_TRACE = "amplitude", "slowness", "back_azimuth", "transverse", "dates", "incidence", "weights"
+_SEQUENCES = (
+    "dispersion",
+    "receiver_functions",
+    "s_receiver_functions",
+    "other_waveforms",
+    "autocorrelations",
+    "constraints",
+)
 
 
 @dataclass(frozen=True, eq=False)
-class DispersionCurve:
-    """Velocities in km/s, or ratios, at ascending periods that may repeat.
+class Observation:
+    """One that a user makes or changes is checked when it is first used, as a file is when it is read."""
 
-    An amplification is the vertical amplitude over that on the model ``reference``.
+    _is_checked: bool = field(default=False, init=False, repr=False)
+
+
+def is_checked(data: object) -> bool:
+    return isinstance(data, Observation) and data._is_checked
+
+
+Data = TypeVar("Data", bound=Observation)
+
+
+def checked(data: Data, is_so: bool = True) -> Data:
+    """The same object, marked as having passed the readers' checks."""
+    object.__setattr__(data, "_is_checked", is_so)
+    return data
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionCurve(Observation):
+    """One curve of surface waves.
+
+    Parameters
+    ----------
+    period : array
+        In s, in any order. Periods may repeat.
+    value : array
+        Velocities in km/s, or ratios.
+    sigma : array or float, optional
+        Their errors. With none, the noise is inferred.
+    wave : "rayleigh" or "love"
+    kind : "phase", "group", "ellipticity" or "amplification"
+    mode : int
+        0 is the fundamental mode.
+    reference : LayeredModel, optional
+        An amplification is the vertical amplitude over that on this model.
     """
 
     period: FloatArray
@@ -50,7 +98,7 @@ class DispersionCurve:
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
+class Traces(Observation):
     """``amplitude[trace, time]`` on one even time axis, NaN where a trace has no data."""
 
     time: FloatArray
@@ -66,23 +114,40 @@ class Traces:
         return float(self.time[1] - self.time[0])
 
     def subset(self, chosen: np.ndarray) -> Self:
-        return replace(
-            self,
-            amplitude=self.amplitude[chosen],
-            slowness=self.slowness[chosen],
-            back_azimuth=self.back_azimuth[chosen],
-        )
+        """The traces that a mask or an array of indices chooses."""
+        rows = {n: v[chosen] for n in _PER_TRACE if (v := getattr(self, n, None)) is not None}
+        return checked(replace(self, **rows), self._is_checked)
 
 
 @dataclass(frozen=True, eq=False)
 class EventReceiverFunctions(Traces):
     """One trace an event, with the direct wave at time zero and a unit spike having peak 1.
 
-    Those of P are R/Z. Those of S are L/Q at their angles of ``incidence``, in degrees, with time and
-    sign reversed. ``angle_error`` is the sd of an angle that had to be guessed, for either.
+    Those of P are R/Z. Those of S are L/Q, with time and sign reversed.
 
-    ``transverse`` has T/Z, with T 90° clockwise from R, and is NaN for an event that has none.
-    ``dates`` are in POSIX seconds, and NaN if unknown.
+    Parameters
+    ----------
+    time : array
+        In s after the direct wave.
+    amplitude : array
+        ``[event, time]``, NaN where a trace has ended.
+    slowness, back_azimuth : array
+        Of each event, in s/km and in degrees. An unknown back-azimuth is NaN.
+    gauss : float
+        The a of the filter exp(-ω²/4a²).
+    transverse : array, optional
+        T/Z, with T 90° clockwise from R. It is NaN for an event that has none.
+    dates : array, optional
+        In POSIX seconds.
+    phase : "P" or "S"
+    incidence : array, optional
+        The angle of L from the vertical, in degrees, for traces that are rotated to L and Q.
+    angle_error : float
+        The sd of an angle that had to be guessed, in degrees.
+    pulse : (time, amplitude), optional
+        The source, deconvolved from itself as the traces were. With none it is the Gaussian.
+    weights : array, optional
+        One over each trace's noise variance, up to a common factor, where that is known.
     """
 
     gauss: float = 2.5
@@ -91,25 +156,38 @@ class EventReceiverFunctions(Traces):
     phase: Incident = field(default="P", metadata=_ADDED)
     incidence: FloatArray | None = field(default=None, metadata=_ADDED)
     angle_error: float = field(default=0.0, metadata=_ADDED)
-
-    def subset(self, chosen: np.ndarray) -> Self:
-        more = {n: getattr(self, n) for n in ("transverse", "dates", "incidence")}
-        return replace(
-            super().subset(chosen), **{n: v[chosen] for n, v in more.items() if v is not None}
-        )
+    pulse: Pulse | None = field(default=None, metadata=_ADDED)
+    weights: FloatArray | None = field(default=None, metadata=_ADDED)
 
 
 @dataclass(frozen=True, eq=False)
-class Waveform:
+class Waveform(Observation):
     """One receiver function that stands for the station, scaled as single events are.
 
-    A stack records how it was made, so that a synthetic can be treated alike: it is like a trace
-    of the given ``slowness`` whose times were divided by ``stretch`` and whose amplitude was
-    multiplied by ``gain``. ``correlation`` is that of its noise, at lags of whole time steps.
-    ``timing`` is the sd of the share by which its times may be stretched, as by a dip.
-
-    One of S has ``rays``: rows of slowness, incidence and weight, whose traces were moved out to
-    ``slowness`` and summed.
+    Parameters
+    ----------
+    time, amplitude : array
+        In s after the direct wave; and R/Z, with a unit spike having peak 1.
+    sigma : array or float, optional
+        The error of the amplitude.
+    gauss : float
+        The a of the filter exp(-ω²/4a²).
+    slowness : float
+        In s/km.
+    stretch, gain : float
+        A stack is like a trace of that slowness whose times were divided by ``stretch`` and whose
+        amplitude was multiplied by ``gain``.
+    correlation : array, optional
+        That of its noise, at lags of whole time steps.
+    timing : float, optional
+        The sd of the share by which its times may be stretched, as by a dip.
+    phase : "P" or "S"
+    rays : array, optional
+        For S: rows of slowness, incidence and weight, whose traces were moved out and summed.
+    angle_error : float
+        The sd of an angle of incidence that had to be guessed, in degrees.
+    pulse : (time, amplitude), optional
+        The source, deconvolved from itself as the stack was. With none it is the Gaussian.
     """
 
     time: FloatArray
@@ -124,6 +202,7 @@ class Waveform:
     phase: Incident = field(default="P", metadata=_ADDED)
     rays: FloatArray | None = field(default=None, metadata=_ADDED)
     angle_error: float = field(default=0.0, metadata=_ADDED)
+    pulse: Pulse | None = field(default=None, metadata=_ADDED)
 
 
 @dataclass(frozen=True)
@@ -145,8 +224,26 @@ class Filtering:
 class Autocorrelations(Traces):
     """Of one component, from zero lag. A rise in impedance makes a trough.
 
-    ``phase_shift`` is the one already applied, in degrees. ``fit`` says whether the likelihood
-    takes the ``"energy"`` of the Moho reflection, or the ``"waveform"``.
+    Parameters
+    ----------
+    time, amplitude : array
+        Lags in s, and ``[trace, lag]``.
+    slowness, back_azimuth : array
+        Of each trace, in s/km and in degrees. Noise has a slowness of 0, and NaN.
+    component : "Z", "R", "T", "N", "E" or "ZR"
+    kind : "coda" or "noise"
+    mute : float
+        Lags under so many seconds are not searched.
+    phase_shift : float
+        The one already applied, in degrees.
+    filtering : Filtering, optional
+        How they were made, which a waveform fit needs.
+    sigma : array, optional
+        The error of a single trace.
+    fit : "energy" or "waveform"
+        What the likelihood takes: the Moho reflection, or the whole trace.
+    weight : float, optional
+        Multiplies the log-likelihood.
     """
 
     component: str = "Z"
@@ -174,33 +271,30 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Options:
-    """The ``[forward]`` and ``[likelihood]`` tables of a station file."""
+    """The ``[forward]`` and ``[likelihood]`` tables of a station file.
+
+    What is None is settled when the likelihood is set up. ``error_model`` is a whole model, or
+    changes to the usual one.
+    """
 
     spherical: bool = True
     attenuation: bool = True
     backend: Literal["numba", "disba"] = "numba"
     waveform: bool = True
-    window: float = 10.0
+    window: float | None = field(default=None, metadata={"was": 10.0})
     energy: Literal["matched", "paper", "off"] = "matched"
     energy_weight: float | None = None
     errors: Literal["shared", "independent"] | None = field(default=None, metadata=_ADDED)
     model_error: float | None = field(default=None, metadata=_ADDED)
-
-    def under(self, *priors: Prior) -> Self:
-        """Unless the file says, errors are shared, but for the paper's prior by itself.
-
-        On the sea floor, a share of a receiver function is taken as beyond any model.
-        """
-        is_papers = all(prior.name == "wu2024" for prior in priors)
-        found = replace(self, errors=self.errors or ("independent" if is_papers else "shared"))
-        if self.model_error is None and any(prior.units[0].role == "water" for prior in priors):
-            return replace(found, model_error=RINGING_ERROR)
-        return found
+    error_model: ErrorModel | Mapping[str, Any] | None = field(default=None, metadata=_ADDED)
 
 
 @dataclass(frozen=True, eq=False)
 class Station:
     """Everything known about one station. ``read_station`` makes one from a station file.
+
+    One may also be made from data in memory, which then get the checks that files get. Its position
+    is in degrees and its elevation in m. An item of ``receiver_functions`` may be a Stream of the rf package.
 
     ``receiver_functions`` are of P, with one entry for each Gaussian width. ``waveform`` is the first
     stack of P, and ``other_waveforms`` are the rest, of P or S. ``bounds`` and ``centre`` are the
@@ -222,25 +316,45 @@ class Station:
     options: Options = field(default_factory=Options)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    _doubts: tuple[str, ...] = ()  # the warnings that make any result unreliable
+    _doubts: tuple[Flag, ...] = ()  # faults that make any result unreliable
     _sources: frozenset[Path] = frozenset()  # the files that it was read from
     s_receiver_functions: tuple[EventReceiverFunctions, ...] = field(default=(), metadata=_ADDED)
     other_waveforms: tuple[Waveform, ...] = field(default=(), metadata=_ADDED)
 
-    def _stacks(self, phase: Incident) -> list[Waveform]:
-        return [w for w in (self.waveform, *self.other_waveforms) if w and w.phase == phase]
-
-    @property
-    def _traces(self) -> list[EventReceiverFunctions | Waveform]:
-        """Its receiver functions of every kind."""
-        return [
-            *self.receiver_functions,
-            *self.s_receiver_functions,
-            *self._stacks("P"),
-            *self._stacks("S"),
-        ]
+    def __post_init__(self) -> None:
+        for name in _SEQUENCES:
+            value = getattr(self, name)
+            object.__setattr__(
+                self, name, tuple(value) if isinstance(value, list | tuple) else (value,)
+            )
 
     def __repr__(self) -> str:
         return "\n".join(
             [f"Station {self.name}", *self.notes, *(f"Warning: {w}" for w in self.warnings)]
         )
+
+
+def stacks_of(station: Station, phase: Incident) -> list[Waveform]:
+    return [w for w in (station.waveform, *station.other_waveforms) if w and w.phase == phase]
+
+
+def traces_of(station: Station) -> list[EventReceiverFunctions | Waveform]:
+    """Its receiver functions of every kind."""
+    events = *station.receiver_functions, *station.s_receiver_functions
+    return [*events, *stacks_of(station, "P"), *stacks_of(station, "S")]
+
+
+def remarks_of(station: Station) -> Remarks:
+    """What was said of its data as they were read."""
+    said = station.notes, station.warnings, station._doubts
+    return Remarks(list(said[0]), list(said[1]), list(said[2]), set(station._sources))
+
+
+def with_remarks(station: Station, remarks: Remarks) -> Station:
+    return replace(
+        station,
+        notes=tuple(remarks.notes),
+        warnings=tuple(dict.fromkeys([*map(str, remarks.doubts), *remarks.warnings])),
+        _doubts=tuple(remarks.doubts),
+        _sources=frozenset(remarks.sources),
+    )

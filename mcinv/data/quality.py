@@ -6,10 +6,10 @@ from mcinv.forward.model import FloatArray
 
 MIN_FIT = 80  # per cent of the radial's energy
 MAX_BEFORE_P = 0.3  # the largest swing ahead of direct P, over direct P
-MIN_LIKENESS = 0.6  # correlation with the station's median trace
+MIN_CORRELATION = 0.6  # correlation with the station's median trace
 LARGEST_P = 2.5  # no R/Z is larger
 LARGEST_S = 0.35  # rms of an S receiver function; an Sp is at most about this
-FEWEST_FOR_LIKENESS = 5
+FEWEST_FOR_MEDIAN = 5
 
 
 def direct_p(time: FloatArray, data: FloatArray) -> float:
@@ -33,7 +33,7 @@ def s_size(time: FloatArray, data: FloatArray) -> FloatArray:
     return np.sqrt(np.nansum(ahead**2, axis=-1) / np.maximum(np.isfinite(ahead).sum(axis=-1), 1))
 
 
-def likeness(time: FloatArray, traces: FloatArray) -> FloatArray:
+def correlation_with_median(time: FloatArray, traces: FloatArray) -> FloatArray:
     """The correlation of each trace's first 10 s with the median of them all."""
     early = np.nan_to_num(traces[:, (time > -2) & (time < 10)])
     median = np.median(early, axis=0)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.observations import Autocorrelations, Filtering
+from mcinv.data.observations import Autocorrelations, Filtering, checked
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.numerics.interpolation import interpolate
 
@@ -32,10 +32,8 @@ _UNSTATED_MUTE = 3.0  # s; the zero-lag peak of a usual band has died away by th
 _SETTINGS = ("kuser1", "kuser2", *(f"user{i}" for i in (0, 1, 2, 3, 5, 6, 7, 8)))
 
 
-def write_autocorrelation(
-    path: Path, traces: Autocorrelations, data: np.ndarray, slowness: float, **header: Any
-) -> None:
-    """``data`` with the headers that say how ``traces`` were made; docs/formats.md lists them."""
+def header_of(traces: Autocorrelations, slowness: float) -> dict[str, Any]:
+    """The SAC headers that say how ``traces`` were made; docs/formats.md lists them."""
     made = traces.filtering or Filtering()
     values = (
         "natural",
@@ -47,13 +45,15 @@ def write_autocorrelation(
         made.segment,
         *(made.surface or (None, None)),
     )
+    named = {"kuser0": MARK, "user4": slowness, "kcmpnm": traces.component}
+    return dict(zip(_SETTINGS, values, strict=True)) | named
+
+
+def write_autocorrelation(
+    path: Path, traces: Autocorrelations, data: np.ndarray, slowness: float, **header: Any
+) -> None:
     known = np.isfinite(data)
-    own = dict(zip(_SETTINGS, values, strict=True)) | {
-        "kuser0": MARK,
-        "user4": slowness,
-        "kcmpnm": traces.component,
-    }
-    write_sac(path, traces.time[known], data[known], **own | header)
+    write_sac(path, traces.time[known], data[known], **header_of(traces, slowness) | header)
 
 
 def _recorded(traces: list[Trace]) -> dict[str, Any]:
@@ -156,8 +156,14 @@ def read_autocorrelations(
     traces, site = one_station(
         [t for found in passing(paths, read, remarks) for t in found], remarks
     )
-    traces = _about_zero_lag(traces, given.get("component"), remarks)
-    source, recorded = paths[0] if len(paths) == 1 else paths[0].parent, _recorded(traces)
+    sigma = sigmas[0] if len(traces) == len(sigmas) == 1 else None
+    source = paths[0] if len(paths) == 1 else paths[0].parent
+    return autocorrelations_from(traces, sigma, source, remarks, given), site
+
+
+def _component(
+    traces: list[Trace], recorded: dict[str, Any], given: dict[str, Any], source: Path
+) -> str:
     if rfs := [t for t in traces if str(t.header.get("kuser0", "")).lower() in ("rftn", "rf")]:
         raise InputError(f"{rfs[0].source}: this is a receiver function, not an autocorrelation")
     channel = recorded.get("component") or str(traces[0].header.get("kcmpnm", ""))[-1:].upper()
@@ -172,7 +178,38 @@ def read_autocorrelations(
         and (recorded or component != "ZR")
     ):
         raise InputError(f"{source}: its header says component {channel}, not {component}")
-    settings = recorded | given
+    return str(component)
+
+
+def _require_fittable(result: Autocorrelations, is_rotated: bool, source: Path) -> None:
+    component = result.component
+    if result.fit == "waveform" and result.filtering is None:
+        raise InputError(
+            f"{source}: a waveform fit treats synthetics as the data were, so it needs band, mute and whitening"
+        )
+    if result.fit == "waveform" and component in ("R", "ZR") and result.slowness.min() < 0.03:
+        raise InputError(
+            f"{source}: vertical P has no radial motion; fit the single traces, or state their slowness"
+        )
+    if result.fit == "waveform" and component in "TNE":
+        raise InputError(
+            f"{source}: a waveform fit takes Z, R or ZR of the P coda, not {component}"
+        )
+    if result.fit == "energy" and (component == "ZR" or (component == "R" and is_rotated)):
+        raise InputError(f'{source}: ZR and SV show no SmS; set fit = "waveform"')
+
+
+def autocorrelations_from(
+    traces: list[Trace],
+    sigma: np.ndarray | None,
+    source: Path,
+    remarks: Remarks,
+    given: dict[str, Any],
+) -> Autocorrelations:
+    """The traces, checked and on one axis. ``sigma`` is the error of a single one."""
+    traces = _about_zero_lag(traces, given.get("component"), remarks)
+    recorded = _recorded(traces)
+    component, settings = _component(traces, recorded, given, source), recorded | given
     if recorded and settings["polarity"] != recorded["polarity"]:
         remarks.warnings.append(
             f"{source.name}: its header says {recorded['polarity']} polarity, but the station "
@@ -218,25 +255,10 @@ def read_autocorrelations(
         fit=settings.get("fit", "waveform" if component == "ZR" else "energy"),
         weight=given.get("weight"),
     )
-    if len(traces) == len(sigmas) == 1 and (sigma := sigmas[0]) is not None:
+    if sigma is not None:
         result = replace(result, sigma=np.interp(time, traces[0].time, sigma))
     result = result.shifted_to(given.get("phase_shift", result.phase_shift))
-    if result.fit == "waveform" and filtering is None:
-        raise InputError(
-            f"{source}: a waveform fit treats synthetics as the data were, so it needs band, mute and whitening"
-        )
-    if result.fit == "waveform" and component in ("R", "ZR") and result.slowness.min() < 0.03:
-        raise InputError(
-            f"{source}: vertical P has no radial motion; fit the single traces, or state their slowness"
-        )
-    if result.fit == "waveform" and component in "TNE":
-        raise InputError(
-            f"{source}: a waveform fit takes Z, R or ZR of the P coda, not {component}"
-        )
-    if result.fit == "energy" and (
-        component == "ZR" or (component == "R" and settings.get("surface"))
-    ):
-        raise InputError(f'{source}: ZR and SV show no SmS; set fit = "waveform"')
+    _require_fittable(result, bool(settings.get("surface")), source)
     remarks.notes.append(
         f"{source.name}: {len(result)} {component} autocorrelation{'s' * (len(result) > 1)} to "
         f"{time[-1]:.3g} s; {settings.get('polarity', 'natural')} polarity; "
@@ -244,4 +266,4 @@ def read_autocorrelations(
         f"{result.phase_shift:g}°; "
         f"lags under {mute:g} s are muted" + ("" if "mute" in settings else " (assumed; set mute)")
     )
-    return result, site
+    return checked(result)

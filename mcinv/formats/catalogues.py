@@ -4,7 +4,7 @@ import io
 import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from dateutil import parser
@@ -191,6 +191,13 @@ def read_catalogue(path: Path, remarks: Remarks) -> list[Listed]:
         catalogue = obspy.read_events(io.BytesIO(raw))
     except Exception as error:  # ObsPy's readers raise anything
         raise refusal or InputError(f"{path}: not whole QuakeML ({error})") from None
+    return listed_events(catalogue, path.name, remarks)
+
+
+def listed_events(catalogue: Any, name: str, remarks: Remarks) -> list[Listed]:
+    """From an ObsPy Catalog."""
+    import obspy
+
     events, centroids = [], 0
     for event in catalogue:
         origins = filter(None, [event.preferred_origin(), *event.origins])
@@ -209,6 +216,6 @@ def read_catalogue(path: Path, remarks: Remarks) -> list[Listed]:
         events.append(Listed(*(np.array(values, float) / [1, 1, 1, 1000, 1])))
     if centroids:
         remarks.warnings.append(
-            f"{path.name}: {centroids} events have only a centroid, whose time is later than the origin's"
+            f"{name}: {centroids} events have only a centroid, whose time is later than the origin's"
         )
     return events

@@ -17,6 +17,8 @@ from .stored import FORMAT_VERSION
 
 State = TypeVar("State")
 _log = logging.getLogger("mcinv")
+_NAMING = 2  # raised whenever the same run gets another fingerprint
+_RENAMED = {"is_rough": "uses_surrogate"}
 _DAMAGE = OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile
 
 
@@ -25,15 +27,16 @@ def _read(path: Path, kind: type[State]) -> tuple[State, bool]:
         values = {key: file[key].item() if not file[key].ndim else file[key] for key in file}
     if (version := values.pop("format_version")) != FORMAT_VERSION:
         raise ValueError(f"its format version is {version}")
-    is_named = values.pop("is_named", False)
+    is_named = values.pop("naming", 0) == _NAMING
+    values.pop("is_named", None)
+    values = {_RENAMED.get(key, key): value for key, value in values.items()}
     return kind(**values), is_named
 
 
 class Checkpoint:
     """A file in ``folder`` whose name holds the fingerprint of the run's inputs.
 
-    The first release's fingerprint held the last bits of some likelihoods, which no other code
-    gives again. Its files lack the key ``is_named``, and are told by their content instead.
+    Earlier releases gave the same run another fingerprint, so their files are told by their content.
     """
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
@@ -44,7 +47,7 @@ class Checkpoint:
     def load(
         self, kind: type[State], adopt: Callable[[State], State | None] = lambda _: None
     ) -> State:
-        """The saved state, or a new one. ``adopt`` makes what it can of the first release's."""
+        """The saved state, or a new one. ``adopt`` makes what it can of an earlier release's."""
         if self.path.exists():
             try:
                 state = _read(self.path, kind)[0]
@@ -63,12 +66,15 @@ class Checkpoint:
                     self._adopted.append(Output(other.parent, "checkpoint", stem=stem))
                     return adopted
         for other in others:
-            _log.warning("%s is of a run with other inputs, so this run starts afresh.", other)
+            _log.warning(
+                "%s is of a run with other inputs, or of another release's likelihood, so this run starts afresh.",
+                other,
+            )
         return kind()
 
     def save(self, state: Any) -> None:
         memory = io.BytesIO()
-        np.savez(memory, format_version=FORMAT_VERSION, is_named=True, **asdict(state))
+        np.savez(memory, format_version=FORMAT_VERSION, naming=_NAMING, **asdict(state))
         with self._output.staged() as scratch:
             write_file(scratch / self.path.name, memory.getvalue())
         while self._adopted:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.observations import DispersionCurve
+from mcinv.data.observations import DispersionCurve, checked
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 from mcinv.forward.surface_waves import RATIOS
@@ -68,7 +68,13 @@ def read_dispersion(
     path: Path, remarks: Remarks, columns: Sequence[str] | None = None, **given: Any
 ) -> list[DispersionCurve]:
     """The curves in a file. ``given`` holds any of wave, kind, mode and sigma from the user."""
-    table = read_table(path, remarks, MAX_POINTS)
+    return curves_from(read_table(path, remarks, MAX_POINTS), columns, **given)
+
+
+def curves_from(
+    table: Table, columns: Sequence[str] | None = None, **given: Any
+) -> list[DispersionCurve]:
+    path, remarks = table.path, table.remarks
     sigma = given.pop("sigma", None)
     if table.rows[0][0].upper() in ("SURF96", "MFT96"):
         curves = _herrmann(table, given, sigma is None)
@@ -92,7 +98,7 @@ def read_dispersion(
             + (f" ({repeats} at repeated periods, all kept)" if repeats else "")
             + ("" if errors is None else f", median σ {np.median(errors):.3g}")
         )
-    return curves
+    return list(map(checked, curves))
 
 
 def check_ranges(table: Table, period: FloatArray, value: FloatArray, is_velocity: bool) -> None:

@@ -110,6 +110,10 @@ def find_files(
     return list(found.values())
 
 
+def common_folder(paths: Iterable[PathLike]) -> Path:
+    return Path(os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths]))
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Make a new file, in the scratch folder of an ``Output``. It never writes over one."""
     path.parent.mkdir(parents=True, exist_ok=True)

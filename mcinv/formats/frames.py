@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcinv.data.rotation import UNKNOWN_ANGLE, usual_incidence
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import Flag, InputError, Remarks
 from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 
@@ -160,7 +160,14 @@ def stated_angle(trace: Trace, convention: Convention) -> float | None:
 
 
 def _is_unreversed(time: FloatArray, stack: FloatArray) -> bool:
-    """Sp and the multiple SsPmP have opposite times and signs, and Sp is the nearer to direct S."""
+    """Sp and the multiple SsPmP have opposite times and signs, and Sp is the nearer to direct S.
+
+    Where sediment hides both, its ringing tells, for that can only follow direct S.
+    """
+    early, late = (stack[np.abs(time - t) < 7] for t in (-18, 18))
+    stack = np.nan_to_num(stack)
+    if early.size and late.size and late.std() > max(4 * early.std(), 0.05 * np.abs(stack).max()):
+        return True
     before, after = (time > -11) & (time < -2), (time > 2) & (time < 20)
     if not before.any():
         return False
@@ -175,14 +182,13 @@ def check_polarity(
 ) -> None:
     """With no direct pulse to go by, the conversions of the crust must on the whole be positive."""
     early = np.nan_to_num(stack[(time > _CONVERSIONS[0]) & (time < _CONVERSIONS[1])])
-    if frame.phase == "S" and _is_unreversed(time, np.nan_to_num(stack)):
-        remarks.doubts.append(
-            f"{source}: the Moho's Sp is negative and before time zero, as when just deconvolved. "
-            "Reverse the traces' time and sign."
-        )
+    if frame.phase == "S" and _is_unreversed(time, stack):
+        text = "the Moho's Sp is negative and before time zero, as when just deconvolved."
+        advice = "Reverse the traces' time and sign."
     elif early.size and -early.min() > 1.5 * early.max() and early.sum() < 0:
-        remarks.doubts.append(
-            f"{source}: the largest conversion of the crust is negative. Check that the traces are {frame}"
-            + ", with time and sign reversed" * (frame.phase == "S")
-            + ", so that the Moho's is positive."
-        )
+        text = "the largest conversion of the crust is negative."
+        how = ", with time and sign reversed" * (frame.phase == "S")
+        advice = f"Check that the traces are {frame}{how}, so that the Moho's is positive."
+    else:
+        return
+    remarks.doubts.append(Flag("wrong_polarity", f"{source}: {text}", advice))

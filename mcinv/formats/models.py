@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mcinv.errors import InputError, Remarks
-from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.model import FloatArray, LayeredModel, per_model
 from mcinv.priors.units import MAX_LAYERS
 
 from .files import PathLike, read_text, require_at_most, write_file
@@ -150,7 +150,7 @@ def _between_nodes(nodes: LayeredModel) -> LayeredModel:
     row = np.repeat(np.arange(nodes.layers), counts)
     place = row + np.concatenate([(np.arange(n) + 0.5) / max(n, 1) for n in counts])
     values: dict = {
-        n: np.interp(place, np.arange(nodes.layers), v) for n, v in nodes._columns.items()
+        n: np.interp(place, np.arange(nodes.layers), v) for n, v in per_model(nodes).items()
     }
     qp, qs = (None if q is None else q[row] for q in (nodes.qp, nodes.qs))
     return LayeredModel(**values | {"thickness": nodes.thickness[row] / counts[row]}, qp=qp, qs=qs)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcinv.data.quality import LARGEST_P, before_p, direct_p
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import Flag, InputError, Remarks
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 
@@ -79,7 +79,7 @@ def scale(
         )
         if is_clear and not is_labelled:
             raise InputError(message)
-        remarks.doubts.append(f"{message}.")
+        remarks.doubts.append(Flag("no_direct_p", f"{message}.", "Look at the traces."))
     if peak > LARGEST_P:
         raise InputError(
             f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"
@@ -90,10 +90,12 @@ def scale(
             f"the surface at {vs[chosen]:.1f} km/s; set amplitude to be sure"
         )
     elif vs[chosen] > 4.2 and is_clear:
-        (remarks.doubts if vs[chosen] > _FASTEST else remarks.warnings).append(
-            f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s '
-            "near the surface; check the scale, and that the traces are not normalised"
+        flag = Flag(
+            "impossible_amplitudes",
+            f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s near the surface.',
+            "Check the scale, and that the traces are not normalised.",
         )
+        remarks.doubt_or_warn(flag, vs[chosen] > _FASTEST)
     return peak_factor(chosen, gauss)
 
 
@@ -127,13 +129,12 @@ def checked_gauss(
         return found
     ratio = max(found / stated, is_half) if found else 1
     if not _PLAUSIBLE[0] < ratio < _PLAUSIBLE[1]:
-        message = (
-            f"{source}: gauss is {stated:g}, but the pulse of direct P has the width of a = "
-            f"{found:g}; a is {hint}"
+        flag = Flag(
+            "wrong_gauss",
+            f"{source}: gauss is {stated:g}, but the pulse of direct P has the width of a = {found:g}.",
+            f"Check it: a is {hint}.",
         )
-        (remarks.warnings if _POSSIBLE[0] < ratio < _POSSIBLE[1] else remarks.doubts).append(
-            message
-        )
+        remarks.doubt_or_warn(flag, not _POSSIBLE[0] < ratio < _POSSIBLE[1])
     return stated
 
 
@@ -168,7 +169,11 @@ def check_causal(
         share := before_p(time, data, gauss) / np.nanmax(np.abs(data))
     ) > 0.4:
         remarks.doubts.append(
-            f"{source}: the stack swings ahead of direct P by {share:.0%} of its largest swing. The "
-            "deconvolution has not removed the echoes of the water and the sediment, "
-            "and no layered model predicts that."
+            Flag(
+                "acausal",
+                f"{source}: the stack swings ahead of direct P by {share:.0%} of its largest swing. The "
+                "deconvolution has not removed the echoes of the water and the sediment, "
+                "and no layered model predicts that.",
+                "Try a lower gauss.",
+            )
         )

@@ -1,18 +1,18 @@
 """Reads receiver functions into one convention, and notices those that are not what they seem."""
 
-import os
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
-from mcinv.data.quality import MIN_LIKENESS, direct_p, likeness
+from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions, checked
+from mcinv.data.quality import MIN_CORRELATION, correlation_with_median, direct_p
 from mcinv.data.resonance import Resonance
 from mcinv.data.rotation import radial_over_vertical
 from mcinv.errors import InputError, Remarks, some_of
@@ -20,7 +20,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 
 from .conventions import CONVENTIONS, Amplitude, Convention, recognise
-from .files import require_at_most
+from .files import common_folder, require_at_most
 from .frames import RADIAL, Frame, angles, check_polarity, component_of, responses, stated_angle
 from .pulses import (
     check_causal,
@@ -180,7 +180,11 @@ def _scaled_by_p(
             f"{source}: direct P is negative in most traces; the polarity is flipped, or they are not radial"
         )
     typical = screen.keep.copy()
-    typical[typical] = (likeness(time, data[typical]) > MIN_LIKENESS) if is_clear else (peaks > 0)
+    typical[typical] = (
+        (correlation_with_median(time, data[typical]) > MIN_CORRELATION)
+        if is_clear
+        else (peaks > 0)
+    )
     stack, gauss = _mean(data[typical]), events.gauss
     gauss = checked_gauss(source, time, stack, gauss, remarks) if is_clear or not gauss else gauss
     for kind in dict.fromkeys(kinds):
@@ -200,8 +204,7 @@ def _scaled_by_p(
 
 def _scaled_as_stated(
     events: EventReceiverFunctions,
-    frame: Frame,
-    kinds: Sequence[Convention],
+    read: Mapping[Trace, _Header],
     amplitude: Amplitude | None,
     incidence: FloatArray,
     error: float,
@@ -212,6 +215,7 @@ def _scaled_as_stated(
     Q/L becomes R/Z, which serves every method.
     """
     time, data, source, remarks = events.time, events.amplitude, screen.source, screen.remarks
+    frame, kinds = next(iter(read)).header["frame"], [header.convention for header in read.values()]
     factors = {
         kind: stated_scale(source, amplitude or kind.amplitude, events.gauss, remarks)
         * (kind.s_sign if frame.phase == "S" else 1)
@@ -223,7 +227,9 @@ def _scaled_as_stated(
     if frame == RADIAL:
         check_causal(source, time, _mean(data[screen.keep]), events.gauss, remarks)
         return events
-    check_polarity(source, frame, time, _mean(data[screen.keep]), remarks)
+    wide = np.arange(-26, 26, 0.2)
+    whole = factor * [interpolate(header.time, trace.data, wide) for trace, header in read.items()]
+    check_polarity(source, frame, wide, _mean(whole[screen.keep]), remarks)
     if frame.phase == "S":
         return replace(events, incidence=incidence, angle_error=error)
     data[:] = radial_over_vertical(time, data, events.gauss, incidence)
@@ -234,28 +240,12 @@ def _scaled_as_stated(
     return replace(events, angle_error=error)
 
 
-def read_events(
-    paths: Sequence[Path],
-    remarks: Remarks,
-    convention: str | None = None,
-    gauss: float | None = None,
-    amplitude: Amplitude | None = None,
-    at_sea: bool = False,
-    **selection: Any,
-) -> tuple[EventReceiverFunctions, dict[str, Any]]:
-    """The single-event receiver functions in these files, and what they say of the station."""
-    require_at_most(len(paths), 3 * MAX_EVENTS, "files", paths[0].parent)
-    folder = Path(os.path.commonpath([os.path.abspath(path.parent) for path in paths]))
-    source = str(paths[0] if len(paths) == 1 else folder)
-    if not (traces := [t for found in passing(paths, read_traces, remarks) for t in found]):
-        raise InputError(f"{paths[0]}: holds no traces")
-    traces, site = one_station(traces, remarks)
-    across = [t for t in traces if component_of(t) == "T"]
-    others = [t for t in traces if component_of(t) != "T"] or traces
-    traces, sources = responses(others, selection, remarks)
-    frame, total = traces[0].header["frame"], len(traces)
-    require_at_most(total, MAX_EVENTS, "events", source)
-    convention_of, moved, read = _convention(traces, convention), list[str](), {}
+def _described(
+    traces: list[Trace], keys: Mapping[str, Any], remarks: Remarks
+) -> dict[Trace, _Header]:
+    """The traces whose headers make sense and share one Gaussian width, with what they say."""
+    convention_of, gauss = _convention(traces, keys.get("convention")), keys.get("gauss")
+    moved, read = list[str](), dict[Trace, _Header]()
 
     def described(trace: Trace) -> Trace:
         kind = convention_of(trace)
@@ -264,93 +254,131 @@ def read_events(
             raise InputError(
                 f"{trace.source}: its Gaussian width is {width:g}, but the station file's gauss is {gauss:g}"
             )
-        read[trace] = _Header(
-            kind,
-            width,
-            kind.slowness_of(trace),
-            after_p(trace, kind, moved),
-            stated_angle(trace, kind),
-        )
+        slowness, time = kind.slowness_of(trace), after_p(trace, kind, moved)
+        read[trace] = _Header(kind, width, slowness, time, stated_angle(trace, kind))
         return trace
 
-    traces = passing(_with_resonance(traces, remarks), described, remarks)
-    way_out = "give each width its own [[receiver_functions]] table"
     traces = of_one_kind(
-        traces,
+        passing(_with_resonance(traces, remarks), described, remarks),
         lambda t: (w := read[t].gauss) and f"{w:.2g}",
         "its Gaussian width is {}",
-        way_out,
+        "give each width its own [[receiver_functions]] table",
         remarks,
     )
-    kinds, widths, slowness, times, stated = zip(*map(read.__getitem__, traces), strict=True)
-    gauss = gauss or next(filter(None, widths), None)
     if moved:
         remarks.warnings.append(
             "direct P is not where the convention puts it, but at the other of time zero and "
             f"header a, in {some_of(moved)}"
         )
-    if frame != RADIAL and not gauss:
-        pulses = [(after_p(t, kinds[0], []), t.data) for t in sources[:20]]
-        gauss = source_gauss(source, frame.source, pulses, remarks)
-    time = time_axis(gauss or 0)
-    data = np.array(
-        [interpolate(after, t.data, time) for t, after in zip(traces, times, strict=True)]
-    )
+    return {trace: read[trace] for trace in traces}
+
+
+def _column(traces: Iterable[Trace], key: str) -> FloatArray:
+    return np.array([trace.header.get(key, np.nan) for trace in traces], float)
+
+
+def _on_one_axis(
+    read: Mapping[Trace, _Header], twins: Sequence[Trace | None], gauss: float, frame: Frame
+) -> EventReceiverFunctions:
+    time = time_axis(gauss)
+    data = np.array([interpolate(header.time, t.data, time) for t, header in read.items()])
     transverse = np.full(data.shape, np.nan)
-    for i, twin in enumerate(_transverse(traces, across, remarks) if frame.phase == "P" else ()):
+    for row, (trace, header), twin in zip(transverse, read.items(), twins, strict=False):
         if twin:
-            transverse[i] = interpolate(
-                twin.time + times[i][0] - traces[i].time[0], twin.data, time
-            )
-    back_azimuth, distance, dates = (
-        np.array([t.header.get(k, np.nan) for t in traces], float) for k in ("baz", "gcarc", "date")
-    )
-    fit = np.array(
-        [t.header.get(kind.fit) or np.nan for t, kind in zip(traces, kinds, strict=True)]
-    )
-    events = EventReceiverFunctions(
-        time, data, np.array(slowness), back_azimuth, gauss or 0, transverse, dates, frame.phase
+            row[:] = interpolate(twin.time + header.time[0] - trace.time[0], twin.data, time)
+    slowness = np.array([header.slowness for header in read.values()])
+    back_azimuth, dates = _column(read, "baz"), _column(read, "date")
+    return EventReceiverFunctions(
+        time, data, slowness, back_azimuth, gauss, transverse, dates, frame.phase
     )
 
-    screen = Screen(source, [os.path.relpath(t.source, folder) for t in traces], remarks)
-    screen.select(events, distance, selection)
-    is_clear = screen.drop_unusable(events)
-    at_sea |= site.get("elevation_m", 0) < LOWEST_LAND or _own_settings(folder).get(
-        "sea_floor", False
-    )
-    if frame == RADIAL and not (at_sea and gauss):
-        events = _scaled_by_p(
-            events, kinds, amplitude, "kcmpnm" in traces[0].header, is_clear, screen
-        )
-    else:
-        found = angles(source, frame, events.slowness, stated, selection.get("incidence"), remarks)
-        events = _scaled_as_stated(events, frame, kinds, amplitude, *found, screen)
-    for kind in dict.fromkeys(k for k, is_kept in zip(kinds, screen.keep, strict=True) if is_kept):
+
+def _note_conventions(
+    events: EventReceiverFunctions,
+    kinds: Sequence[Convention],
+    frame: Frame,
+    amplitude: Amplitude | None,
+    screen: Screen,
+) -> None:
+    for kind in dict.fromkeys(compress(kinds, screen.keep)):
         p, how = events.slowness[[k == kind for k in kinds]], amplitude or kind.amplitude
-        remarks.notes.append(
-            f"{Path(source).name}: {p.size} receiver functions as written by {kind.title}; "
+        screen.remarks.notes.append(
+            f"{Path(screen.source).name}: {p.size} receiver functions as written by {kind.title}; "
             + f"{frame}; " * (frame != RADIAL)
             + f"a = {events.gauss:g}; slowness {p.min():.3f} to {p.max():.3f} s/km"
             + ("" if kind.slowness else ", computed in ak135")
             + (f"; scaled by {how}" if how else "")
         )
+
+
+def _kept(events: EventReceiverFunctions, screen: Screen, total: int) -> EventReceiverFunctions:
+    """With no column that holds nothing."""
+    events = events.subset(screen.keep)
+    pairs = 0 if events.transverse is None else np.isfinite(events.transverse).any(axis=1).sum()
+    screen.remarks.notes.append(
+        f"{Path(screen.source).name}: kept {len(events)} of {total} receiver functions"
+        + f", {pairs} with a transverse one" * bool(pairs)
+    )
+    dates = events.dates if events.dates is not None and np.isfinite(events.dates).any() else None
+    return checked(replace(events, transverse=events.transverse if pairs else None, dates=dates))
+
+
+def events_from(
+    traces: list[Trace], source: str, remarks: Remarks, at_sea: bool = False, **keys: Any
+) -> tuple[EventReceiverFunctions, dict[str, Any]]:
+    """The receiver functions among these traces, checked and screened; and what they say of the station.
+
+    ``keys`` are those of the station file's table.
+    """
+    traces, site = one_station(traces, remarks)
+    across = [t for t in traces if component_of(t) == "T"]
+    traces, sources = responses(
+        [t for t in traces if component_of(t) != "T"] or traces, keys, remarks
+    )
+    frame, amplitude = traces[0].header["frame"], keys.get("amplitude")
+    require_at_most(len(traces), MAX_EVENTS, "events", source)
+    read = _described(traces, keys, remarks)
+    kinds, widths, _, _, stated = zip(*read.values(), strict=True)
+    gauss = keys.get("gauss") or next(filter(None, widths), 0)
+    if frame != RADIAL and not gauss:
+        pulses = [(after_p(t, kinds[0], []), t.data) for t in sources[:20]]
+        gauss = source_gauss(source, frame.source, pulses, remarks)
+    twins = _transverse(list(read), across, remarks) if frame.phase == "P" else []
+    events = _on_one_axis(read, twins, gauss, frame)
+    screen = Screen(source, [t.source for t in read], remarks)
+    screen.select(events, _column(read, "gcarc"), keys)
+    is_clear, own = screen.drop_unusable(events), _own_settings(screen.folder)
+    at_sea |= site.get("elevation_m", 0) < LOWEST_LAND or own.get("sea_floor", False)
+    if frame == RADIAL and not (at_sea and gauss):
+        events = _scaled_by_p(
+            events, kinds, amplitude, "kcmpnm" in traces[0].header, is_clear, screen
+        )
+    else:
+        found = angles(source, frame, events.slowness, stated, keys.get("incidence"), remarks)
+        events = _scaled_as_stated(events, read, amplitude, *found, screen)
+    _note_conventions(events, kinds, frame, amplitude, screen)
     if frame.phase == "S" or at_sea:
         screen.drop_noisy(events)
     else:
+        fit = np.array(
+            [t.header.get(header.convention.fit) or np.nan for t, header in read.items()]
+        )
         fit *= 100 if np.nanmax(fit, initial=0) <= 1 else 1
         # A Q that holds only conversions is always poorly fitted.
-        usual = _ACCEPTED if _own_settings(folder) else {} if frame == RADIAL else {"min_fit": 0}
-        screen.drop_poor(events, fit, usual | selection)
-    pairs = np.isfinite(transverse[screen.keep]).any(axis=1).sum()
-    remarks.notes.append(
-        f"{Path(source).name}: kept {screen.keep.sum()} of {total} receiver functions"
-        + f", {pairs} with a transverse one" * bool(pairs)
-    )
-    return replace(
-        events,
-        transverse=transverse if pairs else None,
-        dates=dates if np.isfinite(dates).any() else None,
-    ).subset(screen.keep), site
+        usual = _ACCEPTED if own else {} if frame == RADIAL else {"min_fit": 0}
+        screen.drop_poor(events, fit, usual | keys)
+    return _kept(events, screen, len(traces)), site
+
+
+def read_events(
+    paths: Sequence[Path], remarks: Remarks, **keys: Any
+) -> tuple[EventReceiverFunctions, dict[str, Any]]:
+    """``events_from`` the traces in these files."""
+    require_at_most(len(paths), 3 * MAX_EVENTS, "files", paths[0].parent)
+    if not (traces := [t for found in passing(paths, read_traces, remarks) for t in found]):
+        raise InputError(f"{paths[0]}: holds no traces")
+    source = paths[0] if len(paths) == 1 else common_folder(paths)
+    return events_from(traces, str(source), remarks, **keys)
 
 
 def _mean(data: FloatArray) -> FloatArray:

@@ -155,13 +155,13 @@ def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
     return Trace(str(path), time, data.astype(float), header)
 
 
-def _from_rf(source: str, data: np.ndarray, stats: Mapping[str, Any], onset: float) -> Trace:
+def from_rf(source: str, data: np.ndarray, stats: Mapping[str, Any], onset: float) -> Trace:
     from obspy import UTCDateTime
 
     header = {sac: stats[name] for name, sac in _RF_HEADERS.items() if name in stats}
     header |= {"kuser0": "rf", "a": onset}
     header |= {"date": UTCDateTime(stats["starttime"]).timestamp}
-    logged = re.search(r"gauss=([\d.]+)", str(stats.get("_json", "")))
+    logged = re.search(r"gauss=([\d.]+)", str(stats.get("_json", stats.get("processing", ""))))
     if gauss := stats.get("gaussian", logged and float(logged[1])):
         header["gauss"] = np.pi * np.sqrt(2) * gauss  # rf gives a standard deviation in Hz
     return Trace(source, stats["delta"] * np.arange(data.size), data.astype(float), header)
@@ -180,7 +180,7 @@ def _from_hdf5(path: Path) -> list[Trace]:
             require_at_most(len(traces) + 1, MAX_EVENTS, "traces", path)
             onset = UTCDateTime(item.attrs["onset"]) - UTCDateTime(item.attrs["starttime"])
             traces.append(
-                _from_rf(f"{path}:{name.split('/')[-1]}", item[()], dict(item.attrs), onset)
+                from_rf(f"{path}:{name.split('/')[-1]}", item[()], dict(item.attrs), onset)
             )
 
     with h5py.File(path) as file:
@@ -198,7 +198,7 @@ def _from_q(path: Path) -> list[Trace]:
         stats |= {"slowness": sh["SLOWNESS"], "back_azimuth": sh.get("AZIMUTH", np.nan)}
         stats |= {"inclination": sh["INCI"]} if "INCI" in sh else {}
         traces.append(
-            _from_rf(f"{path}:{i + 1}", trace.data, stats, sh["P-ONSET"] - stats["starttime"])
+            from_rf(f"{path}:{i + 1}", trace.data, stats, sh["P-ONSET"] - stats["starttime"])
         )
     return traces
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from mcinv.data.error_model import ErrorModel, changed
 from mcinv.errors import InputError
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.surface_waves import Kind, Wave
@@ -22,11 +23,11 @@ def _one_of(kind: str, known: Any) -> BeforeValidator:
     """Accepts a known word in any case."""
 
     def check(value: Any) -> Any:
-        spelled = {word.lower(): word for word in known}
+        by_lower_case = {word.lower(): word for word in known}
         word = str(value).strip().lower()
-        if _ALIASES.get(word, word) not in spelled:
+        if _ALIASES.get(word, word) not in by_lower_case:
             raise ValueError(unknown(kind, value, known))
-        return spelled[_ALIASES.get(word, word)]
+        return by_lower_case[_ALIASES.get(word, word)]
 
     return BeforeValidator(check)
 
@@ -144,11 +145,17 @@ class ForwardSection(Section):
 
 class LikelihoodSection(Section):
     waveform: bool = True
-    window: Annotated[float, Field(ge=3, le=50)] = 10.0
+    window: Annotated[float, Field(ge=3, le=50)] | None = None
     energy: Literal["matched", "paper", "off"] = "matched"
     energy_weight: Positive | None = None
     errors: Literal["shared", "independent"] | None = None
     model_error: Annotated[float, Field(ge=0, le=2)] | None = None
+    error_model: dict[str, bool | float] | None = None
+
+    @model_validator(mode="after")
+    def _known_errors(self) -> Self:
+        changed(ErrorModel(), self.error_model or {})
+        return self
 
 
 class StationFile(Section):

@@ -1,5 +1,6 @@
 """Which of a station's traces are used. Each one that is left out is named, with the reason."""
 
+import os
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, time
 from fnmatch import fnmatch
@@ -10,21 +11,25 @@ import numpy as np
 
 from mcinv.data import quality
 from mcinv.data.observations import EventReceiverFunctions
-from mcinv.errors import InputError, Remarks, some_of
+from mcinv.errors import Flag, InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
+
+from .files import common_folder
 
 _SHORTEST = 8.0  # s after direct P; a shorter trace may not even hold Ps
 _MULTIPLES_END = 25.0  # s; about where PsPs+PpSs arrives from a 45 km crust
 _FEWEST = 10  # traces that the usual limit on the fit must leave, or half of them
+_FROM_RECORDS = "If you have the raw records, run mcinv rf on them."
 _OUTLYING = 2.5  # times the noise of the station's good traces
-_LEAST_ALIKE = 0.45  # median likeness, under which the traces are mostly noise
+_LEAST_CORRELATION = 0.45  # median correlation, under which the traces are mostly noise
 
 
 class Screen:
     """``keep`` says which of the ``names`` are still in."""
 
     def __init__(self, source: str, names: list[str], remarks: Remarks) -> None:
-        self.source, self.names, self.remarks = source, names, remarks
+        self.source, self.folder, self.remarks = source, common_folder(names), remarks
+        self.names = [os.path.relpath(name, self.folder) for name in names]
         self.keep = np.ones(len(names), dtype=bool)
 
     def drop(self, found: np.ndarray, fault: str, key: str = "", is_asked: bool = False) -> None:
@@ -75,7 +80,10 @@ class Screen:
                 f"{len(short)} traces end before {_MULTIPLES_END:g} s, too short for some Moho "
                 f"multiples, and count only as far as they go: {some_of(short)}"
             )
-        return bool(np.median(quality.likeness(time, data[self.keep])) > quality.MIN_LIKENESS)
+        return bool(
+            np.median(quality.correlation_with_median(time, data[self.keep]))
+            > quality.MIN_CORRELATION
+        )
 
     def drop_poor(
         self, events: EventReceiverFunctions, fit: FloatArray, limits: Mapping[str, Any]
@@ -92,7 +100,11 @@ class Screen:
         self.drop(sizes > 5 * np.median(sizes[self.keep]), "over five times as large as the others")
         if np.mean(peaks[self.keep] > quality.LARGEST_P) > 0.25:
             self.remarks.doubts.append(
-                "The amplitudes are impossible: many traces are far too large for R/Z. Check the channels' gains."
+                Flag(
+                    "impossible_amplitudes",
+                    "The amplitudes are impossible: many traces are far too large for R/Z.",
+                    "Check the channels' gains.",
+                )
             )
         self.drop(peaks > quality.LARGEST_P, "far too large for R/Z")
         self.drop(
@@ -103,25 +115,30 @@ class Screen:
 
         swing, limit = quality.before_p(time, data, events.gauss), limits.get("max_before_p")
         is_noisy = swing > (quality.MAX_BEFORE_P if limit is None else limit) * peaks
-        if limit is None and self.keep.sum() >= quality.FEWEST_FOR_LIKENESS:
+        if limit is None and self.keep.sum() >= quality.FEWEST_FOR_MEDIAN:
             good = swing[self.keep & ~is_noisy]
             usual = np.median(good) if good.size > 2 else np.quantile(swing[self.keep], 0.25)
             is_noisy &= swing > _OUTLYING * usual
         if limit is not None or not is_noisy[self.keep].all():
             self.drop(is_noisy, "with too much energy before P", "max_before_p")
-        if self.keep.sum() < quality.FEWEST_FOR_LIKENESS:
+        if self.keep.sum() < quality.FEWEST_FOR_MEDIAN:
             return
         alike = np.ones(len(data))
-        alike[self.keep] = quality.likeness(time, data[self.keep])
+        alike[self.keep] = quality.correlation_with_median(time, data[self.keep])
         least = limits.get(
-            "min_likeness", min(quality.MIN_LIKENESS, np.quantile(alike[self.keep], 0.75) - 0.3)
+            "min_likeness", min(quality.MIN_CORRELATION, np.quantile(alike[self.keep], 0.75) - 0.3)
         )
         self.drop(
             alike < least, f"that correlate with the stack at under {least:.2f}", "min_likeness"
         )
-        if (typical := np.median(alike[self.keep])) < _LEAST_ALIKE:
+        if (typical := np.median(alike[self.keep])) < _LEAST_CORRELATION:
             self.remarks.doubts.append(
-                f"The receiver functions have little in common: they correlate with their stack at only {typical:.2f}."
+                Flag(
+                    "noisy_traces",
+                    "The receiver functions have little in common: they correlate "
+                    f"with their stack at only {typical:.2f}.",
+                    _FROM_RECORDS,
+                )
             )
         if "min_likeness" not in limits:
             coda = np.nan_to_num(data[:, (time > 0) & (time < 30)])
@@ -136,7 +153,11 @@ class Screen:
         sizes = quality.s_size(events.time, events.amplitude)
         if events.phase == "S" and (typical := np.median(sizes[self.keep])) > quality.LARGEST_S / 2:
             self.remarks.doubts.append(
-                f"The S receiver functions are mostly noise, or wrongly scaled: their rms is {typical:.2f}."
+                Flag(
+                    "noisy_traces",
+                    f"The S receiver functions are mostly noise, or wrongly scaled: their rms is {typical:.2f}.",
+                    "Check amplitude, or leave them out.",
+                )
             )
         self.drop(sizes > _OUTLYING * np.median(sizes[self.keep]), "far noisier than the others")
 
@@ -146,8 +167,12 @@ class Screen:
             ranked = np.sort(np.nan_to_num(fit[self.keep], nan=100))
             limit = float(np.floor(ranked[-min(max(_FEWEST, ranked.size // 3), ranked.size)]))
             self.remarks.doubts.append(
-                f"Only {passing} of the receiver functions fit the records to the usual {quality.MIN_FIT}%, so "
-                f"those down to {limit:g}% are used. They are largely noise; min_fit sets the limit."
+                Flag(
+                    "noisy_traces",
+                    f"Only {passing} of the receiver functions fit the records to the usual {quality.MIN_FIT}%, so "
+                    f"those down to {limit:g}% are used. They are largely noise; min_fit sets the limit.",
+                    _FROM_RECORDS,
+                )
             )
         limit = quality.MIN_FIT if limit is None else limit
         self.drop(fit < limit, f"that fit their records to under {limit:g}%", "min_fit")

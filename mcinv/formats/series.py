@@ -7,12 +7,16 @@ import numpy as np
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import FloatArray
 
-from .table import read_table
+from .table import Table, read_table
 
 
 def read_series(path: Path, remarks: Remarks) -> tuple[FloatArray, FloatArray, FloatArray | None]:
     """Time, amplitude and any σ from a table, in order of time."""
-    table = read_table(path, remarks)
+    return series_from(read_table(path, remarks))
+
+
+def series_from(table: Table) -> tuple[FloatArray, FloatArray, FloatArray | None]:
+    path = table.path
     where = table.locate(
         ["sigma", "variance", "lag", "amplitude", "value"], ["lag", "amplitude", "sigma"], 2
     )

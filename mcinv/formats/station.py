@@ -13,12 +13,15 @@ from mcinv.data.observations import (
     Options,
     Station,
     Waveform,
+    checked,
+    traces_of,
 )
 from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
+from .in_memory import checked_station
 from .models import parse_model
 from .prior_files import adjusted, centred, find_centre, find_prior, is_at_sea, under_water
 from .receiver_functions import read_events
@@ -38,7 +41,7 @@ def read_station(path: PathLike) -> Station:
 
 
 def with_data(station: Station, path: Path) -> Station:
-    traces = station._traces or station.autocorrelations
+    traces = traces_of(station) or station.autocorrelations
     if not (station.dispersion or traces or station.constraints):
         raise InputError(f"{path}: names no data; add [[dispersion]] or [receiver_functions], say")
     return station
@@ -62,7 +65,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
                     )
                 seen.add(key)
                 reference = section.reference and parse_model(folder / section.reference, remarks)
-                curves.append(replace(curve, reference=reference or None))
+                curves.append(checked(replace(curve, reference=reference or None)))
 
     settings = dict(file.prior)
     prior = find_prior(str(settings.pop("name", DEFAULT_PRIOR)), remarks, folder)
@@ -123,11 +126,11 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         centre=centre,
         options=Options(**file.forward.stated(), **file.likelihood.stated()),
         notes=tuple(remarks.notes),
-        warnings=(*remarks.doubts, *remarks.warnings),
+        warnings=(*map(str, remarks.doubts), *remarks.warnings),
         _doubts=tuple(remarks.doubts),
         _sources=frozenset({path.absolute(), *remarks.sources}),
     )
 
 
 def as_station(station: Station | PathLike) -> Station:
-    return station if isinstance(station, Station) else read_station(station)
+    return checked_station(station) if isinstance(station, Station) else read_station(station)

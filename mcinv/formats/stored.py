@@ -5,16 +5,29 @@ raises the version, and needs a migration in ``Stored.parsed``. docs/formats.md 
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
-from mcinv.errors import InputError
+from mcinv.errors import Flag, InputError
 
 FORMAT_VERSION = 1
 
 Estimates = dict[str, dict[str, float]]  # by quantity: mean, sd, q05, q50, q95 and so on
+
+# The codes of the warnings of 9b99b08 and 75e59a7 that a 3-D model must tell apart.
+_OLD_WORDS = {
+    "allow rival Mohos": "rival_mohos",
+    "did not narrow the Moho": "unresolved",
+    "piles against": "on_bound",
+    "mask the Moho phases": "masked",
+    "energy at the solution is low": "low_energy",
+    "top of a fast lower crust": "slow_mantle",
+    "The data show no ": "no_moho",
+    "The autocorrelations are fitted": "no_moho",
+    "No data bear on": "no_data",
+}
 
 
 def require_known(version: int, source: object) -> None:
@@ -62,6 +75,7 @@ class Summary(Stored):
     parameters: Estimates
     families: list[dict[str, Any]] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)  # the warnings that make it unreliable
+    flags: list[dict[str, Any]] | None = None
     fits: dict[str, dict[str, Any]] | None = None
     energy: dict[str, float] | None = None
     directions: dict[str, Any] | None = None  # what dip and anisotropy the events show
@@ -75,6 +89,37 @@ class Summary(Stored):
     def errors(self) -> str:
         """The likelihood's model of errors. The first release had only one."""
         return str(self.settings.get("errors", "independent"))
+
+    @property
+    def verdict(self) -> list[Flag]:
+        """Its flags. Those of a result that was stored without any are told by their words."""
+        if self.flags is not None:
+            return [
+                Flag(f["code"], f["text"], f["advice"], tuple(f["quantities"])) for f in self.flags
+            ]
+        texts = [] if self.reliable else self.reasons or self.warnings or ["It is not reliable."]
+        codes = (next((c for words, c in _OLD_WORDS.items() if words in t), "other") for t in texts)
+        return [Flag(code, text, "") for code, text in zip(codes, texts, strict=True)]
+
+
+def verdict_fields(
+    flags: Sequence[Flag], parameters: Estimates, warnings: Sequence[str]
+) -> dict[str, Any]:
+    """The fields of a ``Summary`` that follow from its flags."""
+    flags = list(dict.fromkeys(flags))
+    reasons = [str(flag) for flag in flags if flag.bears_on("moho_depth")]
+    # The table of results shows which quantities are merely unresolved.
+    others = [str(flag) for flag in flags if flag.code != "unresolved"]
+    return {
+        "reliable": not reasons,
+        "reasons": reasons,
+        "warnings": list(dict.fromkeys([*reasons, *others, *warnings])),
+        "flags": [asdict(f) | {"quantities": list(filter(f.bears_on, parameters))} for f in flags],
+        "parameters": {
+            name: item | {"resolved": not any(flag.bears_on(name) for flag in flags)}
+            for name, item in parameters.items()
+        },
+    }
 
 
 @dataclass(frozen=True, kw_only=True)

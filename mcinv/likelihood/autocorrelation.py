@@ -5,30 +5,37 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.filters import butterworth
 from mcinv.data.observations import Autocorrelations, Filtering
-from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.model import FloatArray, LayeredModel, truncated
 from mcinv.numerics.interpolation import interpolate
 from mcinv.simulation.coda import CodaSynthetics
 from mcinv.stacking.moveout import stack, stretch
 from mcinv.stacking.reflections import phase_of
 
+from .noise import trace_noise
+from .nuisance import Nuisance
+from .operator import half_spaces
 from .term import Fit, Term
-from .waveform import half_spaces, trace_noise
 
 WEIGHTS = {"Z": 1.0, "R": 0.25, "ZR": 0.25}  # 4:1:1, such that nothing counts more than once
 _LAST_LAG = 21.0
 _COVER_LAGS, _COVER_VELOCITIES = 3.0, (3.9, 1.95)  # the first lags move out as under ice
 _WIDEST_GROUP = 0.02  # s/km
 _SMALLEST_GROUP = 4
-_USUAL_SIGMA, _LEAST_SIGMA = 0.5, 0.1  # of a stack's rms
 
 
 class _Stack:
     """Traces of one component, moved out to one slowness and stacked."""
 
     def __init__(
-        self, traces: Autocorrelations, slowness: float, lags: FloatArray, filtering: Filtering
+        self,
+        traces: Autocorrelations,
+        slowness: float,
+        lags: FloatArray,
+        filtering: Filtering,
+        errors: ErrorModel,
     ) -> None:
         phase, early = phase_of(traces.component), np.minimum(traces.time, _COVER_LAGS)
         times = np.outer(stretch(phase, traces.slowness, slowness, _COVER_VELOCITIES), early)
@@ -49,18 +56,21 @@ class _Stack:
         self.span = np.isin(lags, self.lags)
         self.observed = interpolate(mean.time, mean.amplitude, self.lags)
         size = float(np.sqrt(np.mean(self.observed**2)))
-        self.noise = trace_noise(mean, self.lags, _USUAL_SIGMA * size, _LEAST_SIGMA * size)
+        sigmas = errors.correlation_sigma * size, errors.correlation_floor * size
+        self.noise = trace_noise(mean, self.lags, *sigmas, errors.white_share)[0]
         self.white = self.noise.whiten(self.observed)
         self.component, self.weight = traces.component, traces.weight or WEIGHTS[traces.component]
 
 
-class AutocorrelationFit(Term):
+class AutocorrelationTerm(Term):
     """Components that were processed alike, in one or two groups of slowness.
 
-    Each stack's amplitude is free, since noise and long sources shrink every lag but zero.
+    Each stack's gain is free, since noise and long sources shrink every lag but zero.
     """
 
-    def __init__(self, sets: Sequence[Autocorrelations]) -> None:
+    def __init__(self, sets: Sequence[Autocorrelations], errors: ErrorModel) -> None:
+        largest = None if errors.marginalise_gains else np.inf
+        self._nuisance = Nuisance(errors.correlation_gain, errors.correlation_gain_sd, 0.0, largest)
         filtering = sets[0].filtering or Filtering()
         last = min(_LAST_LAG, 0.9 * (filtering.segment or np.inf), max(t.time[-1] for t in sets))
         lags = np.arange(0, last, 0.4 / filtering.band[1])
@@ -75,44 +85,48 @@ class AutocorrelationFit(Term):
             centre = float(slowness[(slowness > edge) == side].mean())
             parts = [traces.subset((traces.slowness > edge) == side) for traces in sets]
             self._groups[centre] = [
-                _Stack(part, centre, lags, filtering) for part in parts if len(part)
+                _Stack(part, centre, lags, filtering, errors) for part in parts if len(part)
             ]
 
     def _scaled(
         self, models: LayeredModel
     ) -> Iterator[tuple[float, _Stack, FloatArray, FloatArray]]:
-        """Each slowness and stack with its prediction, plain and whitened."""
-        shallow = models._on(half_spaces(models))
+        """Each slowness and stack with its synthetic at the stack's own size: plain, and as whitened parts."""
+        shallow = truncated(models, half_spaces(models))
         for slowness, stacks in self._groups.items():
             synthetics = self._synthetics(shallow, slowness)
             for item in stacks:
                 plain = synthetics[item.component][:, item.span]
-                white = item.noise.whiten(plain)
-                amplitude = np.maximum(white @ item.white, 0) / (
-                    np.einsum("ij,ij->i", white, white) + 1e-300
-                )
-                yield slowness, item, amplitude[:, None] * plain, amplitude[:, None] * white
+                white, parts = item.noise.whiten(plain), np.zeros((1, 2, *plain.T.shape))
+                size = np.linalg.norm(item.white) / (np.linalg.norm(white, axis=1) + 1e-150)
+                parts[0, 0] = size * white.T
+                yield slowness, item, size[:, None] * plain, parts
+
+    def _predictions(
+        self, models: LayeredModel, rng: np.random.Generator | None = None
+    ) -> Iterator[tuple[float, _Stack, FloatArray]]:
+        for slowness, item, plain, parts in self._scaled(models):
+            gain = self._nuisance.values(item.noise, item.white, parts, rng)[0]
+            yield slowness, item, gain.T * plain
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        return np.sum(
-            [
-                item.weight * item.noise.log_likelihood(item.white - white)
-                for _, item, _, white in self._scaled(models)
-            ],
-            axis=0,
-        )
+        each = [
+            item.weight * self._nuisance.log_likelihood(item.noise, item.white, parts)[0]
+            for _, item, _, parts in self._scaled(models)
+        ]
+        return np.sum(each, axis=0)
 
     def residuals(self, models: LayeredModel) -> FloatArray:
         return np.hstack(
             [
                 (item.observed - plain) / item.noise.sigma * np.sqrt(item.weight)
-                for _, item, plain, _ in self._scaled(models)
+                for _, item, plain in self._predictions(models)
             ]
         )
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         fits = []
-        for slowness, item, plain, _ in self._scaled(models):
+        for slowness, item, plain in self._predictions(models, rng):
             name = (2 * item.component)[:2]
             labels = {
                 "kind": "autocorrelation",

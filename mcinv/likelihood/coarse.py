@@ -1,12 +1,12 @@
-"""Fewer layers and periods, for a likeness of the dispersion that is several times cheaper."""
+"""Fewer layers and periods, for a surrogate of the dispersion that is several times cheaper."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mcinv.data.observations import DispersionCurve
-from mcinv.forward._jit import kernel
-from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.jit import kernel
+from mcinv.forward.model import FloatArray, LayeredModel, per_model
 from mcinv.forward.surface_waves import SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
@@ -68,8 +68,8 @@ class CoarseWaves:
         edges = _runs(models, self._shortest)
 
         def solve(batch: LayeredModel) -> list[FloatArray]:
-            thickness, *values = batch._columns.values()
-            merged = zip(batch._columns, _merged(thickness, tuple(values), edges), strict=True)
+            thickness, *values = per_model(batch).values()
+            merged = zip(per_model(batch), _merged(thickness, tuple(values), edges), strict=True)
             return self._solver(LayeredModel(**dict(merged)))
 
         return solve

@@ -5,6 +5,7 @@ from copy import copy
 
 import numpy as np
 
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import DispersionCurve, Options
 from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray, LayeredModel
@@ -15,10 +16,6 @@ from .coarse import CoarseWaves
 from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
 
-USUAL_SIGMA = 0.03  # km/s, or a ratio; where a curve states none
-_LEAST_SIGMA = 0.005
-# Tomography and sideways smoothing err alike at nearby periods: this share, over so much in log period.
-_SHARED, _SHARED_OVER = 0.5, 0.7
 # A dense curve is computed at periods this far apart in log period, and interpolated.
 _NODE_SPACING = 0.11
 _Y_LABELS = {"ellipticity": "H/V", "amplification": "Amplitude over the reference's"}
@@ -34,7 +31,9 @@ def _nodes(curve: DispersionCurve) -> FloatArray:
 class Dispersion(Term):
     """Curves of one wave and one mode, each with a noise scale of its own."""
 
-    def __init__(self, curves: Sequence[DispersionCurve], options: Options) -> None:
+    def __init__(
+        self, curves: Sequence[DispersionCurve], options: Options, errors: ErrorModel
+    ) -> None:
         self._curves = curves
         nodes = [_nodes(curve) for curve in curves]
         self._coarse = CoarseWaves(curves, nodes)
@@ -59,11 +58,14 @@ class Dispersion(Term):
                     )
                 self._to_data[i] /= there[:, None]
         self._noise = [
-            stated_noise(c.sigma, c.period.size, USUAL_SIGMA, _LEAST_SIGMA) for c in curves
+            stated_noise(c.sigma, c.period.size, errors.dispersion_sigma, errors.dispersion_floor)
+            for c in curves
         ]
-        if options.errors == "shared":
+        if errors.dispersion_shared:
             self._noise = [
-                SharedNoise(noise, np.log(curve.period) / _SHARED_OVER, _SHARED)
+                SharedNoise(
+                    noise, np.log(curve.period) / errors.dispersion_length, errors.dispersion_shared
+                )
                 for noise, curve in zip(self._noise, curves, strict=True)
             ]
         # However many picks a curve has, its misfit is a quadratic in the values at its nodes.
@@ -72,13 +74,13 @@ class Dispersion(Term):
             for curve, noise, matrix in zip(curves, self._noise, self._to_data, strict=True)
         ]
 
-    def _rough(self, models: LayeredModel) -> Term:
+    def surrogate(self, models: LayeredModel) -> Term:
         """What the coarse curves lack at these models is added back."""
-        rough = copy(self)
-        rough._solver, rough._reduced = self._coarse.near(models), []
+        cheap = copy(self)
+        cheap._solver, cheap._reduced = self._coarse.near(models), []
         for exact, coarse, matrix, reduced in zip(
             self.whitened(models),
-            rough._solver(models),
+            cheap._solver(models),
             self._coarse.to_periods,
             self._reduced,
             strict=True,
@@ -86,8 +88,8 @@ class Dispersion(Term):
             offsets = exact - coarse @ (matrix := matrix @ reduced[:-1])
             if not (known := np.isfinite(offsets).all(axis=1)).any():
                 return self
-            rough._reduced.append(np.vstack([matrix, offsets[known].mean(axis=0)]))
-        return rough
+            cheap._reduced.append(np.vstack([matrix, offsets[known].mean(axis=0)]))
+        return cheap
 
     def whitened(self, models: LayeredModel) -> list[FloatArray]:
         """For each curve, independent residuals ``[model, value]`` whose squares sum to its misfit."""

@@ -1,19 +1,16 @@
-"""The H-κ energy of the Moho multiples, in the paper's form and as a matched filter."""
+"""The H-κ energy of the Moho multiples, in the paper's form."""
 
 import numpy as np
 
-from mcinv.data.observations import Traces, Waveform
+from mcinv.data.observations import Traces
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import MohoTimes, moho_times
 from mcinv.numerics.interpolation import interpolate
 from mcinv.stacking.core import Reader, reference_energy
 
 from .term import Term
-from .waveform import WaveformFit
 
 PAPER_WEIGHT = 20.0  # the factor a of Wu et al. (2024)
-MATCHED_WEIGHT = 1.0  # docs/validation.md shows the calibration behind it
-_LARGEST_AMPLITUDE = 1.2  # of the observed multiples, relative to the synthetic ones
 
 
 class EventTimes:
@@ -44,24 +41,3 @@ class PaperEnergy(Term):
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return self.weight * self.relative_energy(models)
-
-
-class MatchedEnergy(WaveformFit):
-    """The stack along the multiples, matched against the model's own synthetic multiples.
-
-    The paper's energy matches the stack against three spikes, so whatever shifts a pulse's peak,
-    such as a sediment reverberation, shifts the Moho. The synthetic has the same shifts. Real
-    multiples are weakened by Moho relief and scattering, so their amplitude is left free: what
-    counts is the energy E = d·s/|s| of the whitened stack d along the synthetic s. It lowers the
-    misfit by E², and the noise scale then sets how much that is worth.
-    """
-
-    name, title, kind = "hk_energy", "Moho multiples", "energy"
-
-    def __init__(self, waveform: Waveform, start: float, end: float, weight: float) -> None:
-        super().__init__(waveform, start, end, weight)
-        self._depth = 0.0  # conversions in the mantle move out the other way, and do not stack
-
-    def _amplitude(self, white: FloatArray) -> FloatArray:
-        amplitude = self._white @ white / (np.einsum("ij,ij->j", white, white) + 1e-30)
-        return amplitude.clip(0, _LARGEST_AMPLITUDE)

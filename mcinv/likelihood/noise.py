@@ -1,17 +1,21 @@
 """Gaussian noise of known shape and unknown size.
 
-The covariance is s²C. The scale s has the prior s₀/s² above a floor s₀, and is integrated out.
+The covariance is s²C. The scale s has the prior s₀/s² above a floor s₀, and is marginalised.
 So errors that were stated too small widen to what the misfit shows, while a fit that is better
 than the stated errors never earns a narrower posterior than they allow.
 """
 
+from dataclasses import replace
 from math import lgamma
 from typing import Any
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from mcinv.forward._jit import kernel
+from mcinv.data.error_model import ErrorModel
+from mcinv.data.filters import running_mean
+from mcinv.data.observations import Waveform
+from mcinv.forward.jit import helper, kernel
 from mcinv.forward.model import FloatArray
 
 from .term import Fit
@@ -19,24 +23,27 @@ from .term import Fit
 _LOG_2PI = np.log(2 * np.pi)
 
 
+@helper
+def scale_integral(misfit: float, a: float, floor: float) -> float:
+    """The logarithm of γ(a, x)/(x·floor²)ᵃ, where x is half the misfit over floor²."""
+    x = max(0.5 * misfit, 0.0) / floor**2
+    if not misfit < np.inf:
+        return -np.inf
+    if x > a + 7 * np.sqrt(a) + 20:  # the incomplete gamma function is complete to 1e-11
+        return float(lgamma(a) - a * np.log(x * floor**2))
+    term, total, n = 1 / a, 1 / a, a
+    while term > 1e-10 * total:
+        n += 1
+        term *= x / n
+        total += term
+    return float(np.log(total) - x - 2 * a * np.log(floor))
+
+
 @kernel
-def _over_scales(misfits: FloatArray, a: float, floor: float, constant: float) -> FloatArray:
-    """The logarithm of γ(a, x)/(x·floor²)ᵃ, plus a constant, where x is half a misfit over floor²."""
-    values, whole = np.empty(misfits.size), lgamma(a)
-    constant -= 2 * a * np.log(floor)
+def _over_scales(misfits: FloatArray, a: float, floor: float) -> FloatArray:
+    values = np.empty(misfits.size)
     for i, misfit in enumerate(misfits):
-        x = max(0.5 * misfit, 0.0) / floor**2
-        if not misfit < np.inf:
-            values[i] = -np.inf
-        elif x > a + 7 * np.sqrt(a) + 20:  # the incomplete gamma function is complete to 1e-11
-            values[i] = constant + whole - a * np.log(x)
-        else:
-            term, total, n = 1 / a, 1 / a, a
-            while term > 1e-12 * total:
-                n += 1
-                term *= x / n
-                total += term
-            values[i] = constant + np.log(total) - x
+        values[i] = scale_integral(misfit, a, floor)
     return values
 
 
@@ -53,7 +60,7 @@ class Noise:
             factor = np.linalg.cholesky(correlation) * sigma[:, None]
             self._whitener, self._spread = np.linalg.inv(factor).T.copy(), np.diag(factor)
         self._shape = (sigma.size + 1) / 2
-        self._constant = np.log(floor / 2) - np.log(self._spread).sum() - sigma.size / 2 * _LOG_2PI
+        self.constant = np.log(floor / 2) - np.log(self._spread).sum() - sigma.size / 2 * _LOG_2PI
 
     def whiten(self, values: FloatArray) -> FloatArray:
         """Noise in the last axis becomes independent, with standard deviation s."""
@@ -61,12 +68,8 @@ class Noise:
 
     def log_likelihood(self, white: FloatArray) -> FloatArray:
         """Of whitened residuals ``[model, value]``."""
-        return self.of_misfit(np.einsum("ij,ij->i", white, white))
-
-    def of_misfit(self, misfit: FloatArray) -> FloatArray:
-        """The same from their sums of squares."""
-        values = _over_scales(misfit.astype(float).ravel(), self._shape, self.floor, self._constant)
-        return values.reshape(misfit.shape)
+        misfits = np.einsum("ij,ij->i", white, white).astype(float)
+        return _over_scales(misfits, self._shape, self.floor) + self.constant
 
     def fit(
         self,
@@ -99,9 +102,9 @@ class SharedNoise(Noise):
         bumps *= (size / self._own / np.linalg.norm(bumps, axis=1))[:, None]
         self._modes, strength, _ = np.linalg.svd(bumps, full_matrices=False)
         self._shrink = 1 - 1 / np.hypot(1, strength)
-        volume = float(np.log(np.hypot(1, strength)).sum())
-        self._spread = self._own * np.exp(volume / x.size)
-        self._constant -= volume
+        log_determinant = float(np.log(np.hypot(1, strength)).sum())
+        self._spread = self._own * np.exp(log_determinant / x.size)
+        self.constant -= log_determinant
 
     def whiten(self, values: FloatArray) -> FloatArray:
         values = values / self._own
@@ -124,3 +127,39 @@ def stated_noise(
         return Noise(np.full(size, usual), correlation, max(0.25, least / usual))
     typical = float(np.median(sigma[sigma > 0]))
     return Noise(np.maximum(sigma, typical / 2), correlation, max(1, least / typical))
+
+
+def trace_noise(
+    trace: Waveform, times: FloatArray, usual: float, least: float, white_share: float
+) -> tuple[Noise, FloatArray]:
+    """The noise of a trace's values at the given times, and its correlation.
+
+    Without its white share, whitening would put the most weight on the highest frequencies, where
+    a layered model is least true.
+    """
+    lag = np.abs(times[:, None] - times)
+    if trace.correlation is None:  # white noise through the Gaussian filter
+        correlation = np.exp(-0.5 * (trace.gauss * lag) ** 2)
+    else:
+        correlation = np.interp(lag, trace.time - trace.time[0], trace.correlation)
+    correlation = (1 - white_share) * correlation + white_share * np.eye(times.size)
+    sigma = None if trace.sigma is None else np.interp(times, trace.time, trace.sigma)
+    return stated_noise(sigma, times.size, usual, least, correlation), correlation
+
+
+def waveform_noise(
+    stack: Waveform, times: FloatArray, errors: ErrorModel, shared: FloatArray | None
+) -> Noise:
+    """That of a receiver function. ``shared`` is an error of known shape, with a unit normal factor."""
+    if errors.model_error and stack.phase == "P":
+        reach = 4 / stack.gauss / (stack.time[1] - stack.time[0])
+        missed = errors.model_error * np.sqrt(np.abs(running_mean(stack.amplitude**2, reach)))
+        stated = errors.waveform_sigma if stack.sigma is None else stack.sigma
+        stack = replace(stack, sigma=np.hypot(stated, missed))
+    noise, correlation = trace_noise(
+        stack, times, errors.waveform_sigma, errors.waveform_floor, errors.white_share
+    )
+    if shared is None:
+        return noise
+    shape = shared / noise.sigma / noise.floor
+    return Noise(noise.sigma, correlation + np.outer(shape, shape), noise.floor)

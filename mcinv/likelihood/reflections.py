@@ -13,8 +13,9 @@ from functools import reduce
 
 import numpy as np
 
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import Autocorrelations
-from mcinv.forward._jit import kernel
+from mcinv.forward.jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import vertical_time
 from mcinv.numerics.interpolation import interpolate
@@ -27,26 +28,24 @@ from mcinv.stacking.reflections import MOHO_DEPTHS, at_vertical, phase_of, refle
 from .term import Fit, Term
 
 LEAST_HEIGHT = 4.0  # times the noise; noise alone reaches it about once in a hundred
-_WITHIN_CYCLE, _BETWEEN_CYCLES = 100.0, 15.0  # degrees of freedom
-_CONTRAST = 10.0  # log of peak over floor: 2% spread over 20 s, against 98% within 0.1 s
 _ECHOES = 4
 
 
 @kernel
-def _evidence(height: float, freedom: float) -> float:
-    """z²/2 for a small height, but only logarithmic beyond the root of ``freedom``."""
+def _student_score(height: float, freedom: float) -> float:
+    """The score of a Student-t: z²/2 for a small height, but only logarithmic beyond the root of ``freedom``."""
     return float(freedom / 2 * np.log1p(max(height, 0.0) ** 2 / freedom))
 
 
 @kernel
-def _tempered(heights: np.ndarray, floor: float, weight: float) -> FloatArray:
+def _tempered(
+    heights: np.ndarray, floor: float, weight: float, within: float, between: float
+) -> FloatArray:
     values = np.empty(heights.size)
     for i, height in enumerate(heights):
         envelope = np.sqrt(height.real**2 + height.imag**2)
-        mistiming = _evidence(envelope, _WITHIN_CYCLE) - _evidence(height.real, _WITHIN_CYCLE)
-        values[i] = weight * np.log1p(
-            np.exp(_evidence(envelope, _BETWEEN_CYCLES) - mistiming - floor)
-        )
+        mistiming = _student_score(envelope, within) - _student_score(height.real, within)
+        values[i] = weight * np.log1p(np.exp(_student_score(envelope, between) - mistiming - floor))
     return values
 
 
@@ -75,7 +74,7 @@ def _echoes(
 class Reflection:
     """One set of autocorrelations, stacked in a few bins of slowness."""
 
-    def __init__(self, traces: Autocorrelations) -> None:
+    def __init__(self, traces: Autocorrelations, errors: ErrorModel) -> None:
         self.is_p, phase = traces.component == "Z", phase_of(traces.component)
         self.title = f"{'PmP' if self.is_p else 'SmS'} on {traces.component}"
         self.stack = stack = reflections(traces, at_vertical(traces))
@@ -83,7 +82,10 @@ class Reflection:
             *(2 * MOHO_DEPTHS / CRUST_VELOCITIES[not self.is_p])
         )
         self.name, self._weight = f"{phase}_{traces.component.lower()}", traces.weight or 1.0
-        self._floor = max(float(_evidence(self.height, _BETWEEN_CYCLES)) - _CONTRAST, 1.0)
+        self._freedom = float(errors.reflection_timing), float(errors.reflection_cycles)
+        self._floor = max(
+            _student_score(self.height, self._freedom[1]) - errors.reflection_contrast, 1.0
+        )
         groups = bin_members(traces.slowness, 2 * SLOWNESS_BINS[0], SLOWNESS_BINS[1])
         self.slowness = np.array([traces.slowness[members].mean() for members in groups])
         time = np.arange(0, traces.time[-1], traces.step / 8)  # so that no peak snaps to a sample
@@ -120,7 +122,7 @@ class Reflection:
         return np.einsum("sem,em->m", self._read(times), amplitudes)
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
-        return _tempered(self.heights(models), self._floor, self._weight)
+        return _tempered(self.heights(models), self._floor, self._weight, *self._freedom)
 
     def fit(self, models: LayeredModel) -> Fit:
         """For the eye, the prediction is a wavelet of the stack's period at the model's times."""

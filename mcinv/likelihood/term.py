@@ -45,6 +45,6 @@ class Term(ABC):
         """Data and predictions to store with the posterior and to show in the report."""
         return []
 
-    def _rough(self, models: LayeredModel) -> "Term":
-        """A cheaper likeness, good near these models. It guides proposals, and never the draws' weights."""
+    def surrogate(self, models: LayeredModel) -> "Term":
+        """A cheaper approximation, good near these models, for delayed acceptance. The draws stay exact."""
         return self

@@ -1,6 +1,7 @@
 """Turns a sampler's draws into the stored result."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib.metadata import version
 from platform import python_version
@@ -9,34 +10,37 @@ from typing import Any
 import numpy as np
 
 from mcinv.data.arrays import Group, Variable
-from mcinv.data.observations import EventReceiverFunctions, Station
-from mcinv.errors import Remarks
-from mcinv.formats.stored import Summary
+from mcinv.data.error_model import ErrorModel
+from mcinv.data.observations import EventReceiverFunctions, Station, remarks_of, traces_of
+from mcinv.errors import Flag
+from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES
-from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.energy import EventTimes
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Fit
-from mcinv.likelihood.waveform import WaveformFit
+from mcinv.likelihood.waveform import WaveformTerm
 from mcinv.priors import Prior
 from mcinv.sampling.target import Draws
 from mcinv.stacking.azimuthal import FEWEST, azimuthal
-from mcinv.stacking.core import Reader, event_variables, layer_times, reference_energy
+from mcinv.stacking.core import Reader, classic_ps, event_variables, layer_times, reference_energy
 from mcinv.stacking.halves import disagreements
 
-from . import verdict
+from . import resolution, verdict
 from .layers import quantities_of
 from .parts import conflicts, moho_gain
 from .record import Arrays, Record
-from .statistics import describe, describe_families, diagnose, mean_model, moho_families
+from .statistics import describe, describe_families, diagnose, mean_model, peaks
 
 _PREDICTED = 250  # draws of each chain whose predictions are stored
 _PRIOR_DRAWS = 2000
+_JUDGED = 200  # models on which a verdict's measures are taken
 _SAMPLE = ("chain", "draw")
-_RECIPE_WARNING = (
+_RECIPE = Flag(
+    "recipe",
     "This is the selected ensemble of Wu et al. (2024), not a posterior: its spread reflects the "
-    "selection thresholds and is no calibrated error."
+    "selection thresholds and is no calibrated error.",
+    "For error bars, use the sampler metropolis.",
 )
 
 
@@ -124,17 +128,94 @@ def _named_apart(fits: list[Fit]) -> list[Fit]:
     return fits
 
 
+def _cover_flags(
+    station: Station, target: LogPosterior, model: LayeredModel, few: LayeredModel
+) -> list[Flag]:
+    widths = [band.gauss for band in traces_of(station) if band.phase == "P"]
+    masked = list(verdict.masked(model, max(widths))) if widths else []
+    of_s = [t for t in target.terms if isinstance(t, WaveformTerm) and t.kind == "s_waveform"]
+    if not (masked and verdict.is_seen(moho_gain(of_s, few))):
+        return masked
+    text = (
+        "The cover rings. S receiver functions see the Moho ahead of that, but "
+        "the error bars of the cover itself may be too narrow."
+    )
+    return [Flag("masked", text, "Compare priors.", ("sediment_thickness", "ice_thickness"))]
+
+
+def _flags(
+    station: Station, target: LogPosterior, record: Record, fits: list[Fit]
+) -> Iterator[Flag]:
+    """The whole verdict, with the gravest findings first."""
+    info, points, is_main = record.summary, record["parameters"], record.family == 0
+    before = {name: v.values for name, v in record.arrays.prior.items()}
+    if info.settings["sampler"] == "wu2024":
+        yield _RECIPE
+    elif not info.converged:
+        yield from resolution.unconverged(info.parameters, reached_cap=True)
+    if not target.terms:
+        yield Flag("no_data", "No data bear on this result: it is the prior.", "Add data.")
+    faults = [
+        *remarks_of(station).doubts,
+        *verdict.unfitted(fits),
+        *verdict.unseen(fits, info.extras.get("moho_gain")),
+        *resolution.unresolved("moho_depth", record["moho_depth"], before["moho_depth"]),
+        *conflicts(target, points[is_main], before["parameters"][0], record["moho_depth"][is_main]),
+    ]
+    yield from faults
+    yield from resolution.rivals(info.families)
+    for name in info.parameters:
+        yield from resolution.on_bound(name, record[name][is_main], before[name], not faults)
+        if name != "moho_depth":
+            yield from resolution.unresolved(name, record[name][is_main], before[name])
+    yield from resolution.slow_mantle(record["uppermost_mantle_vs"][is_main])
+    yield from resolution.crowded(target.prior, points)
+    if "crust_anisotropy" not in info.parameters:
+        yield from verdict.discrepancy(fits)
+    if info.energy and station.options.energy != "off":
+        yield from verdict.low_energy(info.energy["relative"], info.energy["multiples_correlation"])
+    if station.receiver_functions:
+        yield from disagreements(max(station.receiver_functions, key=lambda band: band.gauss))
+    if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):
+        yield Flag("unresolved", drop["text"], "Add S receiver functions.", ("lab_depth",))
+    yield from _cover_flags(station, target, record.mean_model(), record.models(_JUDGED))
+
+
+def _findings(
+    station: Station,
+    target: LogPosterior,
+    groups: dict[str, Group],
+    model: LayeredModel,
+    few: LayeredModel,
+    fits: list[Fit],
+) -> dict[str, Any]:
+    """The fields of the summary that only some data or priors have. Their arrays join ``groups``."""
+    extras: dict[str, Any] = {} if model.vs[0] else {"depth_datum": "the sea surface"}
+    if (gain := moho_gain(target.terms, few)) is not None:
+        extras["moho_gain"] = gain
+    if lab := groups["posterior"].get("lab_depth"):
+        points = groups["posterior"]["parameters"].values
+        extras["lithosphere"] = resolution.lithosphere(target.prior, points, lab.values)
+    found = {"extras": extras}
+    if station.receiver_functions:
+        events = max(station.receiver_functions, key=lambda band: band.gauss)
+        groups["events"] = _event_group(events, model, groups["prior"]["moho_depth"].values)
+        found["energy"] = _energy(events, few, fits)
+        if np.isfinite(events.back_azimuth).sum() >= FEWEST:
+            groups["directions"], found["directions"] = azimuthal(
+                events, classic_ps(events), ErrorModel()
+            )
+    return found
+
+
 def assemble(
-    station: Station, target: LogPosterior, draws: Draws, settings: dict[str, Any], remarks: Remarks
+    station: Station, target: LogPosterior, draws: Draws, settings: dict[str, Any]
 ) -> Record:
     prior, rng = target.prior, np.random.default_rng([settings["seed"], 2**31])
     posterior = _draws_group(prior, draws.points)
     before = _draws_group(prior, prior.draw(_PRIOR_DRAWS, rng)[None])
     quantities = {name: v.values for name, v in posterior.items() if name in QUANTITIES}
-    labels = moho_families(quantities["moho_depth"])
-    model = mean_model(prior, draws.points[labels == 0])
-
-    chains, length, size = draws.points.shape
+    labels, (chains, length, size) = peaks(quantities["moho_depth"]), draws.points.shape
     some = np.linspace(0, length - 1, min(length, _PREDICTED)).astype(int)
     models = prior.models(draws.points[:, some].reshape(-1, size))
     fits = _named_apart([fit for term in target.terms for fit in term.fits(models, rng)])
@@ -143,100 +224,33 @@ def assemble(
         "total_log_likelihood": Variable(_SAMPLE, draws.log_likelihood),
         "family": Variable(_SAMPLE, labels.astype(np.int8)),
     }
-
+    model, few = (
+        mean_model(prior, draws.points[labels == 0]),
+        models[:: len(models.vs) // _JUDGED or 1],
+    )
     parameters = {name: diagnose(values) for name, values in quantities.items()}
-    families, slow = describe_families(quantities, labels), verdict.unconverged(parameters)
-    reasons = []
-    if settings["sampler"] == "wu2024":
-        reasons.append(_RECIPE_WARNING)
-    elif slow or draws.stats["stopped_by"] == "cap":
-        which = (
-            f"for {', '.join(slow)}"
-            if slow
-            else "fully: the walkers still drift or move too slowly"
-        )
-        reasons.append(f"Sampling reached its cap and the chains have not converged {which}.")
-    if not target.terms:
-        reasons.append("No data bear on this result: it is the prior.")
-    few, energy, extras = models[:: max(1, len(models.vs) // 200)], None, dict[str, Any]()
-    if (gain := moho_gain(target.terms, few)) is not None:
-        extras["moho_gain"] = gain
-    faults = [*remarks.doubts, *verdict.unfitted(fits), *verdict.unseen(fits, gain)]
-    faults += (
-        verdict.unnarrowed(quantities["moho_depth"], before["moho_depth"].values)
-        if target.terms
-        else ()
-    )
-    main = {name: values[labels == 0] for name, values in quantities.items()}
-    faults += conflicts(
-        target, draws.points[labels == 0], before["parameters"].values[0], main["moho_depth"]
-    )
-    piles = list(
-        verdict.piled(main, {name: before[name].values for name in quantities}, not faults)
-    )
-    reasons += [
-        *faults,
-        *verdict.rivals(families),
-        *piles,
-        *verdict.too_slow(main["uppermost_mantle_vs"]),
-    ]
-    if models.vsh is None:
-        reasons += (apart := list(verdict.discrepancy(fits)))
-        if len({curve.wave for curve in station.dispersion}) > 1 and not (apart or station._traces):
-            remarks.warnings.append(
-                "With only Love and Rayleigh waves, radial anisotropy can pass for a low Vp/Vs or a shallow "
-                "Moho. Compare with the prior anisotropic."
-            )
-    if "lab_depth" in quantities:
-        extras["lithosphere"] = verdict.lithosphere(prior, draws.points, quantities["lab_depth"])
-    if not model.vs[0]:
-        extras["depth_datum"] = "the sea surface"
-    patterns = None
-    if station.receiver_functions:
-        events = max(station.receiver_functions, key=lambda band: band.gauss)
-        groups["events"] = _event_group(events, model, before["moho_depth"].values)
-        energy = _energy(events, few, fits)
-        if station.options.energy != "off":
-            reasons += verdict.low_energy(energy["relative"], energy["multiples_correlation"])
-        reasons += disagreements(events)
-        if np.isfinite(events.back_azimuth).sum() >= FEWEST:
-            groups["directions"], patterns = azimuthal(events, float(moho_times(model, 0.06).ps))
-    if widths := [band.gauss for band in station._traces if band.phase == "P"]:
-        seeing = [
-            term for term in target.terms if isinstance(term, WaveformFit) and term.phase == "S"
-        ]
-        masked = list(verdict.masked(model, max(widths)))
-        if masked and verdict.is_seen(moho_gain(seeing, few)):
-            remarks.warnings.append(
-                "The cover rings. S receiver functions see the Moho ahead of that, but the error bars "
-                "of the cover itself may be too narrow."
-            )
-        else:
-            reasons += masked
-
     summary = Summary(
         station=station.name,
-        converged=not slow and draws.stats["stopped_by"] != "cap",
-        reliable=not reasons,
-        warnings=list(
-            dict.fromkeys([*reasons, *verdict.crowded(prior, draws.points), *remarks.warnings])
-        ),
+        converged=not any(resolution.unconverged(parameters, draws.stats["stopped_by"] == "cap")),
+        reliable=False,
         parameters=parameters,
-        families=families,
-        reasons=reasons,
+        families=describe_families(quantities, labels),
         fits={
             fit.name: {"rms_misfit": verdict.misfit(fit)[0]}
+            | {key: fit.attrs[key] for key in ("gain", "gain_sd") if key in fit.attrs}
             | ({} if fit.noise_scale is None else {"noise_scale": describe(fit.noise_scale)})
             for fit in fits
         },
-        energy=energy,
-        directions=patterns,
-        extras=extras,
         location={key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")},
-        notes=[*remarks.notes, *(fit.attrs["note"] for fit in fits if "note" in fit.attrs)],
+        notes=[*station.notes, *(fit.attrs["note"] for fit in fits if "note" in fit.attrs)],
         settings=settings,
         sampling=draws.stats,
         versions={"python": python_version()}
         | {name: version(name) for name in ("mcinv", "numpy", "scipy", "numba", "disba", "emcee")},
+        **_findings(station, target, groups, model, few, fits),
     )
-    return Record(Arrays(**groups), summary, prior.spelled())
+    record = Record(Arrays(**groups), summary, prior.to_dict())
+    judged = verdict_fields(
+        list(_flags(station, target, record, fits)), parameters, station.warnings
+    )
+    return replace(record, summary=replace(summary, **judged))

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.model import FloatArray, LayeredModel, per_model
 from mcinv.forward.quantities import QUANTITIES, reported_quantities
 from mcinv.priors import Prior
+from mcinv.priors.prior import partitions_of
 
 _WATCHED_DEPTHS = np.array([5.0, 10, 15, 20, 25, 30, 40, 50, 70, 100, 150])  # km
 _FINE = 24  # layers of a zone in a mean model
@@ -24,8 +25,10 @@ def watched(prior: Prior, points: FloatArray) -> FloatArray:
     """All that must converge, as ``[point, quantity]``."""
     models = prior.models(points)
     columns = list(quantities_of(prior, models).values())
-    if prior._counted:
-        columns += [points[:, partition.count].round() for partition in prior._counted.values()]
+    if partitions_of(prior):
+        columns += [
+            points[:, partition.count].round() for partition in partitions_of(prior).values()
+        ]
         columns.append(models.at("vs", _WATCHED_DEPTHS))
     return np.column_stack(columns)
 
@@ -45,7 +48,7 @@ def in_common_layers(models: LayeredModel) -> LayeredModel:
     thickness = np.diff(new_tops, append=new_tops[:, -1:])
     index = np.sum(tops[:, None, 1:] <= (new_tops + thickness / 2)[..., None], axis=-1)
     index = np.where(thickness > 0, index, owner)
-    changes: dict = {n: np.take_along_axis(v, index, 1) for n, v in models._columns.items()}
+    changes: dict = {n: np.take_along_axis(v, index, 1) for n, v in per_model(models).items()}
     changes |= {n: q[owner] for n in ("qp", "qs") if (q := getattr(models, n)) is not None}
     for name in "moho", "basement", "lid":
         if (layer := getattr(models, name)) is not None:

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.likelihood.autocorrelation import AutocorrelationFit
+from mcinv.likelihood.autocorrelation import AutocorrelationTerm
 from mcinv.likelihood.dispersion import Dispersion
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Term
-from mcinv.likelihood.waveform import WaveformFit
+from mcinv.likelihood.waveform import WaveformTerm
+from mcinv.priors.prior import partitions_of
 
 _APART = 3.3  # standard deviations
 _STEPS, _NUDGE = 6, 0.03
@@ -19,7 +21,7 @@ _STEPS, _NUDGE = 6, 0.03
 def moho_gain(terms: Sequence[Term], models: LayeredModel) -> float | None:
     """The log-likelihood that the waveforms lose if the crust goes on down in place of the mantle."""
     if not (
-        seeing := [term for term in terms if isinstance(term, WaveformFit | AutocorrelationFit)]
+        seeing := [term for term in terms if isinstance(term, WaveformTerm | AutocorrelationTerm)]
     ):
         return None
     index = np.minimum(np.arange(models.layers), models.moho_index - models.transition - 1)
@@ -39,7 +41,7 @@ def dispersion_alone(
     """
     terms = [term for term in target.terms if isinstance(term, Dispersion)]
     mean, point, is_free = before.mean(axis=0), start, np.ones(start.size, bool)
-    for partition in target.prior._counted.values():  # the layers stay those of the start
+    for partition in partitions_of(target.prior).values():  # the layers stay those of the start
         is_free[[partition.count, *partition.edges]] = False
     factor = np.eye(start.size)[:, is_free] @ np.linalg.cholesky(
         np.atleast_2d(np.cov(before[:, is_free].T))
@@ -61,13 +63,15 @@ def dispersion_alone(
 
 def conflicts(
     target: LogPosterior, points: FloatArray, before: FloatArray, moho: FloatArray
-) -> Iterator[str]:
+) -> Iterator[Flag]:
     if 0 < sum(isinstance(term, Dispersion) for term in target.terms) < len(target.terms):
-        counts = [partition.count for partition in target.prior._counted.values()]
+        counts = [partition.count for partition in partitions_of(target.prior).values()]
         start = points[points[:, counts].sum(axis=1).argmax()] if counts else points.mean(axis=0)
         depth, sd = dispersion_alone(target, start, before)
         if abs(depth - moho.mean()) > _APART * np.hypot(sd, moho.std()) > 1e-6:
-            yield (
+            yield Flag(
+                "data_disagree",
                 f"The data disagree: surface waves alone put the Moho at {depth:.0f} ± {sd:.0f} km, and "
-                f"all together at {moho.mean():.0f} km. Check that they belong to one place."
+                f"all together at {moho.mean():.0f} km.",
+                "Check that they belong to one place.",
             )

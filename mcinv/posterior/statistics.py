@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.model import FloatArray, LayeredModel, per_model
 from mcinv.numerics.interpolation import smooth
 from mcinv.numerics.labels import by_size
 from mcinv.priors import Prior
+from mcinv.priors.prior import partitions_of
 from mcinv.sampling import diagnostics
 
 from .layers import in_common_layers
@@ -43,17 +44,17 @@ def period_bins(periods: FloatArray) -> np.ndarray:
     return np.unique(np.round(np.log(periods) / 0.1), return_inverse=True)[1]
 
 
-def moho_families(depth: FloatArray) -> np.ndarray:
-    """A label for each draw: 0 for the likeliest peak of the Moho's density, 1 for the next, ..."""
-    step = 0.05
-    edges = np.arange(depth.min() - step, depth.max() + 2 * step, step)
-    counts = np.histogram(depth, edges)[0].astype(float)
-    density = smooth(np.pad(counts, 100), max(_RESOLUTION, 0.12 * depth.std()) / step)[100:-100]
+def peaks(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
+    """A label for each draw: 0 for the likeliest peak of their density, 1 for the next, and so on."""
+    step = max(resolution / 7, float(np.ptp(values)) / 5000)
+    edges = np.arange(values.min() - step, values.max() + 2 * step, step)
+    counts = np.histogram(values, edges)[0].astype(float)
+    density = smooth(np.pad(counts, 100), max(resolution, 0.12 * values.std()) / step)[100:-100]
     inner = density[1:-1]
     cuts = [0, *(1 + np.flatnonzero((inner < density[:-2]) & (inner <= density[2:]))), density.size]
     while len(cuts) > 2:  # close the shallowest valley, until those left are real
         peaks = [density[a:b].max() for a, b in pairwise(cuts)]
-        masses = [counts[a:b].sum() / depth.size for a, b in pairwise(cuts)]
+        masses = [counts[a:b].sum() / values.size for a, b in pairwise(cuts)]
         depths = [
             density[cut] / max(min(pair), 1e-300)
             for cut, pair in zip(cuts[1:-1], pairwise(peaks), strict=True)
@@ -66,7 +67,7 @@ def moho_families(depth: FloatArray) -> np.ndarray:
             del cuts[1 + max(sides, key=depths.__getitem__)]
         else:
             break
-    return by_size(np.searchsorted(edges[cuts[1:-1]], depth))
+    return by_size(np.searchsorted(edges[cuts[1:-1]], values))
 
 
 def describe_families(
@@ -86,6 +87,6 @@ def describe_families(
 def mean_model(prior: Prior, points: FloatArray) -> LayeredModel:
     """Averaged layer by layer, not depth by depth, so that the interfaces stay sharp."""
     models = prior.models(points)
-    if prior._counted:
+    if partitions_of(prior):
         models = in_common_layers(models[:: len(points) // 1000 + 1])
-    return replace(models, **{name: v.mean(axis=0) for name, v in models._columns.items()})
+    return replace(models, **{name: v.mean(axis=0) for name, v in per_model(models).items()})

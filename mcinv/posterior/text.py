@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mcinv.errors import Flag
 from mcinv.formats.stored import Estimates, Summary
 from mcinv.forward.quantities import QUANTITIES
 
@@ -32,25 +33,33 @@ def aligned(rows: list[list[str]]) -> list[str]:
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
+def _cells(name: str, item: Mapping[str, float], flags: Sequence[Flag]) -> list[str]:
+    """The estimate and the interval, unless they would mislead."""
+    codes = {flag.code for flag in flags if flag.quantities and flag.bears_on(name)}
+    if codes & {"no_moho", "unresolved", "rival_values"}:
+        return ["several peaks" if "rival_values" in codes else "unresolved", ""]
+    return [estimate(name, item) + " (flagged)" * bool(codes), interval(name, item)]
+
+
 def answer_rows(
     parameters: Estimates,
     families: Sequence[Mapping[str, Any]] = (),
+    flags: Sequence[Flag] = (),
     truth: Mapping[str, float] | None = None,
 ) -> list[list[str]]:
     """The table of the answer, headings first. Rival Mohos get a column each, and no mean."""
-    if len(families) > 1:
+    if len(families) > 1 and not any(flag.code == "no_moho" for flag in flags):
         rows = [["", *(f"Family {i} ({f['probability']:.0%})" for i, f in enumerate(families, 1))]]
-        rows += [
-            [
-                label(n),
-                *(estimate(n, f["parameters"][n]) for f in families if n in f["parameters"]),
-                *[""] * sum(n not in f["parameters"] for f in families),
-            ]
-            for n in parameters
-        ]
+        for name in parameters:
+            items = (family["parameters"].get(name) for family in families)
+            cells = (
+                _cells(name, item, flags)[0].removesuffix(" (flagged)") if item else ""
+                for item in items
+            )
+            rows.append([label(name), *cells])
     else:
         rows = [["", "Estimate", "90% interval"]]
-        rows += [[label(n), estimate(n, item), interval(n, item)] for n, item in parameters.items()]
+        rows += [[label(name), *_cells(name, item, flags)] for name, item in parameters.items()]
     if truth:
         for row, cell in zip(
             rows, ["Truth", *(number(n, truth.get(n, 0)) for n in parameters)], strict=True
@@ -79,7 +88,7 @@ def status(info: Summary) -> str:
 
 
 def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> str:
-    rows = answer_rows(info.parameters, info.families, truth)
+    rows = answer_rows(info.parameters, info.families, info.verdict, truth)
     lines = [f"{info.station}: {status(info)}", *aligned(rows)]
     scales = [
         f"{name} {fit['noise_scale']['q50']:.1f}"

@@ -1,64 +1,40 @@
-"""Reasons why a result should not be used as it stands, in a seismologist's words."""
+"""The part of a verdict that rests on the fit: whether the models explain the data, and need a Moho to."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.forward.quantities import QUANTITIES
+from mcinv.errors import Flag
+from mcinv.forward.model import LayeredModel
 from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import Fit
-from mcinv.priors import Prior
-from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
 from mcinv.stacking.reflections import SIGNIFICANT
 
-from .statistics import describe, period_bins
+from .resolution import OF_THE_MOHO
+from .statistics import period_bins
 
+# All of these limits are chosen.
 # A data set is unfitted if it is missed both by more than its errors and by more than any layered
 # model misses real data. Stated errors alone would condemn every station whose errors are tiny.
 _TIMES_ERRORS = 2.5
-_DISPERSION_MISS = 0.05  # km/s, rms
-_ELLIPTICITY_MISS, _AMPLIFICATION_MISS = 0.15, 0.08
+_MISS = {
+    "dispersion": 0.05,
+    "ellipticity": 0.15,
+    "amplification": 0.08,
+}  # rms, in km/s or as a ratio
+# Of a trace's own rms. With no direct pulse, much is left that no model fits.
+_MISS |= {"waveform": 0.35, "s_waveform": 0.75, "autocorrelation": 0.75}
 _DISCREPANCY = 0.005, 2.0  # Love over Rayleigh waves' mean miss: as a share, and over its error
-_ODDS = 10.0  # at which the data ask for a drop in the mantle
-_WAVEFORM_MISS = 0.35  # of the waveform's own rms
-_AUTOCORRELATION_MISS = 0.75  # the same; sources and scattering leave much that no model fits
 _CONSTRAINT_MISS = 3.5  # standard deviations
 _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
 # In log-likelihood: more than a search gains from noise, and under what a real Moho gives.
 _MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
 _GUIDED = 2.0  # less is asked where surface waves leave a seventh of the depths to search
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
-_NARROWED, _WIDEST = 0.75, 8.0  # the Moho's sd: as a share of the prior's, and in km
-_SLOWEST_MANTLE = 4.15  # km/s; gabbro and mafic granulite reach about this
-_DEEPEST = 75.0  # km; a Moho that runs past this is lost, not deep
-_RIVAL = 0.05  # the probability at which a second Moho matters
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
 _MASKING = 1.0  # amplitude of the cover's reverberations around Ps, over the amplitude of Ps
-
-# A 3-D model tells these reasons from the rest by their words, which stored results hold too.
-# The first say that the data are fitted but leave a choice, and the second that they show nothing.
-AMBIGUOUS = (
-    "allow rival Mohos",
-    "did not narrow the Moho",
-    "piles against",
-    "mask the Moho phases",
-    "energy at the solution is low",
-    "top of a fast lower crust",
-)
-UNINFORMED = "The data show no ", "No data bear on", "The autocorrelations are fitted"
-
-
-def unconverged(parameters: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """The quantities whose R̂ or ESS fails the limits."""
-    return [
-        f"{name} (R̂ {item['r_hat']:.3f}, ESS {item['ess_bulk']:.0f})"
-        for name, item in parameters.items()
-        if item["sd"] > 0 and not (item["r_hat"] < R_HAT_LIMIT and item["ess_bulk"] >= ESS_LIMIT)
-    ]
 
 
 def misfit(fit: Fit) -> tuple[float, float]:
@@ -74,50 +50,48 @@ def misfit(fit: Fit) -> tuple[float, float]:
     return float(np.sqrt(np.average(residual**2, weights=weights))), float(np.mean(weights) ** -0.5)
 
 
-def unfitted(fits: Sequence[Fit]) -> Iterator[str]:
+def _unfitted_constraints(fit: Fit) -> Iterator[Flag]:
+    rows = fit.attrs["quantities"].split(), fit.predicted.mean(axis=0), fit.observed, fit.sigma
+    for name, mean, wanted, sd in zip(*rows, strict=True):
+        if abs(mean - wanted) > _CONSTRAINT_MISS * sd:
+            text = f"The constraint {name} = {wanted:g} ± {sd:g} is not fitted: the result is {mean:.3g}."
+            yield Flag("not_fitted", text, "Check it against the other data and the prior.")
+
+
+def unfitted(fits: Sequence[Fit]) -> Iterator[Flag]:
     for fit in fits:
-        kind, title = fit.attrs.get("kind"), fit.attrs.get("title", fit.name)
-        if kind == "constraint":
-            means = fit.predicted.mean(axis=0)
-            for name, mean, wanted, sd in zip(
-                fit.attrs["quantities"].split(), means, fit.observed, fit.sigma, strict=True
-            ):
-                if abs(mean - wanted) > _CONSTRAINT_MISS * sd:
-                    yield f"The constraint {name} = {wanted:g} ± {sd:g} is not fitted: the result is {mean:.3g}."
-            continue
-        if kind == "reflection":
-            if (
-                fit.attrs["clearest"] >= SIGNIFICANT
-                and fit.attrs["height"] < _LOW_ENERGY * fit.attrs["clearest"]
-            ):
-                yield (
-                    f"{title} is not at the clearest trough ({fit.attrs['lag']:.2f} s). That may be "
-                    "another reflector or cycle, or the polarity or phase shift may be wrong."
-                )
-            continue
+        kind, title = str(fit.attrs.get("kind")), fit.attrs.get("title", fit.name)
         miss, errors = misfit(fit)
         size = np.sqrt(np.average(fit.observed**2, weights=fit.sigma**-2.0))
-        limits = {
-            "dispersion": _DISPERSION_MISS,
-            "ellipticity": _ELLIPTICITY_MISS,
-            "amplification": _AMPLIFICATION_MISS,
-            "waveform": _WAVEFORM_MISS * size,
-            "s_waveform": _AUTOCORRELATION_MISS * size,  # it has no direct pulse to fit
-            "autocorrelation": _AUTOCORRELATION_MISS * size,
-        }
-        if kind in ("waveform", "s_waveform") and miss > max(_IMPOSSIBLE_MISS, limits[kind]):
-            yield (
-                f"The amplitudes are impossible: no layered earth comes within {miss:.2f} rms of "
-                "the receiver function."
+        limit = _MISS.get(kind, np.inf) * (size if "waveform" in kind or "correl" in kind else 1)
+        if kind == "constraint":
+            yield from _unfitted_constraints(fit)
+        elif kind == "reflection":
+            clearest = fit.attrs["clearest"]
+            if clearest >= SIGNIFICANT and fit.attrs["height"] < _LOW_ENERGY * clearest:
+                text = (
+                    f"{title} is not at the clearest trough ({fit.attrs['lag']:.2f} "
+                    "s), which may be another reflector or cycle."
+                )
+                yield Flag(
+                    "other_trough", text, "Check polarity, phase_shift and mute.", OF_THE_MOHO
+                )
+        elif "waveform" in kind and miss > max(_IMPOSSIBLE_MISS, limit):
+            text = (
+                "The amplitudes are impossible: no layered earth comes within "
+                f"{miss:.2f} rms of the receiver function."
             )
-        elif miss > max(limits.get(str(kind), np.inf), _TIMES_ERRORS * errors):
-            yield (
-                f"{title} is not fitted: the models miss it by {miss:.3f} rms, against errors of "
-                f"{errors:.3f}. Check the data and their units, or try a freer prior."
+            yield Flag(
+                "impossible_amplitudes",
+                text,
+                "Check its scale, its components and its deconvolution.",
             )
+        elif miss > max(limit, _TIMES_ERRORS * errors):
+            text = f"{title} is not fitted: the models miss it by {miss:.3f} rms, against errors of {errors:.3f}."
+            yield Flag("not_fitted", text, "Check the data and their units, or try a freer prior.")
 
 
-def discrepancy(fits: Sequence[Fit]) -> Iterator[str]:
+def discrepancy(fits: Sequence[Fit]) -> Iterator[Flag]:
     """For an isotropic prior: whether it misses Love and Rayleigh waves on opposite sides."""
     found, is_missed = [], False
     for wave in "love", "rayleigh":
@@ -135,42 +109,12 @@ def discrepancy(fits: Sequence[Fit]) -> Iterator[str]:
     (love, love_error), (rayleigh, error) = found
     least = max(_DISCREPANCY[0], _DISCREPANCY[1] * np.hypot(love_error, error))
     if abs(gap := love - rayleigh) > least or is_missed:
-        yield (
+        yield Flag(
+            "anisotropic",
             f"No isotropic model fits both Rayleigh and Love waves: the Love waves are {abs(gap):.1%} too "
-            f"{'fast' if gap > 0 else 'slow'} beside the Rayleigh waves. Try the prior anisotropic."
+            f"{'fast' if gap > 0 else 'slow'} beside the Rayleigh waves.",
+            "Try the prior anisotropic.",
         )
-
-
-def lithosphere(prior: Prior, points: FloatArray, depth: FloatArray) -> dict[str, Any]:
-    """Whether the data ask for the prior's drop in Vs, and its size and depth where there is one."""
-    name = next(f"{unit.name}_drop" for unit in prior.units if unit.drop)
-    drops = [
-        p[..., prior.names.index(name)].ravel()
-        if name in prior.names
-        else np.full(p[..., 0].size, prior.ranges[name].low)
-        for p in (points, prior.draw(4000))
-    ]
-    chance, before = (float(np.mean(values > 0)) for values in drops)
-    if not 0 < before < 1:
-        return {"text": "The prior leaves no choice of whether Vs drops in the mantle."}
-    bounded = min(chance, 0.995)  # the draws cannot show more
-    factor = bounded / (1 - bounded) * (1 - before) / before
-    found: dict[str, Any] = {
-        "probability": chance,
-        "bayes_factor": factor,
-        "asked_for": factor >= _ODDS,
-    }
-    odds = f"its probability goes from {before:.0%} to {chance:.0%}"
-    if factor < _ODDS:
-        return found | {
-            "text": f"The data do not ask for a drop in the mantle's Vs: {odds}. Do not quote its depth."
-        }
-    size, there = (describe(values[drops[0] > 0]) for values in (drops[0], depth.ravel()))
-    text = (
-        f"The data ask for a drop in the mantle's Vs: {odds}. It is {size['mean']:.2f} ± "
-        f"{size['sd']:.2f} km/s, at {there['q05']:.0f} to {there['q95']:.0f} km (90%)."
-    )
-    return found | {"drop": size, "depth": there, "text": text}
 
 
 def multiples_match(fits: Sequence[Fit]) -> float:
@@ -183,12 +127,15 @@ def multiples_match(fits: Sequence[Fit]) -> float:
     return max((float(a @ b / np.sqrt((a @ a) * (b @ b) + 1e-300)) for a, b in pairs), default=0.0)
 
 
-def low_energy(relative: float, match: float) -> Iterator[str]:
+def low_energy(relative: float, match: float) -> Iterator[Flag]:
     """Sediment can spoil the classic energy of a true model, so matched multiples excuse it."""
     if relative < _LOW_ENERGY and match < _CLEAR_MULTIPLES:
-        yield (
+        yield Flag(
+            "low_energy",
             f"The H-κ energy at the solution is low, {relative:.0%} of the best stack's: the "
-            "receiver functions do not show this Moho's multiples."
+            "receiver functions do not show this Moho's multiples.",
+            "Look at the events, and run hk --method reliability.",
+            OF_THE_MOHO,
         )
 
 
@@ -196,7 +143,7 @@ def is_seen(gain: float | None) -> bool:
     return gain is not None and gain >= _MOHO_GAIN
 
 
-def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[str]:
+def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[Flag]:
     """No waveform is fitted exactly, and a Moho that is not seen settles where it does the least harm."""
     kinds = {fit.attrs.get("kind") for fit in fits}
     heights = [fit.attrs["height"] for fit in fits if fit.attrs.get("kind") == "reflection"]
@@ -205,75 +152,21 @@ def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[str]:
         return
     least = _CODA_GAIN if is_coda else _MOHO_GAIN - _GUIDED * ("dispersion" in kinds)
     if gain is not None and gain < least:
-        yield (
+        yield Flag(
+            "no_moho",
             f"The data show no Moho: the {'autocorrelations' if is_coda else 'receiver functions'} are fitted "
-            "about as well with no Moho at all. They may show the layers on top, but not the Moho's depth."
+            "about as well with no Moho at all.",
+            "Use only what they show of the layers on top, or add data.",
+            OF_THE_MOHO,
         )
     elif gain is None and heights:
-        yield (
+        yield Flag(
+            "no_moho",
             f"The data show no clear Moho: its reflection is only {max(heights):.1f} times the "
-            "noise, as noise itself can be."
+            "noise, as noise itself can be.",
+            "Stack more records, or add receiver functions.",
+            OF_THE_MOHO,
         )
-
-
-def unnarrowed(posterior: FloatArray, prior: FloatArray) -> Iterator[str]:
-    if is_free(posterior) and posterior.std() > min(_NARROWED * prior.std(), _WIDEST):
-        yield (
-            f"The data did not narrow the Moho: its sd is {posterior.std():.1f} km, against the "
-            f"prior's {prior.std():.1f} km."
-        )
-
-
-def too_slow(mantle_vs: FloatArray) -> Iterator[str]:
-    if is_free(mantle_vs) and np.quantile(mantle_vs, 0.75) < _SLOWEST_MANTLE:
-        yield (
-            f"The rock under this interface has a Vs of only {mantle_vs.mean():.2f} km/s. Unless the mantle "
-            "is unusually hot, this is the top of a fast lower crust, and the Moho lies deeper."
-        )
-
-
-def rivals(families: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    if 1 - families[0]["probability"] >= _RIVAL:
-        listed = ", ".join(
-            f"{f['parameters']['moho_depth']['mean']:.1f} ± {f['parameters']['moho_depth']['sd']:.1f} km "
-            f"({f['probability']:.0%})"
-            for f in families
-        )
-        yield f"The data allow rival Mohos: {listed}. Quote these families, not the mean between them."
-
-
-def piled(
-    posterior: Mapping[str, FloatArray], prior: Mapping[str, FloatArray], is_sound: bool
-) -> Iterator[str]:
-    """Quantities whose posterior is cut off, near its peak, at an end of the prior.
-
-    Wider bounds help only a result that ``is_sound`` otherwise.
-    """
-    for name, values in posterior.items():
-        if (
-            name in ("crust_layers", "lab_depth")
-            or not is_free(values)
-            or values.std() > 0.75 * prior[name].std()
-        ):
-            continue  # the data say little, so the posterior just fills the prior
-        for sign, end in (1, "lower"), (-1, "upper"):
-            edge, near = np.quantile(sign * values, [0, 0.05])
-            is_bare_rock = (
-                name in ("sediment_thickness", "moho_width") and sign == 1 and edge < 0.05
-            )
-            # For a Gaussian that is cut at its peak, near - edge is 0.10 standard deviations.
-            is_cut = near - edge < 0.15 * values.std()
-            if is_cut and not is_bare_rock and edge <= np.quantile(sign * prior[name], 0.02):
-                is_lost = not is_sound or (name == "moho_depth" and sign * edge > _DEEPEST)
-                yield (
-                    f"{QUANTITIES[name].label} piles against the prior's {end} bound, at "
-                    f"{sign * edge:.3g}: "
-                    + (
-                        "nothing in the data holds it, and other bounds would not help."
-                        if is_lost
-                        else "the data want a value beyond it. Widen the bound under [prior]."
-                    )
-                )
 
 
 def masking(model: LayeredModel, gauss: float) -> float:
@@ -288,22 +181,12 @@ def masking(model: LayeredModel, gauss: float) -> float:
     )
 
 
-def masked(model: LayeredModel, gauss: float) -> Iterator[str]:
+def masked(model: LayeredModel, gauss: float) -> Iterator[Flag]:
     if (ratio := masking(model, gauss)) > _MASKING:
         cover = "Water and sediment" if not model.vs[0] else "Ice" if model.ground else "Sediment"
-        yield (
+        yield Flag(
+            "masked",
             f"{cover} reverberations mask the Moho phases: when Ps arrives they are {ratio:.1f} "
-            "times its size, so the Moho hangs on how well they are modelled."
+            "times its size, so the Moho hangs on how well they are modelled.",
+            "Compare priors, and add a narrower band or S receiver functions.",
         )
-
-
-def crowded(prior: Prior, points: FloatArray) -> Iterator[str]:
-    """A mild warning, since more layers would add detail rather than move the Moho."""
-    for name, (count, edges, _) in prior._counted.items():
-        shares = np.bincount(points[..., count].round().astype(int).ravel()) / points[..., 0].size
-        least = 2 / (prior.high - prior.low)[count]
-        if shares.size == edges.size + 2 and shares[-1] == shares.max() > least:
-            yield (
-                f"The {name} is likeliest to have the most layers that the prior allows, {edges.size + 1}. "
-                f"Raise {name}_layers under [prior]."
-            )

@@ -1,6 +1,7 @@
 """An index of one station's waveform files, from which spans of time are read on demand."""
 
 import glob
+import pickle
 import re
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import numpy as np
 import obspy
 from obspy.core.util.base import ENTRY_POINTS, buffered_load_entry_point
 from obspy.core.util.decorator import uncompress_file
+from obspy.io.sac.util import get_sac_reftime
 
 from mcinv.errors import ArrayError, InputError, Remarks, some_of
 from mcinv.formats.sac import is_sac
@@ -43,10 +45,42 @@ def is_selected(seed_id: str, select: str | None) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
+class InMemory:
+    """A trace of a user's Stream, which stands wherever a file may."""
+
+    trace: obspy.Trace
+    parent = "the Stream"
+
+    @property
+    def name(self) -> str:
+        return f"{self.trace.id} at {self.trace.stats.starttime}"
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | InMemory
+
+
+def stamp(source: Source) -> tuple[Any, ...]:
+    """What changes when its content does."""
+    if isinstance(source, InMemory):
+        return (source.name, np.asarray(source.trace.data))
+    return source.stat().st_size, source.stat().st_mtime_ns
+
+
+def metadata_stamp(source: Any) -> bytes | None:
+    """The content of a catalogue or an inventory, in a file or in memory."""
+    if isinstance(source, obspy.Catalog | obspy.Inventory):
+        return pickle.dumps(source)
+    return None if source is None else Path(source).read_bytes()
+
+
+@dataclass(frozen=True, eq=False)
 class Piece:
     """An unbroken run of samples in a file. Times are POSIX seconds."""
 
-    path: Path
+    path: Source
     seed_id: str
     start: float
     end: float
@@ -78,11 +112,39 @@ def _read(path: str, **options: Any) -> obspy.Stream:
     raise ValueError("not a waveform format that ObsPy reads (pickles are never loaded)")
 
 
-def _stream(path: Path, **options: Any) -> obspy.Stream:
+# The rf package's names for what SAC headers hold.
+_RF_STATS = {
+    "event_latitude": "evla",
+    "event_longitude": "evlo",
+    "event_depth": "evdp",
+    "event_magnitude": "mag",
+}
+_RF_STATS |= {"station_latitude": "stla", "station_longitude": "stlo", "station_elevation": "stel"}
+
+
+def _held(source: Any, headonly: bool = False, **span: Any) -> obspy.Stream:
+    """The trace as a file would give it. The user's own is never changed."""
+    stats = source.trace.stats
+    trace = obspy.Trace(
+        source.trace.data, {key: stats[key] for key in stats.defaults if key != "endtime"}
+    )
+    sac = dict(stats.get("sac", {})) | {
+        k: stats[name] for name, k in _RF_STATS.items() if name in stats
+    }
+    if "event_time" in stats:
+        sac |= {"b": 0.0, "o": stats.event_time - stats.starttime}
+    elif "nzyear" in sac:  # header b goes stale when a trace is trimmed
+        sac["b"] = stats.starttime - get_sac_reftime(sac)
+    trace.stats.sac = sac
+    return obspy.Stream([trace if headonly else trace.slice(**span).copy()])
+
+
+def _stream(path: Source, **options: Any) -> obspy.Stream:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what matters in them shows as a gap or a bad sample
-            stream = _read(str(path), **options)
+            is_held = isinstance(path, InMemory)
+            stream = _held(path, **options) if is_held else _read(str(path), **options)
     except Exception as error:  # ObsPy's readers raise anything, bare Exception included
         raise UnusableError(
             f"cannot read {path.name}: {' '.join(str(error).split())[:120]}"
@@ -99,7 +161,7 @@ def _stream(path: Path, **options: Any) -> obspy.Stream:
     return stream
 
 
-def seed_ids(path: Path) -> list[str]:
+def seed_ids(path: Source) -> list[str]:
     return [trace.id for trace in _stream(path, headonly=True)]
 
 
@@ -141,7 +203,7 @@ def _one_at_a_time(pieces: list[Piece]) -> list[Piece]:
 
 
 def index(
-    paths: Sequence[Path], select: str | None, remarks: Remarks
+    paths: Sequence[Source], select: str | None, remarks: Remarks
 ) -> tuple[list[Piece], list[Rejection]]:
     """The pieces of one sensor at a time, and the files that cannot be read.
 

@@ -8,9 +8,9 @@ import numpy as np
 import obspy
 
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.catalogues import read_catalogue
+from mcinv.formats.catalogues import Listed, listed_events, read_catalogue
 from mcinv.formats.conventions import depth_in_km
-from mcinv.formats.files import require_at_most
+from mcinv.formats.files import PathLike, require_at_most
 from mcinv.formats.sac import MAX_EVENTS
 
 from .archive import Piece, Rejection
@@ -35,21 +35,21 @@ class Event:
         return str(obspy.UTCDateTime(time).strftime("%Y%m%dT%H%M%S"))
 
 
-def _from_file(
-    path: Path, pieces: Sequence[Piece], remarks: Remarks, rejections: list[Rejection]
+def _from_catalogue(
+    catalogue: list[Listed], name: str, pieces: Sequence[Piece], rejections: list[Rejection]
 ) -> list[Event]:
     in_file: dict[str, list[Piece]] = {}
     for piece in pieces:
         in_file.setdefault(piece.path.name, []).append(piece)
     events, components = [], min(3, len({p.component for p in pieces[:50]}))
-    for i, listed in enumerate(read_catalogue(path, remarks), 1):
+    for i, listed in enumerate(catalogue, 1):
         own = in_file.get(Path(listed.file).name, [])
         if np.isfinite(listed.time):
             events.append(
                 Event(*listed[:5], tuple(own) * (len({p.component for p in own}) >= components))
             )
         else:
-            rejections.append(Rejection(f"event {i} of {path.name}", "no origin in the catalogue"))
+            rejections.append(Rejection(f"event {i} of {name}", "no origin in the catalogue"))
     return events
 
 
@@ -87,13 +87,21 @@ def _from_headers(pieces: Sequence[Piece], rejections: list[Rejection]) -> list[
 
 
 def find_events(
-    path: Path | None, pieces: Sequence[Piece], remarks: Remarks
+    catalogue: PathLike | obspy.Catalog | None, pieces: Sequence[Piece], remarks: Remarks
 ) -> tuple[list[Event], list[Rejection]]:
     """In order of time, each once."""
     rejections: list[Rejection] = []
-    found = (
-        _from_file(path, pieces, remarks, rejections) if path else _from_headers(pieces, rejections)
-    )
+    if catalogue is None:
+        path, found = None, _from_headers(pieces, rejections)
+    else:
+        is_held = isinstance(catalogue, obspy.Catalog)
+        path = Path("the Catalog" if is_held else catalogue)
+        listed = (
+            listed_events(catalogue, path.name, remarks)
+            if is_held
+            else read_catalogue(path, remarks)
+        )
+        found = _from_catalogue(listed, path.name, pieces, rejections)
     source = path or pieces[0].path
     if not found:
         raise InputError(

@@ -74,12 +74,12 @@ def families(traces: FloatArray) -> np.ndarray:
     if len(traces) < _SMALLEST_FAMILY:
         return labels
 
-    def likeness(rows: FloatArray) -> np.ndarray:
+    def similar(rows: FloatArray) -> np.ndarray:
         rho = np.atleast_2d(np.corrcoef(rows))
         return rho >= _FAMILY_SHARE * np.max(rho - 2 * np.eye(len(rho)))
 
     traces = np.nan_to_num(traces)
-    like = likeness(likeness(traces) @ traces)
+    like = similar(similar(traces) @ traces)
     while (sizes := like.sum(axis=1)).max() >= _SMALLEST_FAMILY:
         members = like[np.argmax(sizes)].copy()
         labels[members] = labels.max() + 1

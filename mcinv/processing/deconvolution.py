@@ -4,7 +4,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from mcinv.data.filters import gaussian, tapered
-from mcinv.forward._jit import kernel
+from mcinv.forward.jit import kernel
 from mcinv.forward.model import FloatArray
 
 _MOST_SPIKES = 400

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from obspy import Catalog
 
 from mcinv.errors import InputError, require_whole
 from mcinv.formats.files import PathLike
@@ -36,7 +36,7 @@ def _one_event(
 
 def all_events(
     run: Run,
-    catalogue: PathLike | None,
+    catalogue: PathLike | Catalog | None,
     rate: float,
     needed: str,
     process: Callable[..., Result],
@@ -44,9 +44,7 @@ def all_events(
     progress: bool,
 ) -> list[Result]:
     require_whole(jobs=jobs)
-    events, rejections = find_events(
-        None if catalogue is None else Path(catalogue), run.pieces, run.remarks
-    )
+    events, rejections = find_events(catalogue, run.pieces, run.remarks)
     run.rejections += rejections
     if run.site.latitude is None and not any("gcarc" in piece.sac for piece in run.pieces):
         raise InputError(

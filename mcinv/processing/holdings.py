@@ -4,21 +4,38 @@ import glob
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TypeAlias
+
+import obspy
 
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.autocorrelations import MARK
 from mcinv.formats.files import MAX_FILES, PathLike, find_files
 from mcinv.formats.sac import is_sac
 
-from .archive import UnusableError, is_selected, is_waveform, seed_ids, station_of
+from .archive import InMemory, Source, UnusableError, is_selected, is_waveform, seed_ids, station_of
+
+Waveforms: TypeAlias = PathLike | obspy.Stream | Iterable[PathLike | obspy.Trace]
 
 
 def records(
-    waveforms: PathLike | Iterable[PathLike], output: Path, remarks: Remarks, limit: int = MAX_FILES
-) -> list[Path]:
+    waveforms: Waveforms, output: Path, remarks: Remarks, limit: int = MAX_FILES
+) -> list[Source]:
+    """The files, or the traces of a Stream."""
+    items = [waveforms] if isinstance(waveforms, str | os.PathLike) else list(waveforms)
+    held: list[Source] = [InMemory(item) for item in items if isinstance(item, obspy.Trace)]
+    names = [item for item in items if not isinstance(item, obspy.Trace)]
+    if wrong := [item for item in names if not isinstance(item, str | os.PathLike)]:
+        raise InputError(
+            f"waveforms must be paths or an ObsPy Stream, not {type(wrong[0]).__name__}"
+        )
+    return held if held and not names else [*held, *_files(names, output, remarks, limit)]
+
+
+def _files(names: list[PathLike], output: Path, remarks: Remarks, limit: int) -> list[Path]:
     """A folder that holds no seismogram itself stands for all that its subfolders hold."""
     patterns: list[PathLike] = []
-    for name in [waveforms] if isinstance(waveforms, str | os.PathLike) else waveforms:
+    for name in names:
         inner = (
             [p for p in Path(name).glob("*") if p.is_dir() and p.name[0] != "."]
             if Path(name).is_dir()
@@ -42,10 +59,10 @@ def records(
 
 
 def by_station(
-    paths: Sequence[Path], select: str | None, remarks: Remarks
-) -> dict[str, tuple[list[Path], str | None]]:
+    paths: Sequence[Source], select: str | None, remarks: Remarks
+) -> dict[str, tuple[list[Source], str | None]]:
     """Each station's files, and what selects its channels in them."""
-    files: dict[str, list[Path]] = {}
+    files: dict[str, list[Source]] = {}
     patterns, unread = {}, []
     for path in paths:
         try:

@@ -35,7 +35,7 @@ class RfRecipe(Selection):
     high_pass: float = 0.03  # Hz
     min_fit: float = quality.MIN_FIT
     max_before_p: float = quality.MAX_BEFORE_P
-    min_likeness: float = quality.MIN_LIKENESS
+    min_likeness: float = quality.MIN_CORRELATION
     resonance: bool = False
     phase: Incident = "P"
     rotation: str = "ZR"

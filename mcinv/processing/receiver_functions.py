@@ -132,12 +132,14 @@ def deconvolve(record: Record, recipe: RfRecipe) -> Result:
 
 def alike(results: list[Result], recipe: RfRecipe) -> tuple[list[Result], list[Rejection]]:
     """Those whose first 10 s correlate with the station's median trace, and the rest."""
-    if len(results) < quality.FEWEST_FOR_LIKENESS or recipe.phase == "S":
+    if len(results) < quality.FEWEST_FOR_MEDIAN or recipe.phase == "S":
         return results, []
-    likeness = quality.likeness(time_axis(recipe.gauss), np.array([r.traces["R"] for r in results]))
-    pairs = list(zip(results, likeness, strict=True))
+    correlation = quality.correlation_with_median(
+        time_axis(recipe.gauss), np.array([r.traces["R"] for r in results])
+    )
+    pairs = list(zip(results, correlation, strict=True))
     return [r for r, x in pairs if x >= recipe.min_likeness], [
-        Rejection(r.name, f"likeness to the stack: {x:.2f} is under {recipe.min_likeness:g}")
+        Rejection(r.name, f"correlation with the median: {x:.2f} is under {recipe.min_likeness:g}")
         for r, x in pairs
         if x < recipe.min_likeness
     ]

@@ -1,10 +1,13 @@
 """What every processing run shares: its input, its rejections, its log and its station file."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+
+from obspy import Inventory
 
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, read_text, write_file, write_json
@@ -15,7 +18,7 @@ from mcinv.formats.stored import ProcessingLog
 from mcinv.formats.table import write_csv
 
 from .archive import Rejection, index
-from .holdings import records
+from .holdings import Waveforms, records
 from .orientation import Epoch
 from .site import find_site
 
@@ -33,18 +36,20 @@ class Run:
     def __init__(
         self,
         kind: str,
-        waveforms: PathLike | Iterable[PathLike],
+        waveforms: Waveforms,
         output: PathLike,
-        inventory: PathLike | None,
+        inventory: PathLike | Inventory | None,
         position: tuple[float | None, float | None],
         select: str | None,
         recipe: Any,
-        other_input: Sequence[PathLike | None] = (),
+        other_input: Sequence[object] = (),
     ) -> None:
         self.kind, self.recipe, self.remarks, self.folder = kind, recipe, Remarks(), Path(output)
         paths = records(waveforms, self.folder, self.remarks)
         self.orientation: list[Epoch] = []
-        self.reads = [*paths, *(Path(path) for path in (inventory, *other_input) if path)]
+        self.reads = [
+            Path(p) for p in (*paths, inventory, *other_input) if isinstance(p, str | os.PathLike)
+        ]
         self.output = Output(output, kind, self.reads)
         try:
             self._stem = "station"
@@ -54,9 +59,7 @@ class Run:
             self._station = Output(output, "station", self.reads, stem=self._stem)
             self._theirs = read_text(self.folder / "station.toml", self.remarks)
         self.pieces, self.rejections = index(paths, select, self.remarks)
-        self.site = find_site(
-            self.pieces, Path(inventory) if inventory else None, *position, self.remarks
-        )
+        self.site = find_site(self.pieces, inventory, *position, self.remarks)
         log, self._table = PURPOSES[kind].signs
         self._log = self.folder / log
         try:

@@ -9,6 +9,7 @@ import numpy as np
 import obspy
 
 from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.files import PathLike
 from mcinv.formats.site_lists import read_inventory
 from mcinv.forward.model import FloatArray
 
@@ -189,7 +190,7 @@ def _sensor_depth(site: Site, pieces: Sequence[Piece], remarks: Remarks) -> floa
 
 def find_site(
     pieces: Sequence[Piece],
-    inventory: Path | None,
+    inventory: PathLike | obspy.Inventory | None,
     latitude: float | None,
     longitude: float | None,
     remarks: Remarks,
@@ -202,17 +203,13 @@ def find_site(
     network, code = pieces[0].seed_id.split(".")[:2]
     sac = next((piece.sac for piece in pieces if "stla" in piece.sac), {})
     position = [float(str(sac[key])) if key in sac else None for key in ("stla", "stlo", "stel")]
-    channels = []
-    if inventory:
-        epochs = [
-            s
-            for n in read_inventory(inventory)
-            if network in ("", n.code)
-            for s in n
-            if s.code == code
-        ]
+    channels, epochs, source = [], [], Path("the Inventory")
+    if inventory is not None:
+        if not isinstance(inventory, obspy.Inventory):
+            inventory = read_inventory(source := Path(inventory))
+        epochs = [s for n in inventory if network in ("", n.code) for s in n if s.code == code]
         if not epochs:
-            raise InputError(f"{inventory}: holds no station {pieces[0].station}")
+            raise InputError(f"{source}: holds no station {pieces[0].station}")
         now = next(
             (s for s in epochs if s.is_active(obspy.UTCDateTime(pieces[0].start))), epochs[-1]
         )
@@ -229,9 +226,9 @@ def find_site(
         )
     site = Site(pieces[0].station, position[0], position[1], position[2], tuple(channels))
     site = replace(site, sensor_depth_m=_sensor_depth(site, pieces, remarks))
-    if inventory and any(epoch.channels for epoch in epochs):
+    if any(epoch.channels for epoch in epochs):
         unrotated = [piece for piece in pieces if piece.component not in "RT"]
         remarks.warnings += [
-            f"{inventory.name} {text}" for text in dict.fromkeys(_mismatches(site, unrotated))
+            f"{source.name} {text}" for text in dict.fromkeys(_mismatches(site, unrotated))
         ]
     return site

@@ -13,6 +13,7 @@ from mcinv.numerics.interpolation import interpolate
 from mcinv.posterior.layers import interface_chances
 from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
+from mcinv.priors.prior import partitions_of
 from mcinv.sampling.diagnostics import is_free
 
 from .sections import directions_figure, marked_events
@@ -90,7 +91,7 @@ def _profile(record: Record) -> Figure:
 
 
 def _layers(record: Record) -> Figure | None:
-    if not (counted := record.prior._counted):
+    if not (counted := partitions_of(record.prior)):
         return None
     figure, (*counts, near, deep) = grid(len(counted) + 2, 4, 2.7, 4)
     for ax, name in zip(counts, counted, strict=True):

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from mcinv.data.arrays import Group
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
 from mcinv.forward.model import FloatArray
 from mcinv.stacking.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, convergence, mean_trace
@@ -75,7 +76,11 @@ def receiver_function_figure(events: EventReceiverFunctions, station: str, kind:
     figure = new_figure(9, 9)
     top, *rest = figure.subplots(3, sharex=True, height_ratios=(1, 2, 2.5))
     is_p = events.phase == "P"
-    stack = representative(events, "ps", -5, 35) if is_p else s_stack(events, -5, 35, False)
+    stack = (
+        representative(events, "ps", -5, 35)
+        if is_p
+        else s_stack(events, -5, 35, ErrorModel.independent())
+    )
     if stack.sigma is not None:
         top.fill_between(
             stack.time,
@@ -141,13 +146,13 @@ def autocorrelation_figure(
                 "Day",
                 np.abs(aligned).max() * 0.7,
             )
-            likeness = convergence(aligned[:, (traces.time > traces.mute) & (traces.time < 30)])
+            correlation = convergence(aligned[:, (traces.time > traces.mute) & (traces.time < 30)])
             bottom.set_xlim(0, len(traces) + 1)
-            bottom.plot(2 + 2 * np.arange(likeness.size), likeness, ".-", color=BLUE)
+            bottom.plot(2 + 2 * np.arange(correlation.size), correlation, ".-", color=BLUE)
             bottom.set(
                 xlabel="Days stacked",
                 ylabel="Correlation of odd with even days",
-                ylim=(min(0, likeness.min(initial=0)), 1),
+                ylim=(min(0, correlation.min(initial=0)), 1),
             )
         for ax in (top, middle, bottom)[: 3 if traces.kind == "coda" else 2]:
             ax.set(xlim=(0, min(stack.time[-1], 30)), xlabel="Lag (s)")

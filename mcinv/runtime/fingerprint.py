@@ -19,7 +19,7 @@ def fingerprint(*inputs: Any) -> str:
 
     def add(value: Any) -> None:
         if isinstance(value, Prior):
-            add(value.spelled())
+            add(value.to_dict())
         elif isinstance(value, np.ndarray):
             digest.update(repr(value.shape).encode() + value.tobytes())
         elif dataclasses.is_dataclass(value):
@@ -29,9 +29,15 @@ def fingerprint(*inputs: Any) -> str:
                 for f in dataclasses.fields(value)
                 if f.name not in ("notes", "warnings")
                 and f.name[0] != "_"
-                and not (f.metadata and _is_default(getattr(value, f.name), f.default))
+                and not (f.metadata.get("added") and _is_default(getattr(value, f.name), f.default))
             ]
-            add({name: getattr(value, name) for name in names})
+            values = {name: getattr(value, name) for name in names}
+            for f in dataclasses.fields(
+                value
+            ):  # None has replaced a default that can now be stated
+                if (was := f.metadata.get("was")) and values[f.name] in (None, was):
+                    values[f.name] = "stated" if values[f.name] else was
+            add(values)
         elif isinstance(value, dict | list | tuple):
             digest.update(b"(")
             for item in value.items() if isinstance(value, dict) else value:

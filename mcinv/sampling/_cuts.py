@@ -6,7 +6,7 @@ means, as most do, object to neither. Both maps have a Jacobian of one.
 
 import numpy as np
 
-from mcinv.forward._jit import helper, kernel
+from mcinv.forward.jit import helper, kernel
 
 from .target import FloatArray
 

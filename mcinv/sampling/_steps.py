@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcinv.forward._jit import helper, kernel
+from mcinv.forward.jit import helper, kernel
 
 from .target import FloatArray
 
@@ -71,26 +71,26 @@ def proposals(
     columns: FloatArray,
     white: FloatArray,
     shares: FloatArray,
-    chances: FloatArray,
+    variates: FloatArray,
     lengths: FloatArray,
     normal: FloatArray,
 ) -> FloatArray:
     """A Crank-Nicolson step for each walker, or a jump where its length is infinite.
 
-    ``columns`` are the transposed Cholesky factors. ``chances`` has three rows: uniform numbers
+    ``columns`` are the transposed Cholesky factors. ``variates`` has three rows: uniform numbers
     that pick the walker's own component and that of a jump, and a chi-square for the scale.
     """
     count, size = normal.shape
     proposed = np.empty((count, size))
     for i in range(count):
-        own = _chosen(shares[i], chances[0, i])
-        k = _chosen(weights, chances[1, i]) if lengths[i] == np.inf else own
+        own = _chosen(shares[i], variates[0, i])
+        k = _chosen(weights, variates[1, i]) if lengths[i] == np.inf else own
         # A Student t is a Gaussian of random scale; this draws that scale given the offset.
         distance, length = FREEDOM, min(lengths[i], 1.0)
         for j in range(size):
             distance += white[i, own, j] ** 2
             proposed[i, j] = means[k, j]
-        keep, add = np.sqrt(1 - length**2), length * np.sqrt(distance / chances[2, i])
+        keep, add = np.sqrt(1 - length**2), length * np.sqrt(distance / variates[2, i])
         for j in range(size):
             offset = keep * white[i, own, j] + add * normal[i, j]
             for row in range(size):

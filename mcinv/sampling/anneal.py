@@ -4,8 +4,8 @@ This is waste-free sequential Monte Carlo (Dau & Chopin 2022): at each temperatu
 population walk, and every place that they visit joins the next population.
 
 A peak can be slight while the population is warm and matter once it is cold, and a small population
-would lose it on the way. So along one axis, on which rivals are expected, the rarer places are
-favoured. The result has too much of the lesser peaks; the chains then weigh them.
+would lose it on the way. So along one axis, on which rivals are expected, the rarer places get
+an umbrella bias. The result has too much of the lesser peaks; the chains then weigh them.
 """
 
 from copy import copy
@@ -23,17 +23,17 @@ from .walk import walk
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _STRIDE = 6  # steps that change one layer of a partition, for each that would change everything
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
-_BINS, _FAVOUR, _RAREST = 64, 0.6, 0.002
+_BINS, _FLATTENING, _RAREST = 64, 0.6, 0.002
 
 
 class Annealed(NamedTuple):
     positions: FloatArray
     log_likelihood: FloatArray
     proposals: int
-    log_evidence: float  # true only where no axis is favoured
+    log_evidence: float  # true only where no axis is biased
 
 
-class _Favour:
+class _UmbrellaBias:
     """The log of a factor on the prior, which depends on one axis."""
 
     def __init__(self, space: Space, axis: int | None) -> None:
@@ -54,7 +54,7 @@ class _Favour:
         plain = weights * np.exp(-self._log_factor[bins])
         mass = np.pad(np.bincount(bins, plain, _BINS), 1)
         nearby = np.max([mass[:-2], mass[1:-1], mass[2:]], axis=0)  # a peak's flanks need no help
-        self._log_factor = -_FAVOUR * np.log(nearby / mass.max() + _RAREST)
+        self._log_factor = -_FLATTENING * np.log(nearby / mass.max() + _RAREST)
         weights = plain * np.exp(self._log_factor[bins])
         return weights / weights.sum()
 
@@ -88,11 +88,11 @@ def anneal(
     One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
     """
     space = copy(space)
-    space.bias = favour = _Favour(space, axis)
+    space.bias = bias = _UmbrellaBias(space, axis)
     thin = effort * (_STRIDE if isinstance(space, Cut) else 1) * (1 + is_weighing)
 
     def near(positions: FloatArray) -> Space:
-        return space if is_weighing else space.rough(positions)
+        return space if is_weighing else space.surrogate(positions)
 
     walkers, steps, log_evidence = _WALKERS * effort, _STEPS * thin, 0.0
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))
@@ -101,7 +101,7 @@ def anneal(
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
         weights, total = normalised((cooler - beta) * likelihood)
-        weights = favour.rebalanced(positions, weights)
+        weights = bias.rebalanced(positions, weights)
         log_evidence += float(total - np.log(weights.size))
         beta = cooler
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]

@@ -42,7 +42,9 @@ _SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
 # A lesser peak fills slowly while its component is fitted to few walkers, so the warm-up goes on.
 _LINGER = 8
-_UNLIKE = 1.0  # the sd of a likeness's error in log-likelihood at which it costs more than it saves
+_POOR_SURROGATE = (
+    1.0  # the sd of a surrogate's error in log-likelihood at which it costs more than it saves
+)
 _STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
 
 
@@ -71,7 +73,7 @@ class State:
     ess: float = 0.0
     r_hat: float = np.inf
     lingered: int = 0  # repeats of the last warm-up epoch
-    is_rough: bool = True  # whether the target's likeness is good enough to walk on
+    uses_surrogate: bool = True  # whether the target's surrogate is good enough to walk on
 
 
 def _walk(
@@ -84,9 +86,9 @@ def _walk(
     steps: int,
     thin: int,
     is_warm_up: bool,
-    is_rough: bool,
+    uses_surrogate: bool,
 ) -> Walk:
-    guide = space.rough(mixture.means) if is_rough else space
+    guide = space.surrogate(mixture.means) if uses_surrogate else space
     if method == "emcee":
         return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
     exact = space if guide is not space and not is_warm_up else None
@@ -236,13 +238,13 @@ class Chains:
         components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
         mixture = fitted(self._space, rng.permutation(pool)[: 1000 * components], components, rng)
         state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
-        if state.is_rough and state.epoch >= _WARM_UP - 2:
+        if state.uses_surrogate and state.epoch >= _WARM_UP - 2:
             some = current[:, ::2].reshape(-1, current.shape[-1])
-            exact, rough = (
-                s.evaluate(some)[1] for s in (self._space, self._space.rough(state.means))
+            exact, cheap = (
+                s.evaluate(some)[1] for s in (self._space, self._space.surrogate(state.means))
             )
-            state.is_rough = bool(
-                np.isfinite(exact + rough).all() and np.std(exact - rough) < _UNLIKE
+            state.uses_surrogate = bool(
+                np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE
             )
         state.current, state.epoch, state.ess = current, state.epoch + 1, 0.0
         state.positions, state.log_likelihood = state.positions[:0], state.log_likelihood[:0]
@@ -264,7 +266,7 @@ class Chains:
         how: dict[str, Any] = {
             "method": self._method,
             "is_warm_up": is_warm_up,
-            "is_rough": state.is_rough,
+            "uses_surrogate": state.uses_surrogate,
         }
         each = partial(_walk, mixture=mixture, steps=steps, thin=thin, **how)
         tasks = [

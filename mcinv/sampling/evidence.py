@@ -70,17 +70,17 @@ def annealed_evidence(
 ) -> tuple[float, float]:
     """The same for a target with partitions, to which no mixture can bridge. Its prior is normalised.
 
-    Independent annealings give the evidence of one likeness, and the posterior's draws correct that.
+    Independent annealings give the evidence of one surrogate, and the posterior's draws correct that.
     """
     space, flat = Cut(target), points.reshape(-1, points.shape[-1])
     rng = np.random.default_rng(seed)
     some = rng.permutation(flat)[: 4 * _BATCH]
-    likeness = space.rough(some)
-    errors = likeness.evaluate(some)[1] - space.evaluate(some)[1]
+    surrogate = space.surrogate(some)
+    errors = surrogate.evaluate(some)[1] - space.evaluate(some)[1]
     if not np.std(errors) < 1:
-        likeness, errors = space, np.zeros(1)
+        surrogate, errors = space, np.zeros(1)
     tasks = [(child, 1, 1, None, True) for child in rng.spawn(_ANNEALINGS)]
-    with workers(likeness, min(jobs, _ANNEALINGS)) as run:
+    with workers(surrogate, min(jobs, _ANNEALINGS)) as run:
         found = np.array([result.log_evidence for result in run(anneal, tasks)])
     value = logsumexp(found, b=1 / found.size) - logsumexp(errors, b=1 / errors.size)
     return float(value), float(np.sqrt(found.var(ddof=1) / found.size + errors.var() / 500))

@@ -1,4 +1,4 @@
-"""A mixture of Student-t distributions, fitted to draws: a cheap likeness of the posterior."""
+"""A mixture of Student-t distributions, fitted to draws: a cheap approximation of the posterior."""
 
 from dataclasses import dataclass
 from functools import cached_property

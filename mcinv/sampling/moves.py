@@ -11,7 +11,7 @@ from .space import Space
 from .target import FloatArray
 from .walk import Mover, Walk, Walkers, replace_rows
 
-# Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer likeness.
+# Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer approximation.
 _JUMP_SHARE, _WARM_JUMP_SHARE = 0.5, 0.3
 _ARCHIVE = 400
 _ACCEPTANCE = 0.27  # what the length of the other steps is tuned to
@@ -45,11 +45,11 @@ class Metropolis:
 
     def advance(self, walkers: Walkers) -> None:
         count, size, rng = len(walkers[0]), int(walkers[0].shape[1]), self._rng
-        chances, lengths = rng.random((4, count)), self.step * rng.lognormal(0, 0.5, count)
-        chances[2] = rng.chisquare(FREEDOM + size, count)
-        is_jump = chances[3] < (_JUMP_SHARE if self._beta == 1 else _WARM_JUMP_SHARE)
+        variates, lengths = rng.random((4, count)), self.step * rng.lognormal(0, 0.5, count)
+        variates[2] = rng.chisquare(FREEDOM + size, count)
+        is_jump = variates[3] < (_JUMP_SHARE if self._beta == 1 else _WARM_JUMP_SHARE)
         lengths[is_jump] = np.inf
-        drawn = chances, lengths, rng.standard_normal((count, size))
+        drawn = variates, lengths, rng.standard_normal((count, size))
         proposed = self.placed(proposals(*self._shapes, walkers[3], walkers[4], *drawn))
         accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
         replace_rows(walkers, proposed, accepted)

@@ -1,8 +1,8 @@
 """Reversible jumps, for a target that holds functions that are constant between cuts.
 
-Such a target has ``_partitions``, each the places in a point of a count, of the cuts, and of
+Such a target has ``partitions``, each the places in a point of a count, of the cuts, and of
 ``values[quantity, layer]``. Layers beyond the count change nothing, and all have the same,
-independent priors. ``_slot(column)`` gives a likely value under a prior, with its log density
+independent priors. ``slot(column)`` gives a likely value under a prior, with its log density
 there, and the prior's sd.
 
 No mixture of Gaussians is like such a posterior. So the walkers split, merge and move single layers,
@@ -27,9 +27,9 @@ class Cut(Space):
 
     def __init__(self, target: Any) -> None:
         super().__init__(target)
-        self.partitions = [tuple(partition) for partition in target._partitions]
+        self.partitions = [tuple(partition) for partition in target.partitions]
         self.slots = [
-            np.array([target._slot(row[0]) for row in values]).T.copy()
+            np.array([target.slot(row[0]) for row in values]).T.copy()
             for _, _, values in self.partitions
         ]
         inside = np.concatenate([[c, *edges, *v.ravel()] for c, edges, v in self.partitions])

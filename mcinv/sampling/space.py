@@ -27,13 +27,13 @@ class Space:
         self._width = target.high - self._low
         self._log_volume = float(np.log(self._width).sum())
 
-    def rough(self, positions: FloatArray) -> Self:
-        """The same with a cheaper likeness of the target, if it has one, that is good near these positions."""
-        if not (likeness := getattr(self.target, "rough", None)):
+    def surrogate(self, positions: FloatArray) -> Self:
+        """The same with a cheaper surrogate of the target, if it has one, that is good near these positions."""
+        if not (near := getattr(self.target, "surrogate", None)):
             return self
-        rough = copy(self)
-        rough.target = likeness(self.points(positions[:32]))
-        return rough
+        space = copy(self)
+        space.target = near(self.points(positions[:32]))
+        return space
 
     def positions(self, points: FloatArray) -> FloatArray:
         unit = np.clip((points - self._low) / self._width, 1e-12, 1 - 1e-12)
@@ -70,15 +70,15 @@ class Space:
         return prior + jacobian, likelihood
 
 
-class _Straight(Space):
-    """For a target with ``_scales(points)``: factors to divide some values by, which depend only on the others.
+class _Reparameterised(Space):
+    """For a target with ``scales(points)``: factors to divide some values by, which depend only on the others.
 
     That straightens a curved ridge, and curves the walls instead.
     """
 
     def __init__(self, target: Any) -> None:
         super().__init__(target)
-        self._scales = target._scales
+        self._scales = target.scales
         ends = self._scales(np.array([target.low, target.high]))
         self._low = target.low / ends.max(axis=0)
         self._width = target.high / ends.min(axis=0) - self._low
@@ -94,4 +94,4 @@ class _Straight(Space):
 
 
 def space_of(target: Target) -> Space:
-    return _Straight(target) if getattr(target, "_scales", None) else Space(target)
+    return _Reparameterised(target) if getattr(target, "scales", None) else Space(target)

@@ -12,7 +12,7 @@ FloatArray = NDArray[np.floating[Any]]
 class Target(Protocol):
     """A posterior over a box. Every method takes or gives a batch ``(n, parameters)``.
 
-    It may also have ``rough(points)``, which gives a cheaper likeness of itself near those points.
+    It may also have ``surrogate(points)``, which gives a cheaper surrogate of itself near those points.
     """
 
     low: FloatArray

@@ -1,8 +1,8 @@
-"""A batch of walkers' steps, most of them on a cheap likeness of the target.
+"""A batch of walkers' steps, most of them on a cheap surrogate of the target.
 
-The steps between two kept draws are reversible with respect to the likeness. So taken together they
-are one proposal, which is accepted on the ratio of the target to its likeness (Liu 2001, surrogate
-transitions). The draws are then exactly the target's, however poor the likeness is.
+The steps between two kept draws are reversible with respect to the surrogate. So taken together they
+are one proposal, which is accepted on the ratio of the target to its surrogate. This is delayed
+acceptance (Liu 2001, surrogate transitions). The draws are then exactly the target's, however poor the surrogate is.
 """
 
 from typing import NamedTuple, Protocol
@@ -47,7 +47,7 @@ def walk(
     thin: int,
     exact: Space | None = None,
 ) -> Walk:
-    """``exact`` is the target, where the mover has only a likeness of it."""
+    """``exact`` is the target, where the mover has only a surrogate of it."""
     walkers, kept = mover.placed(start.copy()), []
     likelihood = exact.evaluate(start)[1] if exact else walkers[1]
     for _ in range(steps // thin):

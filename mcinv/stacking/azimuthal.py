@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcinv.data.arrays import Group, Variable
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.forward.model import FloatArray
 
-from .harmonics import ORDERS, harmonic_terms, scatter, solved
+from .harmonics import ORDERS, harmonic_terms, regression, scatter
 from .moveout import aligned_events, low_passed
 
 FEWEST = 8  # events
@@ -55,7 +56,9 @@ def _pattern(
     return Pattern(float(azimuth), float(error), size, float(np.sqrt(best @ total)))
 
 
-def azimuthal(events: EventReceiverFunctions, ps: float) -> tuple[Group, dict[str, Any]]:
+def azimuthal(
+    events: EventReceiverFunctions, ps: float, errors: ErrorModel
+) -> tuple[Group, dict[str, Any]]:
     """What a report draws, and what it says. ``ps`` is the Moho's delay at 0.06 s/km."""
     events = low_passed(events.subset(np.isfinite(events.back_azimuth)), 2.5)
     shown = (events.time >= _SHOWN[0]) & (events.time <= _SHOWN[1])
@@ -79,10 +82,10 @@ def azimuthal(events: EventReceiverFunctions, ps: float) -> tuple[Group, dict[st
     }
     scores: dict[str, list[tuple[FloatArray, float, float]]] = {name: [] for name in templates}
     for i, (name, traces) in enumerate(parts.items()):
-        has, whole = np.isfinite(traces).any(axis=1), np.nan_to_num(traces)
-        noise, coherent = scatter(whole[has], angles[has], float(np.ptp(time)), gauss)
+        has, whole = np.isfinite(traces).sum(axis=1) > 0, np.nan_to_num(traces)
+        noise, coherent = scatter(whole[has], events.subset(has), errors)
         terms = (
-            solved(harmonic_terms(angles[has]), noise, whole[has], np.sqrt(coherent)).operator
+            regression(harmonic_terms(angles[has]), noise, whole[has], np.sqrt(coherent)).operator
             @ whole[has]
         )
         terms = (terms * np.sqrt([1, *coherent * np.tile(ORDERS, 2)])[:, None])[[0, 1, 5, 2, 6]]
@@ -91,9 +94,7 @@ def azimuthal(events: EventReceiverFunctions, ps: float) -> tuple[Group, dict[st
             ("term", "time"), terms[:, ::2], {"terms": "1 cos sin cos2 sin2"}
         )
         quiet = (np.abs(time - ps) > 1) & (time > 1) & (time < ps + 6)
-        noise, coherent = scatter(
-            whole[has][:, quiet], angles[has], quiet.sum() * events.step, gauss
-        )
+        noise, coherent = scatter(whole[has][:, quiet], events.subset(has), errors)
         for kind, pair in templates.items():
             power = pair[i] @ pair[i]
             share = 1.8 / (
@@ -128,9 +129,9 @@ def azimuthal(events: EventReceiverFunctions, ps: float) -> tuple[Group, dict[st
     return group, {"text": text, "suggests": list(compress(patterns, suggested)), **patterns}
 
 
-def splitting(events: EventReceiverFunctions, ps: float) -> float:
+def splitting(events: EventReceiverFunctions, ps: float, errors: ErrorModel) -> float:
     """The delay between the fast and the slow Ps, in s, less what noise alone would give."""
     if np.isfinite(events.back_azimuth).sum() < FEWEST or not 1.5 < ps < events.time[-1] - 2:
         return 0.0
-    found = azimuthal(events, ps)[1]["anisotropy"]
+    found = azimuthal(events, ps, errors)[1]["anisotropy"]
     return float(found["size"] * np.sqrt(max(1 - 2 / (found["significance"] ** 2 + 1e-9), 0)))

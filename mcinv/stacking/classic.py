@@ -9,6 +9,7 @@ from scipy import ndimage
 from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions, Traces
 from mcinv.data.resonance import measure_resonance
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
@@ -28,6 +29,7 @@ from .search import (
 
 # Ogden et al. (2019): beyond these, in km and in Vp/Vs, a stack does not resolve the crust.
 DEPTH_LIMIT, RATIO_LIMIT = 2.5, 0.042
+TRY_INVERT = "mcinv invert, with a dispersion curve, may do better."
 _CONTOUR = 0.95
 _RIVAL = 0.85  # of the peak
 _LEAST_SIGNIFICANCE = 4.0  # standard errors
@@ -55,16 +57,18 @@ def contour_errors(stack: FloatArray, peak: tuple[int, ...]) -> FloatArray:
     return (np.ptp(np.argwhere(labels == labels[peak]), axis=0) + 1) / 2
 
 
-def _rival(stack: FloatArray, peak: tuple[int, ...], settings: Settings) -> Iterator[str]:
+def _rival(stack: FloatArray, peak: tuple[int, ...], settings: Settings) -> Iterator[Flag]:
     """Another hill that is nearly as high, and far enough away to matter."""
     labels = ndimage.label(stack >= _RIVAL * stack[peak], np.ones((3, 3)))[0]
     far = np.abs(settings.depths - settings.depths[peak[0]])[:, None] > DEPTH_LIMIT
     others = np.where((labels > 0) & (labels != labels[peak]) & far, stack, 0)
     if others.max() > 0:
         i, j = np.unravel_index(others.argmax(), stack.shape)
-        yield (
+        yield Flag(
+            "rival_mohos",
             f"A rival peak at {settings.depths[i]:.1f} km and Vp/Vs {settings.ratios[j]:.2f} is "
-            f"{others[i, j] / stack[peak]:.0%} as high."
+            f"{others[i, j] / stack[peak]:.0%} as high.",
+            "Quote both.",
         )
 
 
@@ -74,13 +78,15 @@ def first_peak(events: Traces, latest: float = 3.0) -> float:
     return float(events.time[early][np.argmax(mean_trace(events.amplitude[:, early]))])
 
 
-def cover_rings(events: EventReceiverFunctions) -> Iterator[str]:
+def cover_rings(events: EventReceiverFunctions) -> Iterator[Flag]:
     resonance, delay = measure_resonance(events.time, events.amplitude), first_peak(events)
     if resonance.strength > _RINGING or delay > _LATE_P:
-        yield (
+        yield Flag(
+            "masked",
             f"Sediment or ice rings: the first peak is at {delay:.2f} s, and each echo is "
             f"{resonance.strength:.0%} of the one "
-            f"{resonance.delay:.1f} s before. That shifts or hides the Moho phases; try --method sequential."
+            f"{resonance.delay:.1f} s before. That shifts or hides the Moho phases.",
+            "Try --method sequential.",
         )
 
 
@@ -90,10 +96,9 @@ def coda_level(events: Traces, weights: tuple[float, ...]) -> float:
     return float(1.4826 * np.median(np.abs(mean)) * np.linalg.norm(weights))
 
 
-def too_few(events: Traces) -> list[str]:
-    return [f"There are too few events ({len(events)}) to judge the errors."] * (
-        len(events) < _FEWEST_EVENTS
-    )
+def too_few(events: Traces) -> list[Flag]:
+    text = f"There are too few events ({len(events)}) to judge the errors."
+    return [Flag("too_few_events", text, "Add events.")] * (len(events) < _FEWEST_EVENTS)
 
 
 def layer_stack(
@@ -126,28 +131,28 @@ def layer_stack(
             strict=True,
         )
     }
-    reasons = [
+    flags = [
         *on_edge(peak, {"depth": depths, "Vp/Vs": ratios}),
         *_rival(stack, peak, settings),
         *too_few(events),
     ]
     sds = [item["sd"] for item in parameters.values()]
     if sds[0] > DEPTH_LIMIT or sds[1] > 1.5 * RATIO_LIMIT:
-        reasons.append(
+        text = (
             f"Resampling the events scatters the peak by {sds[0]:.1f} km and {sds[1]:.3f} in Vp/Vs."
         )
+        flags.append(Flag("scattered", text, TRY_INVERT))
     if not significance > _LEAST_SIGNIFICANCE:
-        reasons.append(
-            f"The data show no Moho: the peak is only {significance:.1f} standard errors high."
-        )
+        text = f"The data show no Moho: the peak is only {significance:.1f} standard errors high."
+        flags.append(Flag("no_moho", text, TRY_INVERT))
     elif (over := values[best] / (coda_level(events, settings.weights) + 1e-12)) < _LEAST_OVER_CODA:
-        reasons.append(
-            f"The data show no Moho: the peak is only {over:.1f} times what their coda gives anywhere."
-        )
+        text = f"The data show no Moho: the peak is only {over:.1f} times what their coda gives anywhere."
+        flags.append(Flag("within_coda", text, TRY_INVERT))
     times = summand.times(top)
     ends = np.where(np.isfinite(events.amplitude), events.time, 0).max(axis=1)
     if np.mean(ends > times.ppps[:, 0]) < 0.5:
-        reasons.append("Most traces end before PpPs, and Ps alone cannot part depth from Vp/Vs.")
+        text = "Most traces end before PpPs, and Ps alone cannot part depth from Vp/Vs."
+        flags.append(Flag("short_traces", text, "Cut the records longer."))
     grid = {
         "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
         "vpvs": Variable(("vpvs",), ratios),
@@ -155,14 +160,14 @@ def layer_stack(
         "sample_moho_depth": Variable(("sample",), thickness[draws]),
         "sample_crust_vpvs": Variable(("sample",), ratio[draws]),
     } | event_variables(events, times)
-    return Estimate(parameters, grid, reasons, extras={"peak_significance": significance})
+    return Estimate(parameters, grid, flags, extras={"peak_significance": significance})
 
 
 def classic(
     events: EventReceiverFunctions, settings: Settings, rng: np.random.Generator
 ) -> Estimate:
     estimate = layer_stack(events, settings, rng)
-    estimate.reasons += cover_rings(events)
+    estimate.flags += cover_rings(events)
     squared = float(np.mean(events.slowness**2)) * settings.vp**2
     shift = 0.1 * estimate.parameters["moho_depth"]["mean"] / settings.vp / (1 - squared)
     estimate.notes.append(

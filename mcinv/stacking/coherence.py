@@ -31,7 +31,7 @@ def bin_members(keys: FloatArray, width: float, start: float = 0.0) -> list[np.n
 def convergence(data: FloatArray) -> FloatArray:
     """For each count of rows, the correlation between the stacks of the odd and the even ones.
 
-    Unlike the likeness to the final stack, this does not reach 1 of itself.
+    Unlike the correlation with the final stack, this does not reach 1 of itself.
     """
     pairs = np.nan_to_num(data[: len(data) // 2 * 2]).reshape(-1, 2, data.shape[1]).cumsum(axis=0)
     return np.sum(pairs[:, 0] * pairs[:, 1], axis=1) / (

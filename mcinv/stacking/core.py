@@ -6,7 +6,7 @@ import numpy as np
 
 from mcinv.data.arrays import Group, Variable
 from mcinv.data.observations import Traces
-from mcinv.forward._jit import kernel
+from mcinv.forward.jit import kernel
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes, vertical_slowness
 
@@ -78,6 +78,12 @@ def classic_peak(events: Traces) -> tuple[float, float, float]:
         stack = read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0)
         peaks.append((float(stack.max()), float(depths[stack.argmax()]), float(ratio)))
     return max(peaks)
+
+
+def classic_ps(events: Traces) -> float:
+    """The delay of Ps at that peak, in s at 0.06 s/km. No prior has a part in it."""
+    _, depth, ratio = classic_peak(events)
+    return float(layer_times(np.array([0.06]), depth, 6.3, 6.3 / ratio).ps[0])
 
 
 def reference_energy(events: Traces) -> float:

@@ -10,34 +10,60 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import EventReceiverFunctions, Waveform
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate, smooth
 
-from .harmonics import harmonic_terms, scatter, solved
-from .moveout import Phase, aligned_events, as_seen, noise_correlation
-from .stretches import Stretch
-
-_UNSEEN = 0.35  # the variance that all directions share, over that by which they differ
-_LEAST_COHERENT = 0.003  # rms of R/Z at a = 2.5; no crust is more like a stack of layers
+from .harmonics import harmonic_terms, regression, scatter
+from .moveout import Phase, aligned_events, as_seen, harmonics, noise_correlation, representative
+from .stretches import stretches
 
 
-def by_direction(
-    events: EventReceiverFunctions, phase: Phase, start: float, end: float, stretch: Stretch
-) -> Waveform:
-    """The stack at 0.06 s/km for ``phase``, with all its errors, as far as a third of the traces reach."""
-    rows = zip(aligned_events(events, phase), stretch.event, strict=True)
-    traces = np.array(
-        [interpolate(events.time, row, events.time * (1 + share), 4) for row, share in rows]
-    )
-    across = events.transverse
-    across = None if across is None else aligned_events(replace(events, amplitude=across), phase)
-    stack, weights = shared_stack(replace(events, amplitude=traces, transverse=across), start, end)
-    return as_seen(replace(stack, timing=stretch.error), events, phase, weights)
+class Stacker:
+    """Stacks one band of a station's P events at 0.06 s/km, with the errors that ``errors`` allows for.
+
+    ``ppps_delay`` is in s, and infinite unless the multiples are clear.
+    """
+
+    def __init__(self, events: EventReceiverFunctions, errors: ErrorModel) -> None:
+        self.events, self._errors = events, errors
+        self._stretches = stretches(events, errors) if errors.by_direction else {}
+        self.ppps_delay = self._stretches["multiples"].delay if self._stretches else np.inf
+
+    def __str__(self) -> str:
+        if found := self._stretches:
+            how = (
+                f"with errors shared by direction; the stack's times are good to {found['ps'].error:.1%} "
+                f"for Ps, and {found['multiples'].error:.1%} for the multiples"
+            )
+        elif order := harmonics(self.events.back_azimuth).shape[1] // 2:
+            how = f"stripped of harmonics to order {order}"
+        else:
+            how = "in a plain mean, as the back-azimuths resolve no harmonic"
+        return f"{len(self.events)} events at 0.06 s/km, {how}"
+
+    def stack(
+        self, events: EventReceiverFunctions, phase: Phase, start: float, end: float
+    ) -> Waveform:
+        """Of its events, perhaps filtered, moved out for ``phase``, as far as a third of them reach."""
+        if not self._stretches:
+            return representative(events, phase, start, end)
+        stretch, across = self._stretches[phase], events.transverse
+        rows = zip(aligned_events(events, phase), stretch.event, strict=True)
+        traces = np.array(
+            [interpolate(events.time, row, events.time * (1 + share), 4) for row, share in rows]
+        )
+        across = (
+            None if across is None else aligned_events(replace(events, amplitude=across), phase)
+        )
+        aligned = replace(events, amplitude=traces, transverse=across)
+        stack, weights = shared_stack(aligned, start, end, self._errors)
+        return as_seen(replace(stack, timing=stretch.error), events, phase, weights)
 
 
 def shared_stack(
-    events: EventReceiverFunctions, start: float, end: float
+    events: EventReceiverFunctions, start: float, end: float, errors: ErrorModel
 ) -> tuple[Waveform, FloatArray]:
     """Of events that are aligned already; and each one's weight in it."""
     traces, inside = events.amplitude, (events.time >= start - 1e-6) & (events.time <= end + 1e-6)
@@ -46,14 +72,13 @@ def shared_stack(
     if time.size < 2:
         return Waveform(time, time), np.full(len(events), 1 / len(events))
     traces = np.where(known, traces[:, inside], np.nanmean(traces[:, inside], axis=0))
-    band = float(np.ptp(time)), events.gauss
-    noise, coherent = scatter(traces, events.back_azimuth, *band)
+    noise, coherent = scatter(traces, events, errors)
     if events.transverse is not None:
         across = events.transverse[:, inside]
         if (has := np.isfinite(across).mean(axis=1) > 0.5).sum() > 3:
-            seen = scatter(np.nan_to_num(across[has]), events.back_azimuth[has], *band).coherent
+            seen = scatter(np.nan_to_num(across[has]), events.subset(has), errors).coherent
             coherent = (coherent + max(coherent, seen)) / 2
-    fit = solved(harmonic_terms(events.back_azimuth), noise, traces, np.sqrt(coherent))
+    fit = regression(harmonic_terms(events.back_azimuth), noise, traces, np.sqrt(coherent))
     mean = fit.operator[0] @ traces
     residuals = np.where(known, traces - mean, np.nan)
     shape: FloatArray = np.ones(time.size)
@@ -61,7 +86,11 @@ def shared_stack(
     if len(events) >= 8 and noise.min() > 1e-9:
         shape = smooth(np.nanmean(residuals**2, axis=0) + 1e-12, 1.0 / events.step)
         correlation = noise_correlation(residuals / np.sqrt(shape), events.step)
-    error = fit.covariance[0, 0] + _UNSEEN * coherent + _LEAST_COHERENT**2 * 2.5 / events.gauss
+    error = (
+        fit.covariance[0, 0]
+        + errors.common_share * coherent
+        + errors.common_noise**2 * 2.5 / events.gauss
+    )
     # What all directions share leaves no residual, so it need not be small where they are.
     sigma = np.sqrt(error * (0.4 + 0.6 * shape / shape.mean()) / known.mean(axis=0))
     return Waveform(time, mean, sigma, correlation=correlation), fit.operator[0]

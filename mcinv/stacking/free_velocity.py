@@ -8,11 +8,12 @@ import numpy as np
 
 from mcinv.data.arrays import Group, Variable
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 from mcinv.numerics.labels import by_size
 
-from .classic import DEPTH_LIMIT, cover_rings, too_few
+from .classic import DEPTH_LIMIT, TRY_INVERT, cover_rings, too_few
 from .coherence import PWS_POWER, SLOWNESS_BINS, bin_members, mean_trace, phasors
 from .core import event_variables, layer_times, signed
 from .reflections import SIGNIFICANT, at_vertical, phase_of, reflections
@@ -108,23 +109,20 @@ def _estimate(
     top, drawn = _quantities(best), _quantities(samples)
     parameters = {name: spread(top[name][0], column) for name, column in drawn.items()}
     peak = np.unravel_index(np.nanargmax(stack), stack.shape)
-    reasons = [*on_edge(peak, axes), *too_few(events), *cover_rings(events)]
+    flags = [*on_edge(peak, axes), *too_few(events), *cover_rings(events)]
     vertical = [traces for traces in correlations if traces.component == "Z"]
     pmp = float(2 * best.thickness[0] / best.vp[0])
     heights = [reflections(t, at_vertical(t)).strongest(pmp - 0.2, pmp + 0.2)[1] for t in vertical]
     if not vertical:
-        reasons.append(
-            "With no vertical autocorrelation, only the slight moveout of the multiples bears on Vp."
-        )
+        text = "With no vertical autocorrelation, only the slight moveout of the multiples bears on Vp."
+        flags.append(Flag("no_reflection", text, "mcinv autocorr makes one."))
     elif max(heights) < SIGNIFICANT:  # the stack was free to choose the lag
-        reasons.append(
-            f"The solution's PmP, at {pmp:.2f} s, is only {max(heights):.1f} times the noise."
-        )
+        text = f"The solution's PmP, at {pmp:.2f} s, is only {max(heights):.1f} times the noise."
+        flags.append(Flag("no_reflection", text, TRY_INVERT))
     sds = parameters["moho_depth"]["sd"], parameters["crust_vp"]["sd"]
     if sds[0] > DEPTH_LIMIT or sds[1] > _VP_LIMIT:
-        reasons.append(
-            f"The solutions scatter by {sds[0]:.1f} km in depth and {sds[1]:.2f} km/s in Vp."
-        )
+        text = f"The solutions scatter by {sds[0]:.1f} km in depth and {sds[1]:.2f} km/s in Vp."
+        flags.append(Flag("scattered", text, TRY_INVERT))
     times = layer_times(events.slowness, *best)
     grid: Group = {name: Variable((name,), values) for name, values in axes.items()}
     grid["stack"] = Variable(tuple(axes), stack.astype(np.float32))
@@ -133,7 +131,7 @@ def _estimate(
     return Estimate(
         parameters,
         grid,
-        reasons,
+        flags,
         extras={"pmp_time": pmp, "sms_time": float(2 * best.thickness[0] / best.vs[0])},
     )
 
@@ -178,7 +176,8 @@ def _add_families(estimate: Estimate, samples: Nodes, rng: np.random.Generator) 
             f"{f['parameters']['moho_depth']['mean']:.1f} km ({f['probability']:.0%})"
             for f in families
         )
-        estimate.reasons.append(f"The solutions fall into rival families: {depths}.")
+        text = f"The solutions fall into rival families: {depths}."
+        estimate.flags.append(Flag("rival_mohos", text, "Quote each."))
 
 
 def delph(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcinv.data.observations import EventReceiverFunctions
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray
 
 from .core import Reader, layer_times
@@ -33,7 +34,7 @@ def halves(events: EventReceiverFunctions) -> Iterator[tuple[str, np.ndarray]]:
                 yield name, first
 
 
-def disagreements(events: EventReceiverFunctions) -> Iterator[str]:
+def disagreements(events: EventReceiverFunctions) -> Iterator[Flag]:
     """Each half must clearly prefer its own peak of the classic stack, and see little near the other's."""
     events, depths = low_passed(events, 1.5), np.arange(15, 80, 0.5)
     read = Reader(events)
@@ -54,7 +55,9 @@ def disagreements(events: EventReceiverFunctions) -> Iterator[str]:
             error = excess.std(ddof=1) / np.sqrt(excess.size)
             is_clear.append(excess.mean() > max(_CLEAR * error, 0.4 * side[:, own].mean()))
         if all(is_clear) and np.ptp(np.log(depth[peaks])) > _APART:
-            yield (
+            yield Flag(
+                "events_disagree",
                 f"The events disagree: halved by {name}, they put the Moho near {depth[peaks[0]]:.0f} "
-                f"and near {depth[peaks[1]]:.0f} km. Select each half in the station file, and invert it."
+                f"and near {depth[peaks[1]]:.0f} km.",
+                "Select each half in the station file, and invert it.",
             )

@@ -137,6 +137,7 @@ def as_seen(
         stretch=float(factor),
         gain=float(gain),
         angle_error=events.angle_error,
+        pulse=events.pulse,
     )
 
 
@@ -158,4 +159,9 @@ def low_passed(events: EventReceiverFunctions, gauss: float) -> EventReceiverFun
         return np.array([smooth(trace, width) for trace in traces]) * events.gauss / gauss
 
     across = None if events.transverse is None else filtered(events.transverse)
-    return replace(events, amplitude=filtered(events.amplitude), transverse=across, gauss=gauss)
+    pulse = events.pulse and events.pulse._replace(
+        amplitude=filtered(events.pulse.amplitude[None])[0]
+    )
+    return replace(
+        events, amplitude=filtered(events.amplitude), transverse=across, gauss=gauss, pulse=pulse
+    )

@@ -7,10 +7,11 @@ import numpy as np
 
 from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
-from .classic import DEPTH_LIMIT, RATIO_LIMIT, contour_errors, cover_rings, too_few
+from .classic import DEPTH_LIMIT, RATIO_LIMIT, TRY_INVERT, contour_errors, cover_rings, too_few
 from .clusters import best_solution, cluster
 from .coherence import coherence, phasors
 from .core import PHASES, Reader, event_variables, layer_times, signed
@@ -267,11 +268,9 @@ def reliability(
     if passed < RELIABLE:
         failed = ", ".join(str(c["number"]) for c in estimate.extras["criteria"] if not c["passed"])
         verdict = "unreliable" if passed <= UNRELIABLE else "doubtful"
-        estimate.reasons += [
-            f"Only {passed} of the 10 criteria pass (not {failed}), so the result is {verdict}.",
-            *cover_rings(events),
-        ]
-    estimate.reasons += too_few(events)
+        text = f"Only {passed} of the 10 criteria pass (not {failed}), so the result is {verdict}."
+        estimate.flags += [Flag("criteria", text, TRY_INVERT), *cover_rings(events)]
+    estimate.flags += too_few(events)
     found = analysis.solutions(repeats)
     scattered = [
         top

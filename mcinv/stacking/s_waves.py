@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import EventReceiverFunctions, Waveform
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
@@ -18,7 +19,6 @@ from .moveout import CRUST_VELOCITIES, stack
 _DEPTHS = np.array([0.0, 35, 2000])  # km, of a crust and a mantle to move out in
 _VP, _VS = np.transpose([CRUST_VELOCITIES, (8.1, 4.5)])
 _GROUP, _MOST_GROUPS = 0.007, 4  # s/km of slowness in a group
-_TIMING = 0.02  # Sp crosses the Moho some 40 km from the station
 
 
 def _delays(slowness: float) -> FloatArray:
@@ -32,8 +32,10 @@ def own_times(times: FloatArray, slowness: float, reference: float) -> FloatArra
     return np.where(times > 0, np.interp(times, _delays(reference), _delays(slowness)), times)
 
 
-def s_stack(events: EventReceiverFunctions, start: float, end: float, shared: bool) -> Waveform:
-    """At the events' median slowness, with errors that are ``shared`` by direction or independent."""
+def s_stack(
+    events: EventReceiverFunctions, start: float, end: float, errors: ErrorModel
+) -> Waveform:
+    """At the events' median slowness."""
     p, reference = events.slowness, float(np.median(events.slowness))
     aligned = np.array(
         [
@@ -41,9 +43,9 @@ def s_stack(events: EventReceiverFunctions, start: float, end: float, shared: bo
             for trace, slowness in zip(events.amplitude, p, strict=True)
         ]
     )
-    if shared:
+    if errors.by_direction:
         mean, weights = shared_stack(
-            replace(events, amplitude=aligned, transverse=None), start, end
+            replace(events, amplitude=aligned, transverse=None), start, end, errors
         )
     else:
         mean, weights = stack(events, aligned, start, end)
@@ -58,7 +60,7 @@ def s_stack(events: EventReceiverFunctions, start: float, end: float, shared: bo
         mean,
         gauss=events.gauss,
         slowness=reference,
-        timing=_TIMING,
+        timing=errors.s_stretch,
         phase="S",
         rays=np.array(rays),
         angle_error=events.angle_error,

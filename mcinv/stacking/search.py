@@ -8,7 +8,7 @@ import numpy as np
 
 from mcinv.data.arrays import Group
 from mcinv.data.observations import Traces
-from mcinv.errors import InputError
+from mcinv.errors import Flag, InputError
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
@@ -32,14 +32,14 @@ class Nodes(NamedTuple):
 
 @dataclass
 class Estimate:
-    """What a method found. ``reasons`` say why it is not to be trusted as it stands.
+    """What a method found. ``flags`` say why it is not to be trusted as it stands.
 
     ``grid`` is stored as stack.nc, and ``extras`` go into summary.json.
     """
 
     parameters: dict[str, dict[str, float]]
     grid: Group
-    reasons: list[str] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     extras: dict[str, Any] = field(default_factory=dict)
@@ -142,10 +142,14 @@ def spread(best: float, samples: FloatArray, step: float = 0.0) -> dict[str, flo
     )
 
 
-def on_edge(index: Sequence[Any], axes: Mapping[str, FloatArray]) -> list[str]:
-    """A reason for each axis on whose end the peak lies."""
+def on_edge(index: Sequence[Any], axes: Mapping[str, FloatArray]) -> list[Flag]:
+    """A flag for each axis on whose end the peak lies."""
     return [
-        f"The peak lies on the edge of the grid, at {name} = {values[i]:.4g}: the best fit may be beyond it."
+        Flag(
+            "on_edge",
+            f"The peak lies on the edge of the grid, at {name} = {values[i]:.4g}.",
+            "The best fit may be beyond it, so widen the grid.",
+        )
         for i, (name, values) in zip(index, axes.items(), strict=True)
         if i in (0, values.size - 1)
     ]

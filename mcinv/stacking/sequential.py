@@ -7,10 +7,11 @@ import numpy as np
 from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.data.resonance import measure_resonance
+from mcinv.errors import Flag
 from mcinv.forward.travel_times import MohoTimes
 from mcinv.priors.rules import VP_RULES
 
-from .classic import Settings, classic, layer_stack
+from .classic import TRY_INVERT, Settings, classic, layer_stack
 from .core import layer_times
 from .search import Estimate, axis
 
@@ -96,18 +97,16 @@ def sequential(
             ("sediment_thickness", "sediment_vpvs"), upper.grid["stack"].values
         ),
     }
-    estimate.reasons += [
-        f"In the sediment's stack: {r}"
-        for r in upper.reasons
-        if r.startswith("The peak") or "standard errors" in r
+    estimate.flags += [
+        replace(flag, text=f"In the sediment's stack: {flag.text}")
+        for flag in upper.flags
+        if flag.code in ("on_edge", "no_moho")
     ]
     if rings and agrees and not is_filtered:
-        estimate.reasons.append(
-            "The sediment rings, and unfiltered its echoes can pass for the Moho."
-        )
+        text = "The sediment rings, and unfiltered its echoes can pass for the Moho."
+        estimate.flags.append(Flag("masked", text, "Pass --resonance."))
     if rings and not agrees:
-        estimate.reasons.append(
-            f"The traces ring every {ringing.delay:.1f} s, which one layer of this sediment does not explain."
-        )
+        text = f"The traces ring every {ringing.delay:.1f} s, which one layer of this sediment does not explain."
+        estimate.flags.append(Flag("masked", text, TRY_INVERT))
     estimate.notes += notes
     return estimate

@@ -62,7 +62,7 @@ class Field:
     def __init__(
         self, tree: KDTree, own: Neighbourhoods, values: FloatArray, errors: FloatArray
     ) -> None:
-        """A station with NaN has no say."""
+        """A station with NaN is ignored."""
         known = np.isfinite(values)
         usual = np.median(errors[known])
         sharp = known & (errors <= 5 * usual)  # the scatter of the rest is their own

@@ -1,16 +1,16 @@
 """What each station of a survey's folder brings to a 3-D model."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from mcinv.errors import InputError
+from mcinv.data.error_model import ErrorModel
+from mcinv.errors import InputError, some_of
 from mcinv.formats.stored import Profile, Summary
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import reported_quantities
 from mcinv.posterior.record import Record
-from mcinv.posterior.verdict import AMBIGUOUS, UNINFORMED
 
 from .neighbours import FAMILIES, SILENT, Draws, gaussian_draws, resampled
 from .outcomes import Row, read_rows
@@ -18,6 +18,9 @@ from .profiles import node_values, profile
 
 Values = dict[str, list[float]]  # by name, the mean and the sd
 
+# Flags under which the data are fitted but leave a choice; and those under which they show nothing.
+_AMBIGUOUS = {"rival_mohos", "unresolved", "on_bound", "masked", "low_energy", "slow_mantle"}
+_UNINFORMED = {"no_moho", "no_data"}
 _NARROW = 1.5  # km; a single peak with a smaller sd is a Gaussian that no prior has moved
 _MODELS = 400  # of each family
 _FARTHEST = 3.0  # sd of a Gaussian prior, beyond which its few draws are not weighed up further
@@ -55,7 +58,7 @@ class Member:
         return dict(zip(names, np.column_stack([shares @ mean, spread]).tolist(), strict=True))
 
 
-def _over_the_prior(record: Record) -> tuple[list[Values], Draws]:
+def _divided_by_prior(record: Record) -> tuple[list[Values], Draws]:
     depth, family = record["moho_depth"].ravel(), np.minimum(record.family.ravel(), FAMILIES - 1)
     weights = np.ones(depth.size)
     if prior := record.prior.ranges.get("moho_depth"):
@@ -78,18 +81,28 @@ def _result(folder: Path, info: Summary) -> tuple[list[Values], Draws]:
     moho, path = info.parameters["moho_depth"], folder / "posterior.nc"
     is_plain = len(info.families) < 2 and moho["sd"] < _NARROW
     if not info.reliable or not (is_plain or not path.exists()):
-        return _over_the_prior(Record.read(path, draws_only=True))
+        return _divided_by_prior(Record.read(path, draws_only=True))
     stored = Profile.of(folder, info)
     values = stored.values if stored else profile(Record.read(path))
     values |= {key: [item["mean"], item["sd"]] for key, item in info.parameters.items()}
     return [values], gaussian_draws(moho["mean"], moho["sd"])
 
 
-def _is_silent(info: Summary, reasons: list[str]) -> bool:
-    is_wide = info.parameters["moho_depth"]["sd"] > SILENT or any(
-        "not narrow" in r for r in reasons
-    )
-    return any(r.startswith(UNINFORMED) for r in reasons) or (is_wide and len(info.families) < 2)
+def _is_silent(info: Summary, codes: set[str]) -> bool:
+    is_wide = info.parameters["moho_depth"]["sd"] > SILENT or "unresolved" in codes
+    return bool(codes & _UNINFORMED) or (is_wide and len(info.families) < 2)
+
+
+def _recipe(info: Summary) -> str:
+    """Its prior and its error model. Both defaults have changed between releases, under one name."""
+    recipe = f"{info.settings.get('prior', 'an unnamed prior')} with {info.errors} errors"
+    if info.errors == "independent" or not set(info.fits or ()) - {"constraints"}:
+        return recipe
+    if not (values := info.settings.get("error_model")):
+        return f"{recipe} of an earlier release"
+    usual = asdict(ErrorModel())
+    changes = [f"{k} = {v}" for k, v in values.items() if v != usual.get(k) and k != "model_error"]
+    return recipe + f" and {some_of(changes, 3)}" * bool(changes)
 
 
 def _member(folder: Path, row: Row) -> Member:
@@ -102,15 +115,14 @@ def _member(folder: Path, row: Row) -> Member:
             raise InputError("it is an H-κ stack; grid takes the inversions of mcinv survey")
         place, moho = info.location or {}, info.parameters["moho_depth"]
         found["alone"] = moho["mean"], moho["sd"]
-        found["recipe"] = (
-            f"{info.settings.get('prior', 'an unnamed prior')} with {info.errors} errors"
-        )
-        reasons = [] if info.reliable else info.reasons or info.warnings or ["It is not reliable."]
-        if not all(r.startswith(UNINFORMED) or any(m in r for m in AMBIGUOUS) for r in reasons):
+        found["recipe"] = _recipe(info)
+        flags = [flag for flag in info.verdict if flag.bears_on("moho_depth")]
+        reasons, codes = [flag.text for flag in flags], {flag.code for flag in flags}
+        if codes - _AMBIGUOUS - _UNINFORMED:
             raise InputError(" ".join(reasons))
         if None in (place.get("latitude"), place.get("longitude")):
             raise InputError("its station file gives no latitude and longitude")
-        if _is_silent(info, reasons):
+        if _is_silent(info, codes):
             found["is_silent"] = True
             raise InputError(" ".join(reasons) or "its Moho is too uncertain")
         found["families"], found["draws"] = _result(folder, info)

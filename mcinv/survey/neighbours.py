@@ -19,7 +19,7 @@ from mcinv.forward.model import FloatArray
 from .kriging import Field, Neighbourhoods
 
 DRAWS, FAMILIES = 400, 8
-SILENT = 8.0  # km; a Moho with a larger sd says nothing of its surroundings
+SILENT = 8.0  # km; a Moho with a larger sd weights nothing of its surroundings
 _ANYWHERE, _RANGE = 0.03, 65.0  # the chance that a station is wrong or alone, and over how many km
 _WRONG = 0.8  # the share of that chance which is for being wrong
 _NEAREST, _ROUNDS = 6, 4
@@ -75,10 +75,10 @@ def _like_one_nearby(
     # From a station to the most alike of its three nearest, even across steps and wrong stations.
     usual = max(2.5 * np.median(np.abs(value[index[:, :3]] - value[:, None]).min(axis=1)), 0.5)
     sds = np.hypot(usual, error[index])
-    says = 1 / (sds**2 * (near.distance[:, :_NEAREST] + near.distance[:, :1] + 1e-3))
-    says /= says.sum(axis=1, keepdims=True)
-    parts = zip(says.T, value[index].T, sds.T, strict=True)
-    return np.sum([say[:, None] * _normal(depth, *pair) for say, *pair in parts], axis=0)
+    weights = 1 / (sds**2 * (near.distance[:, :_NEAREST] + near.distance[:, :1] + 1e-3))
+    weights /= weights.sum(axis=1, keepdims=True)
+    parts = zip(weights.T, value[index].T, sds.T, strict=True)
+    return np.sum([w[:, None] * _normal(depth, *pair) for w, *pair in parts], axis=0)
 
 
 def _agree(tree: KDTree, near: Neighbourhoods, draws: Draws) -> Agreement:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mcinv.data.observations import Constraint, DispersionCurve, Station
+from mcinv.data.observations import Constraint, DispersionCurve, Station, checked
 from mcinv.data.sphere import points
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
@@ -111,7 +111,9 @@ class Regional:
                     f"several maps give {' '.join(key[:2])} at {some_of(twice)} s, and all count"
                 )
             curves.append(
-                DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
+                checked(
+                    DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
+                )
             )
         for entry, table in zip(file.constraints, tables, strict=True):
             if estimate := table.at(station.name, place):

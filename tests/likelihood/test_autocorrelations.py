@@ -56,7 +56,9 @@ def test_the_energy_respects_slowness_polarity_phase_and_mute(tmp_path, trace, k
 
 def test_a_trace_with_no_reflection_does_not_narrow_the_posterior(tmp_path):
     stations = [station(tmp_path, noise(seed)) for seed in range(60)]
-    heights = np.array([Reflection(found.autocorrelations[0]).height for found in stations])
+    heights = np.array(
+        [Reflection(found.autocorrelations[0], mcinv.ErrorModel()).height for found in stations]
+    )
     assert np.mean(heights > 3.5) <= 0.1
     assert np.mean(heights >= LEAST_HEIGHT) <= 0.02
     flat = stations[int(np.argsort(heights)[40])]
@@ -82,7 +84,9 @@ def test_sediment_does_not_bias_the_reflection_times():
     models = model.batch[np.zeros(shifts.size, int)]
     models.thickness[:, model.moho - 1] += shifts
     for traces in noise_stacks(model, 0.1, np.random.default_rng(0)):
-        assert abs(shifts[Reflection(traces).heights(models).real.argmax()]) < 0.12
+        assert (
+            abs(shifts[Reflection(traces, mcinv.ErrorModel()).heights(models).real.argmax()]) < 0.12
+        )
 
 
 def test_waveforms_from_raw_records_give_back_the_ice_and_the_moho(tmp_path):

@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
-from support import CRUST
+from support import CRUST, ROOT, SMALL, write
 
 import mcinv
 from mcinv.data.observations import DispersionCurve, Options, Waveform
 from mcinv.forward import LayeredModel, dispersion, moho_times, receiver_function
+from mcinv.forward.receiver_functions import Pulse
 from mcinv.likelihood.dispersion import Dispersion
-from mcinv.likelihood.energy import MatchedEnergy, PaperEnergy
-from mcinv.likelihood.loose import LooseMultiples
+from mcinv.likelihood.energy import PaperEnergy
 from mcinv.likelihood.noise import Noise, SharedNoise
+from mcinv.likelihood.nuisance import Nuisance
+from mcinv.likelihood.waveform import WaveformTerm
 from mcinv.simulation.stations import demo_model, simulate
 
 
@@ -50,9 +52,9 @@ def test_understated_errors_show_in_the_noise_scale():
 def test_a_dense_curve_is_interpolated_well_under_any_error(kind):
     periods, model = np.geomspace(6, 150, 300), demo_model()
     exact = dispersion(model, periods, kind=kind)
-    (predicted,) = Dispersion([DispersionCurve(periods, exact, kind=kind)], Options()).predict(
-        model.batch
-    )
+    (predicted,) = Dispersion(
+        [DispersionCurve(periods, exact, kind=kind)], Options(), mcinv.ErrorModel()
+    ).predict(model.batch)
     assert_allclose(predicted[0], exact, atol=1e-3)
 
 
@@ -88,7 +90,9 @@ def test_sediment_biases_the_papers_energy_but_not_the_matched_one():
 
     station, trial = simulate(models(30)[0], noise=0.1), np.arange(28, 32, 0.02)
     (matched,) = (
-        t for t in mcinv.log_posterior(station, "wu2024").terms if isinstance(t, MatchedEnergy)
+        t
+        for t in mcinv.log_posterior(station, "wu2024").terms
+        if getattr(t, "kind", "") == "energy"
     )
     paper = PaperEnergy(station.receiver_functions[0])
     assert trial[np.argmax(matched.log_likelihood(models(trial)))] == pytest.approx(30, abs=0.06)
@@ -115,25 +119,65 @@ def test_shared_errors_are_a_gaussian_of_the_stated_correlation():
     assert_allclose(*(n.log_likelihood(n.whiten(residuals)) for n in (ours, dense)), atol=1e-3)
 
 
-def test_gain_and_stretch_are_integrated_out():
-    time = np.arange(10, 30, 0.05)
-    observed = 0.7 * receiver_function(CRUST, 1.01 * time, gauss=1.5)
-    term = LooseMultiples(Waveform(time, observed, 0.01 + 0 * time, 1.5, timing=0.009), 10, 30, 1)
-    t, noise = term._times, term._noise
-    plain = noise.whiten(receiver_function(CRUST, t, gauss=1.5))
-    slope = noise.whiten(receiver_function(CRUST, t * 1.0001, gauss=1.5) * 1e4) - plain * 1e4
-    covariance = (
-        np.eye(t.size) + 0.18**2 * np.outer(plain, plain) + 0.0072**2 * np.outer(slope, slope)
+@pytest.mark.parametrize(("gain", "scale"), [(0.7, 1), (0.05, 0.5), (1.6, 4), (0.3, 10)])
+def test_gain_stretch_and_noise_scale_are_marginalised(gain, scale):
+    """Against a sum over a grid of all three."""
+    plain, slope, noise = np.random.default_rng(0).normal(0, [[2], [60], [scale]], (3, 40))
+    data, prior = gain * plain + 0.01 * slope + noise, Nuisance(0.6, 0.25, 0.02)
+    axes = np.linspace(0, 2.5, 251), np.linspace(-0.06, 0.06, 121), np.geomspace(1, 30, 400)
+    g, b, s = np.meshgrid(*axes, indexing="ij", sparse=True)
+    misfit = np.sum((data - g * plain - b * slope) ** 2, axis=-1, keepdims=True)
+    density = (
+        np.exp(-misfit / (2 * s**2)) * s**-42 * (2 * np.pi) ** -20 * stats.norm.pdf(b, 0, 0.012)
     )
-    expected = integrate.quad(
-        lambda s: stats.multivariate_normal.pdf(term._white, 0.8 * plain, s**2 * covariance) / s**2,
-        1,
-        5,
-        epsabs=0,
-    )[0]
-    assert term.log_likelihood(CRUST.batch)[0] == pytest.approx(
-        np.log(expected / noise._spread.prod()), abs=0.05
-    )
+    density *= stats.norm.pdf(g, 0.6, 0.25) / stats.norm.cdf(0.6 / 0.25)
+    for axis in reversed(axes):
+        density = np.trapezoid(density, axis)
+    found = prior.log_likelihood(Noise(np.ones(40)), data, np.array([[plain, slope]])[..., None])
+    assert found[0, 0] == pytest.approx(np.log(density), abs=0.1)
+
+
+def test_the_cost_of_a_wrong_amplitude_does_not_hang_on_the_stated_errors():
+    time = np.arange(0, 10, 0.05)
+    clean = receiver_function(CRUST, time)
+
+    def cost(sigma):
+        stacks = (Waveform(time, gain * clean, sigma + 0 * time) for gain in (1, 1.3))
+        terms = [WaveformTerm(stack, (0, 10), mcinv.ErrorModel(gain_sd=0.05)) for stack in stacks]
+        return np.ptp([term.log_likelihood(CRUST.batch) for term in terms])
+
+    assert [cost(0.002), cost(0.0005)] == pytest.approx([(0.3 / 0.05) ** 2 / 2] * 2, abs=0.2)
+
+
+def test_the_operator_takes_any_linear_filter():
+    """Here a Gaussian with an echo on each side."""
+    time, lags, taps = np.arange(0, 12, 0.05), np.arange(-6, 6, 0.05), {-3: -0.2, 0: 0.8, 1.5: -0.3}
+    pulse = Pulse(lags, sum(w * np.exp(-((2.5 * (lags - t)) ** 2)) for t, w in taps.items()))
+    data = sum(w * receiver_function(CRUST, time - t) for t, w in taps.items())
+    term = WaveformTerm(Waveform(time, data, pulse=pulse), (0, 12), mcinv.ErrorModel.independent())
+    (fit,) = term.fits(CRUST.batch, np.random.default_rng(0))
+    assert_allclose(fit.predicted[0], fit.observed, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "window", "sd"),
+    [("", 13.5, 0.12), ("window = 10\nerror_model.indirect_gain_sd = 0.2", 10, 0.2)],
+)
+def test_the_stored_settings_are_those_that_were_used(keys, window, sd, tmp_path):
+    time = np.arange(-5, 20, 0.1)
+    np.savetxt(tmp_path / "rf.txt", np.column_stack([time, receiver_function(CRUST, time)]))
+    path = write(tmp_path, "station.toml", f"rf_waveform.path = 'rf.txt'\n[likelihood]\n{keys}")
+    assert f"indirect_gain_sd = {sd}" in repr(mcinv.check(path))
+    record = mcinv.invert(path, SMALL, max_steps=4, jobs=1)._record
+    settings = record.summary.settings
+    assert (settings["window"], settings["error_model"]["indirect_gain_sd"]) == (window, sd)
+    assert record.fits()[0].x[-1] == pytest.approx(window, abs=0.45)
+
+
+def test_the_manual_lists_the_error_model_as_it_is():
+    page = (ROOT / "docs/method.md").read_text("utf-8")
+    for name, value, meaning, source in mcinv.ErrorModel().table():
+        assert f"| `{name}` | {str(value).lower()} | {meaning} | {source} |" in page
 
 
 def test_no_moho_gains_by_putting_its_phases_late():
@@ -164,5 +208,7 @@ def test_a_large_stretch_widens_the_depth_as_far_as_it_says():
     )
     models = CRUST.batch[np.zeros(depths.size, int)]
     models.thickness[:, 0] = depths
-    weights = np.exp(LooseMultiples(stack, 8, 30, 1).log_likelihood(models))
+    weights = np.exp(
+        WaveformTerm(stack, (8, 30), mcinv.ErrorModel(), is_energy=True).log_likelihood(models)
+    )
     assert np.sqrt(np.cov(depths, aweights=weights)) == pytest.approx(0.03 * 30, rel=0.15)

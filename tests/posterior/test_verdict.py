@@ -1,17 +1,151 @@
+"""Verdicts on made-up draws and fits. Only the last few tests run chains."""
+
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CRUST, HALF_SPACE, SMALL, ecuador_station
+from support import CRUST, HALF_SPACE, SMALL
 
 import mcinv
 from mcinv.data.observations import Constraint
+from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward import LayeredModel
-from mcinv.posterior import verdict
-from mcinv.posterior.statistics import moho_families
-from mcinv.simulation.stations import demo_model, simulate
+from mcinv.posterior import resolution, verdict
+from mcinv.posterior.parts import conflicts, moho_gain
+from mcinv.posterior.statistics import describe, describe_families, peaks
+from mcinv.posterior.text import describe_result
+from mcinv.simulation.stations import simulate
 
-RNG = np.random.default_rng(0)
+
+def normal(mean, sd, size=4000):
+    return np.random.default_rng(0).normal(mean, sd, size)
+
+
+def codes(flags):
+    return [flag.code for flag in flags]
+
+
+def fit(kind, observed, predicted, sigma):
+    x = np.geomspace(5, 60, len(observed))
+    return mcinv.Fit(kind, x, observed, sigma + 0 * x, predicted[None], attrs={"kind": kind})
+
+
+@pytest.mark.parametrize("name", ["normal", "uniform", "lognormal", "laplace"])
+def test_one_peak_is_one_family(name):
+    assert not peaks(30 + 3 * getattr(np.random.default_rng(0), name)(size=1000)).any()
+
+
+@pytest.mark.parametrize(("second", "found"), [(1200, ["rival_mohos"]), (120, [])])
+def test_a_rival_moho_matters_from_one_in_twenty(second, found):
+    depth = np.append(normal(32, 0.5, 4000 - second), normal(44, 0.5, second))
+    assert codes(resolution.rivals(describe_families({"moho_depth": depth}, peaks(depth)))) == found
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "ess", "cap", "found"),
+    [(1.005, 900, False, 0), (1.02, 900, False, 1), (1, 300, False, 1), (1, 900, True, 1)],
+)
+def test_convergence(r_hat, ess, cap, found):
+    parameters = {"moho_depth": {"sd": 1, "r_hat": r_hat, "ess_bulk": ess}}
+    assert codes(resolution.unconverged(parameters, cap)) == ["not_converged"] * found
+
+
+@pytest.mark.parametrize(
+    ("sd", "is_sound", "advice", "moves_moho"),
+    [
+        (0.03, True, "Widen", True),
+        (0.03, False, "would not help", True),
+        (0.12, True, "would not help", False),
+    ],
+)
+def test_a_bound_is_to_be_widened_only_where_sound_data_push_against_it(
+    sd, is_sound, advice, moves_moho
+):
+    draws, prior = 1.95 - np.abs(normal(0, sd)), np.linspace(1.55, 1.95, 2000)
+    (flag,) = resolution.on_bound("crust_vpvs", draws, prior, is_sound)
+    assert (advice in flag.advice, flag.bears_on("moho_depth")) == (True, moves_moho)
+    assert not list(resolution.on_bound("crust_vpvs", normal(1.8, sd / 3), prior, is_sound))
+
+
+def test_each_quantity_has_its_own_verdict_and_the_table_shows_it():
+    draws = {
+        "moho_depth": (normal(40, 1), normal(45, 18)),
+        "sediment_thickness": (np.append(normal(1, 0.2), normal(3.2, 0.2)), normal(2, 1.2)),
+        "crust_vpvs": (normal(1.75, 0.065), normal(1.76, 0.07)),
+    }
+    flags = [flag for name, pair in draws.items() for flag in resolution.unresolved(name, *pair)]
+    parameters = {name: describe(pair[0]) for name, pair in draws.items()}
+    info = Summary(**verdict_fields(flags, parameters, []))
+    assert info.reliable
+    assert [item["resolved"] for item in info.parameters.values()] == [True, False, False]
+    rows = describe_result(info).splitlines()[2:5]
+    assert all(map(str.__contains__, rows, ["±", "several peaks", "unresolved"]))
+    assert Summary.parsed(json.loads(json.dumps(info.content())), "").verdict == flags
+
+
+def test_no_moho_leaves_the_ice_resolved():
+    flags = list(verdict.unseen([fit("autocorrelation", np.ones(9), np.ones(9), 1)], 1.0))
+    parameters = dict.fromkeys(["moho_depth", "ice_thickness"], describe(normal(17, 0.3)))
+    info = Summary(**verdict_fields(flags, parameters, []))
+    assert (info.reliable, info.parameters["ice_thickness"]["resolved"]) == (False, True)
+    assert "unresolved" in describe_result(info).splitlines()[2]
+
+
+def test_only_a_result_without_flags_is_told_by_its_words():
+    old = Summary(reliable=False, parameters={}, reasons=["The data allow rival Mohos: 30, 40."])
+    assert codes(old.verdict) == ["rival_mohos"]
+    flag = mcinv.Flag("not_fitted", "The data allow rival Mohos.", "")
+    assert codes(Summary(**verdict_fields([flag], {"moho_depth": {}}, [])).verdict) == [
+        "not_fitted"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "miss", "sigma", "found"),
+    [
+        ("dispersion", 3.5, 0.2, 0.02, ["not_fitted"]),
+        ("dispersion", 3.5, 0.03, 0.001, []),
+        ("dispersion", 3.5, 0.2, 0.1, []),
+        ("waveform", 0.5, 0.4, 0.02, ["impossible_amplitudes"]),
+        ("waveform", 0.1, 0.02, 0.02, []),
+    ],
+)
+def test_a_fit_fails_by_both_its_errors_and_what_layers_miss(kind, size, miss, sigma, found):
+    observed = np.full(20, size)
+    assert codes(verdict.unfitted([fit(kind, observed, observed + miss, sigma)])) == found
+
+
+def test_low_energy_is_excused_by_matched_multiples_and_a_slow_mantle_is_named():
+    assert [codes(verdict.low_energy(0.3, match)) for match in (0.1, 0.8)] == [["low_energy"], []]
+    assert [codes(resolution.slow_mantle(normal(vs, 0.05))) for vs in (4, 4.4)] == [
+        ["slow_mantle"],
+        [],
+    ]
+
+
+def test_ringing_sediment_masks_the_moho_and_stiff_sediment_does_not():
+    def basin(vs):
+        layers = [1.5, 30, 0], [1.2 + vs, *CRUST.vp], [vs, *CRUST.vs], [2, *CRUST.density]
+        return LayeredModel(*layers, moho=2, basement=1)
+
+    assert [codes(verdict.masked(basin(vs), 2.5)) for vs in (0.6, 2.3)] == [["masked"], []]
+
+
+@pytest.mark.parametrize(("truth", "found"), [(CRUST, []), (HALF_SPACE, ["no_moho"])])
+def test_a_moho_is_seen_only_where_there_is_one(truth, found):
+    terms = mcinv.log_posterior(replace(simulate(truth, events=12), dispersion=())).terms
+    fits = [f for term in terms for f in term.fits(CRUST.batch, np.random.default_rng(0))]
+    assert codes(verdict.unseen(fits, moho_gain(terms, CRUST.batch))) == found
+
+
+@pytest.mark.parametrize(("depth", "found"), [(30, []), (48, ["data_disagree"])])
+def test_surface_waves_of_another_crust_disagree(depth, found):
+    curves = simulate(replace(CRUST, thickness=np.array([depth, 0]))).dispersion
+    target = mcinv.log_posterior(replace(simulate(CRUST), dispersion=curves), SMALL)
+    assert (
+        codes(conflicts(target, np.array([[30, 1.75]]), target.draw(500), normal(30, 0.5))) == found
+    )
 
 
 class TwoMohos(mcinv.Term):
@@ -22,108 +156,18 @@ class TwoMohos(mcinv.Term):
         )
 
 
-def reasons(posterior):
-    assert not posterior.reliable
-    return " ".join(posterior.warnings)
-
-
 def test_rival_mohos_are_listed_with_their_probabilities():
     posterior = mcinv.invert(mcinv.Station("A"), "wu2024", terms=[TwoMohos()], jobs=1, chains=16)
     found = [(f["probability"], f["parameters"]["moho_depth"]["mean"]) for f in posterior.families]
     assert found == [pytest.approx((0.7, 32), abs=0.05), pytest.approx((0.3, 44), abs=0.05)]
-    assert "rival Mohos" in reasons(posterior)
+    assert [flag.code for flag in posterior.flags if flag.bears_on("moho_depth")] == ["rival_mohos"]
     assert "Family 2" in repr(posterior)
     model = posterior.mean_model()
     assert model.depths[model.moho] == pytest.approx(32, abs=0.1)
 
 
-@pytest.mark.parametrize("draw", [RNG.normal, RNG.uniform, RNG.lognormal, RNG.laplace])
-def test_one_peak_is_one_family(draw):
-    assert not moho_families(30 + 3 * draw(size=1000)).any()
-
-
-def test_a_bound_that_cuts_the_answer_is_named():
-    data = Constraint("crust_vpvs", 1.98, 0.03), Constraint("moho_depth", 35, 1)
-    said = reasons(mcinv.invert(mcinv.Station("A", constraints=data), jobs=1))
-    assert "Vp/Vs piles against the prior's upper bound" in said and "Widen" in said
-
-
-def test_the_cap_is_reported():
-    posterior = mcinv.invert(simulate(demo_model()), "wu2024", max_steps=4, jobs=1)
-    assert not posterior.converged
-    assert "cap" in reasons(posterior)
-
-
-def test_a_curve_that_no_model_fits_is_named():
-    station = simulate(CRUST)
-    curve = station.dispersion[0]
-    rough = replace(curve, value=curve.value + 0.2 * np.sin(9 * np.log(curve.period)))
-    posterior = mcinv.invert(mcinv.Station("A", dispersion=(rough,)), "wu2024", jobs=1)
-    assert "Rayleigh phase velocity is not fitted" in reasons(posterior)
-
-
-def test_a_moho_forced_away_from_the_multiples_has_low_energy():
-    station = replace(
-        simulate(CRUST), dispersion=(), constraints=(Constraint("moho_depth", 58, 0.2),)
-    )
-    assert "energy at the solution is low" in reasons(
-        mcinv.invert(station, "wu2024", jobs=1, max_steps=200)
-    )
-
-
-def test_ringing_sediment_masks_the_moho_and_stiff_sediment_does_not():
-    def basin(vs):
-        return LayeredModel(
-            [1.5, 30, 0],
-            [1.2 + vs, *CRUST.vp],
-            [vs, *CRUST.vs],
-            [2, *CRUST.density],
-            moho=2,
-            basement=1,
-        )
-
-    assert "mask the Moho" in next(verdict.masked(basin(0.6), 2.5))
-    assert not list(verdict.masked(basin(2.3), 2.5))
-
-
 def test_a_result_that_is_the_prior_is_not_reliable():
-    station = mcinv.Station("A", constraints=(Constraint("crust_vpvs", 1.76, 0.03),), prior=SMALL)
-    assert "did not narrow the Moho" in reasons(mcinv.invert(station, jobs=1))
-
-
-def test_traces_with_no_moho_say_so_and_are_not_told_to_widen_a_bound():
-    station = replace(simulate(HALF_SPACE, events=12), dispersion=())
-    said = reasons(mcinv.invert(station, jobs=1, max_steps=40))
-    assert "show no Moho" in said and "iden" not in said
-
-
-def test_surface_waves_of_another_crust_disagree():
-    thick = replace(CRUST, thickness=np.array([55.0, 0]))
-    station = replace(
-        simulate(CRUST, noise=0.5),
-        dispersion=simulate(thick).dispersion,
-        constraints=(Constraint("moho_depth", 30, 0.5),),
-    )
-    assert "surface waves alone put the Moho at" in reasons(
-        mcinv.invert(station, jobs=1, max_steps=40)
-    )
-
-
-def test_impossible_amplitudes_are_named():
-    (events,) = simulate(CRUST, events=12).receiver_functions
-    loud = replace(events, amplitude=events.amplitude * np.where(events.time > 1, 12, 1))
-    station = mcinv.Station("A", receiver_functions=(loud,), prior=SMALL)
-    assert "amplitudes are impossible" in reasons(mcinv.invert(station, jobs=1, max_steps=4))
-
-
-def test_a_run_that_stops_at_its_cap_is_never_called_converged():
-    station = mcinv.Station("A", constraints=(Constraint("moho_depth", 35, 1),), prior=SMALL)
-    for steps in 4, 8, 12:
-        posterior = mcinv.invert(station, jobs=1, max_steps=steps)
-        assert posterior.converged == ("not converged" not in " ".join(posterior.warnings))
-
-
-@pytest.mark.parametrize("name", ["EC13", "EC16", "EC18"])
-def test_poor_real_stations_are_flagged_and_not_told_to_widen_a_bound(tmp_path, name):
-    path = ecuador_station(f"8G_{name}", tmp_path)
-    assert "iden" not in reasons(mcinv.invert(path, jobs=1, max_steps=4))
+    station = mcinv.Station("A", constraints=[Constraint("crust_vpvs", 1.76, 0.03)], prior=SMALL)
+    posterior = mcinv.invert(station, jobs=1)
+    assert (posterior.converged, posterior.reliable) == (True, False)
+    assert posterior.summary()["resolved"][["moho_depth", "crust_vpvs"]].tolist() == [False, True]

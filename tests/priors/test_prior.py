@@ -70,7 +70,7 @@ def test_a_fixed_zero_thickness_is_bare_rock():
 @pytest.mark.parametrize("name", prior_names())
 def test_a_named_prior_survives_being_written_out(name):
     prior = named_prior(name)
-    again, points = parse_prior(prior.spelled(), name), prior.draw(5)
+    again, points = parse_prior(prior.to_dict(), name), prior.draw(5)
     assert again.names == prior.names
     assert_allclose(again.models(points).vp, prior.models(points).vp)
     assert_allclose(again.log_density(points), prior.log_density(points))
@@ -129,7 +129,7 @@ def test_every_key_of_the_old_default_works_on_the_new():
         "sediment_vpvs": 2.1,
     }
     for name, value in (
-        {name: item.spelled() for name, item in old.ranges.items()} | stems
+        {name: item.to_dict() for name, item in old.ranges.items()} | stems
     ).items():
         old.with_bounds({name: value})
         new.with_bounds({name: value})

@@ -64,9 +64,9 @@ def test_neither_jobs_nor_a_restart_changes_a_draw(method, tmp_path):
 @pytest.mark.parametrize(("shift", "is_used"), [(0.5, True), (3, False)])
 def test_a_wrong_likeness_does_not_move_the_posterior(shift, is_used):
     target, states = Box(3, gaussian(np.zeros(3), 1)), []
-    target.rough = lambda _: Box(3, gaussian([shift, 0, 0], [1, 1.4, 1]))
+    target.surrogate = lambda _: Box(3, gaussian([shift, 0, 0], [1, 1.4, 1]))
     draws = Chains(target).run(after_round=states.append)
-    assert states[-1].is_rough == is_used
+    assert states[-1].uses_surrogate == is_used
     assert_allclose(flat(draws).mean(axis=0), 0, atol=0.08)
     assert_allclose(flat(draws).std(axis=0), 1, atol=0.06)
     assert_allclose(draws.log_likelihood.ravel(), target.log_likelihood(flat(draws)))

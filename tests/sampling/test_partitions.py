@@ -67,7 +67,7 @@ def test_a_count_is_stored_drawn_and_compared(tmp_path):
     )
     assert list(ranked.posteriors) == ["few", "one"]
     stored = mcinv.read_posterior(tmp_path / "few")
-    assert stored.prior.spelled() == FEW.spelled()
+    assert stored.prior.to_dict() == FEW.to_dict()
     assert set(np.unique(stored["crust_layers"])) <= {1, 2, 3, 4}
     assert (tmp_path / "few/figures/layers.png").exists()
     assert stored.mean_model().at("vs", np.array([3.0, 25])) == pytest.approx(

@@ -10,7 +10,7 @@ from mcinv.data.arrays import Variable
 from mcinv.data.sphere import points
 from mcinv.formats.files import write_json
 from mcinv.posterior.record import Record
-from mcinv.survey.members import _over_the_prior
+from mcinv.survey.members import _divided_by_prior
 from mcinv.survey.volume import Volume
 
 PLACES = arrays.layout(7)
@@ -80,8 +80,8 @@ def test_a_stations_prior_is_divided_out():
     record = Record.read(STORED)
     prior = record.prior.with_bounds({"moho_depth": {"mean": 36, "sd": 4, "bounds": [15, 70]}})
     depths = np.resize(arrays.gaussian_draws(39.2, 1.789).depth[::5], record["moho_depth"].size)
-    record = replace(with_depths(record, depths, 0 * depths), prior_tables=prior.spelled())
-    (values,), draws = _over_the_prior(record)
+    record = replace(with_depths(record, depths, 0 * depths), prior_tables=prior.to_dict())
+    (values,), draws = _divided_by_prior(record)
     assert [draws.depth.mean(), draws.depth.std()] == pytest.approx([40, 2], abs=0.3)
     assert values["moho_depth"] == pytest.approx([40, 2], abs=0.3)
 
