@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # for their
 import numpy as np
 from earths import PERIODS
 
+import mcinv
 from mcinv.forward import LayeredModel
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -122,6 +124,28 @@ def resumable(name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> li
             done[tasks[task]] = task.result()
             print(json.dumps([tasks[task], task.result()]), file=log, flush=True)
     return [done[str(item)] for item in items]
+
+
+def changed_errors(station: mcinv.Station, settings: Sequence[str]) -> mcinv.Station:
+    """With each KEY=VALUE in its error model."""
+    values = {key: float(value) for key, value in (item.split("=") for item in settings)}
+    return replace(station, options=replace(station.options, error_model=values or None))
+
+
+def inverted(station: mcinv.Station, prior: str | None = None, **options: Any) -> dict[str, Any]:
+    """What the benchmarks keep of an inversion. ``codes`` are those of the flags on its Moho."""
+    began = time.process_time()
+    result = mcinv.invert(station, prior, jobs=1, **options)
+    return {
+        "seconds": time.process_time() - began,
+        "found": result.summary().T.to_dict(),
+        "reliable": result.reliable,
+        "converged": result.converged,
+        "warnings": result.warnings,
+        "codes": [flag.code for flag in result.flags if flag.bears_on("moho_depth")],
+        "fits": result._summary.fits,
+        "moho_gain": result._summary.extras.get("moho_gain"),
+    }
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

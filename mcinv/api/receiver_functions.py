@@ -6,22 +6,79 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from obspy import Catalog, Inventory
 
 from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
+from mcinv.data.quality import before_p, direct_p
 from mcinv.data.resonance import measure_resonance
+from mcinv.data.spectra import deconvolved
 from mcinv.errors import InputError
 from mcinv.formats.files import PathLike
 from mcinv.formats.frames import Frame
 from mcinv.formats.purposes import EVENT
 from mcinv.formats.receiver_functions import FILTERED, time_axis, write_event
+from mcinv.formats.spectra import NAME as SPECTRA, write_spectra
 from mcinv.processing.earthquakes import all_events, columns
 from mcinv.processing.holdings import Waveforms
 from mcinv.processing.presets import RF_PRESETS, recipe_from
-from mcinv.processing.receiver_functions import alike, deconvolve, sampling_rate
+from mcinv.processing.receiver_functions import Result, alike, deconvolve, sampling_rate
 from mcinv.processing.run import Run
 
 from .processed import Processed, finish
+
+
+def _write_singles(
+    run: Run, results: list[Result], frame: Frame, scratch: Path
+) -> EventReceiverFunctions:
+    gauss, time = run.recipe.gauss, time_axis(run.recipe.gauss)
+    radial = EventReceiverFunctions(
+        time, *columns(results, frame.response), gauss, phase=frame.phase
+    )
+    header: dict[str, Any] = run.site.header | {"kcmpnm": frame.response}
+    if run.recipe.resonance:
+        resonance = measure_resonance(time, radial.amplitude)
+        run.remarks.notes.append(
+            f"resonance filter: r₀ = {resonance.strength:.2f}, Δt = {resonance.delay:.2f} s"
+        )
+        header |= {"kuser1": FILTERED, "user6": resonance.strength, "user7": resonance.delay}
+        radial = replace(radial, amplitude=resonance.removed(time, radial.amplitude))
+    for result, trace in zip(results, radial.amplitude, strict=True):
+        name = f"{result.name}{'.S' * (frame.phase == 'S')}.sac"
+        write = partial(
+            write_event, time=time, gauss=gauss, slowness=result.slowness, **result.header
+        )
+        write(scratch / "radial" / name, data=trace, **header)
+        for component, place in ("T", "transverse"), ("Z", "vertical"):
+            if component in result.traces and component != frame.response:
+                write(
+                    scratch / place / name,
+                    data=result.traces[component],
+                    kcmpnm=component,
+                    **run.site.header,
+                )
+    return radial
+
+
+def _remark_on_joint(run: Run, joint: EventReceiverFunctions) -> None:
+    assert run.spectra and joint.dates is not None
+    used = set(run.spectra.names[np.isin(run.spectra.dates, joint.dates)].tolist())
+    run.rejections = [
+        row._replace(reason=f"{row.reason}; used in the joint deconvolution")
+        if row.item in used
+        else row
+        for row in run.rejections
+    ]
+    run.remarks.notes.append(
+        f"{len(used)} records are deconvolved together for an inversion, each weighted by its "
+        "noise. The checks below only choose the single traces, for stacks and figures."
+    )
+
+
+def _shows_direct_p(joint: EventReceiverFunctions) -> bool:
+    """Whether it stands out of all that comes before it."""
+    stack = joint.shares @ joint.amplitude
+    return bool(direct_p(joint.time, stack) > 2 * before_p(joint.time, stack, joint.gauss))
 
 
 def compute_receiver_functions(
@@ -69,46 +126,25 @@ def compute_receiver_functions(
         all_events(run, events, sampling_rate(recipe), "ZR", deconvolve, jobs, progress), recipe
     )
     run.rejections += unlike
+    time, accepted = time_axis(recipe.gauss), [result.name for result in results]
+    joint = run.spectra and deconvolved(run.spectra, time, recipe.gauss)
+    if joint:
+        _remark_on_joint(run, joint)
     is_unclear = any(r.reason.startswith(("direct P", "energy before P")) for r in run.rejections)
-    run.require_some(len(results), "; on the sea floor, use --preset ocean" * is_unclear)
-    time = time_axis(recipe.gauss)
-    amplitude, slowness, back_azimuth = columns(results, frame.response)
-    radial = EventReceiverFunctions(
-        time, amplitude, slowness, back_azimuth, recipe.gauss, phase=frame.phase
-    )
-    header: dict[str, Any] = run.site.header | {"kcmpnm": frame.response}
-    if recipe.resonance:
-        resonance = measure_resonance(time, radial.amplitude)
-        run.remarks.notes.append(
-            f"resonance filter: r₀ = {resonance.strength:.2f}, Δt = {resonance.delay:.2f} s"
-        )
-        header |= {"kuser1": FILTERED, "user6": resonance.strength, "user7": resonance.delay}
-        radial = replace(radial, amplitude=resonance.removed(time, radial.amplitude))
-    ending = ".S.sac" if is_s else ".sac"
-    keys = {"path": f"radial/{EVENT}{ending}", "phase": "S" if is_s else None}
-    tables = [("[receiver_functions]", keys)]
+    may_be_at_sea = run.site.latitude is None or (run.site.elevation_m or 0) < 0
+    hint = "; on the sea floor, use --preset ocean" * (is_unclear and may_be_at_sea)
+    run.require_some(len(results) or bool(joint and _shows_direct_p(joint)), hint)
+    pattern = f"radial/{EVENT}{'.S' * is_s}.sac" if results else SPECTRA
+    tables = [("[receiver_functions]", {"path": pattern, "phase": "S" if is_s else None})]
     if recipe.sea_floor:
         tables.append(("[prior]", {"name": "ocean"}))
     if dispersion is not None:
         path = os.path.relpath(os.path.realpath(dispersion), run.folder.resolve())
         tables.append(("[[dispersion]]", {"path": Path(path).as_posix()}))
     with run.output.staged() as scratch:
-        for result, trace in zip(results, radial.amplitude, strict=True):
-            write = partial(
-                write_event,
-                time=time,
-                gauss=recipe.gauss,
-                slowness=result.slowness,
-                **result.header,
-            )
-            write(path=scratch / "radial" / f"{result.name}{ending}", data=trace, **header)
-            if "T" in result.traces:
-                write(
-                    path=scratch / "transverse" / f"{result.name}.sac",
-                    data=result.traces["T"],
-                    kcmpnm="T",
-                    **run.site.header,
-                )
-        figure = receiver_function_figure(radial, run.site.name, str(frame))
+        singles = _write_singles(run, results, frame, scratch) if results else None
+        if run.spectra and joint:
+            write_spectra(scratch / SPECTRA, run.spectra, recipe.gauss, accepted)
+        figure = receiver_function_figure(singles, joint, run.site.name, str(frame))
         figure.savefig(scratch / f"{'s_' * is_s}receiver_functions.png")
-        return finish(run, scratch, [result.name for result in results], tables, {})
+        return finish(run, scratch, accepted, tables, {})

@@ -60,9 +60,11 @@ class ErrorModel:
     common_noise: float = _value(0.003, "rms that they share besides", _EARTHS, 0)
 
     gain_sd: float = _value(0.05, "sd of the gain of a P waveform, about 1", _EARTHS, 0)
-    indirect_gain_sd: float = _value(0.12, "the same for S, and for an unknown angle of L", least=0)
-    multiples_gain: float = _value(0.8, "mean gain of the multiples", _EARTHS, most=2)
-    multiples_gain_sd: float = _value(0.18, "its sd", _EARTHS)
+    indirect_gain_sd: float = _value(
+        0.12, "the same for S, an unknown angle of L, or a pulse that is not the Gaussian", least=0
+    )
+    multiples_gain: float = _value(0.55, "mean gain of the multiples", _EARTHS, most=2)
+    multiples_gain_sd: float = _value(0.3, "its sd", _EARTHS)
     marginalise_gains: bool = _value(
         True, "if false, that gain and an autocorrelation's are maximised", least=0, most=1
     )

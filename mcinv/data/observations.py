@@ -113,9 +113,18 @@ class Traces(Observation):
     def step(self) -> float:
         return float(self.time[1] - self.time[0])
 
+    @property
+    def shares(self) -> FloatArray:
+        """Each trace's share in their mean."""
+        weights = getattr(self, "weights", None)
+        return np.full(len(self), 1 / len(self)) if weights is None else weights / weights.sum()
+
     def subset(self, chosen: np.ndarray) -> Self:
         """The traces that a mask or an array of indices chooses."""
-        rows = {n: v[chosen] for n in _PER_TRACE if (v := getattr(self, n, None)) is not None}
+        rows: dict[str, Any] = {
+            n: v[chosen] for n in _PER_TRACE if (v := getattr(self, n, None)) is not None
+        }
+        rows |= {"joint": None} if hasattr(self, "joint") else {}
         return checked(replace(self, **rows), self._is_checked)
 
 
@@ -148,6 +157,8 @@ class EventReceiverFunctions(Traces):
         The source, deconvolved from itself as the traces were. With none it is the Gaussian.
     weights : array, optional
         One over each trace's noise variance, up to a common factor, where that is known.
+    joint : EventReceiverFunctions, optional
+        All of the station's records, deconvolved together. An inversion fits those instead.
     """
 
     gauss: float = 2.5
@@ -158,6 +169,7 @@ class EventReceiverFunctions(Traces):
     angle_error: float = field(default=0.0, metadata=_ADDED)
     pulse: Pulse | None = field(default=None, metadata=_ADDED)
     weights: FloatArray | None = field(default=None, metadata=_ADDED)
+    joint: "EventReceiverFunctions | None" = field(default=None, metadata=_ADDED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -338,9 +350,14 @@ def stacks_of(station: Station, phase: Incident) -> list[Waveform]:
     return [w for w in (station.waveform, *station.other_waveforms) if w and w.phase == phase]
 
 
+def inverted_bands(station: Station) -> list[EventReceiverFunctions]:
+    """Its P events as an inversion takes them, from the narrowest band to the widest."""
+    return sorted((b.joint or b for b in station.receiver_functions), key=lambda band: band.gauss)
+
+
 def traces_of(station: Station) -> list[EventReceiverFunctions | Waveform]:
     """Its receiver functions of every kind."""
-    events = *station.receiver_functions, *station.s_receiver_functions
+    events = *inverted_bands(station), *station.s_receiver_functions
     return [*events, *stacks_of(station, "P"), *stacks_of(station, "S")]
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
+from mcinv.forward.receiver_functions import Pulse
 
 from .filters import gaussian
 
@@ -23,17 +24,30 @@ def usual_incidence(phase: Incident, slowness: ArrayLike) -> FloatArray:
 
 
 def radial_over_vertical(
-    time: FloatArray, traces: FloatArray, gauss: float, incidence: FloatArray
+    time: FloatArray,
+    traces: FloatArray,
+    gauss: float,
+    incidence: FloatArray,
+    pulse: Pulse | None = None,
 ) -> FloatArray:
     """R/Z = (tan i + Q/L)/(1 - tan i · Q/L), from Q/L as ``[event, time]`` on an even axis."""
     size, step = 4 * time.size, float(time[1] - time[0])
-    frequency, tangent = np.fft.rfftfreq(size, step), np.tan(np.radians(incidence))[:, None]
-    filtered, gain = np.fft.rfft(np.nan_to_num(traces), size), gaussian(frequency, gauss)
-    spike = np.sqrt(np.pi) / (gauss * step) * np.exp(2j * np.pi * frequency * time[0])
-    vertical = 1 - tangent * filtered / spike * gain / (gain**2 + _WEAKEST**2)
+    tangent, direct = np.tan(np.radians(incidence))[:, None], np.exp(-((gauss * time) ** 2))
+    direct = np.interp(time, *pulse, 0, 0) if pulse else direct
+    filtered, spike = np.fft.rfft(np.nan_to_num(traces), size), np.fft.rfft(direct, size)
+    if not pulse:  # the traces may start within it
+        frequency = np.fft.rfftfreq(size, step)
+        spike = (
+            gaussian(frequency, gauss)
+            * np.sqrt(np.pi)
+            / (gauss * step)
+            * np.exp(2j * np.pi * frequency * time[0])
+        )
+    power = np.abs(spike) ** 2
+    vertical = 1 - tangent * filtered * spike.conj() / (power + _WEAKEST**2 * power.max())
     filtered *= vertical.conj() / np.maximum(np.abs(vertical), _LEAST_VERTICAL) ** 2
     rest = (1 + tangent**2) * np.fft.irfft(filtered, size)[:, : time.size]
-    return tangent * np.exp(-((gauss * time) ** 2)) + rest + 0 * traces
+    return tangent * direct + rest + 0 * traces
 
 
 def turning(time: FloatArray, trace: FloatArray, gauss: float) -> FloatArray:

@@ -57,6 +57,8 @@ def _trace_kind(path: Path) -> tuple[str, Any, str]:
             fault = error
     if not found and any(component_of(trace) == "T" for trace in traces):
         raise InputError("not radial; a transverse trace is read with its radial one")
+    if not found and path.parent.name == "vertical":
+        raise InputError("a source trace, which is read with its radial one")
     if not found:
         raise fault
     header, convention = found[0].header, CONVENTIONS[recognise(found[0])]

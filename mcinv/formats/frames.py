@@ -117,14 +117,13 @@ def responses(
     found = passing(others or traces, lambda trace: as_response(trace, keys), remarks)
     way_out = "give each kind its own [[receiver_functions]] table"
     found = of_one_kind(found, lambda t: t.header["frame"], "this is {}", way_out, remarks)
-    if not sources and (frame := found[0].header["frame"]) != RADIAL:
-        for trace in found[:20]:
-            path = Path(
-                re.sub(rf"(?<=[._H]){frame.response}(?=(\.\w+)?$)", frame.source, trace.source)
-            )
-            with suppress(InputError):
-                if str(path) != trace.source and is_sac(path):
-                    sources += read_traces(path)
+    frame = found[0].header["frame"]
+    for trace in () if sources else found[:40]:
+        name = re.sub(rf"(?<=[._H]){frame.response}(?=(\.\w+)?$)", frame.source, trace.source)
+        path = Path(re.sub(r"\bradial(?=[/\\][^/\\]*$)", "vertical", name))
+        with suppress(InputError):
+            if str(path) != trace.source and is_sac(path):
+                sources += read_traces(path)
     return found, sources
 
 

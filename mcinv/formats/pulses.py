@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from mcinv.data.pulses import fitted_pulse
 from mcinv.data.quality import LARGEST_P, before_p, direct_p
 from mcinv.errors import Flag, InputError, Remarks
 from mcinv.forward.model import FloatArray
+from mcinv.forward.receiver_functions import Pulse
 from mcinv.numerics.interpolation import interpolate
 
 from .conventions import Amplitude
@@ -177,3 +179,17 @@ def check_causal(
                 "Try a lower gauss.",
             )
         )
+
+
+def estimated_pulse(
+    time: FloatArray, stack: FloatArray, noise: float, gauss: float, remarks: Remarks
+) -> Pulse | None:
+    """``fitted_pulse``, with a word on what it found."""
+    if not (found := fitted_pulse(time, stack, noise, gauss)):
+        return None
+    remarks.notes.append(
+        f"the traces ahead of direct P show a pulse of a = {found[1]:.2g}"
+        + f", high-passed at {found[2]:.2f} Hz" * bool(found[2])
+        + "; synthetics are filtered alike"
+    )
+    return found[0]

@@ -92,7 +92,8 @@ PURPOSES = {
         "rf",
         "rejections.csv",
         "receiver_functions.png",
-        *(f"{place}/{EVENT}.sac" for place in ("radial", "transverse")),
+        *(f"{place}/{EVENT}.sac" for place in ("radial", "transverse", "vertical")),
+        "spectra.nc",
     ),
     "s_rf": _processing(
         "s_rf.json", "s_rf", "s_rejections.csv", "s_receiver_functions.png", f"radial/{EVENT}.S.sac"

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions, checked
+from mcinv.data.pulses import source_pulse
 from mcinv.data.quality import MIN_CORRELATION, correlation_with_median, direct_p
 from mcinv.data.resonance import Resonance
 from mcinv.data.rotation import radial_over_vertical
@@ -25,6 +26,7 @@ from .frames import RADIAL, Frame, angles, check_polarity, component_of, respons
 from .pulses import (
     check_causal,
     checked_gauss,
+    estimated_pulse,
     peak_factor,
     require_origin,
     scale,
@@ -186,7 +188,8 @@ def _scaled_by_p(
         else (peaks > 0)
     )
     stack, gauss = _mean(data[typical]), events.gauss
-    gauss = checked_gauss(source, time, stack, gauss, remarks) if is_clear or not gauss else gauss
+    if not gauss or (is_clear and not _own_settings(screen.folder)):
+        gauss = checked_gauss(source, time, stack, gauss, remarks)
     for kind in dict.fromkeys(kinds):
         if not (rows := np.array([k == kind for k in kinds]))[screen.keep].any():
             continue
@@ -232,7 +235,7 @@ def _scaled_as_stated(
     check_polarity(source, frame, wide, _mean(whole[screen.keep]), remarks)
     if frame.phase == "S":
         return replace(events, incidence=incidence, angle_error=error)
-    data[:] = radial_over_vertical(time, data, events.gauss, incidence)
+    data[:] = radial_over_vertical(time, data, events.gauss, incidence, events.pulse)
     remarks.notes.append(
         f"turned Q/L into R/Z, by {'the usual ' * bool(error)}angles of "
         f"{incidence.min():.0f} to {incidence.max():.0f}°"
@@ -320,7 +323,31 @@ def _kept(events: EventReceiverFunctions, screen: Screen, total: int) -> EventRe
         + f", {pairs} with a transverse one" * bool(pairs)
     )
     dates = events.dates if events.dates is not None and np.isfinite(events.dates).any() else None
-    return checked(replace(events, transverse=events.transverse if pairs else None, dates=dates))
+    return replace(events, transverse=events.transverse if pairs else None, dates=dates)
+
+
+def _with_source_pulse(
+    events: EventReceiverFunctions, sources: list[Trace], kind: Convention, remarks: Remarks
+) -> EventReceiverFunctions:
+    """With what their deconvolution made of the source itself, where that is not the Gaussian."""
+    if not sources or events.phase == "S":
+        return events
+    traces = np.array([interpolate(after_p(t, kind, []), t.data, events.time) for t in sources])
+    mean = peak_factor(kind.amplitude or "peak", events.gauss) * _mean(traces)
+    is_itself = abs(np.interp(0, events.time, mean) - 1) < 0.5
+    if not (pulse := source_pulse(events.time, mean, events.gauss) if is_itself else None):
+        return events
+    remarks.notes.append(f"synthetics are filtered by the pulse of {len(sources)} source traces")
+    return replace(events, pulse=pulse)
+
+
+def _with_estimated_pulse(
+    events: EventReceiverFunctions, remarks: Remarks
+) -> EventReceiverFunctions:
+    stack = _mean(events.amplitude)
+    errors = np.sqrt(_mean((events.amplitude - stack) ** 2) / len(events))[events.time < 0]
+    noise = float(np.median(np.nan_to_num(errors)))
+    return replace(events, pulse=estimated_pulse(events.time, stack, noise, events.gauss, remarks))
 
 
 def events_from(
@@ -346,14 +373,16 @@ def events_from(
     twins = _transverse(list(read), across, remarks) if frame.phase == "P" else []
     events = _on_one_axis(read, twins, gauss, frame)
     screen = Screen(source, [t.source for t in read], remarks)
-    screen.select(events, _column(read, "gcarc"), keys)
+    screen.select(_column(read, "gcarc"), events.back_azimuth, _column(read, "date"), keys)
     is_clear, own = screen.drop_unusable(events), _own_settings(screen.folder)
     at_sea |= site.get("elevation_m", 0) < LOWEST_LAND or own.get("sea_floor", False)
     if frame == RADIAL and not (at_sea and gauss):
         events = _scaled_by_p(
             events, kinds, amplitude, "kcmpnm" in traces[0].header, is_clear, screen
         )
+        events = _with_source_pulse(events, sources, kinds[0], remarks)
     else:
+        events = _with_source_pulse(events, sources, kinds[0], remarks)
         found = angles(source, frame, events.slowness, stated, keys.get("incidence"), remarks)
         events = _scaled_as_stated(events, read, amplitude, *found, screen)
     _note_conventions(events, kinds, frame, amplitude, screen)
@@ -367,7 +396,10 @@ def events_from(
         # A Q that holds only conversions is always poorly fitted.
         usual = _ACCEPTED if own else {} if frame == RADIAL else {"min_fit": 0}
         screen.drop_poor(events, fit, usual | keys)
-    return _kept(events, screen, len(traces)), site
+    events = _kept(events, screen, len(traces))
+    if frame == RADIAL and not (at_sea or events.pulse):
+        events = _with_estimated_pulse(events, remarks)
+    return checked(events), site
 
 
 def read_events(

@@ -95,6 +95,7 @@ class EventsSection(TraceSection):
     distance: tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(le=180)]] | None = None
     back_azimuth: tuple[float, float] | None = None
     dates: tuple[date, date] | None = None
+    joint: bool = True
     min_fit: Annotated[float, Field(ge=0, le=100)] | None = None
     max_before_p: Positive | None = None
     min_likeness: Annotated[float, Field(ge=-1, le=1)] | None = None

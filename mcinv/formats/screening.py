@@ -45,7 +45,11 @@ class Screen:
         )
 
     def select(
-        self, events: EventReceiverFunctions, distance: FloatArray, keys: Mapping[str, Any]
+        self,
+        distance: FloatArray,
+        back_azimuth: FloatArray,
+        dates: FloatArray,
+        keys: Mapping[str, Any],
     ) -> None:
         """By the station file's ranges. A trace whose header does not say is out."""
         if span := keys.get("distance"):
@@ -56,12 +60,12 @@ class Screen:
                 True,
             )
         if span := keys.get("back_azimuth"):
-            inside = (events.back_azimuth - span[0]) % 360 <= ((span[1] - span[0]) % 360 or 360)
+            inside = (back_azimuth - span[0]) % 360 <= ((span[1] - span[0]) % 360 or 360)
             self.drop(
                 ~inside, f"not known to come from {span[0]:g} to {span[1]:g}°", "back_azimuth", True
             )
-        if (span := keys.get("dates")) and events.dates is not None:
-            inside = (events.dates >= _posix(span[0])) & (events.dates < _posix(span[1]) + 86_400)
+        if span := keys.get("dates"):
+            inside = (dates >= _posix(span[0])) & (dates < _posix(span[1]) + 86_400)
             self.drop(~inside, f"not known to date from {span[0]} to {span[1]}", "dates", True)
 
     def drop_unusable(self, events: EventReceiverFunctions) -> bool:

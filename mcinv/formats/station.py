@@ -24,9 +24,9 @@ from .files import PathLike, find_files, read_toml
 from .in_memory import checked_station
 from .models import parse_model
 from .prior_files import adjusted, centred, find_centre, find_prior, is_at_sea, under_water
-from .receiver_functions import read_events
 from .schema import StationFile, validated
 from .screening import without
+from .spectra import read_band
 from .waveforms import read_waveform
 
 
@@ -82,7 +82,8 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         return result
 
     bands = [
-        traces(partial(read_events, at_sea=at_sea), section) for section in file.receiver_functions
+        traces(partial(read_band, at_sea=at_sea, exclude=section.exclude), section)
+        for section in file.receiver_functions
     ]
     correlations = [traces(read_autocorrelations, section) for section in file.autocorrelation]
 

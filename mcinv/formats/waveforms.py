@@ -14,8 +14,15 @@ from mcinv.numerics.interpolation import interpolate
 
 from .conventions import CONVENTIONS, SLOWNESS_RANGE, Convention, recognise
 from .frames import RADIAL, Frame, angles, as_response, check_polarity, frame_of, stated_angle
-from .pulses import check_causal, checked_gauss, require_origin, scale, stated_scale
-from .receiver_functions import after_p
+from .pulses import (
+    check_causal,
+    checked_gauss,
+    estimated_pulse,
+    require_origin,
+    scale,
+    stated_scale,
+)
+from .receiver_functions import after_p, time_axis
 from .sac import Trace, is_sac, read_traces
 from .series import read_series
 
@@ -101,6 +108,10 @@ def checked_waveform(
     if frame == RADIAL:
         if at_sea:
             check_causal(source, time, data, gauss, remarks)
+        elif not stack.pulse:
+            even, noise = time_axis(gauss), 0.01 if sigma is None else float(np.median(sigma))
+            values = interpolate(time, stack.amplitude, even)
+            stack = replace(stack, pulse=estimated_pulse(even, values, noise, gauss, remarks))
         return checked(stack)
     check_polarity(source, frame, time, data, remarks)
     incidence, error = angles(

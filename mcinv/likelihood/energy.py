@@ -34,10 +34,11 @@ class PaperEnergy(Term):
 
     def __init__(self, events: Traces, weight: float = PAPER_WEIGHT) -> None:
         self._read, self._times = Reader(events), EventTimes(events.slowness)
+        self._shares = events.shares
         self.reference, self.weight = max(reference_energy(events), 1e-9), weight
 
     def relative_energy(self, models: LayeredModel) -> FloatArray:
-        return self._read.energy(self._times(models)).mean(axis=0) / self.reference
+        return self._shares @ self._read.energy(self._times(models)) / self.reference
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return self.weight * self.relative_energy(models)

@@ -4,7 +4,7 @@ A model's *height* z is minus the stack along its reflection times, over the noi
 any matched filter of unknown amplitude, the log-likelihood is z²/2. Real reflections are not clean
 wavelets, so that is tempered. The error in time stays over about 1/60 of a period. A neighbouring
 cycle that is nearly as deep stays a rival, however low the noise. A floor allows that the clearest
-trough may not be the Moho. And a stack with no clear trough is not used at all.
+trough may not be the Moho. So a weak trough counts a little, and decides nothing alone.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,6 @@ from mcinv.stacking.reflections import MOHO_DEPTHS, at_vertical, phase_of, refle
 
 from .term import Fit, Term
 
-LEAST_HEIGHT = 4.0  # times the noise; noise alone reaches it about once in a hundred
 _ECHOES = 4
 
 

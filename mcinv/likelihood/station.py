@@ -10,6 +10,7 @@ from mcinv.data.observations import (
     Options,
     Station,
     Waveform,
+    inverted_bands,
     stacks_of,
     traces_of,
 )
@@ -23,7 +24,7 @@ from .autocorrelation import AutocorrelationTerm
 from .constraints import Constraints
 from .dispersion import Dispersion
 from .energy import PAPER_WEIGHT, PaperEnergy
-from .reflections import LEAST_HEIGHT, Reflection, ReflectionEnergy
+from .reflections import Reflection, ReflectionEnergy
 from .term import Term
 from .waveform import WaveformTerm
 
@@ -41,7 +42,7 @@ _S_WINDOW = 25.0  # s; Sp from 200 km
 def _leaves_the_moho_to_s(station: Station) -> bool:
     """Whether there are S receiver functions, which P ones that ring would overrule."""
     sizes = [
-        np.sqrt(np.mean(np.atleast_2d(np.nan_to_num(t.amplitude)).mean(axis=0)[late] ** 2))
+        np.sqrt(np.mean(np.median(np.atleast_2d(np.nan_to_num(t.amplitude)), axis=0)[late] ** 2))
         for t in traces_of(station)
         if t.phase == "P" and (late := (t.time > _AFTER_DIRECT_P) & (t.time < 12)).any()
     ]
@@ -146,24 +147,18 @@ def _autocorrelation_terms(
     shaped = [traces for traces in station.autocorrelations if traces.fit == "waveform"]
     for filtering in dict.fromkeys(traces.filtering for traces in shaped):
         yield AutocorrelationTerm([t for t in shaped if t.filtering == filtering], errors)
-    clear = []
-    for found in (Reflection(t, errors) for t in station.autocorrelations if t.fit == "energy"):
-        where = f"its clearest trough, at {found.lag:.2f} s, is {found.height:.1f} times the noise"
-        if found.height < LEAST_HEIGHT:
-            remarks.warnings.append(
-                f"{found.title} shows no reflection, so it is not used: {where}"
-            )
-        else:
-            remarks.notes.append(f"{found.title}: {where}")
-            clear.append(found)
-    if clear:
-        yield ReflectionEnergy(clear)
+    if found := [Reflection(t, errors) for t in station.autocorrelations if t.fit == "energy"]:
+        remarks.notes += [
+            f"{item.title}: its clearest trough, at {item.lag:.2f} s, is {item.height:.1f} times the noise"
+            for item in found
+        ]
+        yield ReflectionEnergy(found)
 
 
 def station_terms(station: Station, prior: Prior, remarks: Remarks) -> tuple[list[Term], Options]:
     """One term for each kind of data that the options leave on; and those options, as they were used."""
     options, errors = with_errors(station, [prior])
-    stackers = [Stacker(events, errors) for events in station.receiver_functions]
+    stackers = [Stacker(events, errors) for events in inverted_bands(station)]
     remarks.notes += map(str, stackers)
     may_be_thick = options.errors == "shared" and all(s.ppps_delay > _THICK for s in stackers)
     window = options.window or (_LATEST_PS if may_be_thick else _USUAL_WINDOW)

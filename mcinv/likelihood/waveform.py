@@ -48,7 +48,7 @@ def _nuisance(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) ->
     if kind == "energy":
         largest = None if errors.marginalise_gains else _LARGEST_GAIN
         return Nuisance(errors.multiples_gain, errors.multiples_gain_sd, stretch, largest)
-    is_indirect = stack.phase == "S" or stack.angle_error
+    is_indirect = stack.phase == "S" or stack.angle_error or stack.pulse
     return Nuisance(1.0, errors.indirect_gain_sd if is_indirect else errors.gain_sd, stretch)
 
 

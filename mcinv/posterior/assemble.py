@@ -11,7 +11,13 @@ import numpy as np
 
 from mcinv.data.arrays import Group, Variable
 from mcinv.data.error_model import ErrorModel
-from mcinv.data.observations import EventReceiverFunctions, Station, remarks_of, traces_of
+from mcinv.data.observations import (
+    EventReceiverFunctions,
+    Station,
+    inverted_bands,
+    remarks_of,
+    traces_of,
+)
 from mcinv.errors import Flag
 from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward.model import FloatArray, LayeredModel
@@ -34,6 +40,7 @@ from .statistics import describe, describe_families, diagnose, mean_model, peaks
 
 _PREDICTED = 250  # draws of each chain whose predictions are stored
 _PRIOR_DRAWS = 2000
+_SHOWN = 0.5  # of the mean weight; a weaker record is too noisy to be drawn alone
 _JUDGED = 200  # models on which a verdict's measures are taken
 _SAMPLE = ("chain", "draw")
 _RECIPE = Flag(
@@ -85,7 +92,7 @@ def _fit_groups(fits: list[Fit], chains: int, draws: np.ndarray) -> dict[str, Gr
 
 def _event_group(events: EventReceiverFunctions, model: LayeredModel, allowed: FloatArray) -> Group:
     """The single events, their predicted times, and their classic H-κ stack over the ``allowed`` depths."""
-    times = EventTimes(events.slowness)(model.batch)
+    shown = events.subset(events.shares >= _SHOWN * events.shares.mean())
     # The stack's one layer gets the mean Vp of all that lies above the Moho.
     above = slice(model.moho_index)
     vp = model.thickness[above].sum() / (model.thickness[above] / model.vp[above]).sum()
@@ -96,10 +103,11 @@ def _event_group(events: EventReceiverFunctions, model: LayeredModel, allowed: F
     )
     read = Reader(events)
     stack = [
-        read.energy(layer_times(events.slowness, depths, vp, vp / r)).mean(axis=0) for r in ratios
+        events.shares @ read.energy(layer_times(events.slowness, depths, vp, vp / r))
+        for r in ratios
     ]
     return {
-        **event_variables(events, times),
+        **event_variables(shown, EventTimes(shown.slowness)(model.batch)),
         "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
         "vpvs": Variable(("vpvs",), ratios),
         "stack": Variable(("vpvs", "moho_depth"), np.array(stack), {"vp": vp}),
@@ -110,7 +118,7 @@ def _energy(
     events: EventReceiverFunctions, models: LayeredModel, fits: list[Fit]
 ) -> dict[str, float]:
     reference = reference_energy(events)
-    energy = Reader(events).energy(EventTimes(events.slowness)(models)).mean(axis=0)
+    energy = events.shares @ Reader(events).energy(EventTimes(events.slowness)(models))
     relative = float(np.quantile(energy, 0.75) / reference) if reference > 0 else 0.0
     return {
         "reference": reference,
@@ -175,7 +183,7 @@ def _flags(
     if info.energy and station.options.energy != "off":
         yield from verdict.low_energy(info.energy["relative"], info.energy["multiples_correlation"])
     if station.receiver_functions:
-        yield from disagreements(max(station.receiver_functions, key=lambda band: band.gauss))
+        yield from disagreements(inverted_bands(station)[-1])
     if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):
         yield Flag("unresolved", drop["text"], "Add S receiver functions.", ("lab_depth",))
     yield from _cover_flags(station, target, record.mean_model(), record.models(_JUDGED))
@@ -198,7 +206,7 @@ def _findings(
         extras["lithosphere"] = resolution.lithosphere(target.prior, points, lab.values)
     found = {"extras": extras}
     if station.receiver_functions:
-        events = max(station.receiver_functions, key=lambda band: band.gauss)
+        events = inverted_bands(station)[-1]
         groups["events"] = _event_group(events, model, groups["prior"]["moho_depth"].values)
         found["energy"] = _energy(events, few, fits)
         if np.isfinite(events.back_azimuth).sum() >= FEWEST:

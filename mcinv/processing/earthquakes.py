@@ -1,8 +1,10 @@
 """Takes each earthquake of a run through one process, across cores."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from obspy import Catalog
@@ -14,24 +16,58 @@ from mcinv.runtime.workers import default_jobs, workers
 
 from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
+from .cross_spectra import SPAN, cross_spectra, gathered
 from .orientation import Epoch, Polarisation, epochs
 from .receiver_functions import Result
-from .records import Record, cut, with_origin
+from .records import Record, cut, require_signal, with_origin
 from .run import Run
 
-Steps = tuple[Callable[..., Record], Callable[[Record], Result], list[Event]]
+
+class Outcome(NamedTuple):
+    """What came of one earthquake. ``spectra`` are its part in a joint deconvolution."""
+
+    result: Result | Rejection
+    polarisation: Polarisation | None = None
+    doubt: str = ""
+    spectra: dict[str, Any] | None = None
 
 
-def _one_event(
-    steps: Steps, index: int, turns: list[Epoch]
-) -> tuple[Result | Rejection, Polarisation | None, str]:
-    read, process, events = steps
-    record = None
+Steps = tuple[Callable[..., Record], Callable[..., Result], Any, list[Event]]
+
+
+def _one_event(steps: Steps, index: int, turns: list[Epoch]) -> Outcome:
+    read, process, recipe, events = steps
+    read, whole, found = partial(read, events[index], turns=turns), None, Outcome(Rejection("", ""))
     try:
-        outcome: Result | Rejection = process(record := read(events[index], turns=turns))
+        if is_joint := getattr(recipe, "joint", False):
+            with suppress(UnusableError):  # a gap may lie outside the usual window
+                window = min(SPAN[0], recipe.window[0]), max(SPAN[1], recipe.window[1])
+                whole = read(selection=replace(recipe, window=window))
+        record = whole.cropped(recipe.window) if whole else read(selection=recipe)
+        if is_joint:
+            found = found._replace(spectra=cross_spectra(whole or record, recipe.gauss))
+        require_signal(record, recipe)
+        found = found._replace(polarisation=record.polarisation, doubt=record.doubt)
+        return found._replace(result=process(record, recipe))
     except UnusableError as error:
-        outcome = Rejection(events[index].name, str(error))
-    return outcome, record.polarisation if record else None, record.doubt if record else ""
+        return found._replace(result=Rejection(events[index].name, str(error)))
+
+
+def _events(run: Run, catalogue: PathLike | Catalog | None) -> list[Event]:
+    named, rejections = find_events(catalogue, run.pieces, run.remarks)
+    run.rejections += rejections
+    if run.site.latitude is None and not any("gcarc" in piece.sac for piece in run.pieces):
+        raise InputError(
+            f"{run.pieces[0].path}: does not say where the station is; give --inventory, or --latitude and --longitude"
+        )
+    phase = getattr(run.recipe, "phase", "P")
+    events = [with_origin(event, run.site, phase) for event in named]
+    if count := sum(new is not old for new, old in zip(events, named, strict=True)):
+        run.remarks.notes.append(
+            f"header o is unset in {count} records; took their reference time as the origin, "
+            f"since it puts {phase} inside them"
+        )
+    return events
 
 
 def all_events(
@@ -43,39 +79,27 @@ def all_events(
     jobs: int | None,
     progress: bool,
 ) -> list[Result]:
+    """The results that pass their checks. ``run`` gets the rejections, the orientation and any spectra."""
     require_whole(jobs=jobs)
-    events, rejections = find_events(catalogue, run.pieces, run.remarks)
-    run.rejections += rejections
-    if run.site.latitude is None and not any("gcarc" in piece.sac for piece in run.pieces):
-        raise InputError(
-            f"{run.pieces[0].path}: does not say where the station is; give --inventory, or --latitude and --longitude"
-        )
-    named, phase = events, getattr(run.recipe, "phase", "P")
-    events = [with_origin(event, run.site, phase) for event in named]
-    if count := sum(new is not old for new, old in zip(events, named, strict=True)):
-        run.remarks.notes.append(
-            f"header o is unset in {count} records; took their reference time as the origin, "
-            f"since it puts {phase} inside them"
-        )
-    read = partial(
-        cut, pieces=run.pieces, site=run.site, selection=run.recipe, rate=rate, needed=needed
-    )
-    steps = read, partial(process, recipe=run.recipe), events
+    events = _events(run, catalogue)
+    read = partial(cut, pieces=run.pieces, site=run.site, rate=rate, needed=needed)
+    steps = read, process, run.recipe, events
     with workers(steps, jobs or default_jobs()) as each, progress_bar(progress, True) as show:
 
-        def all_with(turns: list[Epoch]) -> Iterator[Any]:
+        def all_with(turns: list[Epoch]) -> Iterator[Outcome]:
             for i, found in enumerate(
                 each(_one_event, [(i, turns) for i in range(len(events))]), 1
             ):
                 show(f"Processing {len(events)} earthquakes", i / len(events))
                 yield found
 
-        outcomes, polarisations, doubts = zip(*all_with([]), strict=True)
+        outcomes, polarisations, doubts, spectra = zip(*all_with([]), strict=True)
         run.orientation = epochs([p for p in polarisations if p])
-        if (
-            wrong := [epoch for epoch in run.orientation if epoch.is_wrong]
-        ) and run.recipe.reorient:
-            outcomes = tuple(found[0] for found in all_with(wrong))
+        wrong = [epoch for epoch in run.orientation if epoch.is_wrong]
+        if wrong and run.recipe.reorient:
+            outcomes = tuple(found.result for found in all_with(wrong))
+    if rows := [row for row in spectra if row]:
+        run.spectra = gathered(rows, run.orientation)
     run.remarks.warnings += filter(None, dict.fromkeys(doubts))
     run.remarks.notes += [
         str(epoch) for epoch in run.orientation if not epoch.is_wrong and epoch.events > 2
@@ -83,6 +107,8 @@ def all_events(
     ending = (
         "this is corrected" if run.recipe.reorient else "correct the metadata, or pass --reorient"
     )
+    if run.spectra and not run.recipe.reorient:
+        ending = f"the joint deconvolution allows for that, but for the single traces {ending}"
     run.remarks.warnings += [f"{epoch}; {ending}" for epoch in wrong]
     results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
     run.rejections += [outcome for outcome in outcomes if not isinstance(outcome, Result)]
@@ -94,7 +120,8 @@ def all_events(
     return results
 
 
-def columns(results: list[Result], component: str) -> tuple[np.ndarray, ...]:
+def columns(results: list[Result], component: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Amplitudes, slownesses and back-azimuths."""
     rows = [(r.traces[component], r.slowness, r.header["baz"]) for r in results]
-    return tuple(map(np.array, zip(*rows, strict=True)))
+    amplitude, slowness, back_azimuth = map(np.array, zip(*rows, strict=True))
+    return amplitude, slowness, back_azimuth

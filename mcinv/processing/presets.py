@@ -1,6 +1,6 @@
 """The recipes of the papers, as settings of shared steps."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
@@ -42,6 +42,7 @@ class RfRecipe(Selection):
     max_depth: float = 800  # km
     max_noise: float = quality.LARGEST_S  # rms ahead of direct S
     sea_floor: bool = False  # where direct P is too weak to judge a trace by
+    joint: bool = False  # also keep every sound record, for a joint deconvolution
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class NoiseRecipe:
 
 
 RF_PRESETS = {
-    "default": RfRecipe(),
+    "default": RfRecipe(joint=True),
     "delph": RfRecipe(gauss=2.8),
     "ogden": RfRecipe(method="multitaper", gauss=5.0),  # wide enough for his 2 Hz
     "ocean": RfRecipe(min_fit=60, min_likeness=0.3, sea_floor=True),
@@ -88,6 +89,8 @@ _FOR_S: dict[str, Any] = {
     "resonance": False,
 }
 _ONLY_FOR_P = "reorient", "resonance", "min_sta_lta", "min_fit", "max_before_p", "min_likeness"
+# Whoever sets one of these has chosen which traces to invert, and how they are made.
+_OF_SINGLES = {*_ONLY_FOR_P[1:], "min_snr", "method", "water_level", "high_pass", "sea_floor"}
 CODA_PRESETS = {
     "delph": CodaRecipe(),
     "baker": CodaRecipe(
@@ -160,6 +163,14 @@ def recipe_from(presets: dict[str, Recipe], name: str, changes: dict[str, Any]) 
         if unfit := [key for key in _ONLY_FOR_P if changes.get(key)]:
             raise InputError(f"{unfit[0]} applies only to P receiver functions")
         changes = _FOR_S | changes
+    is_radial = changes.get("phase") != "S" and changes.get("rotation") != "LQ"
+    if changes.get("joint") and not is_radial:
+        raise InputError("a joint deconvolution applies only to R/Z of P")
+    usual = asdict(presets[name])
+    if "joint" in known and (
+        not is_radial or any(changes.get(k, usual[k]) != usual[k] for k in _OF_SINGLES)
+    ):
+        changes = {"joint": False} | changes
     if changes.get("resonance") and changes.get("rotation") == "LQ":
         raise InputError("the resonance filter applies only to R/Z")
     for key, value in changes.items():
@@ -169,8 +180,7 @@ def recipe_from(presets: dict[str, Recipe], name: str, changes: dict[str, Any]) 
             if value not in words:
                 raise InputError(unknown(key, value, words))
             continue
-        usual = getattr(presets[name], key)
-        shape = (2,) if usual is None else np.shape(usual)
+        shape = (2,) if usual[key] is None else np.shape(usual[key])
         numbers_within(key, value, shape, *_LIMITS.get(key, (0, np.inf)))
         if shape and (value[0] <= value[1] if key.endswith("velocities") else value[0] >= value[1]):
             raise InputError(f"{key}: the two numbers {value} are in the wrong order")

@@ -81,7 +81,9 @@ def _of_p(
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
     """An event is judged by its R/Z in either frame, since Q/L has no direct P to judge by."""
     source = (responses := dict(motion)).pop("Z")
-    traces, fit = _divided(record, recipe, responses, source, lags)
+    # Only the iterative method turns the source itself into the Gaussian.
+    itself = {} if recipe.method == "iterative" or angle else {"Z": source}
+    traces, fit = _divided(record, recipe, responses | itself, source, lags)
     if recipe.min_fit and not fit >= recipe.min_fit:
         raise UnusableError(f"fit: {fit:.1f}% is under {recipe.min_fit:g}%")
     if not recipe.sea_floor:

@@ -44,6 +44,7 @@ class Record:
     nyquist: float  # of the raw samples, or of these if that is lower
     polarisation: Polarisation | None
     doubt: str  # about the headers
+    onset: float  # in POSIX seconds
 
     @property
     def step(self) -> float:
@@ -53,6 +54,12 @@ class Record:
         inside = (self.time >= span[0]) & (self.time <= span[1])
         ease = min(5, -self.time[inside][0] / 2) / self.step
         return {name: tapered(detrended(data[inside]), ease) for name, data in self.motion.items()}
+
+    def cropped(self, window: tuple[float, float]) -> "Record":
+        """To a window, and the noise ahead of it that the checks need."""
+        inside = (self.time >= min(window[0], -_LEAD)) & (self.time < window[1] - 1e-6)
+        motion = {name: data[inside] for name, data in self.motion.items()}
+        return self if self.is_picked else replace(self, time=self.time[inside], motion=motion)
 
     @property
     def header(self) -> dict[str, Any]:
@@ -183,6 +190,33 @@ def _upright(
     return -np.sign(dip) * motion[name], level, setting, doubt
 
 
+def _phase(selection: Selection) -> str:
+    return selection.phase if isinstance(selection, RfRecipe) else "P"
+
+
+def _ray(
+    event: Event, site: Site, selection: Selection
+) -> tuple[float, float, tuple[float, float]]:
+    """Distance and back-azimuth, and travel time and slowness, of an event that is in range."""
+    distance, back_azimuth = _geometry(event, site)
+    if not selection.distance[0] <= distance <= selection.distance[1]:
+        raise UnusableError(
+            f"distance: {distance:.1f}° is outside {selection.distance[0]:g} to {selection.distance[1]:g}°"
+        )
+    if event.magnitude < selection.min_magnitude:
+        raise UnusableError(f"magnitude: {event.magnitude:g} is under {selection.min_magnitude:g}")
+    if not np.isfinite(event.depth):
+        raise UnusableError("no depth for the earthquake")
+    phase = _phase(selection)
+    if isinstance(selection, RfRecipe) and event.depth > selection.max_depth:
+        raise UnusableError(f"depth: {event.depth:g} km is over {selection.max_depth:g} km")
+    if (arrival := first_arrival(distance, max(event.depth, 0), phase)) is None:
+        raise UnusableError(
+            f"no direct {phase}: at {distance:.1f}° from a depth of {event.depth:g} km"
+        )
+    return distance, back_azimuth, arrival
+
+
 def cut(
     event: Event,
     pieces: Sequence[Piece],
@@ -196,22 +230,7 @@ def cut(
 
     ``turns`` are the epochs in which the horizontals are to be corrected.
     """
-    distance, back_azimuth = _geometry(event, site)
-    if not selection.distance[0] <= distance <= selection.distance[1]:
-        raise UnusableError(
-            f"distance: {distance:.1f}° is outside {selection.distance[0]:g} to {selection.distance[1]:g}°"
-        )
-    if event.magnitude < selection.min_magnitude:
-        raise UnusableError(f"magnitude: {event.magnitude:g} is under {selection.min_magnitude:g}")
-    if not np.isfinite(event.depth):
-        raise UnusableError("no depth for the earthquake")
-    phase = selection.phase if isinstance(selection, RfRecipe) else "P"
-    if isinstance(selection, RfRecipe) and event.depth > selection.max_depth:
-        raise UnusableError(f"depth: {event.depth:g} km is over {selection.max_depth:g} km")
-    if (arrival := first_arrival(distance, max(event.depth, 0), phase)) is None:
-        raise UnusableError(
-            f"no direct {phase}: at {distance:.1f}° from a depth of {event.depth:g} km"
-        )
+    phase, (distance, back_azimuth, arrival) = _phase(selection), _ray(event, site, selection)
     onset = _onset(event, event.time + arrival[0], phase)
     origin = event.pieces[0].start if onset is None else onset
     span = (
@@ -252,9 +271,14 @@ def cut(
         parts["R"] = motion["R"]
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
     geometry = distance, back_azimuth, arrival[1]
-    record = Record(event, *geometry, time, parts, onset is None, nyquist, polarisation, doubt)
-    (_require_signal if phase == "P" else _require_s)(record, selection)
-    return record
+    return Record(
+        event, *geometry, time, parts, onset is None, nyquist, polarisation, doubt, origin
+    )
+
+
+def require_signal(record: Record, selection: Selection) -> None:
+    """Raises ``UnusableError`` unless the direct wave stands out of the noise."""
+    (_require_p if _phase(selection) == "P" else _require_s)(record, selection)
 
 
 def _require_s(record: Record, selection: Selection) -> None:
@@ -265,7 +289,7 @@ def _require_s(record: Record, selection: Selection) -> None:
         raise UnusableError(f"signal to noise: {ratio:.2f} is under {selection.min_snr:g}")
 
 
-def _require_signal(record: Record, selection: Selection) -> None:
+def _require_p(record: Record, selection: Selection) -> None:
     """Both tests set the vertical P wave against the noise ahead of it."""
     time, step = record.time, record.step
     noise = (time < -min(5, -time[0] / 3)) & (time > time[0] + min(2, -time[0] / 6))

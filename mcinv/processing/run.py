@@ -9,6 +9,7 @@ from typing import Any
 
 from obspy import Inventory
 
+from mcinv.data.spectra import Spectra
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, read_text, write_file, write_json
 from mcinv.formats.outputs import Output
@@ -47,6 +48,7 @@ class Run:
         self.kind, self.recipe, self.remarks, self.folder = kind, recipe, Remarks(), Path(output)
         paths = records(waveforms, self.folder, self.remarks)
         self.orientation: list[Epoch] = []
+        self.spectra: Spectra | None = None
         self.reads = [
             Path(p) for p in (*paths, inventory, *other_input) if isinstance(p, str | os.PathLike)
         ]

@@ -72,28 +72,35 @@ def _sections(axes: Sequence[Any], traces: Traces, by_azimuth: FloatArray, power
     )
 
 
-def receiver_function_figure(events: EventReceiverFunctions, station: str, kind: str) -> Figure:
+def receiver_function_figure(
+    singles: EventReceiverFunctions | None,
+    joint: EventReceiverFunctions | None,
+    station: str,
+    kind: str,
+) -> Figure:
+    """The stack of each, over sections of the single traces or, if there are none, of the best others."""
     figure = new_figure(9, 9)
-    top, *rest = figure.subplots(3, sharex=True, height_ratios=(1, 2, 2.5))
-    is_p = events.phase == "P"
-    stack = (
-        representative(events, "ps", -5, 35)
-        if is_p
-        else s_stack(events, -5, 35, ErrorModel.independent())
-    )
-    if stack.sigma is not None:
-        top.fill_between(
-            stack.time,
-            stack.amplitude - 2 * stack.sigma,
-            stack.amplitude + 2 * stack.sigma,
-            color=GREY,
-            lw=0,
-        )
-    top.plot(stack.time, stack.amplitude, "k", lw=1)
+    top, *rest = figure.subplots(3, sharex=True, height_ratios=(1.2, 2, 2.5))
+    drawn = [(singles, "k", "single traces"), (joint, RED, "records, deconvolved together")]
+    for events, colour, label in drawn:
+        if events:
+            is_p, errors = events.phase == "P", ErrorModel.independent()
+            stack = (
+                representative(events, "ps", -5, 35) if is_p else s_stack(events, -5, 35, errors)
+            )
+            top.plot(
+                stack.time, stack.amplitude, color=colour, lw=1, label=f"{len(events)} {label}"
+            )
+            if stack.sigma is not None:
+                band = stack.amplitude + np.outer([-2, 2], stack.sigma)
+                top.fill_between(stack.time, *band, color=colour, alpha=0.15, lw=0)
+    events = singles or (joint and joint.subset(joint.shares >= joint.shares.mean() / 2))
+    assert events
+    top.legend(loc="upper right", fontsize=8)
     top.set(
         ylabel=f"Stack at {0.06 if is_p else stack.slowness:.3g} s/km",
         xlim=(-5, 35),
-        title=f"{literal(station)}: {len(events)} receiver functions, {kind}, a = {events.gauss:g}",
+        title=f"{literal(station)}: receiver functions, {kind}, a = {events.gauss:g}",
     )
     _sections(rest, events, events.amplitude, 0)
     rest[-1].set_xlabel("Time after direct P (s)" if is_p else "Time before direct S (s)")

@@ -34,7 +34,7 @@ class Pattern(NamedTuple):
 
 
 def _pattern(
-    order: int, back_azimuth: FloatArray, scores: list[tuple[FloatArray, float, float]]
+    order: int, back_azimuth: FloatArray, scores: list[tuple[FloatArray, FloatArray, float]]
 ) -> Pattern:
     """``scores`` are R's and any T's, each with its variance between events and between directions."""
     angle, others = order * np.radians(back_azimuth), harmonic_terms(back_azimuth)
@@ -44,10 +44,10 @@ def _pattern(
         has = np.isfinite(values)
         # R's mean is unknown, and so is T's, which a turned sensor makes.
         terms = np.column_stack([*shape, np.ones(angle.size), others])[has]
-        whole = terms.T @ terms / noise + np.diag([0, 0, 1e-6, *[1 / coherent] * others.shape[1]])
+        whole = terms.T / noise @ terms + np.diag([0, 0, 1e-6, *[1 / coherent] * others.shape[1]])
         projection = np.hstack([np.eye(2), -whole[:2, 2:] @ np.linalg.inv(whole[2:, 2:])])
         precision += projection @ whole[:, :2]
-        total += projection @ terms.T @ values[has] / noise
+        total += projection @ terms.T @ (values[has] / noise)
     best = np.linalg.solve(precision, total)
     size = float(np.hypot(*best)) + 1e-12
     across = np.array([-best[1], best[0]]) / size
@@ -73,14 +73,16 @@ def azimuthal(
         "back_azimuth": Variable(("event",), angles, {"units": "degrees"}),
     }
     direct, pulse = (np.exp(-((gauss * (time - t)) ** 2)) for t in (0, ps))
-    height = max(float(np.nan_to_num(parts["radial"]).mean(axis=0) @ pulse / (pulse @ pulse)), 0.03)
+    height = max(
+        float(events.shares @ np.nan_to_num(parts["radial"]) @ pulse / (pulse @ pulse)), 0.03
+    )
     slope = height * np.gradient(pulse, time)
     # What each would add to R and to T: a dip of about 10°, and 1 s between the fast and the slow S.
     templates = {
         "dip": (0.03 * pulse, 0.05 * direct - 0.04 * pulse),
         "anisotropy": (slope / 2, -slope),
     }
-    scores: dict[str, list[tuple[FloatArray, float, float]]] = {name: [] for name in templates}
+    scores: dict[str, list[tuple[FloatArray, FloatArray, float]]] = {name: [] for name in templates}
     for i, (name, traces) in enumerate(parts.items()):
         has, whole = np.isfinite(traces).sum(axis=1) > 0, np.nan_to_num(traces)
         noise, coherent = scatter(whole[has], events.subset(has), errors)
@@ -103,7 +105,7 @@ def azimuthal(
             scores[kind].append(
                 (
                     np.where(has, whole @ pair[i] / power, np.nan),
-                    share * noise.mean(),
+                    share * noise,
                     share * coherent,
                 )
             )

@@ -75,7 +75,7 @@ def classic_peak(events: Traces) -> tuple[float, float, float]:
     """The energy, depth and Vp/Vs of the classic stack's peak over any continental crust, at Vp 6.3 km/s."""
     read, depths, peaks = Reader(events), np.arange(15, 80, 0.25), []
     for ratio in np.arange(1.55, 2.0, 0.015):
-        stack = read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio)).mean(axis=0)
+        stack = events.shares @ read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio))
         peaks.append((float(stack.max()), float(depths[stack.argmax()]), float(ratio)))
     return max(peaks)
 

@@ -80,7 +80,9 @@ def shared_stack(
             coherent = (coherent + max(coherent, seen)) / 2
     fit = regression(harmonic_terms(events.back_azimuth), noise, traces, np.sqrt(coherent))
     mean = fit.operator[0] @ traces
-    residuals = np.where(known, traces - mean, np.nan)
+    residuals = (
+        np.where(known, traces - mean, np.nan) * np.sqrt(len(events) * events.shares)[:, None]
+    )
     shape: FloatArray = np.ones(time.size)
     correlation = None
     if len(events) >= 8 and noise.min() > 1e-9:

@@ -46,7 +46,10 @@ def disagreements(events: EventReceiverFunctions) -> Iterator[Flag]:
     )
     depth = np.resize(depths, energy.shape[1])
     for name, first in halves(events):
-        sides = energy[first], energy[~first]
+        # Scaled so, each side's plain mean is its weighted one.
+        sides = [
+            energy[own] * events.subset(own).shares[:, None] * own.sum() for own in (first, ~first)
+        ]
         peaks = [int(side.mean(axis=0).argmax()) for side in sides]
         is_clear = []
         for side, own, other in zip(sides, peaks, peaks[::-1], strict=True):

@@ -55,9 +55,11 @@ def scatter(traces: FloatArray, events: EventReceiverFunctions, errors: ErrorMod
     gauss, duration = events.gauss, (traces.shape[1] - 1) * events.step
     count, usual = len(traces), errors.direction_noise**2 * 2.5 / gauss
     if count < 4:
-        return Scatter(np.full(count, errors.event_noise**2 * 2.5 / gauss), usual)
-    own = np.mean((traces - np.median(traces, axis=0)) ** 2, axis=1) + 1e-12
-    levels, design = 0.3 + 0.7 * own / np.median(own), harmonic_terms(events.back_azimuth)
+        return Scatter(errors.event_noise**2 * 2.5 / gauss / (count * events.shares), usual)
+    centre = np.median(traces, axis=0) if events.weights is None else events.shares @ traces
+    own = np.mean((traces - centre) ** 2, axis=1) * events.shares + 1e-12 / count
+    levels = (0.3 + 0.7 * own / np.median(own)) / (count * events.shares)
+    design = harmonic_terms(events.back_azimuth)
     misfit, log_determinant = np.transpose(
         [regression(design, levels, traces, r**0.5)[2:] for r in _RATIOS]
     )

@@ -100,12 +100,13 @@ def stack(
     for first, last in pairwise([0, *changes, time.size] if time.size else []):
         rows, span = known[:, first], slice(first, last)
         design = harmonics(traces.back_azimuth[rows])
-        solver = np.linalg.pinv(design)
+        root = np.sqrt(len(traces) * traces.shares[rows])
+        solver = np.linalg.pinv(design * root[:, None]) * root
         terms = solver @ aligned[rows, span]
-        residuals[rows, span] = aligned[rows, span] - design @ terms
+        residuals[rows, span] = (aligned[rows, span] - design @ terms) * root[:, None]
         freedom = max(len(design) - design.shape[1], 1)
         scatter[span] = np.sum(residuals[rows, span] ** 2, axis=0) / freedom
-        mean[span], share[span] = terms[0], solver[0] @ solver[0]
+        mean[span], share[span] = terms[0], np.sum((solver[0] / root) ** 2)
         weights[rows] += solver[0] * (last - first) / time.size
     sigma = correlation = None
     if len(traces) >= _FEWEST_FOR_SCATTER and np.any(scatter > 1e-12):

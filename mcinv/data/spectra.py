@@ -1,0 +1,104 @@
+"""All of a station's earthquakes deconvolved together (Gurrola, Baker & Minster 1995).
+
+The estimate of R/Z is Σ w·R·Z* over Σ w·Z·Z*, with weights w(f) from each record's noise. A sum that
+is damped where the records hold no signal no longer turns a spike into a Gaussian. What it makes of
+the vertical itself is the pulse through which a synthetic must pass.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray
+
+from .filters import gaussian, running_mean
+from .observations import EventReceiverFunctions, checked
+from .pulses import tapered_pulse
+
+PERIOD = 160.0  # s; the spectra are 1/PERIOD Hz apart, from zero
+# Chosen. A band keeps half its amplitude where its weight is this share of the best band's.
+_DAMPING = 0.03
+_SLIGHTEST = 0.02  # of the mean weight; a record with less adds nothing but cost
+_FREEDOM = (
+    4.0  # of the prior that a record is as noisy as its spectrum says, against 20 for its residual
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Each record's weighted cross-spectra with its own P wave, as ``[event, frequency]``.
+
+    ``vertical`` has had the noise's share taken out. The weights make its real
+    part one over the spectral density of the error in that event's R/Z.
+    """
+
+    names: np.ndarray
+    slowness: FloatArray
+    back_azimuth: FloatArray
+    distance: FloatArray
+    dates: FloatArray
+    radial: np.ndarray
+    transverse: np.ndarray
+    vertical: np.ndarray
+
+    def subset(self, chosen: np.ndarray) -> Self:
+        return replace(self, **{name: values[chosen] for name, values in vars(self).items()})
+
+
+def _traces(spectra: np.ndarray, time: FloatArray) -> FloatArray:
+    """At these times, which are whole multiples of their step."""
+    size = round(PERIOD / (step := time[1] - time[0]))
+    return np.fft.irfft(spectra, size)[..., np.round(time / step).astype(int)] / step
+
+
+def _inverse(total: np.ndarray, gauss: float) -> np.ndarray:
+    """The filter that turns the summed vertical into a short pulse, with no shift of phase."""
+    frequency = np.arange(total.size) / PERIOD
+    level = np.maximum(running_mean(total.real, 0.04 * PERIOD), 0) + 1e-300
+    damping = _DAMPING * np.max(level * gaussian(frequency, gauss))
+    wanted = level / (level + damping) * gaussian(frequency, gauss) * np.sqrt(np.pi) / gauss
+    return wanted * total.conj() / np.maximum(np.abs(total), 0.5 * level + 0.1 * damping) ** 2
+
+
+def deconvolved(spectra: Spectra, time: FloatArray, gauss: float) -> EventReceiverFunctions | None:
+    """Traces with one common pulse, whose weighted mean is the joint estimate; None with no signal.
+
+    Each trace is that estimate plus the event's own residual, so their scatter gives its errors.
+    A record whose residual is larger than its noise explains is weighed down.
+    """
+    trust, late = np.ones((len(spectra.names), 1)), (time > -8) & (time < 30)
+    for _ in range(4):
+        total = np.sum(trust * spectra.vertical, axis=0)
+        if not total.real.max() > 0:
+            return None
+        inverse = _inverse(total, gauss)
+        estimate, pulse = np.sum(trust * spectra.radial, axis=0) * inverse, total * inverse
+        ratio = estimate * pulse.conj() / (np.abs(pulse) ** 2 + 1e-4 * np.abs(pulse).max() ** 2)
+        # A record that rules a frequency is fitted there whatever its noise, which its leverage allows for.
+        leverage = np.clip((trust * spectra.vertical / (total + 1e-300)).real, 0, 0.8)
+        residuals = _traces(
+            (spectra.radial - ratio * spectra.vertical) * inverse / np.sqrt(1 - leverage), time
+        )
+        heights = (spectra.vertical * inverse).real.sum(axis=1) / pulse.real.sum()
+        expected = 2 * np.sum(spectra.vertical.real * np.abs(inverse) ** 2, axis=1) / PERIOD
+        is_used = heights > _SLIGHTEST * np.mean(trust[:, 0] * heights)
+        excess = np.mean(residuals[:, late] ** 2, axis=1) / np.maximum(expected, 1e-300)
+        excess /= np.median(excess[is_used]) + 1e-300
+        used, trust = (
+            trust[:, 0],
+            (is_used * (_FREEDOM + 20) / (_FREEDOM + 20 * np.maximum(excess, 1)))[:, None],
+        )
+    keep = (used > 0) & (heights > 0)
+    events = EventReceiverFunctions(
+        time,
+        _traces(estimate, time) + residuals[keep] / heights[keep, None] - used @ residuals,
+        spectra.slowness[keep],
+        spectra.back_azimuth[keep],
+        gauss,
+        _traces(spectra.transverse[keep] * inverse, time) / heights[keep, None],
+        spectra.dates[keep],
+        pulse=tapered_pulse(time, _traces(pulse, time)),
+        weights=(used * heights)[keep],
+    )
+    return checked(events)

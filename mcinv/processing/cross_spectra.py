@@ -1,0 +1,90 @@
+"""One record's part in a joint deconvolution: its cross-spectra, weighted by its noise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mcinv.data.filters import detrended, ramp, running_mean, tapered
+from mcinv.data.spectra import PERIOD, Spectra
+from mcinv.forward.model import FloatArray
+
+from .orientation import Epoch
+from .records import Record
+
+SPAN = -60.0, 85.0  # s about P that are used, where the record has them
+# Chosen where halves of the events agree best, at the tuning stations of `nodal`.
+_ONSET, _FADE = (
+    (-6.0, -2.0),
+    (10.0, 35.0),
+)  # s about P, over which the source comes in and fades out
+_SMOOTHING = 0.08  # Hz to each side
+_MARGIN = 2.0  # times its noise, the power under which a band of the vertical counts for nothing
+_RATIO = 0.4  # about |R/Z|, by which the vertical's noise adds to the radial's
+# The spectral density, in s, of what a record with no noise still misses of R/Z, as by scattering.
+# At a = 2.5 that is an rms of 0.022.
+_SCATTERING = 1e-3
+
+
+def cross_spectra(record: Record, highest: float) -> dict[str, Any]:
+    """The rows of ``Spectra``, up to a frequency in Hz.
+
+    The three components are correlated with the first seconds of the vertical alone. That leaves
+    R/Z as it is, and keeps out the noise that follows a short P wave.
+    """
+    time, step = record.time, record.step
+    size, count = round(PERIOD / step), int(highest * PERIOD) + 1
+    ahead = time < max(_ONSET[0], time[0] / 3)
+    motion = {name: detrended(data) for name, data in record.motion.items()}
+    # Differences flatten the spectrum, so that long periods do not leak through the tapers.
+    motion = {name: np.gradient(data) for name, data in motion.items()}
+
+    def spectrum(data: FloatArray) -> np.ndarray:
+        return np.fft.rfft(data, size)[:count] * step
+
+    def smoothed(power: FloatArray) -> FloatArray:
+        return running_mean(running_mean(power, _SMOOTHING * PERIOD), _SMOOTHING * PERIOD / 2)
+
+    def density(data: FloatArray) -> FloatArray:
+        taper = tapered(np.ones(data.size), 0.15 * data.size)
+        return smoothed(np.abs(spectrum(taper * data)) ** 2) / (taper @ taper * step)
+
+    window = ramp(time, max(_ONSET[0], time[0]), max(_ONSET[1], time[0] / 2))
+    window *= ramp(time, min(_FADE[1], time[-1]), min(_FADE[0], time[-1] / 2))
+    source = spectrum(window * motion["Z"])
+    cross = {
+        name: spectrum(tapered(data, min(3, -time[0] / 2) / step)) * source.conj()
+        for name, data in motion.items()
+    }
+    on_vertical = density(motion["Z"][ahead])
+    level = [motion[name][ahead] for name in "RT" if name in motion]
+    level += [motion["T"][~ahead]] if "T" in motion else []
+    noise = np.mean([density(data) for data in level], axis=0) + _RATIO**2 * on_vertical
+    power = smoothed(np.abs(source) ** 2) + 1e-300
+    clear = np.maximum(1 - _MARGIN * on_vertical * (window @ window * step) / power, 0)
+    weight = clear / (noise + _SCATTERING * power)
+    weight *= ramp(np.arange(count) / PERIOD, 0.8 * record.nyquist, 0.7 * record.nyquist)
+    bias = weight * on_vertical * window.sum() * step
+    return {
+        "names": record.event.name,
+        "slowness": record.slowness,
+        "back_azimuth": record.back_azimuth,
+        "distance": record.distance,
+        "dates": record.onset,
+        "radial": weight * cross["R"],
+        "transverse": weight * cross.get("T", np.nan),
+        "vertical": weight * cross["Z"] - bias,
+    }
+
+
+def gathered(rows: Sequence[dict[str, Any]], turns: Sequence[Epoch]) -> Spectra:
+    """With the horizontals corrected wherever the nearest of the epochs ``turns`` is wrong."""
+    spectra = Spectra(**{key: np.array([row[key] for row in rows]) for key in rows[0]})
+    for i, (date, angle) in enumerate(zip(spectra.dates, spectra.back_azimuth, strict=True)):
+        epoch = min(turns, key=lambda e: max(e.start - date, date - e.end), default=None)
+        if epoch and epoch.is_wrong and np.isfinite(spectra.transverse[i]).all():
+            away = np.exp(1j * np.radians(angle + 180))
+            axes = epoch.corrected(away * np.array([1, 1j])) / away  # where R and T go
+            pair = np.array([spectra.radial[i], spectra.transverse[i]])
+            spectra.radial[i], spectra.transverse[i] = axes.real @ pair, axes.imag @ pair
+    return spectra
