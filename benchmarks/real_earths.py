@@ -3,16 +3,14 @@
     python benchmarks/real_earths.py [--tuning] [--count N] [--prior NAME] [--max-steps N] [--label NAME]
 
 The default seeds are kept apart: try changes with --tuning. Results gather in out/benchmarks under
-the label, and a run carries on from them. Only the public API is used, so an earlier release on
-PYTHONPATH can be measured on the same stations.
+the label, and a run carries on from them. --set KEY=VALUE changes the error model.
 """
 
 import argparse
 import json
-import time
 from functools import partial
 
-from common import DATA, OUT, need_shared, resumable, table  # isort: skip
+from common import DATA, OUT, changed_errors, inverted, need_shared, resumable, table  # isort: skip
 
 import earths
 import numpy as np
@@ -23,41 +21,34 @@ NAMES = "moho_depth", "crust_vpvs", "crust_vp", "lowermost_crust_vs"
 KEPT_APART = 12_000
 
 
-def invert(prior, max_steps, seed):
+def invert(given, seed):
     folder = OUT / "earths" / str(seed)
     if not (folder / "truth.json").exists():
         earths.station(folder, seed, DATA / "crust1")
-    began = time.process_time()
-    truth = json.loads((folder / "truth.json").read_text())
+    return judged(folder, given, seed)
+
+
+def judged(folder, given, seed):
+    truth = {"truth": json.loads((folder / "truth.json").read_text())}
     try:
-        result = mcinv.invert(
-            folder / "station.toml", prior, seed=seed, jobs=1, max_steps=max_steps
-        )
+        station = changed_errors(mcinv.read_station(folder), given.set)
+        return inverted(station, given.prior, seed=seed, max_steps=given.max_steps) | truth
     except mcinv.InputError as error:
         return {
             "seconds": 0,
-            "truth": truth,
             "reliable": False,
             "converged": False,
             "warnings": [str(error)],
-        }
-    return {
-        "seconds": time.process_time() - began,
-        "truth": truth,
-        "found": result.summary().T.to_dict(),
-        "reliable": result.reliable,
-        "converged": result.converged,
-        "warnings": result.warnings,
-    }
+        } | truth
 
 
-def scores(title, results, key="reliable"):
+def scores(title, results, names, key="reliable"):
     used = [r for r in results if r.get(key)]
     if not used:
-        return title, f"0 of {len(results)}", *[""] * 8
-    truth = np.array([[r["truth"][name] for name in NAMES] for r in used])
+        return title, f"0 of {len(results)}", *[""] * (len(names) + 4)
+    truth = np.array([[r["truth"][name] for name in names] for r in used])
     mean, sd, low, high = (
-        np.array([[r["found"][name][key] for name in NAMES] for r in used])
+        np.array([[r["found"][name][key] for name in names] for r in used])
         for key in ("mean", "sd", "q05", "q95")
     )
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
@@ -74,14 +65,25 @@ def scores(title, results, key="reliable"):
     )
 
 
-def show(results):
-    headings = "Earth", "Reliable", "Moho", "Vp/Vs", "Vp", "Lowermost Vs", "Beyond 3 sd"
-    by_kind = {kind: [r for r in results if r["truth"]["kind"] == kind] for kind in earths.KINDS}
+def show(results, groups, names=NAMES):
+    """``groups`` maps each row's title to its kinds of earth."""
+    rows = [
+        (title, [r for r in results if r["truth"]["kind"] in kinds])
+        for title, kinds in groups.items()
+    ]
     table(
-        [*headings, "Bias (km)", "Median sd (km)", "Interval score (km)"],
         [
-            scores(*item)
-            for item in (*by_kind.items(), ("All", results), ("Flagged or not", results, "found"))
+            "Earth",
+            "Reliable",
+            *names,
+            "Beyond 3 sd",
+            "Bias (km)",
+            "Median sd (km)",
+            "Interval score (km)",
+        ],
+        [
+            *(scores(*row, names) for row in rows),
+            scores("Flagged or not", rows[-1][1], names, "found"),
         ],
     )
     converged, seconds = np.transpose([(r["converged"], r["seconds"]) for r in results])
@@ -90,20 +92,20 @@ def show(results):
     )
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def arguments(description, count):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--tuning", action="store_true")
-    parser.add_argument("--count", type=int, default=204)
+    parser.add_argument("--count", type=int, default=count)
     parser.add_argument("--prior")
     parser.add_argument("--max-steps", type=int)
     parser.add_argument("--label", default="current")
-    given = parser.parse_args()
+    parser.add_argument("--set", action="append", default=[])
+    return parser
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, 204).parse_args()
     need_shared()
-    seeds = np.arange(given.count) + KEPT_APART * (not given.tuning)
-    show(
-        resumable(
-            f"real_earths-{given.label}-{given.prior}",
-            partial(invert, given.prior, given.max_steps),
-            seeds.tolist(),
-        )
-    )
+    seeds = (np.arange(given.count) + KEPT_APART * (not given.tuning)).tolist()
+    results = resumable(f"real_earths-{given.label}-{given.prior}", partial(invert, given), seeds)
+    show(results, {kind: [kind] for kind in earths.KINDS} | {"All": earths.KINDS})

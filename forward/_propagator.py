@@ -12,8 +12,10 @@ around into the time window, and the caller undoes it. Without damping P may be 
 
 import numpy as np
 
+from . import _lossy
 from ._blocks import aligned, wide_cosh_sinhc
 from ._lanes import WIDTH, Lanes, full, load, sqrt, store, where
+from ._lossy import Pair, cross_lossy, pack_lossy
 from .jit import helper, kernel
 from .model import FloatArray
 
@@ -26,7 +28,6 @@ DOWN_P, DOWN_S = 4, 5
 
 Layers = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 Matrix = tuple[Lanes, Lanes, Lanes, Lanes]  # 2x2, by rows
-Pair = tuple[Lanes, Lanes, Lanes, Lanes]  # two complex numbers: real, imaginary, real, imaginary
 
 
 @helper
@@ -161,6 +162,7 @@ def _pack(
 @kernel
 def propagate(
     layers: Layers,
+    losses: FloatArray,
     top: int,
     bases: np.ndarray,
     start: int,
@@ -176,15 +178,20 @@ def propagate(
     parts are the real and imaginary ones of U, N, W and T. Under water, which is the model's first
     layer, N is what is left once the water's load is met.
 
+    ``losses`` holds 1/Q of the layers nearest the surface, as ``[P or S, model, layer]``; the rest are elastic.
     A row of ``extras`` serves each model, or one serves all. It holds the slowness, and a, b, c and d.
     A field of two parts gets (aN + bT)/(cN + dT).
     """
     count = layers[0].shape[1]
     table, given = aligned(count + 2, COLUMNS, field), aligned(5, max(count + 1, 5), extras)
     zero, one, ends, water = full(0.0), full(1.0), count, count + 1
+    cover = aligned(losses.shape[2], _lossy.COLUMNS, field)
+    rates = damping + 1j * step * np.arange(field.shape[1] if losses.size else 0)
+    logs = np.log((rates + 1e-4 * (rates == 0)) / (2 * np.pi))
     for block in range(field.shape[2]):
-        used = _pack(given, layers, top, bases, block * WIDTH, extras) - 1
+        used = _pack(given, layers, max(top, losses.shape[2]), bases, block * WIDTH, extras) - 1
         p = load(given, (4, 0))
+        lossy = pack_lossy(cover, layers, losses, top, block * WIDTH, p)
         even, odd = (one, zero, zero, one), (one, zero, zero, one)  # amplitudes to (U, N), (W, T)
         for i in range(used):
             h, alpha = load(given, (0, i + 1)), load(given, (1, i + 1))
@@ -221,6 +228,8 @@ def propagate(
                 a = (p_wave[0], p_wave[1], s_wave[2], s_wave[3])
                 b = (p_wave[2], p_wave[3], s_wave[0], s_wave[1])
             a, b = _product(_get(table, ends, EVEN), a), _product(_get(table, ends, ODD), b)
+            for i in range(lossy):
+                a, b = cross_lossy(cover, i, a, b, rates[j], logs[j])
             if is_submerged:
                 pressure = _cross(table, water, P_WAVE, _get(table, water, EVEN), damping)
                 re, im = _quotient(pressure)

@@ -12,6 +12,7 @@ FloatArray = NDArray[np.floating[Any]]
 
 EARTH_RADIUS = 6370.0  # km; the value in Herrmann's surfdisp96
 _PROPERTIES = ("thickness", "vp", "vs", "density")
+_OPTIONAL = ("vsh", "p_loss", "s_loss")
 
 
 @kernel
@@ -51,7 +52,8 @@ class LayeredModel:
     ``thickness`` (km), ``vp`` and ``vs`` (km/s, at 1 s) and ``density`` (g/cm³) have the shape
     ``(layers,)`` for one model and ``(models, layers)`` for a batch. Water has ``vs = 0``,
     and a station under open water stands on the sea floor.
-    ``qp`` and ``qs`` hold one value a layer for the whole batch; without them it is elastic.
+    ``qp`` and ``qs`` hold one value a layer for the whole batch, and attenuate surface waves.
+    ``p_loss`` and ``s_loss`` are 1/Q of body waves, in the shape of ``vs``. Without them a wave is elastic.
 
     ``moho``, ``basement`` and ``ground`` count the layers above the Moho, above the crystalline
     crust, and above the sediment (that is, of ice and water). A gradual Moho takes up ``transition``
@@ -77,16 +79,19 @@ class LayeredModel:
     transition: int = 0
     vsh: FloatArray | None = field(default=None, metadata={"added": True})
     lid: int | None = field(default=None, metadata={"added": True})
+    p_loss: FloatArray | None = field(default=None, metadata={"added": True})
+    s_loss: FloatArray | None = field(default=None, metadata={"added": True})
 
     def __post_init__(self) -> None:
-        for name in (*_PROPERTIES, "qp", "qs", "vsh"):
+        for name in (*_PROPERTIES, "qp", "qs", *_OPTIONAL):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, np.ascontiguousarray(values, dtype=np.float64))
         shape = self.vs.shape
         if not shape == self.thickness.shape == self.vp.shape == self.density.shape:
             raise ValueError("thickness, vp, vs and density must have one and the same shape")
-        if self.vsh is not None and self.vsh.shape != shape:
-            raise ValueError("vsh must have the shape of vs")
+        for name in _OPTIONAL:
+            if (values := getattr(self, name)) is not None and values.shape != shape:
+                raise ValueError(f"{name} must have the shape of vs")
         if len(shape) > 2 or shape[-1] == 0:
             raise ValueError(f"a model has the shape (layers,) or (models, layers), not {shape}")
         if any(q is not None and q.shape != shape[-1:] for q in (self.qp, self.qs)):
@@ -121,7 +126,7 @@ class LayeredModel:
         return self.moho
 
     def above(self, depth: FloatArray) -> "LayeredModel":
-        """An elastic batch in which the layer that holds each model's ``depth`` is its half-space."""
+        """A batch for body waves, in which the layer that holds each model's ``depth`` is its half-space."""
         return truncated(
             self.batch, layer_at(self.batch.thickness, np.ravel(depth).astype(float), 0, 0.0)
         )
@@ -163,13 +168,13 @@ class LayeredModel:
 
 def per_model(model: LayeredModel) -> dict[str, Any]:
     """The arrays that each model of a batch has of its own, by name."""
-    return {n: v for n in (*_PROPERTIES, "vsh") if (v := getattr(model, n)) is not None}
+    return {n: v for n in (*_PROPERTIES, *_OPTIONAL) if (v := getattr(model, n)) is not None}
 
 
 def truncated(models: LayeredModel, bases: np.ndarray) -> LayeredModel:
-    """An elastic batch whose half-spaces are the layers ``bases``. A shorter model repeats its own."""
+    """A batch for body waves, whose half-spaces are the layers ``bases``. A shorter model repeats its own."""
     index = np.minimum(np.arange(bases.max() + 1), bases[:, None])
-    thickness, vp, vs, density = (
-        np.take_along_axis(getattr(models, n), index, 1) for n in _PROPERTIES
-    )
-    return LayeredModel(thickness * (index < bases[:, None]), vp, vs, density)
+    kept: dict[str, Any] = {
+        n: np.take_along_axis(v, index, 1) for n, v in per_model(models).items()
+    }
+    return LayeredModel(**kept | {"thickness": kept["thickness"] * (index < bases[:, None])})

@@ -1,4 +1,4 @@
-"""The motion at a station on elastic layers, under a plane P or SV wave from below.
+"""The motion at a station on flat layers, under a plane P or SV wave from below.
 
 By reciprocity, the motion follows from the tractions that a purely down-going P and a purely
 down-going S wave of the half-space would have at the surface. A ratio of its components needs only
@@ -6,14 +6,14 @@ the wave that is not the incident one. Under open water the station is on the se
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._lanes import WIDTH
 from ._propagator import DOWN_P, DOWN_S, propagate
-from .model import FloatArray, LayeredModel
+from .model import FloatArray, LayeredModel, per_model
 
 Incident = Literal["P", "S"]
 ComplexArray = NDArray[np.complex128]
@@ -33,6 +33,14 @@ class Frequencies:
         return np.arange(self.count) * self.step - 1j * self.damping
 
 
+def _losses(model: LayeredModel, bases: np.ndarray) -> FloatArray:
+    """1/Q as ``[P or S, model, layer]``, down to the last layer that has any. A half-space has none."""
+    if model.p_loss is None or model.s_loss is None:
+        return np.zeros((2, bases.size, 0))
+    count = min(np.flatnonzero(model.s_loss.any(axis=0)).max(initial=-1) + 1, bases.min())
+    return np.array([model.p_loss[:, :count], model.s_loss[:, :count]])
+
+
 def _propagated(
     model: LayeredModel,
     top: int,
@@ -46,12 +54,28 @@ def _propagated(
     field: FloatArray = np.empty((parts, grid.count, -(-bases.size // WIDTH), WIDTH), dtype)
     layers = model.thickness, model.vp, model.vs, model.density
     is_submerged = top == 1 and start >= DOWN_P
-    propagate(layers, top, bases, start, is_submerged, extras, grid.step, grid.damping, field)
+    propagate(
+        layers,
+        _losses(model, bases),
+        top,
+        bases,
+        start,
+        is_submerged,
+        extras,
+        grid.step,
+        grid.damping,
+        field,
+    )
     return field.reshape(parts * grid.count, -1)[:, : bases.size]
 
 
 def _field(
-    model: LayeredModel, top: int, base: int, p: FloatArray, start: int, grid: Frequencies
+    model: LayeredModel,
+    top: int,
+    base: int | np.ndarray,
+    p: FloatArray,
+    start: int,
+    grid: Frequencies,
 ) -> ComplexArray:
     """(U, N, W, T) on top of the solid layers above ``base``, each as ``[frequency, model]``."""
     parts = _propagated(model, top, np.full(p.size, base), start, p[:, None].copy(), grid, 8)
@@ -131,6 +155,30 @@ def _above_water(
     return normal * pressed + vertical * lifted, slip
 
 
+def _buried(
+    model: LayeredModel,
+    depth: float,
+    p: FloatArray,
+    grid: Frequencies,
+    radial: ComplexArray,
+    up: ComplexArray,
+) -> tuple[ComplexArray, ComplexArray]:
+    """The motion ``depth`` km down, from that of the free surface.
+
+    Going down through the layers is going up through their mirror image.
+    """
+    count = int((model.depths < depth).sum(axis=1).max())
+    order = [*range(count - 1, -1, -1), 0]  # the last only fills the half-space's place
+    layers: dict[str, Any] = {name: values[:, order] for name, values in per_model(model).items()}
+    thickness = np.diff(np.minimum(model.depths, depth), append=depth)[:, order]
+    layers["thickness"] = thickness
+    mirror = LayeredModel(**layers)
+    motion = radial * _field(mirror, 0, count, p, 0, grid) + up * _field(
+        mirror, 0, count, p, 2, grid
+    )
+    return motion[0], motion[2]
+
+
 def rays(slowness: ArrayLike, incidence: ArrayLike = 0.0, incident: Incident = "P") -> FloatArray:
     """What ``spectral_ratio`` needs of each ray: rows of slowness, and how Q and L mix N and T."""
     p, angle = np.broadcast_arrays(np.ravel(slowness), np.radians(incidence).ravel())
@@ -145,19 +193,26 @@ def spectral_ratio(
     incident: Incident = "P",
     bases: np.ndarray | None = None,
     dtype: type = np.float64,
+    depth: float = 0.0,
 ) -> FloatArray:
     """Q/L of P or L/Q of S, as ``[real parts then imaginary parts, model]``, for a batch.
 
-    ``bases`` are the layers that serve as the models' half-spaces.
+    ``bases`` are the layers that serve as the models' half-spaces. The sensor is ``depth`` km under
+    the surface of the land or the ice.
     """
     bases = np.full(len(model.vs), model.layers - 1) if bases is None else bases
-    if (top := model._sea_floor) <= 1:
-        start = DOWN_S if incident == "P" else DOWN_P
+    top, start = model._sea_floor, DOWN_S if incident == "P" else DOWN_P
+    if top <= 1 and not depth:
         return _propagated(model, top, bases, start, ray, grid, 2, dtype)
-    # Water passes no shear, so the ratio is that of a free plate of ice, whatever lies below.
-    _require_p(incident)
-    p, grid = ray[:, 0] + np.zeros(bases.size), replace(grid, damping=grid.damping or _HELD)
-    _, radial, _, up = _field(model, 0, top - 1, p, 0, grid)
-    radial = -radial
+    p = ray[:, 0] + np.zeros(bases.size)
+    if (
+        top > 1
+    ):  # water passes no shear, so the ratio is that of a free plate of ice, whatever lies below
+        _require_p(incident)
+        grid, bases, start = replace(grid, damping=grid.damping or _HELD), 0 * bases + top - 1, 0
+    elif top:
+        raise ValueError("a sensor under the sea floor is not modelled")
+    _, normal, _, up = _field(model, 0, bases, p, start, grid)
+    radial, up = _buried(model, depth, p, grid, -normal, up) if depth else (-normal, up)
     ratio = (ray[:, 2] * up - ray[:, 1] * radial) / (ray[:, 4] * up - ray[:, 3] * radial)
     return np.concatenate([ratio.real, ratio.imag]).astype(dtype)

@@ -54,6 +54,19 @@ def _anisotropy(model: LayeredModel, in_crust: bool) -> FloatArray:
     return _mean(model, values, top, top + _MANTLE_WINDOW)
 
 
+def _depth_to(model: LayeredModel, vs: float) -> FloatArray:
+    """Below the ground, where Vs first reaches this value."""
+    is_layer = model.thickness > 0
+    is_layer[..., -1] = True
+    is_above = np.cumsum(((model.vs >= vs) & is_layer)[..., model.ground :], axis=-1) == 0
+    return (model.thickness[..., model.ground :] * is_above).sum(axis=-1)
+
+
+def _sediment_time(model: LayeredModel) -> FloatArray:
+    cover = np.s_[..., model.ground : model.basement]
+    return (model.thickness[cover] / model.vs[cover]).sum(axis=-1)
+
+
 def _lid(model: LayeredModel) -> int:
     if model.lid is None:
         raise ValueError("the mantle has no drop in Vs, as it has under the prior lithosphere")
@@ -104,6 +117,9 @@ QUANTITIES = {
     "mantle_anisotropy": Quantity("Mantle anisotropy", "%", lambda m: _anisotropy(m, False)),
     "lab_depth": Quantity("Base of the lithosphere", "km", lambda m: _thickness(m, 0, _lid(m))),
     "ps_time": Quantity("Moho Ps delay", "s", lambda m: moho_times(m, 0.06).ps),
+    "sediment_time": Quantity("S time through the sediment", "s", _sediment_time),
+    "z1p0": Quantity("Depth to Vs 1.0", "km", lambda m: _depth_to(m, 1.0)),
+    "z2p5": Quantity("Depth to Vs 2.5", "km", lambda m: _depth_to(m, 2.5)),
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }

@@ -1,5 +1,6 @@
 """Synthetic receiver functions."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -21,6 +22,7 @@ _TRANSFORMS = {
     ("S", "quick"): (2.0, 120, 0.0, 7.0),
     ("S", "surrogate"): (2.0, 80, 0.0, 4.5),
 }
+BODY_WAVE_DENSITY = 1.0  # the exponent of the flattening, which leaves each impedance as it is
 _DEEPEST_S = 410.0  # km; evanescent P from further down would overflow
 
 
@@ -73,12 +75,18 @@ class ReceiverFunctions:
         )
 
     def __call__(
-        self, model: LayeredModel, slowness: ArrayLike, incidence: ArrayLike = 0.0
+        self,
+        model: LayeredModel,
+        slowness: ArrayLike,
+        incidence: ArrayLike = 0.0,
+        depth: float = 0.0,
     ) -> FloatArray:
-        """Amplitudes as ``[model, time]``."""
+        """Amplitudes as ``[model, time]``, at a sensor ``depth`` km down."""
         model = model if self.phase == "P" else model.above(np.array([_DEEPEST_S]))
         model, p = paired(model, rays(slowness, incidence)[:, 0], self.phase)
-        spectra = spectral_ratio(model, rays(p, incidence, self.phase), self.grid, self.phase)
+        spectra = spectral_ratio(
+            model, rays(p, incidence, self.phase), self.grid, self.phase, depth=depth
+        )
         return spectra.T @ self.synthesis
 
 
@@ -90,8 +98,11 @@ def receiver_function(
     *,
     phase: Incident = "P",
     incidence: ArrayLike = 0.0,
+    attenuation: bool = False,
+    spherical: bool = False,
+    sensor_depth: float = 0.0,
 ) -> FloatArray:
-    """The elastic receiver function at ``times``, in s from the direct wave.
+    """The receiver function at ``times``, in s from the direct wave.
 
     That of P is R/Z. That of S is Z/R with time and sign reversed. With an ``incidence``, the angle
     of L from the vertical in degrees, they are Q/L and L/Q.
@@ -99,10 +110,18 @@ def receiver_function(
     The filter is exp(-ω²/4a²) with a = ``gauss``, and a unit spike has peak 1. Give one model and
     any number of slownesses in s/km, or a batch with one slowness for all or one for each.
 
+    With ``attenuation``, the model's ``qp`` and ``qs`` serve as the ``p_loss`` and ``s_loss`` that it lacks.
+    ``spherical`` flattens the earth, which matters for S from the mantle. ``sensor_depth`` is in km.
+
     >>> rock = LayeredModel([0], [6.0], [3.5], [2.7])
     >>> receiver_function(rock, [0.0], slowness=0.06).round(3)
     array([0.45])
     """
-    traces = ReceiverFunctions(times, gauss, phase=phase)(model, slowness, incidence)
+    if attenuation and model.s_loss is None and model.qp is not None and model.qs is not None:
+        model = replace(
+            model, p_loss=1 / model.qp + 0 * model.vs, s_loss=1 / model.qs + 0 * model.vs
+        )
+    model = model.flattened(BODY_WAVE_DENSITY) if spherical else model
+    traces = ReceiverFunctions(times, gauss, phase=phase)(model, slowness, incidence, sensor_depth)
     shape = np.broadcast_shapes(model.vs.shape[:-1], np.shape(slowness), np.shape(incidence))
     return traces.reshape(shape + np.shape(times))

@@ -13,7 +13,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from ._partitions import Partition
 from ._rock import Points, match_ratio, vsh_over_vsv
 from .ranges import PriorError, Range
-from .rules import DENSITY_RULES, VP_RULES
+from .rules import BODY_QS, DENSITY_RULES, QP_OVER_QS, VP_RULES
 from .shapes import rough_modes, weights
 from .units import MAX_LAYERS, PARAMETER_KEYS, ROLES, SINGLE_KEYS, Unit
 
@@ -164,6 +164,7 @@ class Layout:
             "factor": rows
             * (self._forms(unit, "vp_factor") if unit.vp_factor else self._form["1"]),
             "anisotropy": rows * self._forms(unit, "anisotropy").sum(axis=0),
+            "loss": rows * self._forms(unit, "loss_factor").sum(axis=0),
             "vp": rows * (VP_RULES[unit.vpvs] if isinstance(unit.vpvs, str) else np.zeros(5)),
             "density": rows * np.array(density or (unit.density, 0, 0, 0, 0)),
             "is_p": rows * bool(unit.vp),
@@ -182,7 +183,7 @@ class Layout:
 
     def _lay_out_layers(self) -> None:
         one = self._form["1"]
-        extents, shares, columns, owners = [], [], [], []
+        extents, shares, columns, owners, qualities = [], [], [], [], []
         for i, (top, base) in enumerate(pairwise(self._interfaces())):
             unit = self._units[i]
             if unit.shape == "layers":
@@ -201,7 +202,9 @@ class Layout:
                 self._rising.append((rule, base - top - unit.thinnest * one))
             extents += [base - top] * len(share)
             shares += list(share)
-            columns.append(self._column(i, (edges[:-1] + edges[1:]) / 2))
+            columns.append(self._column(i, middles := (edges[:-1] + edges[1:]) / 2))
+            parts = (np.ravel(q) for q in (unit.qp, unit.qs))
+            qualities.append([q[(middles * q.size).astype(int)] for q in parts])
             owners += [unit] * len(share)
         if len(owners) > MAX_LAYERS:
             raise PriorError(f"{len(owners)} layers are more than the limit of {MAX_LAYERS}")
@@ -214,9 +217,9 @@ class Layout:
         forms = (np.vstack([column["anisotropy"] for column in columns]) @ self._to_free).T
         self._anisotropy = forms / 100 if any(u.anisotropy for u in self._units) else None
         self._lid = next((i for i, unit in enumerate(owners) if unit.drop), None)
-        self._qp, self._qs = (
-            np.array([getattr(u, q) for u in owners], float) for q in ("qp", "qs")
-        )
+        self._qp, self._qs = np.hstack(qualities).astype(float)
+        forms = (np.vstack([column["loss"] for column in columns]) @ self._to_free).T
+        self._loss = forms if any(unit.loss_factor for unit in self._units) else None
         above = {role: sum(ROLES.index(u.role) < i for u in owners) for i, role in enumerate(ROLES)}
         self._ground, self._basement = above["sediment"], above["crust"]
         self._moho = (above["moho"] + above["mantle"]) // 2
@@ -253,8 +256,10 @@ class Layout:
         for first, end, ratio in self._graded:
             match_ratio(thickness, vp, vs, values @ ratio, first, end)
         vsh = None if self._anisotropy is None else vs * vsh_over_vsv(values @ self._anisotropy)
+        loss = None if self._loss is None else values @ self._loss / (BODY_QS[0] + BODY_QS[1] * vs)
+        losses = None if loss is None else loss / QP_OVER_QS, loss
         return LayeredModel(
-            thickness, vp, vs, density, self._qp, self._qs, *markers, vsh, self._lid
+            thickness, vp, vs, density, self._qp, self._qs, *markers, vsh, self._lid, *losses
         )
 
     def holds(self, values: FloatArray) -> np.ndarray:

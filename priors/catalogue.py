@@ -6,6 +6,8 @@ from dataclasses import replace
 from importlib import resources
 from typing import Any
 
+import numpy as np
+
 from .prior import Prior
 from .ranges import PriorError
 from .units import Unit, parse_unit, unknown
@@ -72,7 +74,7 @@ def parse_prior(tables: Mapping[str, Any], name: str) -> Prior:
     """From the tables of a prior file; docs/priors.md describes them."""
     prior = stored_prior(tables, name)
     for unit in prior.units:
-        if min(unit.qs, unit.qp) < _LEAST_Q:
+        if np.min(np.append(unit.qs, unit.qp)) < _LEAST_Q:
             raise PriorError(
                 f"unit {unit.name!r}: qs and qp must be at least {_LEAST_Q}; give Q, not 1/Q"
             )

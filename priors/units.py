@@ -1,6 +1,6 @@
 """A geological unit: the building block of a prior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any
@@ -25,6 +25,7 @@ _LIMITS = {
     "vp_factor": (0.8, 2.0),
     "anisotropy": (-40.0, 40.0),
     "drop": (-2.0, 2.0),
+    "loss_factor": (0.0, 5.0),
 }
 
 
@@ -58,6 +59,9 @@ class Unit:
 
     With an ``anisotropy``, 100 (Vsh - Vsv) over their Voigt average, ``vs`` is Vsv. A bridge in the mantle
     may start a ``drop`` under the Vs above it, in km/s; under zero there is none. ``thinnest`` is in km.
+
+    ``qs`` and ``qp`` attenuate surface waves; a list of them divides the unit into equal parts. Body
+    waves are elastic, except where a ``loss_factor`` makes their 1/Qs so many times that of the rule.
     """
 
     name: str
@@ -70,8 +74,8 @@ class Unit:
     vpvs: tuple[Range, ...] | str = ()
     poisson: tuple[Range, ...] = ()
     density: float | str = "crust"
-    qs: float = 600.0
-    qp: float = 1368.0
+    qs: float | Sequence[float] = 600.0
+    qp: float | Sequence[float] = 1368.0
     layers: int = 1
     grading: float = 1.0
     increasing: bool = False
@@ -84,6 +88,7 @@ class Unit:
     anisotropy: Range | None = None
     drop: Range | None = None
     thinnest: float | None = None
+    loss_factor: Range | None = None
 
     def __post_init__(self) -> None:
         choices: list[tuple[str, Any, Any]] = [
@@ -98,7 +103,10 @@ class Unit:
             self._require(isinstance(value, str) and value in known, unknown(kind, value, known))
         for key in "qs", "qp", "grading", *(["density"] if is_number(self.density) else []):
             value = getattr(self, key)
-            self._require(is_number(value) and value > 0, f"{key} must be a positive number")
+            values = value if key[0] == "q" and isinstance(value, list) and value else [value]
+            self._require(
+                all(is_number(v) and v > 0 for v in values), f"{key} must be a positive number"
+            )
         for key in "increasing", "jump":
             self._require(isinstance(getattr(self, key), bool), f"{key} must be true or false")
         self._require(
@@ -172,7 +180,10 @@ class Unit:
             )
         else:
             self._require(self.fewest is None, 'a range of layers needs shape = "partition"')
-        self._require(not (self.anisotropy and self.role == "water"), "water has no anisotropy")
+        self._require(
+            not ((self.anisotropy or self.loss_factor) and self.role == "water"),
+            "water has no anisotropy and no loss",
+        )
         self._require(
             not self.drop or (self.role, self.shape, len(self.vs)) == ("mantle", "bridge", 1),
             "a drop needs a bridge in the mantle, with a vs of its own",
@@ -226,7 +237,15 @@ def counts(value: Any) -> dict[str, Any]:
 
 PARAMETER_KEYS = tuple(_LIMITS)
 # Each of these takes one range.
-SINGLE_KEYS = "thickness", "bottom", "vpvs_gradient", "vp_factor", "anisotropy", "drop"
+SINGLE_KEYS = (
+    "thickness",
+    "bottom",
+    "vpvs_gradient",
+    "vp_factor",
+    "anisotropy",
+    "drop",
+    "loss_factor",
+)
 
 
 def parse_unit(name: str, table: Mapping[str, Any]) -> Unit:

@@ -222,7 +222,11 @@ def station(folder, seed, crust1=None):
     bad = np.flatnonzero(rng.random(count) < rng.uniform(0, 0.15))
     traces[bad] = np.stack([junk(rng, count)[bad] for _ in "RT"], axis=1)
     write_events(folder, traces, slowness, back_azimuth, "RT" if rng.random() < 0.6 else "R")
-    text = '[receiver_functions]\npath = "rf/*.sac"\n'
+    return finish(folder, '[receiver_functions]\npath = "rf/*.sac"\n', kind, model, rng)
+
+
+def finish(folder, text, kind, model, rng):
+    """Adds dispersion to the text of a station file, and writes both with the truth."""
     for name, periods, sigma in [("phase", PERIODS, 0.02), ("group", PERIODS[:14], 0.035)][
         : rng.integers(1, 3)
     ]:

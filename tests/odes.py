@@ -1,5 +1,7 @@
 """Waves in layers from the equations of motion, by matrix exponentials: slow, and unlike the kernels."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import brentq
@@ -9,6 +11,13 @@ def _system(model, i, k, omega):
     """Aki & Richards (2002), eq. 7.28, for a layer whose Vp is the same in all directions."""
     rho = model.density[i]
     mu, modulus = rho * model.vs[i] ** 2, rho * model.vp[i] ** 2
+    if model.s_loss is not None and i >= 0:  # constant Q, with phase velocities given at 1 Hz
+        gamma = np.arctan([model.s_loss[i], model.p_loss[i]]) / np.pi
+        mu, modulus = (
+            [mu, modulus]
+            * np.cos(np.pi * gamma / 2) ** 2
+            * (1j * omega / (2 * np.pi)) ** (2 * gamma)
+        )
     lame = modulus - 2 * mu
     return np.array(
         [
@@ -34,6 +43,20 @@ def s_wave_ratio(model, slowness, omega):
     row = np.linalg.inv(waves)[np.argmin(np.abs(rates - rising_p))]
     by_radial, by_vertical = row @ _down(model, range(model.layers - 1), k, omega, np.eye(4)[:, :2])
     return np.conj(1j * by_radial / by_vertical)
+
+
+def p_wave_ratio(model, slowness, omega, depth=0.0):
+    """R/Z, ``depth`` km down, with no S coming up. Time goes as exp(iωt)."""
+    k = -omega * slowness  # the system's waves go as exp(ikx)
+    rates, waves = np.linalg.eig(_system(model, -1, k, omega))
+    rising_s = 1j * omega * np.sqrt(model.vs[-1] ** -2 - slowness**2)
+    row = np.linalg.inv(waves)[np.argmin(np.abs(rates - rising_s))]
+    first, second = row @ _down(model, range(model.layers - 1), k, omega, np.eye(4)[:, :2])
+    above = replace(model, thickness=np.clip(depth - model.depths, 0, model.thickness))
+    along, down = _down(above, range(model.layers - 1), k, omega, np.array([second, -first, 0, 0]))[
+        :2
+    ]
+    return -along / (1j * down)
 
 
 def _shelf(model, omega, c):

@@ -15,6 +15,7 @@ from mcinv.formats.outputs import Output
 from mcinv.formats.prior_files import is_at_sea, other_prior, remark_on_water
 from mcinv.formats.station import as_station
 from mcinv.formats.station_writer import toml_value
+from mcinv.forward.surface_waves import RATIOS
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.paper import paper_scores, step_sizes
 from mcinv.likelihood.station import station_terms
@@ -65,6 +66,15 @@ def prepare(
             "errors are taken as independent, so the error bars hold only for an earth that the prior "
             'can represent; errors = "shared" under [likelihood] allows for more'
         )
+    if depth := station.sensor_depth_m:
+        remarks.notes.append(
+            f"receiver functions are predicted for a sensor at a depth of {depth:g} m"
+        )
+        has_ratios = any(curve.kind in RATIOS for curve in station.dispersion)
+        if station.autocorrelations or has_ratios or options.energy == "paper":
+            remarks.warnings.append(
+                "autocorrelations, H/V, amplification and the paper's energy take the sensor as at the surface"
+            )
     is_isotropic = not any(unit.anisotropy for unit in chosen.units)
     if is_isotropic and len({c.wave for c in station.dispersion}) > 1 and not traces_of(station):
         remarks.warnings.append(

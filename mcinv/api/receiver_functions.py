@@ -48,11 +48,11 @@ def _write_singles(
         write = partial(
             write_event, time=time, gauss=gauss, slowness=result.slowness, **result.header
         )
-        write(scratch / "radial" / name, data=trace, **header)
+        write(path=scratch / "radial" / name, data=trace, **header)
         for component, place in ("T", "transverse"), ("Z", "vertical"):
             if component in result.traces and component != frame.response:
                 write(
-                    scratch / place / name,
+                    path=scratch / place / name,
                     data=result.traces[component],
                     kcmpnm=component,
                     **run.site.header,
@@ -127,7 +127,7 @@ def compute_receiver_functions(
     )
     run.rejections += unlike
     time, accepted = time_axis(recipe.gauss), [result.name for result in results]
-    joint = run.spectra and deconvolved(run.spectra, time, recipe.gauss)
+    joint = deconvolved(run.spectra, time, recipe.gauss) if run.spectra else None
     if joint:
         _remark_on_joint(run, joint)
     is_unclear = any(r.reason.startswith(("direct P", "energy before P")) for r in run.rejections)

@@ -203,6 +203,10 @@ def hk_stack(
         *remarks_of(station).doubts,
         *disagreements(max(station.receiver_functions, key=lambda band: band.gauss)),
     ]
+    if depth_m := station.sensor_depth_m:
+        estimate.warnings.append(
+            f"the sensor is at a depth of {depth_m:g} m, which only mcinv invert allows for"
+        )
     if len(station.receiver_functions) > 1:
         notes.append(
             "the widest band is stacked"

@@ -21,6 +21,7 @@ DEFAULT_PRIOR = "continental"
 REFERENCE_SLOWNESS = 0.06  # s/km; that of a representative waveform (Wu et al. 2024)
 KM_PER_DEGREE = 111.19493
 KM_PER_RADIAN = 6371.0
+DEEPEST_VAULT = 10.0  # m; chosen. A sensor that metadata put no deeper is taken as at the surface.
 LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 
 
@@ -306,7 +307,8 @@ class Station:
     """Everything known about one station. ``read_station`` makes one from a station file.
 
     One may also be made from data in memory, which then get the checks that files get. Its position
-    is in degrees and its elevation in m. An item of ``receiver_functions`` may be a Stream of the rf package.
+    is in degrees and its elevation in m. ``sensor_depth_m`` is below the ground, as in a borehole.
+    An item of ``receiver_functions`` may be a Stream of the rf package.
 
     ``receiver_functions`` are of P, with one entry for each Gaussian width. ``waveform`` is the first
     stack of P, and ``other_waveforms`` are the rest, of P or S. ``bounds`` and ``centre`` are the
@@ -332,6 +334,7 @@ class Station:
     _sources: frozenset[Path] = frozenset()  # the files that it was read from
     s_receiver_functions: tuple[EventReceiverFunctions, ...] = field(default=(), metadata=_ADDED)
     other_waveforms: tuple[Waveform, ...] = field(default=(), metadata=_ADDED)
+    sensor_depth_m: float | None = field(default=None, metadata=_ADDED)
 
     def __post_init__(self) -> None:
         for name in _SEQUENCES:

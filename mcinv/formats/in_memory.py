@@ -197,7 +197,10 @@ def checked_station(station: Station) -> Station:
     """With every observation checked that has not been already."""
     remarks, site = (
         remarks_of(station),
-        {k: getattr(station, k) for k in ("latitude", "longitude", "elevation_m")},
+        {
+            k: getattr(station, k)
+            for k in ("latitude", "longitude", "elevation_m", "sensor_depth_m")
+        },
     )
     constraints = [asdict(constraint) for constraint in station.constraints]
     validated(StationFile, {"station": site, "constraint": constraints}, station.name)

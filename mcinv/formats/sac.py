@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mcinv.data.observations import DEEPEST_VAULT
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 
@@ -265,6 +266,9 @@ def one_station(traces: list[Trace], remarks: Remarks) -> tuple[list[Trace], dic
     for name, key in {"latitude": "stla", "longitude": "stlo", "elevation_m": "stel"}.items():
         if values := Counter(t.header[key] for t in traces if key in t.header):
             found[name] = float(values.most_common(1)[0][0])
+    depth = float(np.median([t.header.get("stdp", 0) for t in traces]))
+    if DEEPEST_VAULT < depth < 10_000:
+        found["sensor_depth_m"] = depth
     if header := next((t.header for t in traces if t.header.get("kstnm")), None):
         found["name"] = ".".join(filter(None, [header.get("knetwk"), header["kstnm"]]))
     return traces, found

@@ -68,6 +68,7 @@ class SiteSection(Section):
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
     elevation_m: Annotated[float, Field(ge=-11000, le=9000)] | None = None
+    sensor_depth_m: Annotated[float, Field(ge=0, le=10_000)] | None = None
 
 
 class DispersionSection(Section):

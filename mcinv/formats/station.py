@@ -107,6 +107,10 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     if name and "name" in given and name.split(".")[-1].upper() not in given["name"].upper():
         remarks.warnings.append(f"the station is named {given['name']}, but its traces say {name}")
     site = {"name": name or folder.resolve().name, **site, **given}
+    if at_sea and "sensor_depth_m" not in given and site.pop("sensor_depth_m", None):
+        remarks.warnings.append(
+            "on the sea floor, header stdp is taken for the water's depth, and is not used"
+        )
     centre = find_centre(
         settings, folder, (site.get("latitude"), site.get("longitude")), path, remarks
     )

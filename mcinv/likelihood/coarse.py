@@ -68,8 +68,9 @@ class CoarseWaves:
         edges = _runs(models, self._shortest)
 
         def solve(batch: LayeredModel) -> list[FloatArray]:
-            thickness, *values = per_model(batch).values()
-            merged = zip(per_model(batch), _merged(thickness, tuple(values), edges), strict=True)
+            columns = {name: v for name, v in per_model(batch).items() if "loss" not in name}
+            thickness, *values = columns.values()
+            merged = zip(columns, _merged(thickness, tuple(values), edges), strict=True)
             return self._solver(LayeredModel(**dict(merged)))
 
         return solve

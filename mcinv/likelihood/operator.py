@@ -1,11 +1,13 @@
 """The forward operator of a receiver function: from layered models to a stack's own samples."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcinv.data.observations import Waveform
 from mcinv.forward.model import FloatArray, LayeredModel, layer_at
 from mcinv.forward.plane_wave import rays, spectral_ratio
-from mcinv.forward.receiver_functions import Quality, ReceiverFunctions
+from mcinv.forward.receiver_functions import BODY_WAVE_DENSITY, Quality, ReceiverFunctions
 from mcinv.stacking.s_waves import own_times
 
 from .noise import Noise
@@ -18,6 +20,13 @@ def half_spaces(models: LayeredModel, depth: float = 0.0) -> np.ndarray:
     return layer_at(models.thickness, np.array([depth]), models.moho_index, _UNDER_MOHO)
 
 
+class Setting(NamedTuple):
+    """The sensor's depth in km, and whether the earth is round."""
+
+    sensor_depth: float = 0.0
+    spherical: bool = False
+
+
 class Operator:
     """Treats a synthetic as the stack was treated: its rays, its moveout, its gain and its filter.
 
@@ -26,9 +35,16 @@ class Operator:
     """
 
     def __init__(
-        self, stack: Waveform, times: FloatArray, depth: float, noise: Noise, quality: Quality
+        self,
+        stack: Waveform,
+        times: FloatArray,
+        depth: float,
+        noise: Noise,
+        setting: Setting,
+        quality: Quality,
     ) -> None:
         self._phase, self._depth, shape = stack.phase, depth, times.shape
+        self._setting = setting
         # Rows of slowness, incidence and weight.
         bundle = np.array([[stack.slowness, 0, 1]]) if stack.rays is None else stack.rays
         self._rays = [rays(p, angle, stack.phase) for p, angle, _ in bundle]
@@ -46,8 +62,14 @@ class Operator:
 
     def __call__(self, models: LayeredModel, whitened: bool = True) -> FloatArray:
         bases = half_spaces(models := models.batch, self._depth)
+        if (
+            self._setting.spherical and self._phase == "S"
+        ):  # P's conversions are too shallow to need it
+            models = models.flattened(BODY_WAVE_DENSITY)
         each = [
-            spectral_ratio(models, ray, self._grid, self._phase, bases, self._dtype)
+            spectral_ratio(
+                models, ray, self._grid, self._phase, bases, self._dtype, self._setting.sensor_depth
+            )
             for ray in self._rays
         ]
         spectra = each[0] if len(each) == 1 else np.concatenate(each)

@@ -1,7 +1,8 @@
 """From a station's data and its options to the terms of its likelihood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from .autocorrelation import AutocorrelationTerm
 from .constraints import Constraints
 from .dispersion import Dispersion
 from .energy import PAPER_WEIGHT, PaperEnergy
+from .operator import Setting
 from .reflections import Reflection, ReflectionEnergy
 from .term import Term
 from .waveform import WaveformTerm
@@ -74,7 +76,7 @@ def with_errors(station: Station, priors: Sequence[Prior]) -> tuple[Options, Err
 def _energy_terms(
     stacker: Stacker,
     spans: dict[Phase, tuple[float, float]],
-    errors: ErrorModel,
+    term_of: Callable[..., Term],
     weight: float,
     remarks: Remarks,
 ) -> Iterator[Term]:
@@ -90,7 +92,7 @@ def _energy_terms(
             f"H-κ energy of {len(events)} events, matched to the synthetic from "
             f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {events.gauss:.3g}"
         )
-        yield WaveformTerm(stack, span, errors, weight, is_energy=True)
+        yield term_of(stack, span, weight=weight, is_energy=True)
 
 
 def _s_stacks(station: Station, errors: ErrorModel, remarks: Remarks) -> list[Waveform]:
@@ -114,13 +116,13 @@ def _receiver_function_terms(
 ) -> Iterator[Term]:
     """Bands are the same earthquakes through different filters, so they share one weight."""
     options, given = station.options, stacks_of(station, "P")
+    setting = Setting((station.sensor_depth_m or 0) / 1000, options.spherical)
+    term_of = partial(WaveformTerm, errors=errors, setting=setting)
     if options.waveform:
         stacks = given or [s.stack(s.events, "ps", 0, window) for s in stackers]
-        yield from (WaveformTerm(stack, (0, window), errors, 1 / len(stacks)) for stack in stacks)
+        yield from (term_of(stack, (0, window), weight=1 / len(stacks)) for stack in stacks)
         stacks = _s_stacks(station, errors, remarks)
-        yield from (
-            WaveformTerm(stack, (0, _S_WINDOW), errors, 1 / len(stacks)) for stack in stacks
-        )
+        yield from (term_of(stack, (0, _S_WINDOW), weight=1 / len(stacks)) for stack in stacks)
     # The waveform has already used Ps and all else up to its end, so the energy starts there.
     start = min(window, max((stack.time[-1] for stack in given), default=np.inf))
     spans: dict[Phase, tuple[float, float]] = (
@@ -138,7 +140,7 @@ def _receiver_function_terms(
             yield term
         elif options.energy == "matched":
             weight = (options.energy_weight or 1) / len(stackers)
-            yield from _energy_terms(stacker, spans, errors, weight, remarks)
+            yield from _energy_terms(stacker, spans, term_of, weight, remarks)
 
 
 def _autocorrelation_terms(

@@ -20,7 +20,7 @@ from mcinv.numerics.interpolation import interpolate
 
 from .noise import waveform_noise
 from .nuisance import Nuisance
-from .operator import Operator
+from .operator import Operator, Setting
 from .term import Fit, Term
 
 _KM_PER_SECOND = 9.5  # Ps comes at least 1 s later for each so many km of depth
@@ -67,6 +67,7 @@ class WaveformTerm(Term):
         errors: ErrorModel,
         weight: float = 1.0,
         is_energy: bool = False,
+        setting: Setting | None = None,
     ) -> None:
         self.kind = "energy" if is_energy else "s_waveform" if stack.phase == "S" else "waveform"
         self._stack, self._weight, step = stack, weight, 1 / stack.gauss
@@ -84,7 +85,12 @@ class WaveformTerm(Term):
         # Conversions in the mantle move out the other way from multiples, and do not stack with them.
         depth = 0.0 if is_energy else _KM_PER_SECOND * last
         self._operator_of = partial(
-            Operator, stack, np.outer(1 + centres, self._times), depth, self._noise
+            Operator,
+            stack,
+            np.outer(1 + centres, self._times),
+            depth,
+            self._noise,
+            setting or Setting(),
         )
         self._operator = self._operator_of("quick")
 

@@ -28,7 +28,7 @@ _MOVE_THE_MOHO = (
     "ice_thickness",
     "water_thickness",
 )
-_MAY_BE_NONE = "sediment_thickness", "moho_width"
+_MAY_BE_NONE = "sediment_thickness", "moho_width", "sediment_time", "z1p0", "z2p5"
 
 # All of these are chosen.
 _NARROWED, _WIDEST = 0.75, 8.0  # a resolved quantity's sd over the prior's; and the Moho's, in km

@@ -102,7 +102,11 @@ class Run:
         site = {
             key: getattr(self.site, key) for key in ("name", "latitude", "longitude", "elevation_m")
         }
-        text = toml_table("[station]", site | {"name": self.site.name or None})
+        text = toml_table(
+            "[station]",
+            site
+            | {"name": self.site.name or None, "sensor_depth_m": self.site.sensor_depth_m or None},
+        )
         text = read_text(path, self.remarks) if path.exists() else text
         if path != theirs:
             text = self._theirs + _ADDED + text.partition(_ADDED)[2]

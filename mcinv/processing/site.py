@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import obspy
 
+from mcinv.data.observations import DEEPEST_VAULT
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.files import PathLike
 from mcinv.formats.site_lists import read_inventory
@@ -17,7 +18,6 @@ from .archive import Piece, UnusableError
 
 Axes = dict[str, tuple[float, float]]  # azimuth and dip of each component, in degrees; -90 is up
 
-DEEPEST_VAULT = 20.0  # m; the echo from the surface then comes within a sample or two
 _NOMINAL = {"Z": (0.0, -90.0), "3": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
 
@@ -179,12 +179,13 @@ def _sensor_depth(site: Site, pieces: Sequence[Piece], remarks: Remarks) -> floa
     """In m: the inventory's, else that of the header stdp."""
     stated = [float(c.depth) for name in {p.seed_id for p in pieces} for c in site.epochs(name)]
     stated = stated or [float(piece.sac["stdp"]) for piece in pieces if "stdp" in piece.sac]
-    depth = max(float(np.median(stated or [0])), 0)
-    if depth > DEEPEST_VAULT:
+    if max(stated, default=0) - min(stated, default=0) > DEEPEST_VAULT:
         remarks.warnings.append(
-            f"the sensor is at a depth of {depth:g} m, as in a borehole. The echo from the surface "
-            "is not modelled, and passes for sediment."
+            f"the sensor's depth varies from {min(stated):g} to {max(stated):g} m; the median is taken"
         )
+    if (depth := float(np.median(stated or [0]))) <= DEEPEST_VAULT:
+        return 0.0
+    remarks.notes.append(f"the sensor is at a depth of {depth:g} m, as in a borehole")
     return depth
 
 

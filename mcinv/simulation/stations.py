@@ -102,7 +102,9 @@ def noisy_events(
     if phase == "S":
         slowness = np.interp(slowness, _P_SLOWNESS, _S_SLOWNESS)
     angles = usual_incidence(phase, slowness) * (rotation == "LQ")
-    traces = receiver_function(model, RF_TIMES, slowness, gauss, phase=phase, incidence=angles)
+    traces = receiver_function(
+        model, RF_TIMES, slowness, gauss, phase=phase, incidence=angles, spherical=phase == "S"
+    )
     levels = noise * level * rng.lognormal(0, 0.25, (count, 1))
     traces += levels * band_limited_noise((count, RF_TIMES.size), 0.05, gauss, rng)
     return EventReceiverFunctions(
