@@ -121,6 +121,8 @@ def resumable(name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> li
         done = dict(map(json.loads, log))
         tasks = {pool.submit(work, item): str(item) for item in items if str(item) not in done}
         for task in as_completed(tasks):
+            if task.exception():
+                pool.shutdown(cancel_futures=True)
             done[tasks[task]] = task.result()
             print(json.dumps([tasks[task], task.result()]), file=log, flush=True)
     return [done[str(item)] for item in items]

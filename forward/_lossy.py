@@ -44,7 +44,7 @@ def _nested(y: Complex, inner: Complex, factor: float) -> Complex:
 def _cosh_sinhc(y: Complex) -> tuple[Complex, Complex]:
     """cosh √y and sinh √y/√y, by halving the angle and doubling back."""
     halvings = 0
-    while halvings < 40 and some(abs(y[0]) + abs(y[1]) > 0.5):
+    while halvings < 40 and some(y[0] * y[0] + y[1] * y[1] > 0.25):
         y, halvings = _scaled(0.25, y), halvings + 1
     c, s = (1.0 + y[0] * (1 / 56), y[1] * (1 / 56)), (1.0 + y[0] * (1 / 72), y[1] * (1 / 72))
     c, s = _nested(y, c, 1 / 30), _nested(y, s, 1 / 42)

@@ -123,6 +123,7 @@ QUANTITIES = {
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }
+OF_THE_COVER = "sediment_thickness", "sediment_time", "z1p0", "z2p5"
 
 
 def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:

@@ -54,7 +54,7 @@ def made_up_result(folder, truth, latitude, longitude, rng):
     """What a survey stores for a station whose errors are as stated."""
     sds = {"moho_depth": 0.4, "sediment_thickness": 0.1, "crust_vpvs": 0.01}
     parameters = {}
-    for name, value in reported_quantities(truth).items():
+    for name, value in list(reported_quantities(truth).items())[:7]:
         sd = sds.get(name, 0.03)
         parameters[name] = {"mean": float(value + sd * rng.normal()), "sd": sd}
     values, edges = (

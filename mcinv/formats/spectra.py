@@ -10,7 +10,6 @@ import numpy as np
 
 from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions, checked
-from mcinv.data.quality import direct_p
 from mcinv.data.spectra import PERIOD, Spectra, deconvolved
 from mcinv.errors import Flag, InputError, Remarks
 
@@ -74,7 +73,8 @@ def _joint(
         f"{NAME}: {len(events)} records are deconvolved together, and count as much as "
         f"{1 / (events.shares @ events.shares):.0f} equal ones. An inversion fits these; joint = false turns that off."
     )
-    if direct_p(events.time, events.shares @ events.amplitude) <= 0:
+    stack = (events.shares @ events.amplitude)[np.abs(events.time) < 1]
+    if stack[stack.size // 2] < -0.5 * np.abs(stack).max():
         text = f"{path}: direct P is negative in the joint deconvolution."
         remarks.doubts.append(Flag("wrong_polarity", text, "Check the sensor's orientation."))
     return events

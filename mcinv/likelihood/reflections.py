@@ -88,15 +88,16 @@ class Reflection:
         groups = bin_members(traces.slowness, 2 * SLOWNESS_BINS[0], SLOWNESS_BINS[1])
         self.slowness = np.array([traces.slowness[members].mean() for members in groups])
         time = np.arange(0, traces.time[-1], traces.step / 8)  # so that no peak snaps to a sample
-        rows = []
+        rows, lobes = [], []
         for members, slowness in zip(groups, self.slowness, strict=True):
             mean = mean_trace(at_vertical(traces.subset(members), slowness=slowness))
-            sigma = np.interp(
-                time / stretch(phase, slowness, 0.0), stack.time, stack.sigma, right=np.inf
-            )
+            vertical = time / stretch(phase, slowness, 0.0)
+            sigma = np.interp(vertical, stack.time, stack.sigma, right=np.inf)
             share = members.size / len(traces) * (time > traces.mute)
             rows.append(-share * interpolate(traces.time, mean, time) / sigma)
-        self._read = Reader(replace(traces, time=time, amplitude=analytic(np.array(rows))))
+            lobes.append(np.interp(vertical, stack.time, stack.is_side_lobe))
+        heights = analytic(np.array(rows)) * (1 - np.array(lobes))
+        self._read = Reader(replace(traces, time=time, amplitude=heights))
 
     def _arrivals(
         self, models: LayeredModel, slowness: FloatArray
@@ -158,6 +159,15 @@ class ReflectionEnergy(Term):
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return reduce(np.add, (item.log_likelihood(models) for item in self._reflections))
+
+    def gain(self, models: LayeredModel) -> FloatArray:
+        """The log-likelihood over that of a Moho at any other depth, which the noise's troughs raise."""
+        trials = models[np.zeros(200, int)]
+        trials.thickness[:] *= (
+            np.linspace(MOHO_DEPTHS[0], MOHO_DEPTHS[1], 200)[:, None]
+            / trials.depths[:, [models.moho_index]]
+        )
+        return self.log_likelihood(models) - np.median(self.log_likelihood(trials))
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         return [item.fit(models) for item in self._reflections]

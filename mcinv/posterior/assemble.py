@@ -29,7 +29,14 @@ from mcinv.likelihood.waveform import WaveformTerm
 from mcinv.priors import Prior
 from mcinv.sampling.target import Draws
 from mcinv.stacking.azimuthal import FEWEST, azimuthal
-from mcinv.stacking.core import Reader, classic_ps, event_variables, layer_times, reference_energy
+from mcinv.stacking.core import (
+    Reader,
+    classic_ps,
+    coda_level,
+    event_variables,
+    layer_times,
+    reference_energy,
+)
 from mcinv.stacking.halves import disagreements
 
 from . import resolution, verdict
@@ -123,6 +130,7 @@ def _energy(
     return {
         "reference": reference,
         "relative": relative,
+        "over_coda": reference / (coda_level(events) + 1e-12),
         "multiples_correlation": verdict.multiples_match(fits),
     }
 
@@ -181,7 +189,9 @@ def _flags(
     if "crust_anisotropy" not in info.parameters:
         yield from verdict.discrepancy(fits)
     if info.energy and station.options.energy != "off":
-        yield from verdict.low_energy(info.energy["relative"], info.energy["multiples_correlation"])
+        yield from verdict.low_energy(
+            *(info.energy[key] for key in ("relative", "multiples_correlation", "over_coda"))
+        )
     if station.receiver_functions:
         yield from disagreements(inverted_bands(station)[-1])
     if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):

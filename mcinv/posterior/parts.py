@@ -10,6 +10,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.likelihood.autocorrelation import AutocorrelationTerm
 from mcinv.likelihood.dispersion import Dispersion
 from mcinv.likelihood.joint import LogPosterior
+from mcinv.likelihood.reflections import ReflectionEnergy
 from mcinv.likelihood.term import Term
 from mcinv.likelihood.waveform import WaveformTerm
 from mcinv.priors.prior import partitions_of
@@ -19,7 +20,10 @@ _STEPS, _NUDGE = 6, 0.03
 
 
 def moho_gain(terms: Sequence[Term], models: LayeredModel) -> float | None:
-    """The log-likelihood that the waveforms lose if the crust goes on down in place of the mantle."""
+    """The log-likelihood that the waveforms lose if the crust goes on down in place of the mantle.
+
+    Any reflection adds its own. None if no waveform is fitted.
+    """
     if not (
         seeing := [term for term in terms if isinstance(term, WaveformTerm | AutocorrelationTerm)]
     ):
@@ -27,9 +31,11 @@ def moho_gain(terms: Sequence[Term], models: LayeredModel) -> float | None:
     index = np.minimum(np.arange(models.layers), models.moho_index - models.transition - 1)
     vp, vs, density = (values[:, index] for values in (models.vp, models.vs, models.density))
     without = replace(models, vp=vp, vs=vs, density=density)
-    return float(
-        np.median(sum(t.log_likelihood(models) - t.log_likelihood(without) for t in seeing))
-    )
+    gains: list[FloatArray] = [
+        term.log_likelihood(models) - term.log_likelihood(without) for term in seeing
+    ]
+    gains += [term.gain(models) for term in terms if isinstance(term, ReflectionEnergy)]
+    return float(np.median(np.sum(gains, axis=0)))
 
 
 def dispersion_alone(

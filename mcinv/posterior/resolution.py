@@ -8,7 +8,7 @@ import numpy as np
 from mcinv.errors import Flag
 from mcinv.formats.stored import Estimates
 from mcinv.forward.model import FloatArray
-from mcinv.forward.quantities import QUANTITIES
+from mcinv.forward.quantities import OF_THE_COVER, QUANTITIES
 from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
@@ -28,7 +28,7 @@ _MOVE_THE_MOHO = (
     "ice_thickness",
     "water_thickness",
 )
-_MAY_BE_NONE = "sediment_thickness", "moho_width", "sediment_time", "z1p0", "z2p5"
+_MAY_BE_NONE = "moho_width", *OF_THE_COVER
 
 # All of these are chosen.
 _NARROWED, _WIDEST = 0.75, 8.0  # a resolved quantity's sd over the prior's; and the Moho's, in km

@@ -9,7 +9,7 @@ from mcinv.forward.model import LayeredModel
 from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import Fit
-from mcinv.stacking.reflections import SIGNIFICANT
+from mcinv.stacking.core import LEAST_OVER_CODA
 
 from .resolution import OF_THE_MOHO
 from .statistics import period_bins
@@ -68,7 +68,7 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[Flag]:
             yield from _unfitted_constraints(fit)
         elif kind == "reflection":
             clearest = fit.attrs["clearest"]
-            if clearest >= SIGNIFICANT and fit.attrs["height"] < _LOW_ENERGY * clearest:
+            if clearest >= _CLEAR_REFLECTION and fit.attrs["height"] < _LOW_ENERGY * clearest:
                 text = (
                     f"{title} is not at the clearest trough ({fit.attrs['lag']:.2f} "
                     "s), which may be another reflector or cycle."
@@ -76,7 +76,7 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[Flag]:
                 yield Flag(
                     "other_trough", text, "Check polarity, phase_shift and mute.", OF_THE_MOHO
                 )
-        elif "waveform" in kind and miss > max(_IMPOSSIBLE_MISS, limit):
+        elif "waveform" in kind and miss > max(_IMPOSSIBLE_MISS, limit, _TIMES_ERRORS * errors):
             text = (
                 "The amplitudes are impossible: no layered earth comes within "
                 f"{miss:.2f} rms of the receiver function."
@@ -127,9 +127,12 @@ def multiples_match(fits: Sequence[Fit]) -> float:
     return max((float(a @ b / np.sqrt((a @ a) * (b @ b) + 1e-300)) for a, b in pairs), default=0.0)
 
 
-def low_energy(relative: float, match: float) -> Iterator[Flag]:
-    """Sediment can spoil the classic energy of a true model, so matched multiples excuse it."""
-    if relative < _LOW_ENERGY and match < _CLEAR_MULTIPLES:
+def low_energy(relative: float, match: float, over_coda: float) -> Iterator[Flag]:
+    """Whether the solution passes over a classic peak that stands ``over_coda``.
+
+    Sediment can spoil the classic energy of a true model, so matched multiples excuse it.
+    """
+    if relative < _LOW_ENERGY and match < _CLEAR_MULTIPLES and over_coda > LEAST_OVER_CODA:
         yield Flag(
             "low_energy",
             f"The H-κ energy at the solution is low, {relative:.0%} of the best stack's: the "

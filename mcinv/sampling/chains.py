@@ -6,7 +6,7 @@ is kept, so the draws are those of a plain Markov chain. Work is done in short *
 seeded by its number, so neither the number of processes nor a restart changes a single draw.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
@@ -28,13 +28,22 @@ Method = Literal["metropolis", "emcee", "jumps"]
 
 # (steps, thinning) of each epoch. The first ones only warm up; any later one may end the run.
 _EPOCHS = {
-    "metropolis": ((20, 2), (30, 2), (48, 2), (720, 6), (2400, 24), (9600, 96)),
+    "metropolis": (
+        (20, 2),
+        (30, 2),
+        (48, 2),
+        (216, 6),
+        (360, 10),
+        (720, 18),
+        (1920, 40),
+        (3600, 60),
+    ),
     "emcee": ((40, 2), (60, 3), (100, 5), (1280, 16), (4000, 40), (16000, 160)),
     "jumps": ((200, 20), (300, 25), (480, 40), (8000, 40), (20000, 100)),
 }
 _WARM_UP = 3
 _WALKERS = 64
-_COMPONENTS = 5
+_COMPONENTS = 12
 _KEPT = 24  # draws of each walker
 # Far more than convergence asks for: each walker must itself have crossed the posterior a few times.
 _ESS_PER_WALKER = 4
@@ -107,6 +116,7 @@ class Chains:
     """``watch`` turns points into the quantities that must converge, as ``[point, quantity]``.
 
     ``rivals`` is the index of a parameter in which the posterior may well have several peaks.
+    The ``minor`` quantities, by their index, need only half the usual ESS.
     """
 
     def __init__(
@@ -118,10 +128,11 @@ class Chains:
         watch: Callable[[FloatArray], FloatArray] = np.asarray,
         max_steps: int | None = None,
         rivals: int | None = None,
+        minor: Sequence[int] = (),
     ) -> None:
         self._space = Cut(target) if method == "jumps" else space_of(target)
         self._method, self._seed = method, seed
-        self._chains, self._watch = chains, watch
+        self._chains, self._watch, self._minor = chains, watch, list(minor)
         # Cuts seldom lead from peak to peak, so annealing must give each its true share.
         self._rivals = None if method == "jumps" else rivals
         self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
@@ -236,7 +247,7 @@ class Chains:
             current[chain][strays] = rng.choice(donors, strays.sum())
         pool = state.positions.reshape(-1, current.shape[-1])
         components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
-        mixture = fitted(self._space, rng.permutation(pool)[: 1000 * components], components, rng)
+        mixture = fitted(self._space, rng.permutation(pool)[: 600 * components], components, rng)
         state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
         if state.uses_surrogate and state.epoch >= _WARM_UP - 2:
             some = current[:, ::2].reshape(-1, current.shape[-1])
@@ -301,7 +312,10 @@ class Chains:
     def _judge(self, state: State) -> None:
         points, likelihood = self._kept(state)
         values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
-        state.r_hat, state.ess = diagnostics.worst(_by_walker(values))
+        draws = _by_walker(values)
+        r_hat, ess = diagnostics.worst(np.delete(draws, self._minor, axis=-1))
+        minor_r_hat, minor_ess = diagnostics.worst(draws[..., self._minor])
+        state.r_hat, state.ess = max(r_hat, minor_r_hat), min(ess, 2 * minor_ess)
         if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
             # Chains that drift in step agree with one another, so compare early with late too.
             by_time = np.moveaxis(values, 0, 1).reshape(self._chains, -1, values.shape[-1])

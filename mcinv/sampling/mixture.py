@@ -86,14 +86,19 @@ def is_split(values: FloatArray) -> bool:
     return _valley(values[:, None]) is not None
 
 
-def _seeded(
-    points: FloatArray, spread: FloatArray, components: int, rng: np.random.Generator
-) -> FloatArray:
+def _curvature(scaled: FloatArray) -> FloatArray:
+    """How far each axis is from Gaussian, by its third moments with every other."""
+    squares = (scaled**2 - 1) / ((scaled**2).std(axis=0) + 1e-12)
+    moments = (scaled.T @ squares / len(scaled)) ** 2
+    return moments.sum(axis=0) + moments.sum(axis=1) + 1e-6
+
+
+def _seeded(points: FloatArray, components: int, rng: np.random.Generator) -> FloatArray:
     """First shares ``[point, component]``.
 
     Separate peaks get a component each. Distances would miss them, since two narrow peaks on one
     axis are no further apart than any two points on the many others. Further components are
-    centres drawn far apart within the largest peak (k-means++).
+    centres drawn far apart within the largest peak (k-means++), along the axes that one Gaussian fits worst.
     """
     labels, peaks, peak = np.zeros(len(points), dtype=int), 1, 0
     while peak < peaks < components:
@@ -103,7 +108,8 @@ def _seeded(
         else:
             labels[members[beyond]], peaks = peaks, peaks + 1
     members = np.flatnonzero(labels == (largest := np.bincount(labels).argmax()))
-    scaled = points[members] / np.sqrt(np.diag(spread))
+    scaled = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)
+    scaled = (scaled * _curvature(scaled))[members]
     distances = [np.sum((scaled - rng.choice(scaled)) ** 2, axis=1)]
     for _ in range(components - peaks):
         nearest = np.min(distances, axis=0) + 1e-12
@@ -154,7 +160,7 @@ def fit_mixture(
     """By expectation-maximisation. A scale matrix is its points' covariance times ``widen``."""
     count, size = points.shape
     spread = np.atleast_2d(np.cov(points.T)) + 1e-14 * np.eye(size)
-    shares = _seeded(points, spread, components, rng)
+    shares = _seeded(points, components, rng)
     for left in reversed(range(rounds)):
         shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
         totals = shares.sum(axis=0)

@@ -14,7 +14,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes
 
 from .coherence import mean_trace
-from .core import WU_WEIGHTS, event_variables, signed
+from .core import LEAST_OVER_CODA, WU_WEIGHTS, coda_level, event_variables, signed
 from .search import (
     Estimate,
     Nodes,
@@ -33,7 +33,6 @@ TRY_INVERT = "mcinv invert, with a dispersion curve, may do better."
 _CONTOUR = 0.95
 _RIVAL = 0.85  # of the peak
 _LEAST_SIGNIFICANCE = 4.0  # standard errors
-_LEAST_OVER_CODA = 4.0  # a search of coherent noise alone finds peaks of about 3.5
 _FEWEST_EVENTS = 5
 _RINGING = 0.3  # r₀ of Yu et al. (2015)
 _LATE_P = 0.35  # s; the first peak is then the sediment's Ps, not direct P
@@ -90,12 +89,6 @@ def cover_rings(events: EventReceiverFunctions) -> Iterator[Flag]:
         )
 
 
-def coda_level(events: Traces, weights: tuple[float, ...]) -> float:
-    """The rms of a stack of phases that are not there. Noise that events share does not average out."""
-    mean = mean_trace(events.amplitude[:, (events.time > 2) & (events.time < 25)])
-    return float(1.4826 * np.median(np.abs(mean)) * np.linalg.norm(weights))
-
-
 def too_few(events: Traces) -> list[Flag]:
     text = f"There are too few events ({len(events)}) to judge the errors."
     return [Flag("too_few_events", text, "Add events.")] * (len(events) < _FEWEST_EVENTS)
@@ -145,7 +138,7 @@ def layer_stack(
     if not significance > _LEAST_SIGNIFICANCE:
         text = f"The data show no Moho: the peak is only {significance:.1f} standard errors high."
         flags.append(Flag("no_moho", text, TRY_INVERT))
-    elif (over := values[best] / (coda_level(events, settings.weights) + 1e-12)) < _LEAST_OVER_CODA:
+    elif (over := values[best] / (coda_level(events, settings.weights) + 1e-12)) < LEAST_OVER_CODA:
         text = f"The data show no Moho: the peak is only {over:.1f} times what their coda gives anywhere."
         flags.append(Flag("within_coda", text, TRY_INVERT))
     times = summand.times(top)

@@ -11,6 +11,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import MohoTimes, vertical_slowness
 
 WU_WEIGHTS = (0.3, 0.4, 0.3)  # of Ps, PpPs and PsPs+PpSs (Wu et al. 2024)
+LEAST_OVER_CODA = 4.0  # chosen: a search of coherent noise alone finds peaks of about 3.5
 PHASES = ("ps", "ppps", "psps")
 
 
@@ -78,6 +79,14 @@ def classic_peak(events: Traces) -> tuple[float, float, float]:
         stack = events.shares @ read.energy(layer_times(events.slowness, depths, 6.3, 6.3 / ratio))
         peaks.append((float(stack.max()), float(depths[stack.argmax()]), float(ratio)))
     return max(peaks)
+
+
+def coda_level(events: Traces, weights: Sequence[float] = WU_WEIGHTS) -> float:
+    """The rms of a stack of phases that are not there. Noise that events share does not average out."""
+    mean = events.shares @ np.nan_to_num(
+        events.amplitude[:, (events.time > 2) & (events.time < 25)]
+    )
+    return float(1.4826 * np.median(np.abs(mean)) * np.linalg.norm(weights))
 
 
 def classic_ps(events: Traces) -> float:

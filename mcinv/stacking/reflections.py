@@ -1,8 +1,10 @@
 """Autocorrelations at vertical incidence, and how far their troughs stand out of the noise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mcinv.data.observations import Autocorrelations
 from mcinv.forward.model import FloatArray
@@ -15,6 +17,7 @@ from .moveout import CRUST_VELOCITIES, Phase, moved_out
 # Noise alone has a trough this deep, somewhere among the lags of a Moho, about once in twenty.
 SIGNIFICANT = 3.5
 MOHO_DEPTHS = np.array([15.0, 80.0])  # km between which a Moho reflection is looked for
+_LOBE = 1.4  # chosen: a peak this many times as large as the trough beside it is the arrival
 _NEIGHBOURHOOD = 6.0  # periods to each side over which the level of the trace is taken
 
 
@@ -28,10 +31,24 @@ class Reflections:
     period: float
     mute: float
 
+    @cached_property
+    def is_side_lobe(self) -> np.ndarray:
+        """Whether each lag is in a trough that only flanks a clear and much higher peak."""
+
+        def largest(values: FloatArray, periods: float) -> FloatArray:
+            reach = round(periods * self.period / (self.time[1] - self.time[0]))
+            return sliding_window_view(np.pad(values, reach), 2 * reach + 1).max(axis=1)
+
+        live = self.amplitude * (self.time > self.mute)
+        peak, trough = largest(live, 0.75), largest(-live, 0.25)
+        return (live < 0) & (peak > SIGNIFICANT * self.sigma) & (peak > _LOBE * trough)
+
     @property
     def significance(self) -> FloatArray:
-        """Positive at a trough, which a rise in impedance makes; zero where the trace is muted."""
-        return np.where(self.time > self.mute, -self.amplitude / self.sigma, 0)
+        """Positive at a trough, which a rise in impedance makes; zero where none can be."""
+        return np.where(
+            (self.time > self.mute) & ~self.is_side_lobe, -self.amplitude / self.sigma, 0
+        )
 
     def strongest(self, start: float, end: float) -> tuple[float, float]:
         """The lag and significance of the most significant trough between two lags."""

@@ -33,7 +33,7 @@ def test_the_files_are_those_of_the_interface(demo):
     assert summary["format_version"] == 1
     for name in truth:
         item, draws = summary["parameters"][name], data.posterior[name]
-        assert set(item) == {"mean", "sd", "q05", "q50", "q95", "r_hat", "ess_bulk"}
+        assert set(item) == {"mean", "sd", "q05", "q50", "q95", "r_hat", "ess_bulk", "resolved"}
         assert (draws.dims, draws.sizes["chain"], bool(draws.attrs["units"])) == (
             ("chain", "draw"),
             4,

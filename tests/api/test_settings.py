@@ -10,7 +10,7 @@ from support import CRUST, SMALL, run_here, write
 import mcinv
 from mcinv.formats.models import write_model
 from mcinv.forward import dispersion, reported_quantities
-from mcinv.posterior.verdict import lithosphere
+from mcinv.posterior.resolution import lithosphere
 from mcinv.priors import named_prior
 from mcinv.simulation import stations
 

@@ -63,5 +63,10 @@ def test_reported_quantities_by_hand():
         "lower_crust_vpvs": (7 / 3.6 + 3 / 4) / (7 / 6 + 3 / 7.2),
         "lowermost_crust_vs": (2 * 3.6 + 3 * 4) / 5,
         "uppermost_mantle_vs": (2 * 4.4 + 3 * 4.6) / 5,
+        "ps_time": model.thickness[:3]
+        @ (np.sqrt(model.vs**-2 - 0.0036) - np.sqrt(model.vp**-2 - 0.0036))[:3],
+        "sediment_time": 2 / 1.5,
+        "z1p0": 0,
+        "z2p5": 2,
     }
     assert reported_quantities(model) == pytest.approx(expected)

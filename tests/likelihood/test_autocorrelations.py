@@ -7,11 +7,11 @@ import mcinv
 from mcinv.data.filters import finished
 from mcinv.data.observations import Filtering
 from mcinv.forward import LayeredModel
-from mcinv.likelihood.reflections import LEAST_HEIGHT, Reflection
+from mcinv.likelihood.reflections import Reflection
 from mcinv.numerics.phase import phase_shifted
 from mcinv.simulation.stations import LAGS, demo_model, noise_stacks
 
-PMP = 60 / 6.2
+PMP, DEPTHS = 60 / 6.2, np.arange(15, 60, 0.02)
 
 
 def wavelet(lag, cycles=0.7, period=1.6):
@@ -30,12 +30,14 @@ def station(folder, trace, keys="", more=""):
     return mcinv.read_station(write(folder, "station.toml", text))
 
 
+def log_likelihoods(found):
+    models = CRUST.batch[np.zeros(DEPTHS.size, int)]
+    models.thickness[:, 0] = DEPTHS
+    return Reflection(found.autocorrelations[0], mcinv.ErrorModel()).log_likelihood(models)
+
+
 def best_time(found):
-    depths = np.arange(15, 60, 0.02)
-    models = CRUST.batch[np.zeros(depths.size, int)]
-    models.thickness[:, 0] = depths
-    (term,) = mcinv.log_posterior(found).terms
-    return 2 * depths[term.log_likelihood(models).argmax()] / 6.2
+    return 2 * DEPTHS[log_likelihoods(found).argmax()] / 6.2
 
 
 @pytest.mark.parametrize(
@@ -60,10 +62,19 @@ def test_a_trace_with_no_reflection_does_not_narrow_the_posterior(tmp_path):
         [Reflection(found.autocorrelations[0], mcinv.ErrorModel()).height for found in stations]
     )
     assert np.mean(heights > 3.5) <= 0.1
-    assert np.mean(heights >= LEAST_HEIGHT) <= 0.02
-    flat = stations[int(np.argsort(heights)[40])]
-    assert not mcinv.log_posterior(flat).terms
-    assert "shows no reflection" in mcinv.check(flat).warnings[-1]
+    odds = np.exp([log_likelihoods(found) for found in stations])
+    odds /= odds.mean(axis=1, keepdims=True)
+    spreads = [np.sqrt(np.cov(DEPTHS, aweights=weights)) for weights in odds]
+    assert np.quantile(spreads, 0.1) > 0.8 * DEPTHS.std()
+
+
+def test_a_weak_trough_counts_and_the_side_lobe_of_a_peak_does_not(tmp_path):
+    quiet = noise(0) * (np.abs(LAGS - PMP) > 3)
+    weak, peak = (log_likelihoods(station(tmp_path, quiet + k * wavelet(PMP))) for k in (2.5, -9))
+    near = np.abs(DEPTHS - 30) < 4
+    assert DEPTHS[near][weak[near].argmax()] == pytest.approx(30, abs=0.2)
+    assert np.ptp(weak[near]) > 1
+    assert peak[near].max() < np.median(peak) + 0.2
 
 
 def test_neighbouring_cycles_are_rival_families(tmp_path):

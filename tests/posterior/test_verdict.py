@@ -117,7 +117,11 @@ def test_a_fit_fails_by_both_its_errors_and_what_layers_miss(kind, size, miss, s
 
 
 def test_low_energy_is_excused_by_matched_multiples_and_a_slow_mantle_is_named():
-    assert [codes(verdict.low_energy(0.3, match)) for match in (0.1, 0.8)] == [["low_energy"], []]
+    assert [codes(verdict.low_energy(0.3, *pair)) for pair in [(0.1, 8), (0.8, 8), (0.1, 3)]] == [
+        ["low_energy"],
+        [],
+        [],
+    ]
     assert [codes(resolution.slow_mantle(normal(vs, 0.05))) for vs in (4, 4.4)] == [
         ["slow_mantle"],
         [],

@@ -10,12 +10,13 @@ import mcinv
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.forward import receiver_function
 from mcinv.stacking.azimuthal import azimuthal
-from mcinv.stacking.directions import by_direction
+from mcinv.stacking.directions import shared_stack
 from mcinv.stacking.halves import disagreements
-from mcinv.stacking.stretches import Stretch, stretches
+from mcinv.stacking.stretches import stretches
 
 TIME, AROUND = earths.TIME, np.arange(0, 360, 20.0)
 LAYERS = np.column_stack([CRUST.thickness, CRUST.vp, CRUST.vs, CRUST.density])
+ERRORS = mcinv.ErrorModel()
 FLAT = receiver_function(CRUST, TIME)
 
 
@@ -42,11 +43,11 @@ def test_dip_and_anisotropy_are_told_apart_with_their_directions(dipping, with_t
     )
     for (radial, across), kind, azimuth in (dipping, "dip", 250), (fast, "anisotropy", 140):
         given = (across, 0.02) if with_transverse else (None, 0.01)  # R alone needs cleaner traces
-        found = azimuthal(events(radial, AROUND, *given), 3.77)[1]
+        found = azimuthal(events(radial, AROUND, *given), 3.77, ERRORS)[1]
         assert found["suggests"] == [kind]
         assert found[kind]["azimuth"] == pytest.approx(azimuth, abs=3 * found[kind]["error"])
         assert found[kind]["error"] < 16
-    assert not azimuthal(events(FLAT, AROUND, 0 * FLAT), 3.77)[1]["suggests"]
+    assert not azimuthal(events(FLAT, AROUND, 0 * FLAT), 3.77, ERRORS)[1]["suggests"]
 
 
 def test_a_stack_from_one_direction_keeps_the_error_that_its_events_share():
@@ -56,9 +57,7 @@ def test_a_stack_from_one_direction_keeps_the_error_that_its_events_share():
         misses = []
         for seed in range(20):
             shared = 0.015 * earths.by_direction(angles) @ earths.noise(rng, 7)
-            stack = by_direction(
-                events(FLAT + shared, angles, seed=seed), "ps", 0, 10, Stretch(0 * angles, 0, 0)
-            )
+            stack = shared_stack(events(FLAT + shared, angles, seed=seed), 0, 10, ERRORS)[0]
             misses.append((stack.amplitude - receiver_function(CRUST, stack.time)) / stack.sigma)
         assert np.std(misses) == pytest.approx(1, abs=0.25)
 
@@ -68,7 +67,7 @@ def test_multiples_that_come_late_from_one_side_are_aligned_and_trusted_less():
     late = np.array(
         [np.where(TIME > 7, np.interp(TIME / (1 + s), TIME, FLAT), FLAT) for s in shares]
     )
-    found, level = (stretches(events(x, AROUND))["multiples"] for x in (late, FLAT))
+    found, level = (stretches(events(x, AROUND), ERRORS)["multiples"] for x in (late, FLAT))
     assert found.event == pytest.approx(shares, abs=0.01)
     assert found.error > 3 * level.error
 
@@ -77,7 +76,8 @@ def test_the_transverse_shows_a_dip_that_events_from_one_side_cannot(dipping):
     angles = np.full(16, AROUND[8])
     radial, across = dipping[:, 8]
     tilted_, level = (
-        stretches(events(radial, angles, x))["multiples"].error for x in (across, 0 * across)
+        stretches(events(radial, angles, x), ERRORS)["multiples"].error
+        for x in (across, 0 * across)
     )
     assert tilted_ > 2 * level
 
