@@ -17,7 +17,7 @@ from mcinv.runtime.workers import default_jobs, workers
 from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
 from .cross_spectra import SPAN, cross_spectra, gathered
-from .orientation import Epoch, Polarisation, epochs
+from .orientation import Epoch, Polarisation, epochs, seen_turn
 from .receiver_functions import Result
 from .records import Record, cut, require_signal, with_origin
 from .run import Run
@@ -47,7 +47,13 @@ def _one_event(steps: Steps, index: int, turns: list[Epoch]) -> Outcome:
         if is_joint:
             found = found._replace(spectra=cross_spectra(whole or record, recipe.gauss))
         require_signal(record, recipe)
-        found = found._replace(polarisation=record.polarisation, doubt=record.doubt)
+        found = found._replace(doubt=record.doubt)
+        if "T" in record.motion and getattr(recipe, "phase", "P") == "P":
+            row, away = found.spectra or cross_spectra(record, 1.0), record.back_azimuth + 180
+            seen = away + seen_turn(row["radial"], row["transverse"])
+            found = found._replace(
+                polarisation=Polarisation(record.onset, record.setting, away, seen)
+            )
         return found._replace(result=process(record, recipe))
     except UnusableError as error:
         return found._replace(result=Rejection(events[index].name, str(error)))

@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcinv.data.filters import band_passed
+from mcinv.data.filters import gaussian
+from mcinv.data.spectra import PERIOD
 from mcinv.forward.model import FloatArray
 
-_BAND, _WINDOW = (0.04, 1.0), (-2.0, 4.0)  # Hz, and s about P: before the Moho's Ps
+# Chosen. Soft cover delays the first pulse of R, and at 1 Hz can put it out of phase with Z. So the
+# pulse is taken at long periods, and a little late.
+_GAUSS, _DELAY = 1.0, 0.3
 _FEWEST = 4  # earthquakes
 _WORTH_A_WARNING = 10.0  # degrees; dipping structure can turn P by about this much
 
@@ -74,12 +77,11 @@ def _wrapped(degrees: FloatArray | float) -> FloatArray:
     return (np.asarray(degrees) + 180) % 360 - 180
 
 
-def seen_azimuth(time: FloatArray, up: FloatArray, north: FloatArray, east: FloatArray) -> float:
-    inside = (time > _WINDOW[0]) & (time < _WINDOW[1])
-    z, n, e = band_passed(np.array([up, north, east]), float(time[1] - time[0]), _BAND, 2)[
-        :, inside
-    ]
-    return float(np.degrees(np.arctan2(z @ e, z @ n)))
+def seen_turn(radial: np.ndarray, transverse: np.ndarray) -> float:
+    """The angle of the first pulse from R towards T, in degrees, from their weighted cross-spectra with Z."""
+    frequency = np.arange(radial.size) / PERIOD
+    pulse = gaussian(frequency, _GAUSS) * np.exp(2j * np.pi * frequency * _DELAY)
+    return float(np.degrees(np.arctan2((transverse @ pulse).real, (radial @ pulse).real)))
 
 
 def _fitted(events: Sequence[Polarisation]) -> tuple[Epoch, float]:

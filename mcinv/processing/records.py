@@ -18,7 +18,7 @@ from mcinv.numerics.interpolation import interpolate
 from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
-from .orientation import Epoch, Polarisation, seen_azimuth
+from .orientation import Epoch
 from .presets import RfRecipe, Selection
 from .site import Site, directions, to_velocity
 
@@ -42,7 +42,7 @@ class Record:
     motion: dict[str, FloatArray]
     is_picked: bool  # whether P had to be found in the samples
     nyquist: float  # of the raw samples, or of these if that is lower
-    polarisation: Polarisation | None
+    setting: str  # the sensor and its stated axes
     doubt: str  # about the headers
     onset: float  # in POSIX seconds
 
@@ -259,11 +259,8 @@ def cut(
         time = time - time[_pick(up, 1 / rate)]
         if time[-1] < _AFTER / 2:
             raise UnusableError(f"too short: it ends {time[-1]:.0f} s after P")
-    parts, polarisation = {"Z": up}, None
+    parts = {"Z": up}
     if level is not None and ("T" in motion or "R" not in motion):
-        if phase == "P":
-            seen = seen_azimuth(time, up, level.real, level.imag)
-            polarisation = Polarisation(origin, setting, back_azimuth + 180, seen)
         for epoch in (epoch for epoch in turns if epoch.start <= origin <= epoch.end):
             level = epoch.corrected(level)
         parts |= {"R": (level / away).real, "T": (level / away).imag}
@@ -271,9 +268,7 @@ def cut(
         parts["R"] = motion["R"]
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
     geometry = distance, back_azimuth, arrival[1]
-    return Record(
-        event, *geometry, time, parts, onset is None, nyquist, polarisation, doubt, origin
-    )
+    return Record(event, *geometry, time, parts, onset is None, nyquist, setting, doubt, origin)
 
 
 def require_signal(record: Record, selection: Selection) -> None:
