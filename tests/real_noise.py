@@ -55,10 +55,6 @@ def earth(kind, rng):
     rows = np.column_stack([base.thickness, base.vp, base.vs, base.density, base.qs])[
         base.basement :
     ]
-    if kind == "no Moho":  # the crust fades into the mantle, over so many km
-        depth = np.cumsum(rows[:, 0]) - rows[:, 0] / 2
-        share = np.minimum(depth / rng.uniform(70, 200), 1)[:-4, None]
-        rows[:-4, 1:4] = rows[0, 1:4] + share * ([8.1, 4.5, 3.35] - rows[0, 1:4])
     top = cover(kind, rng)
     qs = (15 + 50 * top[:, 2]) * rng.lognormal(0, 0.3)
     rows = np.vstack(
@@ -68,6 +64,13 @@ def earth(kind, rng):
     moho = base.moho - base.basement + len(top)
     model = LayeredModel(*rows.T[:4], 2 * rows[:, 4], rows[:, 4], moho, len(top))
     return replace(model, p_loss=loss / 2, s_loss=loss)
+
+
+def without_moho(model):
+    """The crust gains speed evenly, down to 200 km."""
+    share = np.minimum((model.depths + model.thickness / 2) / 200, 1)
+    ends = {name: getattr(model, name)[[0, -5]] for name in ("vp", "vs", "density")}
+    return replace(model, **{name: np.interp(share, [0, 1], pair) for name, pair in ends.items()})
 
 
 def real_records(data, rng, is_node):
@@ -143,7 +146,9 @@ def station(folder, seed, data, kind):
     rng = np.random.default_rng([seed, KINDS.index(kind)])
     model, is_other = earth(kind, rng), kind == "band-passed"
     place, found = real_records(data, rng, seed % 2 and not is_other)
-    stream, lines = records(model, place, found, rng.uniform(0, 1.1))
+    # Surface waves still see the Moho that the receiver functions lack, as they would on a map.
+    seen = without_moho(model) if kind == "no Moho" else model
+    stream, lines = records(seen, place, found, rng.uniform(0, 1.1))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "events.csv").write_text("\n".join(lines))
     options = {
@@ -154,7 +159,7 @@ def station(folder, seed, data, kind):
     }
     if is_other:  # as another program leaves them, with no word of their pulse
         stream.detrend().taper(0.03).filter("bandpass", freqmin=0.1, freqmax=2, zerophase=True)
-        options |= {"method": "waterlevel", "min_fit": 50, "max_before_p": 0.6}
+        options |= {"method": "waterlevel", "max_before_p": 0.5}
     path = mcinv.compute_receiver_functions(stream, folder, **options).station_file
     for own in [*folder.glob("vertical/*"), folder / "rf.json"] if is_other else ():
         own.unlink()

@@ -18,7 +18,8 @@ from .pulses import tapered_pulse
 
 PERIOD = 160.0  # s; the spectra are 1/PERIOD Hz apart, from zero
 # Chosen. A band keeps half its amplitude where its weight is this share of the best band's.
-_DAMPING = 0.03
+_DAMPING = 0.15
+_SMOOTHING = 0.04  # Hz to each side
 _SLIGHTEST = 0.02  # of the mean weight; a record with less adds nothing but cost
 _FREEDOM = (
     4.0  # of the prior that a record is as noisy as its spectrum says, against 20 for its residual
@@ -55,7 +56,7 @@ def _traces(spectra: np.ndarray, time: FloatArray) -> FloatArray:
 def _inverse(total: np.ndarray, gauss: float) -> np.ndarray:
     """The filter that turns the summed vertical into a short pulse, with no shift of phase."""
     frequency = np.arange(total.size) / PERIOD
-    level = np.maximum(running_mean(total.real, 0.04 * PERIOD), 0) + 1e-300
+    level = np.maximum(running_mean(total.real, _SMOOTHING * PERIOD), 0) + 1e-300
     damping = _DAMPING * np.max(level * gaussian(frequency, gauss))
     wanted = level / (level + damping) * gaussian(frequency, gauss) * np.sqrt(np.pi) / gauss
     return wanted * total.conj() / np.maximum(np.abs(total), 0.5 * level + 0.1 * damping) ** 2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.filters import detrended, ramp, running_mean, tapered
+from mcinv.data.filters import detrended, ramp, tapered
 from mcinv.data.spectra import PERIOD, Spectra
 from mcinv.forward.model import FloatArray
 
@@ -16,10 +16,14 @@ SPAN = -60.0, 85.0  # s about P that are used, where the record has them
 # Chosen where halves of the events agree best, at the tuning stations of `nodal`.
 _ONSET, _FADE = (
     (-6.0, -2.0),
-    (10.0, 35.0),
+    (15.0, 45.0),
 )  # s about P, over which the source comes in and fades out
-_SMOOTHING = 0.08  # Hz to each side
-_MARGIN = 2.0  # times its noise, the power under which a band of the vertical counts for nothing
+# Spectra are smoothed to each side by a share of the frequency, between two limits in Hz. More would
+# carry a geophone's signal down to periods where it has none.
+_RELATIVE, _SMOOTHING = 0.2, (0.02, 0.08)
+_MARGIN = (
+    3.0  # standard errors over its noise, under which a band of the vertical counts for nothing
+)
 _RATIO = 0.4  # about |R/Z|, by which the vertical's noise adds to the radial's
 # The spectral density, in s, of what a record with no noise still misses of R/Z, as by scattering.
 # At a = 2.5 that is an rms of 0.022.
@@ -42,8 +46,20 @@ def cross_spectra(record: Record, highest: float) -> dict[str, Any]:
     def spectrum(data: FloatArray) -> np.ndarray:
         return np.fft.rfft(data, size)[:count] * step
 
+    frequency = np.arange(count) / PERIOD
+    reach = np.clip(_RELATIVE * frequency, *_SMOOTHING)
+
     def smoothed(power: FloatArray) -> FloatArray:
-        return running_mean(running_mean(power, _SMOOTHING * PERIOD), _SMOOTHING * PERIOD / 2)
+        for _ in range(2):
+            total = np.append(0, np.cumsum(power[1:] + power[:-1]))
+            low, high = (
+                np.maximum(frequency - reach, 0),
+                np.minimum(frequency + reach, frequency[-1]),
+            )
+            power = (np.interp(high, frequency, total) - np.interp(low, frequency, total)) / (
+                2 * PERIOD * (high - low)
+            )
+        return power
 
     def density(data: FloatArray) -> FloatArray:
         taper = tapered(np.ones(data.size), 0.15 * data.size)
@@ -61,9 +77,11 @@ def cross_spectra(record: Record, highest: float) -> dict[str, Any]:
     level += [motion["T"][~ahead]] if "T" in motion else []
     noise = np.mean([density(data) for data in level], axis=0) + _RATIO**2 * on_vertical
     power = smoothed(np.abs(source) ** 2) + 1e-300
-    clear = np.maximum(1 - _MARGIN * on_vertical * (window @ window * step) / power, 0)
+    duration = window @ window * step
+    margin = 1 + _MARGIN / np.sqrt(1 + 3 * reach * duration)
+    clear = np.maximum(1 - margin * on_vertical * duration / power, 0)
     weight = clear / (noise + _SCATTERING * power)
-    weight *= ramp(np.arange(count) / PERIOD, 0.8 * record.nyquist, 0.7 * record.nyquist)
+    weight *= ramp(frequency, 0.8 * record.nyquist, 0.7 * record.nyquist)
     bias = weight * on_vertical * window.sum() * step
     return {
         "names": record.event.name,
