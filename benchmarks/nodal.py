@@ -21,8 +21,7 @@ from support import write
 import mcinv
 from mcinv.data.sphere import points
 from mcinv.errors import Remarks
-from mcinv.formats.receiver_functions import time_axis
-from mcinv.formats.spectra import deconvolved, read_spectra
+from mcinv.formats.spectra import both_bands, read_spectra
 from mcinv.survey.plan import read_survey
 
 NODAL = DATA / "nodal"
@@ -57,7 +56,7 @@ def invert(given, item):
         return {"reliable": False, "codes": ["refused"], "warnings": [str(error)]}
     if half:
         spectra = read_spectra(OUT / "nodal" / name / "spectra.nc")[0]
-        events = deconvolved(spectra.subset(np.s_[int(half) :: 2]), time_axis(2.5), 2.5)
+        events = both_bands(spectra.subset(np.s_[int(half) :: 2]), 2.5)
         found = replace(found, receiver_functions=[events])
     place = {"place": [found.latitude, found.longitude]}
     return inverted(changed_errors(found, given.set), given.prior) | place

@@ -145,7 +145,12 @@ class Prior:
         """A copy with new ranges: a number, ``[low, high]`` or ``{"mean": ..., "sd": ...}`` each.
 
         A stem such as ``crust_vs`` sets all of ``crust_vs_1``, ``crust_vs_2`` and so on.
+        ``sediment_thickness`` is that of all the sediment, so it takes away the unit ``soft`` unless
+        that is given bounds too.
         """
+        is_named = any(name.startswith("soft_") for name in bounds)
+        if "sediment_thickness" in bounds and "soft_thickness" in self.names and not is_named:
+            bounds = {**bounds, "soft_thickness": 0}
         units, known = [], set()
         for unit in self.units:
             changes: dict[str, Any] = {}

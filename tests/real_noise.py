@@ -163,4 +163,5 @@ def station(folder, seed, data, kind):
     path = mcinv.compute_receiver_functions(stream, folder, **options).station_file
     for own in [*folder.glob("vertical/*"), folder / "rf.json"] if is_other else ():
         own.unlink()
-    return earths.finish(folder, path.read_text(), kind, model, rng)
+    text = path.read_text() + "min_fit = 0\n" * is_other  # few programs leave the fit in a header
+    return earths.finish(folder, text, kind, model, rng)

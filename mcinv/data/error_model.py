@@ -63,6 +63,7 @@ class ErrorModel:
     indirect_gain_sd: float = _value(
         0.12, "the same for S, an unknown angle of L, or a pulse that is not the Gaussian", least=0
     )
+    cover_gain_sd: float = _value(0.25, "the same for the high band, where scattering takes more")
     multiples_gain: float = _value(0.55, "mean gain of the multiples", _EARTHS, most=2)
     multiples_gain_sd: float = _value(0.3, "its sd", _EARTHS)
     marginalise_gains: bool = _value(

@@ -125,7 +125,7 @@ class Traces(Observation):
         rows: dict[str, Any] = {
             n: v[chosen] for n in _PER_TRACE if (v := getattr(self, n, None)) is not None
         }
-        rows |= {"joint": None} if hasattr(self, "joint") else {}
+        rows |= {"joint": None, "high_band": None} if hasattr(self, "joint") else {}
         return checked(replace(self, **rows), self._is_checked)
 
 
@@ -160,6 +160,8 @@ class EventReceiverFunctions(Traces):
         One over each trace's noise variance, up to a common factor, where that is known.
     joint : EventReceiverFunctions, optional
         All of the station's records, deconvolved together. An inversion fits those instead.
+    high_band : EventReceiverFunctions, optional
+        The same records at frequencies that these traces lack, whose first seconds show the cover.
     """
 
     gauss: float = 2.5
@@ -171,6 +173,7 @@ class EventReceiverFunctions(Traces):
     pulse: Pulse | None = field(default=None, metadata=_ADDED)
     weights: FloatArray | None = field(default=None, metadata=_ADDED)
     joint: "EventReceiverFunctions | None" = field(default=None, metadata=_ADDED)
+    high_band: "EventReceiverFunctions | None" = field(default=None, metadata=_ADDED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -299,6 +302,7 @@ class Options:
     energy_weight: float | None = None
     errors: Literal["shared", "independent"] | None = field(default=None, metadata=_ADDED)
     model_error: float | None = field(default=None, metadata=_ADDED)
+    high_band: bool | None = field(default=None, metadata=_ADDED)
     error_model: ErrorModel | Mapping[str, Any] | None = field(default=None, metadata=_ADDED)
 
 

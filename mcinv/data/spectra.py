@@ -12,18 +12,20 @@ import numpy as np
 
 from mcinv.forward.model import FloatArray
 
-from .filters import gaussian, running_mean
+from .filters import gaussian, ramp, running_mean
 from .observations import EventReceiverFunctions, checked
 from .pulses import tapered_pulse
 
 PERIOD = 160.0  # s; the spectra are 1/PERIOD Hz apart, from zero
+# Chosen. The cover is fitted in a band of its own, which starts where the main one has faded to a tenth.
+COVER_GAUSS = 2.4  # its a, over the main band's a
+COVER_ABOVE = 0.48  # its lowest frequency in Hz, over the main band's a
 # Chosen. A band keeps half its amplitude where its weight is this share of the best band's.
 _DAMPING = 0.15
 _SMOOTHING = 0.04  # Hz to each side
 _SLIGHTEST = 0.02  # of the mean weight; a record with less adds nothing but cost
-_FREEDOM = (
-    4.0  # of the prior that a record is as noisy as its spectrum says, against 20 for its residual
-)
+# Chosen: degrees of freedom of the prior that a record is as noisy as its spectrum says. Its residual has 20.
+_FREEDOM = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +55,31 @@ def _traces(spectra: np.ndarray, time: FloatArray) -> FloatArray:
     return np.fft.irfft(spectra, size)[..., np.round(time / step).astype(int)] / step
 
 
-def _inverse(total: np.ndarray, gauss: float) -> np.ndarray:
+def _inverse(total: np.ndarray, gauss: float, above: float) -> np.ndarray:
     """The filter that turns the summed vertical into a short pulse, with no shift of phase."""
     frequency = np.arange(total.size) / PERIOD
     level = np.maximum(running_mean(total.real, _SMOOTHING * PERIOD), 0) + 1e-300
     damping = _DAMPING * np.max(level * gaussian(frequency, gauss))
     wanted = level / (level + damping) * gaussian(frequency, gauss) * np.sqrt(np.pi) / gauss
+    wanted *= ramp(frequency, above, 1.4 * above) if above else 1
     return wanted * total.conj() / np.maximum(np.abs(total), 0.5 * level + 0.1 * damping) ** 2
 
 
-def deconvolved(spectra: Spectra, time: FloatArray, gauss: float) -> EventReceiverFunctions | None:
+def deconvolved(
+    spectra: Spectra, time: FloatArray, gauss: float, above: float = 0.0
+) -> EventReceiverFunctions | None:
     """Traces with one common pulse, whose weighted mean is the joint estimate; None with no signal.
 
     Each trace is that estimate plus the event's own residual, so their scatter gives its errors.
-    A record whose residual is larger than its noise explains is weighed down.
+    A record whose residual is larger than its noise explains is weighed down. Frequencies under
+    ``above`` Hz are left out.
     """
     trust, late = np.ones((len(spectra.names), 1)), (time > -8) & (time < 30)
     for _ in range(4):
         total = np.sum(trust * spectra.vertical, axis=0)
-        if not total.real.max() > 0:
+        if not total.real[int(1.4 * above * PERIOD) :].max(initial=0) > 0:
             return None
-        inverse = _inverse(total, gauss)
+        inverse = _inverse(total, gauss, above)
         estimate, pulse = np.sum(trust * spectra.radial, axis=0) * inverse, total * inverse
         ratio = estimate * pulse.conj() / (np.abs(pulse) ** 2 + 1e-4 * np.abs(pulse).max() ** 2)
         # A record that rules a frequency is fitted there whatever its noise, which its leverage allows for.

@@ -101,8 +101,11 @@ def adjusted(prior: Prior, settings: Mapping[str, Any], source: object, remarks:
     """The prior with the rest of a station file's ``[prior]`` table applied."""
     if not settings:
         return prior
+    before = prior.names
     with _blaming(f"{source}: [prior]"):
         prior = prior.with_bounds(settings)
+    if "soft_thickness" in set(before) - set(prior.names):
+        settings = {"soft_thickness": 0, **settings}
     remarks.notes.append(
         f"prior {prior.name}: " + ", ".join(f"{k} = {v}" for k, v in settings.items())
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcinv.data.arrays import Variable
 from mcinv.data.observations import EventReceiverFunctions, checked
-from mcinv.data.spectra import PERIOD, Spectra, deconvolved
+from mcinv.data.spectra import COVER_ABOVE, COVER_GAUSS, PERIOD, Spectra, deconvolved
 from mcinv.errors import Flag, InputError, Remarks
 
 from .netcdf import read_groups, write_groups
@@ -49,6 +49,15 @@ def read_spectra(path: Path) -> tuple[Spectra, np.ndarray, float]:
         raise InputError(f"{path}: these are not the spectra of mcinv rf") from None
 
 
+def both_bands(spectra: Spectra, gauss: float) -> EventReceiverFunctions | None:
+    """The joint deconvolution, with the higher band that sees the cover."""
+    if not (events := deconvolved(spectra, time_axis(gauss), gauss)):
+        return None
+    time = time_axis(COVER_GAUSS * gauss)
+    high = deconvolved(spectra, time[time < 32], COVER_GAUSS * gauss, COVER_ABOVE * gauss)
+    return checked(replace(events, high_band=high))
+
+
 def _joint(
     path: Path, named: Sequence[Path] | None, keys: Mapping[str, Any], remarks: Remarks
 ) -> EventReceiverFunctions:
@@ -66,7 +75,7 @@ def _joint(
         screen.drop(
             is_culled, f"of {NAME} whose own receiver functions are not named", "path", True
         )
-    events = deconvolved(spectra.subset(screen.keep), time_axis(gauss), gauss)
+    events = both_bands(spectra.subset(screen.keep), gauss)
     if events is None:
         raise InputError(f"{path}: no record that is selected holds a P wave above its noise")
     remarks.notes.append(
@@ -86,9 +95,14 @@ def read_band(
     """The single events of one table, with any joint deconvolution that lies beside their folder."""
     if [path.name for path in paths] == [NAME]:  # no record was good enough to stand alone
         return _joint(paths[0], None, keys, remarks), {}
-    events, site = read_events(paths, remarks, **keys)
     path, folders = paths[0].parent.parent / NAME, {file.parent for file in paths}
-    is_ours = folders == {path.with_name("radial")} and events.phase == "P" and path.exists()
-    if not (joint and is_ours):
+    if not (joint and folders == {path.with_name("radial")} and path.exists()):
+        return read_events(paths, remarks, **keys)
+    # Faults of the single traces cast no doubt on a result that does not fit them.
+    singles = replace(remarks, doubts=[])
+    events, site = read_events(paths, singles, **keys)
+    for flag in singles.doubts:
+        remarks.doubt_or_warn(flag, events.phase != "P")
+    if events.phase != "P":
         return events, site
     return checked(replace(events, joint=_joint(path, paths, keys, remarks))), site

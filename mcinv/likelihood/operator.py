@@ -21,10 +21,11 @@ def half_spaces(models: LayeredModel, depth: float = 0.0) -> np.ndarray:
 
 
 class Setting(NamedTuple):
-    """The sensor's depth in km, and whether the earth is round."""
+    """The sensor's depth in km, whether the earth is round, and whether the trace reaches the Moho's phases."""
 
     sensor_depth: float = 0.0
     spherical: bool = False
+    has_moho: bool = True
 
 
 class Operator:
@@ -61,7 +62,12 @@ class Operator:
         self._whitened = np.moveaxis(noise.whiten(parts), 0, -1).astype(self._dtype, "C")
 
     def __call__(self, models: LayeredModel, whitened: bool = True) -> FloatArray:
-        bases = half_spaces(models := models.batch, self._depth)
+        models, depth = models.batch, np.array([self._depth])
+        bases = (
+            half_spaces(models, self._depth)
+            if self._setting.has_moho
+            else layer_at(models.thickness, depth, models.basement, 1.0)
+        )
         if (
             self._setting.spherical and self._phase == "S"
         ):  # P's conversions are too shallow to need it

@@ -38,6 +38,7 @@ _AFTER_DIRECT_P = 2.0  # s
 # before the second. Else it runs to the third, lest a deep Moho hide its Ps among the multiples.
 _USUAL_WINDOW, _THICK, _LATEST_PS = 10.0, 22.0, 13.5
 _RINGING = 0.065  # chosen: twice the rms of a P stack after direct P, over little sediment
+_COVER_SPAN = -0.2, 2.5  # s; chosen
 _S_WINDOW = 25.0  # s; Sp from 200 km
 
 
@@ -69,6 +70,10 @@ def with_errors(station: Station, priors: Sequence[Prior]) -> tuple[Options, Err
         errors = changed(errors, given or {})
     if options.model_error is not None:
         errors = replace(errors, model_error=options.model_error)
+    if options.high_band is None:  # only a cover that attenuates can predict it
+        options = replace(
+            options, high_band=all(any(u.loss_factor for u in p.units) for p in priors)
+        )
     name = options.errors or ("shared" if errors.by_direction else "independent")
     return replace(options, errors=name, model_error=errors.model_error, error_model=errors), errors
 
@@ -92,7 +97,7 @@ def _energy_terms(
             f"H-κ energy of {len(events)} events, matched to the synthetic from "
             f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {events.gauss:.3g}"
         )
-        yield term_of(stack, span, weight=weight, is_energy=True)
+        yield term_of(stack, span, weight=weight, kind="energy")
 
 
 def _s_stacks(station: Station, errors: ErrorModel, remarks: Remarks) -> list[Waveform]:
@@ -112,15 +117,27 @@ def _s_stacks(station: Station, errors: ErrorModel, remarks: Remarks) -> list[Wa
 
 
 def _receiver_function_terms(
-    station: Station, stackers: list[Stacker], window: float, errors: ErrorModel, remarks: Remarks
+    station: Station, stackers: list[Stacker], errors: ErrorModel, remarks: Remarks
 ) -> Iterator[Term]:
     """Bands are the same earthquakes through different filters, so they share one weight."""
     options, given = station.options, stacks_of(station, "P")
+    window = options.window or _USUAL_WINDOW
     setting = Setting((station.sensor_depth_m or 0) / 1000, options.spherical)
     term_of = partial(WaveformTerm, errors=errors, setting=setting)
     if options.waveform:
         stacks = given or [s.stack(s.events, "ps", 0, window) for s in stackers]
         yield from (term_of(stack, (0, window), weight=1 / len(stacks)) for stack in stacks)
+        highs = [
+            s.events.high_band
+            for s in stackers
+            if s.events.high_band and options.high_band and not given
+        ]
+        for events in highs:
+            stack = Stacker(events, errors, is_aligned=False).stack(events, "ps", *_COVER_SPAN)
+            remarks.notes.append(
+                f"the cover is fitted to {_COVER_SPAN[1]:g} s in a higher band, at a = {events.gauss:g}"
+            )
+            yield term_of(stack, _COVER_SPAN, weight=1 / len(highs), kind="cover")
         stacks = _s_stacks(station, errors, remarks)
         yield from (term_of(stack, (0, _S_WINDOW), weight=1 / len(stacks)) for stack in stacks)
     # The waveform has already used Ps and all else up to its end, so the energy starts there.
@@ -175,7 +192,7 @@ def station_terms(station: Station, prior: Prior, remarks: Remarks) -> tuple[lis
     ]
     if options.waveform and any(traces.phase == "P" for traces in traces_of(station)):
         remarks.notes.append(f"the P waveform is fitted to {window:g} s")
-    terms += _receiver_function_terms(station, stackers, window, errors, remarks)
+    terms += _receiver_function_terms(station, stackers, errors, remarks)
     terms += _autocorrelation_terms(station, errors, remarks)
     if station.constraints:
         terms.append(Constraints(station.constraints))

@@ -32,6 +32,7 @@ _KINDS = {
     "waveform": ("rf_waveform", "Receiver function", 5.0),
     "s_waveform": ("s_waveform", "S receiver function", 5.0),
     "energy": ("hk_energy", "Moho multiples", 18.0),
+    "cover": ("cover_waveform", "Cover, at high frequency", 1.0),
 }
 
 
@@ -48,6 +49,8 @@ def _nuisance(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) ->
     if kind == "energy":
         largest = None if errors.marginalise_gains else _LARGEST_GAIN
         return Nuisance(errors.multiples_gain, errors.multiples_gain_sd, stretch, largest)
+    if kind == "cover":
+        return Nuisance(1.0, errors.cover_gain_sd, stretch)
     is_indirect = stack.phase == "S" or stack.angle_error or stack.pulse
     return Nuisance(1.0, errors.indirect_gain_sd if is_indirect else errors.gain_sd, stretch)
 
@@ -55,6 +58,7 @@ def _nuisance(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) ->
 class WaveformTerm(Term):
     """The stack over a ``span`` in s after direct P or before direct S.
 
+    Its ``kind`` is waveform, energy or cover.
     It is read every 1/a seconds, which is as often as a Gaussian of width a leaves anything new
     to read. So the sampling rate of the file does not matter. An unknown angle of incidence is
     marginalised, as noise that has the shape of a turn.
@@ -66,10 +70,10 @@ class WaveformTerm(Term):
         span: tuple[float, float],
         errors: ErrorModel,
         weight: float = 1.0,
-        is_energy: bool = False,
+        kind: str = "waveform",
         setting: Setting | None = None,
     ) -> None:
-        self.kind = "energy" if is_energy else "s_waveform" if stack.phase == "S" else "waveform"
+        self.kind = "s_waveform" if stack.phase == "S" else kind
         self._stack, self._weight, step = stack, weight, 1 / stack.gauss
         first, last = max(span[0], stack.time[0]), min(span[1], stack.time[-1])
         # A hair before the end is left out, so that traces cut at 9.975 s and 10 s agree.
@@ -83,14 +87,15 @@ class WaveformTerm(Term):
         centres, self._log_weights, sd = _stretches(sd, _LINEAR * step / _KINDS[self.kind][2])
         self._nuisance = _nuisance(stack, self.kind, sd, errors)
         # Conversions in the mantle move out the other way from multiples, and do not stack with them.
-        depth = 0.0 if is_energy else _KM_PER_SECOND * last
+        depth = 0.0 if kind == "energy" else _KM_PER_SECOND * last
+        setting = (setting or Setting())._replace(has_moho=kind != "cover")
         self._operator_of = partial(
             Operator,
             stack,
             np.outer(1 + centres, self._times),
             depth,
             self._noise,
-            setting or Setting(),
+            setting,
         )
         self._operator = self._operator_of("quick")
 

@@ -149,6 +149,9 @@ def _cover_flags(
 ) -> list[Flag]:
     widths = [band.gauss for band in traces_of(station) if band.phase == "P"]
     masked = list(verdict.masked(model, max(widths))) if widths else []
+    is_allowed_for = model.s_loss is not None or station.options.model_error
+    if masked and is_allowed_for and verdict.is_seen(moho_gain(target.terms, few)):
+        return []
     of_s = [t for t in target.terms if isinstance(t, WaveformTerm) and t.kind == "s_waveform"]
     if not (masked and verdict.is_seen(moho_gain(of_s, few))):
         return masked
@@ -188,7 +191,7 @@ def _flags(
     yield from resolution.crowded(target.prior, points)
     if "crust_anisotropy" not in info.parameters:
         yield from verdict.discrepancy(fits)
-    if info.energy and station.options.energy != "off":
+    if info.energy and station.options.energy != "off" and not verdict.is_covered(info.parameters):
         yield from verdict.low_energy(
             *(info.energy[key] for key in ("relative", "multiples_correlation", "over_coda"))
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mcinv.errors import Flag
+from mcinv.formats.stored import Estimates
 from mcinv.forward.model import LayeredModel
 from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.forward.travel_times import moho_times
@@ -34,6 +35,7 @@ _GUIDED = 2.0  # less is asked where surface waves leave a seventh of the depths
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
+_COVERED = 0.5  # s of S time
 _MASKING = 1.0  # amplitude of the cover's reverberations around Ps, over the amplitude of Ps
 
 
@@ -140,6 +142,11 @@ def low_energy(relative: float, match: float, over_coda: float) -> Iterator[Flag
             "Look at the events, and run hk --method reliability.",
             OF_THE_MOHO,
         )
+
+
+def is_covered(parameters: Estimates) -> bool:
+    """Whether there is so much sediment that its own phases may make the classic stack's peak."""
+    return parameters["sediment_time"]["q50"] > _COVERED
 
 
 def is_seen(gain: float | None) -> bool:

@@ -45,7 +45,7 @@ def _one_event(steps: Steps, index: int, turns: list[Epoch]) -> Outcome:
                 whole = read(selection=replace(recipe, window=window))
         record = whole.cropped(recipe.window) if whole else read(selection=recipe)
         if is_joint:
-            found = found._replace(spectra=cross_spectra(whole or record, recipe.gauss))
+            found = found._replace(spectra=cross_spectra(whole or record, 1.8 * recipe.gauss))
         require_signal(record, recipe)
         found = found._replace(doubt=record.doubt)
         if "T" in record.motion and getattr(recipe, "phase", "P") == "P":

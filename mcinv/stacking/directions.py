@@ -17,18 +17,26 @@ from mcinv.numerics.interpolation import interpolate, smooth
 
 from .harmonics import harmonic_terms, regression, scatter
 from .moveout import Phase, aligned_events, as_seen, harmonics, noise_correlation, representative
-from .stretches import stretches
+from .stretches import Stretch, stretches
 
 
 class Stacker:
     """Stacks one band of a station's P events at 0.06 s/km, with the errors that ``errors`` allows for.
 
-    ``ppps_delay`` is in s, and infinite unless the multiples are clear.
+    ``ppps_delay`` is in s, and infinite unless the multiples are clear. With ``is_aligned`` the events
+    are first stretched, so that the Moho's phases line up.
     """
 
-    def __init__(self, events: EventReceiverFunctions, errors: ErrorModel) -> None:
+    def __init__(
+        self, events: EventReceiverFunctions, errors: ErrorModel, is_aligned: bool = True
+    ) -> None:
         self.events, self._errors = events, errors
-        self._stretches = stretches(events, errors) if errors.by_direction else {}
+        self._stretches: dict[Phase, Stretch] = {}
+        if errors.by_direction:
+            none = Stretch(np.zeros(len(events)), 0.0, errors.stack_stretch)
+            self._stretches = (
+                stretches(events, errors) if is_aligned else {"ps": none, "multiples": none}
+            )
         self.ppps_delay = self._stretches["multiples"].delay if self._stretches else np.inf
 
     def __str__(self) -> str:

@@ -209,6 +209,6 @@ def test_a_large_stretch_widens_the_depth_as_far_as_it_says():
     models = CRUST.batch[np.zeros(depths.size, int)]
     models.thickness[:, 0] = depths
     weights = np.exp(
-        WaveformTerm(stack, (8, 30), mcinv.ErrorModel(), is_energy=True).log_likelihood(models)
+        WaveformTerm(stack, (8, 30), mcinv.ErrorModel(), kind="energy").log_likelihood(models)
     )
     assert np.sqrt(np.cov(depths, aweights=weights)) == pytest.approx(0.03 * 30, rel=0.15)
