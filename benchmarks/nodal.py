@@ -48,6 +48,10 @@ def station(name):
     return maps().added_to(mcinv.read_station(folder))
 
 
+def survey(given, code):
+    return OUT / f"nodal-{given.label}" / ARRAYS[code]
+
+
 def invert(given, item):
     name, _, half = item.partition("/")
     try:
@@ -59,7 +63,9 @@ def invert(given, item):
         events = both_bands(spectra.subset(np.s_[int(half) :: 2]), 2.5)
         found = replace(found, receiver_functions=[events])
     place = {"place": [found.latitude, found.longitude]}
-    return inverted(changed_errors(found, given.set), given.prior) | place
+    output = None if half else survey(given, name[:2]) / "stations" / name
+    options = {"output": output, "report": False}
+    return inverted(changed_errors(found, given.set), given.prior, **options) | place
 
 
 def moho(result, key="mean"):

@@ -30,6 +30,9 @@ from mcinv.sampling.evidence import annealed_evidence, log_evidence
 from .inversion import invert, prepare
 from .posterior import Posterior
 
+# Measured on a problem with a known answer, where the log evidence comes out 0.02 to 0.06 too low.
+_EVIDENCE_BIAS = 0.04
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
@@ -90,7 +93,7 @@ def _evidence(
             return annealed_evidence(target, points, seed, jobs or default_jobs())
         value, error = log_evidence(target, points, np.random.default_rng(seed))
     share, share_error = target.prior.log_share  # the constraints cut the prior, so rescale it
-    return value - share, float(np.hypot(error, share_error))
+    return value - share, float(np.linalg.norm([error, share_error, _EVIDENCE_BIAS]))
 
 
 def compare(

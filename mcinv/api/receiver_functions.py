@@ -10,7 +10,7 @@ import numpy as np
 from obspy import Catalog, Inventory
 
 from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
-from mcinv.data.quality import before_p, direct_p
+from mcinv.data.quality import FEWEST_FOR_MEDIAN, before_p, direct_p
 from mcinv.data.resonance import measure_resonance
 from mcinv.data.spectra import deconvolved
 from mcinv.errors import InputError
@@ -76,9 +76,12 @@ def _remark_on_joint(run: Run, joint: EventReceiverFunctions) -> None:
 
 
 def _shows_direct_p(joint: EventReceiverFunctions) -> bool:
-    """Whether it stands out of all that comes before it."""
+    """Whether it stands out of all that comes before it or, since a narrow band rings, of its error."""
     stack = joint.shares @ joint.amplitude
-    return bool(direct_p(joint.time, stack) > 2 * before_p(joint.time, stack, joint.gauss))
+    least = 2 * before_p(joint.time, stack, joint.gauss)
+    if 1 / (joint.shares @ joint.shares) >= FEWEST_FOR_MEDIAN:
+        least = min(least, 6 * np.sqrt(np.mean(joint.shares**2 @ (joint.amplitude - stack) ** 2)))
+    return bool(direct_p(joint.time, stack) > least)
 
 
 def compute_receiver_functions(

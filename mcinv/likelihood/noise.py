@@ -87,7 +87,13 @@ class Noise:
         drawn = np.sqrt(half / np.maximum(gammaincinv(self._shape, share), 1e-300))
         scale = np.where(share > 1e-250, drawn, self.floor)[:, None]
         pointwise = -0.5 * ((white / scale) ** 2 + _LOG_2PI) - np.log(scale * self._spread)
-        return Fit(name, x, observed, self.sigma, predicted, scale[:, 0], pointwise, attrs)
+        noise = scale * self.draw(rng, len(white))
+        return Fit(name, x, observed, self.sigma, predicted, scale[:, 0], pointwise, attrs, noise)
+
+    def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
+        """``[count, value]`` of this noise, at a scale of 1."""
+        white = rng.standard_normal((self.sigma.size, count))
+        return np.linalg.solve(self.whiten(np.eye(self.sigma.size)).T, white).T
 
 
 class SharedNoise(Noise):

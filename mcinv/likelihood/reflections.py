@@ -96,8 +96,8 @@ class Reflection:
             share = members.size / len(traces) * (time > traces.mute)
             rows.append(-share * interpolate(traces.time, mean, time) / sigma)
             lobes.append(np.interp(vertical, stack.time, stack.is_side_lobe))
-        heights = analytic(np.array(rows)) * (1 - np.array(lobes))
-        self._read = Reader(replace(traces, time=time, amplitude=heights))
+        self._read = Reader(replace(traces, time=time, amplitude=analytic(np.array(rows))))
+        self._lobes = time, lobes[0]
 
     def _arrivals(
         self, models: LayeredModel, slowness: FloatArray
@@ -119,7 +119,8 @@ class Reflection:
     def heights(self, models: LayeredModel) -> np.ndarray:
         """Complex: the real part is the height, and the modulus its envelope."""
         times, amplitudes = self._arrivals(models, self.slowness)
-        return np.einsum("sem,em->m", self._read(times), amplitudes)
+        is_lobe = np.interp(times[0, 1], *self._lobes)  # at the main arrival
+        return np.einsum("sem,em->m", self._read(times), amplitudes) * (1 - is_lobe)
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return _tempered(self.heights(models), self._floor, self._weight, *self._freedom)

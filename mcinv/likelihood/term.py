@@ -15,6 +15,7 @@ class Fit:
 
     ``pointwise`` holds log-likelihoods ``[model, unit]`` of independent units of the data.
     ``attrs`` says how to draw it: ``kind``, ``title``, ``x_label`` and ``y_label``.
+    ``noise`` is a draw of the data's errors for each model; with none they are independent, of sd ``sigma``.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Fit:
     noise_scale: FloatArray | None = None
     pointwise: FloatArray | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
+    noise: FloatArray | None = None
 
 
 class Term(ABC):

@@ -41,7 +41,7 @@ from mcinv.stacking.halves import disagreements
 
 from . import resolution, verdict
 from .layers import quantities_of
-from .parts import conflicts, moho_gain
+from .parts import conflicts, dispersion_moho, moho_gain
 from .record import Arrays, Record
 from .statistics import describe, describe_families, diagnose, mean_model, peaks
 
@@ -73,7 +73,10 @@ def _draws_group(prior: Prior, points: FloatArray) -> Group:
     return group
 
 
-def _fit_groups(fits: list[Fit], chains: int, draws: np.ndarray) -> dict[str, Group]:
+def _fit_groups(
+    fits: list[Fit], chains: int, draws: np.ndarray, rng: np.random.Generator
+) -> dict[str, Group]:
+    """The predictive group holds replicates of the data, and as NAME_clean the same without noise."""
     axes = {"chain": Variable(("chain",), np.arange(chains)), "draw": Variable(("draw",), draws)}
     observed, constant, predicted, pointwise = Group(), Group(), dict(axes), dict(axes)
     for fit in fits:
@@ -81,9 +84,11 @@ def _fit_groups(fits: list[Fit], chains: int, draws: np.ndarray) -> dict[str, Gr
         observed[axis] = constant[axis] = predicted[axis] = Variable((axis,), fit.x)
         observed[fit.name] = Variable((axis,), fit.observed, fit.attrs)
         constant[f"{fit.name}_sigma"] = Variable((axis,), fit.sigma)
-        predicted[fit.name] = Variable(
-            (*_SAMPLE, axis), fit.predicted.reshape(*shape, -1).astype(np.float32)
-        )
+        noise = rng.normal(0, fit.sigma, fit.predicted.shape) if fit.noise is None else fit.noise
+        for name, values in (fit.name, fit.predicted + noise), (f"{fit.name}_clean", fit.predicted):
+            predicted[name] = Variable(
+                (*_SAMPLE, axis), values.reshape(*shape, -1).astype(np.float32)
+            )
         if fit.noise_scale is not None:
             predicted[f"{fit.name}_noise_scale"] = Variable(_SAMPLE, fit.noise_scale.reshape(shape))
         if fit.pointwise is not None:
@@ -115,6 +120,7 @@ def _event_group(events: EventReceiverFunctions, model: LayeredModel, allowed: F
     ]
     return {
         **event_variables(shown, EventTimes(shown.slowness)(model.batch)),
+        "weight": Variable(("event",), shown.shares),
         "moho_depth": Variable(("moho_depth",), depths, {"units": "km"}),
         "vpvs": Variable(("vpvs",), ratios),
         "stack": Variable(("vpvs", "moho_depth"), np.array(stack), {"vp": vp}),
@@ -126,7 +132,7 @@ def _energy(
 ) -> dict[str, float]:
     reference = reference_energy(events)
     energy = events.shares @ Reader(events).energy(EventTimes(events.slowness)(models))
-    relative = float(np.quantile(energy, 0.75) / reference) if reference > 0 else 0.0
+    relative = float(np.quantile(energy, 0.9) / reference) if reference > 0 else 0.0
     return {
         "reference": reference,
         "relative": relative,
@@ -179,7 +185,7 @@ def _flags(
         *verdict.unfitted(fits),
         *verdict.unseen(fits, info.extras.get("moho_gain")),
         *resolution.unresolved("moho_depth", record["moho_depth"], before["moho_depth"]),
-        *conflicts(target, points[is_main], before["parameters"][0], record["moho_depth"][is_main]),
+        *conflicts(info.extras.get("dispersion_moho"), record["moho_depth"][is_main]),
     ]
     yield from faults
     yield from resolution.rivals(info.families)
@@ -214,8 +220,11 @@ def _findings(
     extras: dict[str, Any] = {} if model.vs[0] else {"depth_datum": "the sea surface"}
     if (gain := moho_gain(target.terms, few)) is not None:
         extras["moho_gain"] = gain
+    points, before = (groups[name]["parameters"].values for name in ("posterior", "prior"))
+    is_main = groups["sample_stats"]["family"].values == 0
+    if alone := dispersion_moho(target, points[is_main], before[0]):
+        extras["dispersion_moho"] = alone
     if lab := groups["posterior"].get("lab_depth"):
-        points = groups["posterior"]["parameters"].values
         extras["lithosphere"] = resolution.lithosphere(target.prior, points, lab.values)
     found = {"extras": extras}
     if station.receiver_functions:
@@ -240,7 +249,7 @@ def assemble(
     some = np.linspace(0, length - 1, min(length, _PREDICTED)).astype(int)
     models = prior.models(draws.points[:, some].reshape(-1, size))
     fits = _named_apart([fit for term in target.terms for fit in term.fits(models, rng)])
-    groups = {"posterior": posterior, "prior": before, **_fit_groups(fits, chains, some)}
+    groups = {"posterior": posterior, "prior": before, **_fit_groups(fits, chains, some, rng)}
     groups["sample_stats"] = {name: posterior[name] for name in _SAMPLE} | {
         "total_log_likelihood": Variable(_SAMPLE, draws.log_likelihood),
         "family": Variable(_SAMPLE, labels.astype(np.int8)),

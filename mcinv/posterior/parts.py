@@ -1,6 +1,6 @@
 """What each part of the data says of the Moho by itself."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -67,17 +67,24 @@ def dispersion_alone(
     return float(depth[0]), float(np.sqrt(gradient @ covariance @ gradient))
 
 
-def conflicts(
-    target: LogPosterior, points: FloatArray, before: FloatArray, moho: FloatArray
-) -> Iterator[Flag]:
-    if 0 < sum(isinstance(term, Dispersion) for term in target.terms) < len(target.terms):
-        counts = [partition.count for partition in partitions_of(target.prior).values()]
-        start = points[points[:, counts].sum(axis=1).argmax()] if counts else points.mean(axis=0)
-        depth, sd = dispersion_alone(target, start, before)
-        if abs(depth - moho.mean()) > _APART * np.hypot(sd, moho.std()) > 1e-6:
-            yield Flag(
-                "data_disagree",
-                f"The data disagree: surface waves alone put the Moho at {depth:.0f} ± {sd:.0f} km, and "
-                f"all together at {moho.mean():.0f} km.",
-                "Check that they belong to one place.",
-            )
+def dispersion_moho(
+    target: LogPosterior, points: FloatArray, before: FloatArray
+) -> dict[str, float] | None:
+    """The mean and sd that the surface waves and the prior give by themselves, if there are any."""
+    count = sum(isinstance(term, Dispersion) for term in target.terms)
+    if count == len(target.terms) or not count:
+        return None
+    counts = [partition.count for partition in partitions_of(target.prior).values()]
+    start = points[points[:, counts].sum(axis=1).argmax()] if counts else points.mean(axis=0)
+    depth, sd = dispersion_alone(target, start, before)
+    return {"mean": depth, "sd": sd} if sd > 1e-6 else None
+
+
+def conflicts(alone: Mapping[str, float] | None, moho: FloatArray) -> Iterator[Flag]:
+    if alone and abs(alone["mean"] - moho.mean()) > _APART * np.hypot(alone["sd"], moho.std()):
+        yield Flag(
+            "data_disagree",
+            f"The data disagree: surface waves alone put the Moho at {alone['mean']:.0f} ± "
+            f"{alone['sd']:.0f} km, and all together at {moho.mean():.0f} km.",
+            "Check that they belong to one place.",
+        )

@@ -75,9 +75,12 @@ class Record:
         for name in self.summary.fits or ():
             x, data = observed[f"{name}_x"].values, observed[name]
             sigma = self.arrays.constant_data[f"{name}_sigma"].values
-            values = predicted[name].values.reshape(-1, x.size)
+            # Earlier releases stored no replicates, and the clean predictions under the plain name.
+            clean = predicted.get(f"{name}_clean")
+            values = (clean or predicted[name]).values.reshape(-1, x.size)
+            noise = predicted[name].values.reshape(values.shape) - values if clean else None
             scale = s.values.ravel() if (s := predicted.get(f"{name}_noise_scale")) else None
-            fits.append(Fit(name, x, data.values, sigma, values, scale, None, data.attrs))
+            fits.append(Fit(name, x, data.values, sigma, values, scale, None, data.attrs, noise))
         return fits
 
     def write(self, path: Path) -> None:

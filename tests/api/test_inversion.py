@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from obspy.io.sac import SACTrace
+from scipy import stats
 from support import real_station
 
 import mcinv
@@ -103,12 +104,14 @@ def test_real_stations_agree_with_published_estimates(tmp_path, name, moho, with
 
 def test_metropolis_and_emcee_agree_on_a_real_station(tmp_path):
     path = real_station("h55a", tmp_path)
-    first, second = (
-        mcinv.invert(path, sampler=s, jobs=1).summary() for s in ("metropolis", "emcee")
-    )
+    results = [mcinv.invert(path, sampler=s, jobs=1) for s in ("metropolis", "emcee")]
+    first, second = (result.summary() for result in results)
     error = np.hypot(*(table["sd"] / np.sqrt(table["ess_bulk"]) for table in (first, second)))
     assert (abs(first["mean"] - second["mean"]) < 4 * error).all()
-    assert (abs(first["sd"] / second["sd"] - 1) < 0.15).all()
+    # The sd of a cover that is mostly absent rests on a few draws, as its kurtosis tells.
+    tails = np.array([stats.kurtosis(results[1][name].ravel()) + 2 for name in first.index])
+    chance = np.sqrt(tails / 4 * (1 / first["ess_bulk"] + 1 / second["ess_bulk"]))
+    assert (abs(first["sd"] / second["sd"] - 1) < np.maximum(0.15, 4 * chance)).all()
 
 
 def test_an_ambiguous_station_gets_no_confident_answer_whatever_the_seed(tmp_path):

@@ -105,7 +105,7 @@ def test_sediment_biases_the_papers_energy_but_not_the_matched_one():
 def test_the_posterior_is_a_pure_function_of_each_point(options):
     target = mcinv.log_posterior(replace(simulate(demo_model()), options=Options(**options)))
     points = target.draw(9)
-    points[4, 0] = -1
+    points[4, 0] = target.low[0] - 1
     together = target(points)
     assert np.isneginf(together).tolist() == [i == 4 for i in range(9)]
     assert_allclose([target(point) for point in points], together, atol=1e-4)

@@ -135,5 +135,5 @@ def test_every_key_of_the_old_default_works_on_the_new():
         new.with_bounds({name: value})
     fixed = new.with_bounds({"sediment_vpvs": 2.1, "crust_vpvs": 1.75})
     models = fixed.models(fixed.draw(20))
-    assert_allclose(models.vp[:, 0] / models.vs[:, 0], 2.1)
+    assert_allclose((models.vp / models.vs)[:, models.basement - 1], 2.1)
     assert_allclose(reported_quantities(models)["crust_vpvs"], 1.75)

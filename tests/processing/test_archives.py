@@ -1,5 +1,7 @@
 """Archives whose sensors and headers are not as they should be."""
 
+import re
+
 import numpy as np
 import obspy
 import pytest
@@ -63,19 +65,25 @@ def inventory_with(options, folder, axes=None, **changes):
 
 @pytest.mark.parametrize(
     ("north", "east", "words"),
-    [(-35, 55, "point -35 ±"), (90, 0, "north and east are swapped"), (0, 270, "east is reversed")],
+    [
+        (-35, 55, "point -3[456] ± 1°"),
+        (90, 0, "north and east are swapped"),
+        (0, 270, "east is reversed"),
+    ],
 )
 def test_a_wrong_orientation_is_named_and_can_be_corrected(clean, tmp_path, north, east, words):
     streams = [seen_by(s, {"Z": (0, -90), "N": (north, 0), "E": (east, 0)}) for s in clean[0]]
     warnings, is_right = processed(tmp_path, streams, **clean[1])
-    assert (words in warnings, "--reorient" in warnings, is_right) == (True, True, False)
+    assert re.search(f"{words}.*--reorient", warnings) and not is_right
     assert processed(tmp_path, streams, reorient=True, **clean[1])[1]
 
 
 def test_a_reversed_vertical_is_named_though_nothing_passes(clean, tmp_path):
     streams = [seen_by(s, {"Z": (0, 90), "N": (0, 0), "E": (90, 0)}) for s in clean[0]]
     with pytest.raises(mcinv.InputError, match="as if Z, or both of them, were reversed"):
-        processed(tmp_path, streams, **clean[1])
+        processed(tmp_path, streams, joint=False, **clean[1])
+    result = mcinv.compute_receiver_functions(tmp_path / "raw", tmp_path / "joint", **clean[1])
+    assert "the joint deconvolution allows for that" in " ".join(result.warnings)
 
 
 def test_a_turn_midway_makes_two_epochs_and_scatter_makes_none():

@@ -106,7 +106,9 @@ def test_filtered_files_are_read_as_the_unfiltered(tmp_path):
     options, read, written = earthquakes(tmp_path, basin, 4), [], []
     for resonance in False, True:
         out = tmp_path / str(resonance)
-        mcinv.compute_receiver_functions(tmp_path / "raw", out, resonance=resonance, **options)
+        mcinv.compute_receiver_functions(
+            tmp_path / "raw", out, resonance=resonance, joint=False, **options
+        )
         read.append(mcinv.read_station(out).receiver_functions[0].amplitude)
         written.append(obspy.read(str(out / "radial/*"))[0].data)
     assert read[0] == pytest.approx(read[1], abs=1e-5, nan_ok=True)

@@ -67,8 +67,9 @@ def test_a_wrong_likeness_does_not_move_the_posterior(shift, is_used):
     target.surrogate = lambda _: Box(3, gaussian([shift, 0, 0], [1, 1.4, 1]))
     draws = Chains(target).run(after_round=states.append)
     assert states[-1].uses_surrogate == is_used
-    assert_allclose(flat(draws).mean(axis=0), 0, atol=0.08)
-    assert_allclose(flat(draws).std(axis=0), 1, atol=0.06)
+    both = np.vstack([flat(draws), flat(Chains(target, seed=1).run())])  # the limits are 3.5 sd
+    assert_allclose(both.mean(axis=0), 0, atol=0.08)
+    assert_allclose(both.std(axis=0), 1, atol=0.06)
     assert_allclose(draws.log_likelihood.ravel(), target.log_likelihood(flat(draws)))
 
 
