@@ -10,8 +10,8 @@ from mcinv.formats.files import write_json
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
 from mcinv.survey.kriging import Field, Neighbourhoods
-from mcinv.survey.members import Member
-from mcinv.survey.neighbours import DRAWS, gaussian_draws, resampled
+from mcinv.survey.members import Member, from_values
+from mcinv.survey.peaks import Peaks
 from mcinv.survey.profiles import NODES, PROPERTIES, node_names
 from mcinv.survey.volume import Volume
 
@@ -120,14 +120,25 @@ def random_layout(kind, rng):
     return places
 
 
-def made_up_member(name, place, peaks):
-    """``peaks`` has rows of probability, mean and sd. With none the station shows no Moho."""
+def made_up_member(name, place, peaks, **more):
+    """``peaks`` has rows of probability, mean and sd. With none the station is left out."""
     if not len(peaks):
-        return Member(name, Path(), *place, reason="no Moho", is_silent=True)
-    each = [gaussian_draws(mean, sd).depth for _, mean, sd in peaks]
-    labels = np.repeat(np.arange(len(peaks)), DRAWS)
-    draws = resampled(np.concatenate(each), labels, np.array(peaks)[labels, 0])
-    return Member(name, Path(), *place, [{"moho_depth": [*peak[1:]]} for peak in peaks], draws)
+        return Member(name, Path(), *place, reason="no Moho")
+    parts = [from_values({"moho_depth": [*peak[1:]], **more}) for peak in peaks]
+    _, mean, covariance, _ = map(np.concatenate, zip(*(p["posterior"] for p in parts), strict=True))
+    shares, centres, sds = np.transpose(peaks)
+    alone = {
+        "moho_depth": [
+            shares @ centres,
+            np.sqrt(shares @ (sds**2 + (centres - shares @ centres) ** 2)),
+        ],
+        **more,
+    }
+    own = {
+        "posterior": Peaks(np.log(shares), mean, covariance, np.arange(len(peaks))),
+        "families": [part["families"][0] for part in parts],
+    }
+    return Member(name, Path(), *place, alone=alone, resolved=frozenset(alone), **parts[0] | own)
 
 
 def trial(seed, errors):
@@ -152,12 +163,12 @@ def trial(seed, errors):
         sound += [i] * (fault in ("", "wrong"))  # nothing flags a station that is simply wrong
     volume = Volume(members, "trial")
     mean, sd, mohos = np.array(
-        [[r[k] for r in volume.rows()] for k in ("moho_depth", "moho_depth_sd", "mohos")]
+        [[r[k] for r in volume.rows] for k in ("moho_depth", "moho_depth_sd", "mohos")]
     )
     # Without the flagged stations, and with no station's say questioned.
     tree, own = (
         KDTree(points(*places[sound].T)),
-        np.array([members[i].families[0]["moho_depth"] for i in sound]).T,
+        np.array([members[i].alone["moho_depth"] for i in sound]).T,
     )
     dropped = Field(tree, Neighbourhoods(tree), *own).at(Neighbourhoods(tree, points(*places.T)))[0]
     cells = rng.uniform(-2, 2, (1500, 2))

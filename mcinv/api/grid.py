@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,22 +15,23 @@ from mcinv.data.arrays import Group, to_dataset
 from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
 from mcinv.data.sphere import covering_axes, points
 from mcinv.errors import InputError, some_of
-from mcinv.formats.crust1 import crust1_moho
 from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
 from mcinv.formats.stored import GridSummary
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.posterior import text
-from mcinv.survey import emc
+from mcinv.survey import ccp, emc
 from mcinv.survey.members import read_members
+from mcinv.survey.other_models import against_crust1, against_emc
 from mcinv.survey.profiles import BOTTOM, columns
 from mcinv.survey.section import Section, cut_section
-from mcinv.survey.volume import Volume, shortage
+from mcinv.survey.volume import Volume, from_datum, shortage
 
 from .model_files import save_failure, save_model
 
 MAX_CELLS = 500_000
+_BLOCK = 3000  # cells at a time
 _USUAL_CELLS = 30_000  # at most, unless a spacing is asked for
 _SPACINGS = 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0
 _DEPTHS = np.concatenate([np.arange(0, 10, 0.5), np.arange(10, 80.0), np.arange(80, BOTTOM + 1, 5)])
@@ -53,7 +55,7 @@ class CrustalModel:
         """Each station's Moho alone and given its neighbours, as a pandas table."""
         import pandas
 
-        return pandas.DataFrame(self._volume.rows()).set_index("station")
+        return pandas.DataFrame(self._volume.rows).set_index("station")
 
     def to_xarray(self) -> Any:
         """Vs, Vp and density with their sds, over depth, latitude and longitude."""
@@ -63,22 +65,49 @@ class CrustalModel:
         """Each reported quantity and its sd over latitude and longitude, as an xarray Dataset."""
         return to_dataset(self._maps)
 
-    def figure(self, name: str) -> Any:
-        """The figure of ``"maps"``, ``"slices"`` or, if there is one, ``"crust1"``."""
-        from mcinv.report.maps import FIGURES
+    @cached_property
+    def _rays(self) -> list[ccp.Rays]:
+        return ccp.migrated(self._volume, self._cube)
 
-        if (
-            name not in FIGURES
-            or (figure := FIGURES[name].draw((self._volume, self._cube, self._maps))) is None
-        ):
-            raise ValueError(f"this model has no figure {name!r}; there are {', '.join(FIGURES)}")
+    def ccp(self) -> Any:
+        """The common-conversion-point stack, its standard error and its hit counts, as an xarray Dataset."""
+        return to_dataset(ccp.stacked_volume(self._rays, self._volume, self._cube))
+
+    def figure(self, name: str) -> Any:
+        """Draw one figure of the model's page.
+
+        Parameters
+        ----------
+        name : str
+            A quantity such as ``"moho_depth"``, ``"maps"`` for all of them, ``"slices"``, or, if the
+            model was compared with another, ``"crust1"`` or ``"versus"``.
+        """
+        from mcinv.report.maps import ALL_MAPS, figures_of
+
+        panels = figures_of(self._volume) | ALL_MAPS
+        panels = {key.removeprefix("map_"): panel for key, panel in panels.items()}
+        figure = name in panels and panels[name].draw((self._volume, self._cube, self._maps))
+        if not figure:
+            raise ValueError(f"this model has no figure {name!r}; there are {', '.join(panels)}")
         return figure
 
     def section(self, start: Sequence[float], end: Sequence[float], migrated: bool = False) -> Any:
-        """A figure of Vs between two (latitude, longitude), over the stations' traces if asked."""
+        """Draw Vs and the Moho along a great circle.
+
+        Parameters
+        ----------
+        start, end : pair of float
+            Latitude and longitude, in degrees.
+        migrated : bool
+            Whether to draw the common-conversion-point stack too.
+        """
         from mcinv.report.maps import section_figure
 
-        return section_figure(_section(self._volume, [*start, *end], migrated))
+        return section_figure(self._section([*start, *end], migrated))
+
+    def _section(self, ends: Sequence[float], migrated: bool) -> Section:
+        pair = _section_ends(ends if len(ends) else _far_apart(self._volume))
+        return cut_section(self._volume, self._cube, pair, self._rays if migrated else [])
 
     def _rows(self) -> list[list[str]]:
         found = self._summary.leave_one_out.items()
@@ -108,17 +137,12 @@ class CrustalModel:
         )
 
 
-def _section(volume: Volume, ends: Sequence[float], migrated: bool) -> Section:
-    """With no ends, between two stations that are far apart."""
-    if not len(ends):
-        first = int(cdist(volume.tree.data[:1], volume.tree.data).argmax())
-        pair = [first, int(cdist(volume.tree.data[[first]], volume.tree.data).argmax())]
-        ends = [
-            x
-            for i in sorted(pair, key=lambda i: volume.longitude[i])
-            for x in (volume.latitude[i], volume.longitude[i])
-        ]
-    return cut_section(volume, _section_ends(ends), migrated)
+def _far_apart(volume: Volume) -> list[float]:
+    """The places of two stations, from west to east."""
+    first = int(cdist(volume.tree.data[:1], volume.tree.data).argmax())
+    pair = [first, int(cdist(volume.tree.data[[first]], volume.tree.data).argmax())]
+    pair.sort(key=lambda i: volume.longitude[i])
+    return [x for i in pair for x in (volume.latitude[i], volume.longitude[i])]
 
 
 def _section_ends(ends: Sequence[float]) -> FloatArray:
@@ -147,54 +171,64 @@ def _axes(volume: Volume, spacing: float | None) -> tuple[FloatArray, FloatArray
 
 
 def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
-    latitude, longitude = _axes(volume, spacing)
-    inside, fields = volume.at(points(latitude[:, None], longitude).reshape(-1, 3))
-
-    def placed(pair: tuple[FloatArray, FloatArray]) -> tuple[FloatArray, FloatArray]:
-        whole = np.full((2, *pair[0].shape[:-1], inside.size), np.nan, np.float32)
-        whole[..., inside] = pair
-        mean, sd = whole.reshape(*whole.shape[:-1], latitude.size, longitude.size)
-        return mean, sd
-
-    axes: dict[str, FloatArray] = {"latitude": latitude, "longitude": longitude}
-    cube = {name: placed(pair) for name, pair in columns(fields, _DEPTHS).items()}
-    maps = {name: placed(fields[name]) for name in QUANTITIES if name in fields}
+    (latitude, longitude), depths = _axes(volume, spacing), _DEPTHS
     labels = {name: (quantity.label, quantity.units) for name, quantity in QUANTITIES.items()}
-    properties = emc.PROPERTIES | (emc.VSV if any("anisotropy" in name for name in maps) else {})
-    with_depth = {"depth": _DEPTHS, **axes}
-    return emc.with_axes(with_depth, cube, properties), emc.with_axes(axes, maps, labels)
-
-
-def _against_crust1(maps: Group, folder: Path) -> dict[str, float]:
-    moho = maps["moho_depth"]
-    theirs = crust1_moho(folder, maps["latitude"].values[:, None], maps["longitude"].values)
-    if "water_thickness" in maps and "ice_thickness" not in maps:  # theirs is under the sea floor
-        theirs = theirs + maps["water_thickness"].values
-    difference = (moho.values - theirs).astype(np.float32)
-    maps["moho_depth_minus_crust1"] = emc.variable(
-        moho.dims, difference, "Moho depth minus CRUST1.0", "km", "moho_depth - Moho of CRUST1.0"
+    mapped = list(dict.fromkeys(["moho_depth", *volume.alone]))
+    if "elevation" in volume.known:
+        depths = np.append(
+            np.arange(-np.ceil(max(volume.known["elevation"][0].max(), 0.5)), 0, 0.5), depths
+        )
+        labels["elevation"], mapped = (
+            ("Elevation, interpolated between the stations", "km"),
+            [*mapped, "elevation"],
+        )
+    shape, places = (
+        (latitude.size, longitude.size),
+        points(latitude[:, None], longitude).reshape(-1, 3),
     )
-    known = np.isfinite(difference)
-    with np.errstate(invalid="ignore"):
-        correlation = float(np.corrcoef(moho.values[known], theirs[known])[0, 1])
-    return {
-        "mean": float(difference[known].mean()),
-        "sd": float(difference[known].std()),
-        "correlation": correlation,
+    cube = {
+        name: np.full((2, depths.size, len(places)), np.nan, np.float32) for name in emc.PROPERTIES
     }
+    maps = {name: np.full((2, len(places)), np.nan, np.float32) for name in mapped}
+    near = volume.tree.query(places)
+    cells = np.flatnonzero(near[0] <= volume.reach)
+    cells = cells[np.argsort(np.argsort(volume.tree.indices)[near[1][cells]], kind="stable")]
+    for block in np.array_split(
+        cells, cells.size // _BLOCK + 1
+    ):  # compact, so each meets few patches
+        fields = volume.at(places[block])[1]
+        for name, pair in columns(fields, depths).items():
+            cube[name][..., block] = pair
+        for name, values in maps.items():
+            values[:, block] = from_datum(fields, name)
+    axes: dict[str, FloatArray] = {"latitude": latitude, "longitude": longitude}
+    properties = emc.PROPERTIES | (
+        emc.VSV if any("anisotropy" in name for name in volume.known) else {}
+    )
+    volumes, surfaces = (
+        {k: tuple(v.reshape(*v.shape[:-1], *shape)) for k, v in d.items()} for d in (cube, maps)
+    )
+    return emc.with_axes({"depth": depths, **axes}, volumes, properties), emc.with_axes(
+        axes, surfaces, labels
+    )
 
 
 def _neighbourly(volume: Volume) -> Iterator[str]:
-    found = volume.agreement
-    if rivals := [i for i, member in enumerate(volume.used) if len(member.families) > 1]:
+    rows = dict(zip(volume.members, volume.rows, strict=True))
+    if faint := [rows[member] for member in volume.used if member.is_faint]:
         yield (
-            f"Of {len(rivals)} stations with more than one Moho, {np.sum(found.mohos[rivals] == 1)} "
-            "have one given their neighbours."
+            f"{len(faint)} stations show no clear Moho by themselves. Each adds what little it shows, "
+            "and given the array their Moho has a median sd of "
+            f"{np.median([row['moho_depth_sd'] for row in faint]):.1f} km."
         )
-    if apart := [
-        m.name for m, chance in zip(volume.used, found.apart, strict=True) if chance > 0.5
-    ]:
+    if rivals := [rows[member]["mohos"] for member in volume.used if len(member.families) > 1]:
+        yield f"Of {len(rivals)} stations with more than one Moho, {rivals.count(1)} have one given their neighbours."
+    if apart := [row["station"] for row in volume.rows if row["status"] == "stands apart"]:
         yield f"These stand apart from their neighbours, and count little in the maps: {some_of(apart, 20)}."
+    if unmapped := [
+        text.label(q) for q in QUANTITIES if q in volume.known and q not in volume.alone
+    ]:
+        yield f"Not mapped, since under three stations resolve them: {', '.join(unmapped)}."
 
 
 def grid_survey(
@@ -208,14 +242,38 @@ def grid_survey(
     migrated: bool = False,
     attributes: Mapping[str, str] | None = None,
     report: bool = True,
+    datum: Literal["surface", "sea-level"] = "surface",
+    versus: PathLike | None = None,
 ) -> CrustalModel:
-    """Interpolate the stations in the folder that ``run_survey`` wrote, each helped by its neighbours.
+    """Solve the stations of a survey as one array, and grid the result.
 
-    ``spacing`` is in degrees. Cells over ``max_distance`` km from any station are masked.
-    ``crust1`` is the folder of CRUST1.0, to compare with. With ``output``, the model is written to
-    that .nc file, beside its maps and a report. Each of the report's ``sections`` is a latitude and
-    longitude twice over. ``attributes``, such as ``author_name``, go into the netCDF files.
+    Parameters
+    ----------
+    survey : path
+        The folder that ``run_survey`` wrote.
+    output : path, optional
+        The model's .nc file. Its maps, tables and page are written beside it.
+    spacing : float, optional
+        Of the cells, in degrees. The default is about a quarter of the stations' spacing.
+    max_distance : float, optional
+        Cells that are farther from any station, in km, are masked.
+    crust1 : path, optional
+        The folder of CRUST1.0, to compare the Moho with.
+    sections : sequence of four floats each
+        The latitude and longitude of both ends of each section on the page, in degrees.
+    migrated : bool
+        Whether to write the common-conversion-point stack, and draw it in the sections.
+    attributes : mapping, optional
+        For the netCDF files, such as ``author_name``.
+    report : bool
+        Whether to write the page and its figures.
+    datum : {"surface", "sea-level"}
+        What depths are measured from. Sea level needs each station's elevation.
+    versus : path, optional
+        A model in the EMC's netCDF format, to subtract from this one.
     """
+    if datum not in emc.DATUMS:
+        raise InputError(f"datum must be {' or '.join(emc.DATUMS)}, not {datum!r}")
     if not 0.001 <= (1 if spacing is None else spacing) <= 10 or not (
         max_distance is None or max_distance > 0
     ):
@@ -228,7 +286,13 @@ def grid_survey(
     for ends in filter(len, sections):
         _section_ends(ends)
     path = Path(output or "")
-    claim = None if output is None else Output(path.parent, "model", report=report, stem=path.stem)
+    claim = (
+        None
+        if output is None
+        else Output(
+            path.parent, "model", [Path(versus)] if versus else [], report=report, stem=path.stem
+        )
+    )
     with threadpool_limits(1):
         if why := shortage(members := read_members(Path(survey))):
             first = next((f"; for instance {m.name}: {m.reason}" for m in members if m.reason), "")
@@ -236,13 +300,13 @@ def grid_survey(
                 shown = save_failure(claim, path, members, f"{why.capitalize()}.", report)
                 first = f". {shown} says what is wrong with each{first}"
             raise InputError(f"{survey}: {why}{first}")
-        volume = Volume(members, survey, max_distance)
+        volume = Volume(members, survey, max_distance, datum == "sea-level")
         cube, maps = _gridded(volume, spacing)
     shape = maps["moho_depth"].values.shape
     notes = [
         f"{len(volume.used)} of {len(volume.members)} stations are used, on {shape[0]} × "
         f"{shape[1]} cells. Cells over {volume.reach:.0f} km from any of them are masked.",
-        f"All {emc.DATUM}.",
+        f"All {emc.DATUMS[datum]}.",
     ]
     notes += _neighbourly(volume)
     if claim and (missing := [key for key in emc.TO_GIVE if key not in (attributes or {})]):
@@ -256,21 +320,25 @@ def grid_survey(
             f"Warning: the stations were inverted in different ways ({mixture}), so their "
             "errors are not alike. If that is not meant, run the survey again."
         )
-    if against := None if crust1 is None else _against_crust1(maps, Path(crust1)):
+    if against := None if crust1 is None else against_crust1(maps, Path(crust1)):
         note = "The Moho minus CRUST1.0's is {mean:+.1f} km (sd {sd:.1f} km); they correlate at {correlation:.2f}."
         notes.append(note.format(**against))
-    varying = [q for q in QUANTITIES if q in maps and not volume.fields[q].is_constant]
+    notes += [against_emc(cube, Path(versus))] if versus else []
     summary = GridSummary(
         used=[member.name for member in volume.used],
         left_out={member.name: member.reason for member in volume.members if member.reason},
-        leave_one_out={q: volume.leave_one_out(q) for q in varying},
+        leave_one_out={q: volume.leave_one_out(q) for q in volume.varying},
         notes=notes,
         crust1=against,
     )
     model = CrustalModel(volume, cube, maps, summary)
     if claim:
-        cuts = [_section(volume, ends, migrated) for ends in sections or [()]] if report else None
-        save_model(
-            claim, path, (volume, cube, maps), summary, attributes or {}, cuts, model._rows()
-        )
+        cuts = [model._section(ends, migrated) for ends in sections or [()]] if report else None
+        groups = {"": cube, "_maps": maps}
+        groups |= {"_ccp": ccp.stacked_volume(model._rays, volume, cube)} if migrated else {}
+        headers = {
+            end: emc.attributes(path.stem, group, len(volume.used), datum, attributes or {})
+            for end, group in groups.items()
+        }
+        save_model(claim, path, volume, groups, headers, summary, cuts, model._rows())
     return model

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from mcinv.formats.netcdf import write_groups
 from mcinv.formats.outputs import Output
 from mcinv.formats.stored import GridSummary
 from mcinv.formats.table import write_csv
-from mcinv.survey import emc
 from mcinv.survey.members import Member
 from mcinv.survey.outcomes import Row
 from mcinv.survey.section import Section
@@ -25,7 +25,7 @@ def _write_stations(path: Path, rows: Sequence[Row]) -> None:
 
 def _write_left_out_in_turn(path: Path, volume: Volume, names: list[str]) -> None:
     values = np.column_stack(
-        [v for q in names for v in (volume.known[q][0], *volume.fields[q].loo)]
+        [v for q in names for v in (volume.alone[q][0], *volume.checks[q].loo)]
     )
     headings = [
         "station",
@@ -41,18 +41,18 @@ def _write_left_out_in_turn(path: Path, volume: Volume, names: list[str]) -> Non
 def save_model(
     claim: Output,
     path: Path,
-    model: tuple[Volume, Group, Group],
+    volume: Volume,
+    groups: Mapping[str, Group],
+    headers: Mapping[str, Mapping[str, Any]],
     summary: GridSummary,
-    attributes: Mapping[str, str],
     sections: list[Section] | None,
     table: list[list[str]],
 ) -> None:
-    """With no ``sections`` there is no page."""
-    (volume, cube, maps), stem, rows = model, path.stem, model[0].rows()
+    """``groups`` and their ``headers`` go by what their file adds to the name. No ``sections``, no page."""
+    cube, maps, stem, rows = groups[""], groups["_maps"], path.stem, volume.rows
     with claim.staged() as scratch:
-        for name, group in (path.name, cube), (f"{stem}_maps.nc", maps):
-            attrs = emc.attributes(stem, group, len(volume.used), attributes)
-            write_groups(scratch / name, {"": group}, attrs, classic=True)
+        for end, group in groups.items():
+            write_groups(scratch / f"{stem}{end}.nc", {"": group}, headers[end], classic=True)
         write_json(scratch / f"{stem}_summary.json", summary.content())
         _write_stations(scratch / f"{stem}_stations.csv", rows)
         _write_left_out_in_turn(
@@ -60,12 +60,12 @@ def save_model(
         )
         if sections is not None:
             from mcinv.report import explorer, pages
-            from mcinv.report.maps import FIGURES, section_panels
+            from mcinv.report.maps import figures_of, section_panels
 
-            panels = FIGURES | section_panels(sections)
-            figures = pages.save_figures(panels, model, scratch / f"{stem}_figures")
+            panels = section_panels(sections) | figures_of(volume)
+            figures = pages.save_figures(panels, (volume, cube, maps), scratch / f"{stem}_figures")
             shown = explorer.explorer(
-                volume.members, rows, path, (cube, maps), [cut.ends for cut in sections]
+                volume.members, rows, path, (volume, cube, maps), [cut.ends for cut in sections]
             )
             page = pages.render(
                 "model",

@@ -46,8 +46,16 @@ def grid(
         typer.Option(metavar="LAT,LON,LAT,LON", help="Draw this section; may be repeated."),
     ] = None,
     migrated: Annotated[
-        bool, typer.Option("--migrated", help="Draw the sections over the stations' traces too.")
+        bool,
+        typer.Option("--migrated", help="Stack by common conversion point, and draw that too."),
     ] = False,
+    datum: Annotated[
+        str, typer.Option(help="Depths are below the surface, or sea-level.")
+    ] = "surface",
+    versus: Annotated[
+        Path | None,
+        typer.Option(metavar="OTHER.nc", help="An EMC model to subtract from this one."),
+    ] = None,
     attribute: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=TEXT", help="For the netCDF files, such as author_name=..."),
@@ -63,6 +71,7 @@ def grid(
     except ValueError:
         raise InputError("write --section as LAT,LON,LAT,LON and --attribute as KEY=TEXT") from None
     cells: dict[str, Any] = {"spacing": spacing, "max_distance": max_distance, "crust1": crust1}
+    cells |= {"datum": datum, "versus": versus}
     page: dict[str, Any] = {"sections": sections, "migrated": migrated, "report": report}
     print(mcinv.grid_survey(survey, output, attributes=attributes, **cells, **page))
     print(f"Wrote {output}" + f"; open {output.with_suffix('.html')}" * report)

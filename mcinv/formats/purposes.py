@@ -124,12 +124,21 @@ PURPOSES = {
         (
             "{stem}.nc",
             "{stem}_maps.nc",
+            "{stem}_ccp.nc",
             "{stem}_leave_one_out.csv",
             "{stem}_stations.csv",
             "{stem}.html",
             *(
                 f"{{stem}}_figures/{n}.png"
-                for n in ("maps", "slices", "crust1", "section[1-9]", "section[1-9][0-9]")
+                for n in (
+                    "maps",
+                    "map_*",
+                    "slices",
+                    "crust1",
+                    "versus",
+                    "section[1-9]",
+                    "section[1-9][0-9]",
+                )
             ),
         ),
     ),

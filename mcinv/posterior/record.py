@@ -98,7 +98,11 @@ class Record:
 
     @classmethod
     def read(cls, path: Path, draws_only: bool = False) -> Self:
-        only = {"posterior": ["parameters", "moho_depth"], "prior": [], "sample_stats": ["family"]}
+        only = {
+            "posterior": ["parameters", "moho_depth", "crust_vpvs"],
+            "prior": [],
+            "sample_stats": ["family"],
+        }
         groups, attrs = read_groups(path, only if draws_only else None)
         if not {"format_version", "summary", "prior"} <= set(attrs):
             raise InputError(f"{path}: this is not a posterior written by mcinv")

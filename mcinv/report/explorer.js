@@ -11,7 +11,8 @@ const hasGrid = Boolean(model.longitude);
 const middle = hasGrid ? (model.longitude[0] + model.longitude.at(-1)) / 2 : model.stations[0].longitude;
 const unwrapped = (longitude) => ((((longitude - middle + 180) % 360) + 360) % 360) - 180 + middle;
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
-const wrapped = (text) => plain(text).replace(/(.{50,}?) /g, "$1<br>");
+const extent = (axis) => axis && [axis[0], axis.at(-1)];
+const given = model.sections.length;
 let firstEnd = null;
 
 for (const layer of Object.values(model.layers)) {
@@ -52,25 +53,49 @@ function colours(name) {
   return { colorscale: isSpeed ? "RdBu" : "Viridis", reversescale: true };
 }
 
-function described(station) {
-  const depthOf = (title, key) =>
-    station[key] === null ? [] : [`${title}: ${station[key].toFixed(1)} ± ${station[key + "_sd"].toFixed(1)} km`];
-  const lines = [...depthOf("Moho alone", "moho_depth_alone"), ...depthOf("Given its neighbours", "moho_depth")];
-  return [`<b>${plain(station.station)}</b>: ${station.status}`, ...lines, wrapped(station.reason)].join("<br>");
+// The colours span at least four times the usual sd, so that noise does not look like structure.
+function span(name, level, z) {
+  const values = z.flat().filter(Number.isFinite), errors = model.layers[name + "_sd"];
+  if (!errors || !values.length) return {};
+  const sds = model.latitude.flatMap((_, row) => model.longitude.map((_, column) => valueAt(errors, level, row, column)));
+  const known = sds.filter(Number.isFinite).sort((a, b) => a - b), least = 4 * known[known.length >> 1];
+  const low = Math.min(...values), high = Math.max(...values), extra = Math.max(least - (high - low), 0) / 2;
+  return { zmin: low >= 0 ? Math.max(low - extra, 0) : low - extra, zmax: high + extra };
 }
 
+// Short, so that it hides little of the map. The reasons are listed under the map.
+function described(station) {
+  const name = hasGrid ? quantity.value.replace(/_sd$/, "") : "moho_depth", layer = model.layers[name];
+  const lines = [`<b>${plain(station.station)}</b>: ${station.status}`];
+  const pair = layer?.stations?.[station.station];
+  if (pair) lines.push(`${layer.label}: ${pair[0].toPrecision(3)} ± ${pair[1].toPrecision(2)}`);
+  else if (layer?.stations && station.status !== "left out") lines.push("does not resolve this");
+  if (name === "moho_depth" && station.rivals.length > 1) lines.push(`alone: ${station.rivals.join(" or ")} km`);
+  else if (name === "moho_depth" && station.moho_depth_alone !== null) {
+    lines.push(`alone: ${station.moho_depth_alone.toFixed(1)} ± ${station.moho_depth_alone_sd.toFixed(1)} km`);
+  }
+  return lines.join("<br>");
+}
+
+const isNarrow = () => map.clientWidth < 600;
+const colourBar = (layer) =>
+  isNarrow()
+    ? { orientation: "h", thickness: 10, y: 0, yref: "container", yanchor: "bottom", title: { text: layer.label, side: "top" } }
+    : { title: { text: layer.label, side: "right" } };
+const margin = () => (isNarrow() ? { l: 45, r: 5, t: 30, b: 45 } : MARGIN);
+
 function stationTraces() {
-  const symbols = { used: "triangle-up", "stands apart": "diamond", "adds nothing": "circle-open", "left out": "x-thin-open" };
+  const symbols = { used: "triangle-up", "stands apart": "diamond", "left out": "x-thin-open" };
   return Object.entries(symbols).map(([status, symbol]) => {
     const own = model.stations.filter((station) => station.status === status);
     return {
       name: status, showlegend: own.length > 0, hoverinfo: "text",
-      mode: model.stations.length <= 60 ? "markers+text" : "markers",
+      mode: model.stations.length <= 30 && !isNarrow() ? "markers+text" : "markers",
       x: own.map((s) => unwrapped(s.longitude)), y: own.map((s) => s.latitude),
       text: own.map((s) => plain(s.station)), textposition: "top center", textfont: { size: 10, color: "#000", shadow: "0 0 3px #fff, 0 0 2px #fff" },
       hovertext: own.map(described), customdata: own.map((s) => s.link),
       marker: {
-        symbol, size: model.stations.length < 500 ? 10 : 5,
+        symbol, size: model.stations.length < 500 && !isNarrow() ? 9 : 5,
         color: symbol.endsWith("open") ? "#c00" : "#fff", line: { color: "#000", width: symbol.endsWith("open") ? 2 : 1 },
       },
     };
@@ -79,43 +104,61 @@ function stationTraces() {
 
 function drawSection(line, name) {
   const layer = model.layers[name];
-  const moho = line.places.map((place) => between(model.layers.moho_depth, 0, place));
+  const [moho, sd] = ["moho_depth", "moho_depth_sd"].map((key) => line.places.map((place) => between(model.layers[key], 0, place)));
   const z = model.depth.map((_, level) => line.places.map((place) => between(layer, level, place)));
   const range = { vs: { zmin: 2.8, zmax: 4.8 }, vp: { zmin: 5, zmax: 8.4 } }[name];
+  const edge = (sign) => ({
+    x: line.distance, y: moho.map((value, i) => value + sign * 1.645 * sd[i]), mode: "lines", hoverinfo: "skip",
+    line: { color: "#000", width: 1, dash: "dot" },
+  });
   const traces = [
     { type: "heatmap", x: line.distance, y: model.depth, z, ...colours(name), ...range, hoverongaps: false,
-      hovertemplate: "%{x:.0f} km along, %{y} km deep: %{z:.2f}<extra></extra>", colorbar: { title: { text: layer.label, side: "right" } } },
+      hovertemplate: `%{x:.0f} km along, %{y} km deep<br>${layer.label}: %{z:.2f}<extra></extra>`, colorbar: colourBar(layer) },
     { x: line.distance, y: moho, mode: "lines", line: { color: "#000" }, hovertemplate: "Moho %{y:.1f} km<extra></extra>" },
+    edge(-1), edge(1),
   ];
   const bottom = Math.min(Math.max(0, ...moho.filter(Number.isFinite)) + 25, model.depth.at(-1));
-  const axes = { xaxis: { title: { text: "Distance (km)" } }, yaxis: { title: { text: "Depth (km)" }, range: [bottom, 0] } };
-  Plotly.react(cut, traces, { ...axes, height: 320, margin: MARGIN, showlegend: false }, CONFIG);
+  const axes = {
+    xaxis: { title: { text: "Distance (km); dotted lines bound 90% of the Moho" }, automargin: true },
+    yaxis: { title: { text: "Depth (km)" }, range: [bottom, model.depth[0]] },
+  };
+  const annotations = ["A", "A′"].map((text, x) => ({ text, x, y: 1, xref: "paper", yref: "paper", yanchor: "bottom", showarrow: false }));
+  Plotly.react(cut, traces, { ...axes, annotations, height: 340, margin: margin(), showlegend: false }, CONFIG);
 }
 
 function draw() {
-  const traces = [];
+  const traces = [], annotations = [];
   if (hasGrid) {
     const layer = model.layers[quantity.value], level = layer.cube ? Number(depth.value) : 0;
+    // The address holds the view, so that Back, a reload and a bookmark all restore it.
+    const view = { quantity: quantity.value, depth: depth.value, section: section.value, added: model.sections.slice(given) };
+    history.replaceState(null, "", "#" + encodeURIComponent(JSON.stringify(view)));
     depth.disabled = !layer.cube;
     document.getElementById("level").textContent = layer.cube ? `${model.depth[level]} km` : "";
+    document.getElementById("hint").textContent = firstEnd ? "Now click the section's other end." : "";
     const z = model.latitude.map((_, row) => model.longitude.map((_, column) => valueAt(layer, level, row, column)));
     traces.push({
-      type: "heatmap", x: model.longitude, y: model.latitude, z, ...colours(quantity.value), hoverongaps: false,
-      hovertemplate: "%{y:.2f}°, %{x:.2f}°: %{z:.3f}<extra></extra>", colorbar: { title: { text: layer.label, side: "right" } },
+      type: "heatmap", x: model.longitude, y: model.latitude, z, ...colours(quantity.value), ...span(quantity.value, level, z),
+      hoverongaps: false, hovertemplate: `%{y:.2f}°, %{x:.2f}°<br>${layer.label}: %{z:.3f}<extra></extra>`, colorbar: colourBar(layer),
     });
-    const line = greatCircle(model.sections[section.value]);
+    const ends = model.sections[section.value], line = greatCircle(ends);
+    const drawn = { mode: "lines", hoverinfo: "skip", showlegend: false };
     traces.push({
-      name: "section", mode: "lines", hoverinfo: "skip", line: { color: "#000", dash: "dash", width: 1.5 },
+      ...drawn, line: { color: "#000", dash: "dash", width: 1.5 },
       x: line.places.map((p) => unwrapped(p[1])), y: line.places.map((p) => p[0]),
     });
+    for (const [y, x] of model.coasts) traces.push({ ...drawn, x, y, line: { color: "#444", width: 1 } });
+    const marks = firstEnd ? [[firstEnd, "A"]] : [[ends[0], "A"], [ends[1], "A′"]];
+    for (const [[y, x], text] of marks) annotations.push({ x: unwrapped(x), y, text, bgcolor: "#fff", ax: 0, ay: -22 });
     drawSection(line, layer.cube ? quantity.value : "vs");
   }
   const latitude = model.stations.reduce((sum, s) => sum + s.latitude, 0) / model.stations.length;
   const shape = Math.abs(latitude) < 80 ? { scaleanchor: "x", scaleratio: 1 / Math.cos(latitude * RADIANS) } : {};
   const layout = {
-    xaxis: { title: { text: "Longitude (°)" }, zeroline: false },
-    yaxis: { title: { text: "Latitude (°)" }, zeroline: false, ...shape },
-    height: 600, margin: MARGIN, hovermode: "closest", uirevision: "kept", showlegend: true, legend: { orientation: "h", y: 1.06 },
+    xaxis: { title: { text: "Longitude (°)" }, zeroline: false, automargin: true, constrain: "domain", range: extent(model.longitude) },
+    yaxis: { title: { text: "Latitude (°)" }, zeroline: false, constrain: "domain", range: extent(model.latitude), ...shape },
+    height: isNarrow() ? 460 : 600, margin: margin(), annotations, hovermode: "closest", uirevision: "kept",
+    showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" },
   };
   return Plotly.react(map, [...traces, ...stationTraces()], layout, CONFIG);
 }
@@ -125,26 +168,37 @@ function addSection(ends, index) {
 }
 
 function clicked({ points: [point] }) {
-  if (point.data.customdata) {
+  const isCutting = hasGrid && (firstEnd || document.getElementById("cutting").checked);
+  if (point.data.customdata && !isCutting) {
     if (point.customdata) window.open(point.customdata, "_blank");
-  } else if (firstEnd) {
+    return;
+  }
+  if (firstEnd) {
     model.sections.push([firstEnd, [point.y, point.x]]);
     addSection(model.sections.at(-1), model.sections.length - 1);
     section.value = model.sections.length - 1;
-    firstEnd = null;
-    draw();
-  } else {
-    firstEnd = [point.y, point.x];
   }
-  if (hasGrid) document.getElementById("hint").textContent = firstEnd ? "Now click the section's other end." : "";
+  firstEnd = firstEnd ? null : [point.y, point.x];
+  draw();
+}
+
+function storedView() {
+  try {
+    return JSON.parse(decodeURIComponent(location.hash.slice(1)));
+  } catch {
+    return {};
+  }
 }
 
 if (hasGrid) {
+  const view = storedView();
   for (const [name, layer] of Object.entries(model.layers)) quantity.add(new Option(layer.label, name));
+  model.sections.push(...(view.added ?? []));
   model.sections.forEach(addSection);
-  quantity.value = "moho_depth";
+  quantity.value = view.quantity in model.layers ? view.quantity : "moho_depth";
+  section.value = view.section in model.sections ? view.section : 0;
   depth.max = model.depth.length - 1;
-  depth.value = model.depth.indexOf(20);
+  depth.value = view.depth ?? model.depth.indexOf(20);
   for (const control of [quantity, depth, section]) control.addEventListener("input", draw);
 }
 draw().then(() => map.on("plotly_click", clicked));

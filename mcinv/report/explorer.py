@@ -14,6 +14,9 @@ from mcinv.data.arrays import Group
 from mcinv.forward.model import FloatArray
 from mcinv.survey.members import Member
 from mcinv.survey.outcomes import Row
+from mcinv.survey.volume import Volume, from_datum
+
+from . import coasts
 
 _SIDE, _LEVELS = 110, 65534  # cells at most along each axis; steps between the least and the most
 
@@ -30,7 +33,7 @@ def _packed(values: FloatArray) -> dict[str, Any]:
     }
 
 
-def _layers(cube: Group, maps: Group) -> dict[str, Any]:
+def _layers(volume: Volume, cube: Group, maps: Group) -> dict[str, Any]:
     thin = np.s_[:: (max(maps[a].values.size for a in ("latitude", "longitude")) - 1) // _SIDE + 1]
     shallow = cube["depth"].values <= 100
     found: dict[str, Any] = {a: maps[a].values[thin].tolist() for a in ("latitude", "longitude")}
@@ -38,8 +41,23 @@ def _layers(cube: Group, maps: Group) -> dict[str, Any]:
     for name, item in (maps | {name: cube[name] for name in ("vs", "vs_sd", "vp")}).items():
         if len(item.dims) > 1:
             is_cube, values = len(item.dims) == 3, item.values[..., thin, thin]
-            described = {"label": item.attrs["display_name"], "cube": is_cube}
+            described = {
+                "label": item.attrs["display_name"].replace("km.s-1", "km/s"),
+                "cube": is_cube,
+            }
             found["layers"][name] = described | _packed(values[shallow] if is_cube else values)
+    for name in volume.varying:
+        pairs = np.round(from_datum(volume.known, name), 3).T.tolist()
+        own = {
+            m.name: pair for m, pair in zip(volume.used, pairs, strict=True) if pair[0] == pair[0]
+        }
+        found["layers"][name]["stations"] = own
+    lines = [
+        v
+        for k in coasts.KINDS
+        for v in coasts.lines_within(k, maps["latitude"].values, maps["longitude"].values)
+    ]
+    found["coasts"] = [np.where(np.isnan(v), None, v.round(3)).tolist() for v in lines]  # type: ignore[call-overload]
     return found
 
 
@@ -54,13 +72,14 @@ def explorer(
     members: Sequence[Member],
     rows: Sequence[Row],
     page: Path,
-    grids: tuple[Group, Group] | None = None,
+    grids: tuple[Volume, Group, Group] | None = None,
     sections: Sequence[FloatArray] = (),
 ) -> dict[str, Any]:
     """What model.html needs. With no ``grids`` it shows the stations alone."""
     stations = [
         {key: None if value != value else value for key, value in row.items()}
         | {"latitude": member.latitude, "longitude": member.longitude, "link": link(member, page)}
+        | {"rivals": [round(float(family.centre[0]), 1) for family in member.families]}
         for member, row in zip(members, rows, strict=True)
         if np.isfinite(member.latitude + member.longitude)
     ]

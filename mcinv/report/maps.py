@@ -13,9 +13,10 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.posterior.text import label
 from mcinv.survey.section import Section
-from mcinv.survey.volume import Volume
+from mcinv.survey.volume import Volume, from_datum
 
-from .style import BLUE, RED, Panel, grid
+from . import coasts
+from .style import Panel, grid
 
 Subject = tuple[Volume, Group, Group]
 
@@ -78,45 +79,55 @@ def _map(
         for a in (maps["latitude"].values, maps["longitude"].values)
     )
     corners = _projected(maps, lat[:, None], lon) if _is_polar(maps) else (lon, lat)
-    ax.figure.colorbar(ax.pcolormesh(*corners, values, **style), shrink=0.85, pad=0.02)
+    ax.figure.colorbar(
+        ax.pcolormesh(*corners, values, rasterized=True, **style), shrink=0.85, pad=0.02
+    )
     size = min(22, 2500 / len(volume.used))
     places = _projected(maps, volume.latitude, volume.longitude)
     if stations is None:
         ax.scatter(*places, size / 6, "k", lw=0)
     else:
         ax.scatter(*places, size, stations, edgecolors="k", linewidths=size / 50, **style)
+    ax.autoscale(False)
+    for kind, line in zip(coasts.KINDS, ("-", "--"), strict=True):
+        for north, east in coasts.lines_within(
+            kind, maps["latitude"].values, maps["longitude"].values
+        ):
+            ax.plot(*_projected(maps, north, east), line, color="0.25", lw=0.6)
     ax.set_aspect(_stretch(maps))
     ax.set_title(title, fontsize=10)
     ax.tick_params(labelsize=8)
     ax.set_xlabel("km from the pole" if _is_polar(maps) else "Longitude (°)", fontsize=8)
+    ax.set_ylabel("" if _is_polar(maps) else "Latitude (°)", fontsize=8)
 
 
-def _maps(subject: Subject) -> Figure:
+def _maps(subject: Subject, names: Sequence[str] = ()) -> Figure:
     volume, _, maps = subject
-    names = [name for name in QUANTITIES if name in maps and not volume.fields[name].is_constant]
+    names = names or volume.varying
     figure, panels = _panels(maps, 2 * len(names), 2)
     for name, left, right in zip(names, panels[::2], panels[1::2], strict=True):
         colours = _VELOCITY_COLOURS if QUANTITIES[name].units == "km/s" else _DEPTH_COLOURS
-        _map(
-            left,
-            volume,
-            maps,
-            maps[name].values,
-            label(name),
-            colours,
-            volume.known[name][0],
-            least=2 * np.median(volume.known[name][1]),
-        )
-        _map(right, volume, maps, maps[f"{name}_sd"].values, "Its standard deviation", "magma_r")
+        stations, sd = from_datum(volume.known, name)[0], maps[f"{name}_sd"].values
+        usual = float(np.nanmedian(sd))
+        _map(left, volume, maps, maps[name].values, label(name), colours, stations, least=4 * usual)
+        _map(right, volume, maps, sd, "Its standard deviation", "magma_r", least=usual / 2)
     return figure
 
 
-def _slices(subject: Subject) -> Figure:
+def _slices(subject: Subject, name: str = "vs") -> Figure | None:
     volume, cube, maps = subject
-    figure, panels = _panels(maps, len(_SLICES), 2)
-    for ax, depth in zip(panels, _SLICES, strict=True):
-        values = cube["vs"].values[np.searchsorted(cube["depth"].values, depth)]
-        _map(ax, volume, maps, values, f"Vs at {depth} km (km/s)", _VELOCITY_COLOURS, least=0.1)
+    if name not in cube:
+        return None
+    levels = {depth: np.searchsorted(cube["depth"].values, depth) for depth in _SLICES}
+    levels = {depth: k for depth, k in levels.items() if np.isfinite(cube[name].values[k]).any()}
+    figure, panels = _panels(maps, max(len(levels), 1), 2)
+    for ax, (depth, level) in zip(panels, levels.items(), strict=False):
+        title = f"{'Vs' if name == 'vs' else 'Difference in Vs'} at {depth} km (km/s)"
+        style = {
+            "centred": name != "vs",
+            "least": max(4 * np.nanmedian(cube["vs_sd"].values[level]), 0.1),
+        }
+        _map(ax, volume, maps, cube[name].values[level], title, _VELOCITY_COLOURS, **style)
     return figure
 
 
@@ -146,34 +157,39 @@ def _crust1(subject: Subject) -> Figure | None:
 
 
 def section_figure(section: Section, _: Any = None) -> Figure:
-    figure, panels = grid(1 + len(section.traces), 1, 10.5, 3.4)
+    figure, panels = grid(1 + len(section.stacks), 1, 10.5, 3.4)
     mesh = panels[0].pcolormesh(
-        section.distance, section.depths, section.vs, cmap=_VELOCITY_COLOURS, vmin=2.8, vmax=4.8
+        section.distance,
+        section.depths,
+        section.vs,
+        cmap=_VELOCITY_COLOURS,
+        vmin=2.8,
+        vmax=4.8,
+        rasterized=True,
     )
-    figure.colorbar(
-        mesh, ax=panels, label="Vs (km/s)", pad=0.01, extend="both", aspect=20 * len(panels)
-    )
-    panels[0].set_title(
-        "From {:.2f}°, {:.2f}° to {:.2f}°, {:.2f}°".format(*section.ends.ravel()), fontsize=10
-    )
-    for ax, (kind, traces) in zip(panels[1:], section.traces.items(), strict=True):
-        for distance, trace in traces:
-            line = distance + trace / (np.abs(trace).max() + 1e-30) * section.distance[-1] / max(
-                2 * len(traces), 20
-            )
-            for colour, side in (RED, line > distance), (BLUE, line < distance):
-                ax.fill_betweenx(
-                    section.depths, distance, line, side, color=colour, lw=0, alpha=0.8
-                )
-        ax.set_title(f"{kind}, migrated to depth; red is a rise in impedance", fontsize=10)
+    figure.colorbar(mesh, label="Vs (km/s)", pad=0.01, extend="both")
+    for side, name, end in zip(("left", "right"), ("A", "A′"), section.ends, strict=True):
+        panels[0].set_title(f"{name}  {end[0]:.2f}°, {end[1]:.2f}°", loc=side, fontsize=10)
+    for ax, (kind, (mean, error, _hits)) in zip(panels[1:], section.stacks.items(), strict=True):
+        deep = np.abs(mean[section.stack_depths > 20])
+        size = np.quantile(deep[np.isfinite(deep)], 0.99) if np.isfinite(deep).any() else 1
+        shown = mean * np.where(np.abs(mean) < error, 0.4, 1)
+        style = {"cmap": "RdBu_r", "vmin": -size, "vmax": size, "rasterized": True}
+        mesh = ax.pcolormesh(section.distance, section.stack_depths, shown, **style)
+        figure.colorbar(mesh, label="Amplitude", pad=0.01, extend="both")
+        ax.set_title(
+            f"{kind}, stacked by common conversion point; paler within their error", fontsize=10
+        )
     moho, sd = section.moho
     for ax in panels:
-        ax.fill_between(section.distance, moho - sd, moho + sd, color="k", alpha=0.15, lw=0)
+        ax.fill_between(
+            section.distance, moho - 1.645 * sd, moho + 1.645 * sd, color="k", alpha=0.15, lw=0
+        )
         ax.plot(section.distance, moho, "k", lw=1)
         ax.errorbar(*section.stations.T, fmt="o", color="k", mfc="w", ms=4, capsize=2, lw=1)
         ax.set(
             ylabel="Depth (km)",
-            ylim=(section.depths[-1], 0),
+            ylim=section.depths[[-1, 0]],
             xlim=section.distance[-1] * np.array([-0.03, 1.03]),
         )
     panels[-1].set_xlabel("Distance (km)")
@@ -181,15 +197,29 @@ def section_figure(section: Section, _: Any = None) -> Figure:
 
 
 def section_panels(sections: Sequence[Section]) -> dict[str, Panel]:
-    caption = "The Moho with one standard deviation, and the results of the stations near the line."
+    caption = "The Moho with its 90% band. Circles are the stations near the line, given the array, with one sd."
     return {
         f"section{i}": Panel(f"Section {i}", caption, partial(section_figure, section))
         for i, section in enumerate(sections, 1)
     }
 
 
-FIGURES = {
-    "maps": Panel("Maps", "Circles are the stations' own results.", _maps),
-    "slices": Panel("Depth slices", "Each has its own colour scale.", _slices),
-    "crust1": Panel("Against CRUST1.0", "Both Mohos are measured from the solid surface.", _crust1),
-}
+def figures_of(volume: Volume) -> dict[str, Panel]:
+    caption = "Circles are the stations, given the array. The colours span at least four times the usual sd."
+    return {
+        f"map_{name}": Panel(label(name), caption, partial(_maps, names=[name]))
+        for name in volume.varying
+    } | {
+        "slices": Panel("Depth slices", "Each has its own colour scale.", _slices),
+        "versus": Panel(
+            "Against the other model",
+            "This model minus that one.",
+            partial(_slices, name="vs_difference"),
+        ),
+        "crust1": Panel(
+            "Against CRUST1.0", "Both Mohos are measured from the same datum.", _crust1
+        ),
+    }
+
+
+ALL_MAPS = {"maps": Panel("Maps", "", _maps)}

@@ -13,9 +13,10 @@ from mcinv.formats.stored import FORMAT_VERSION
 from mcinv.forward.model import FloatArray
 from mcinv.priors.rules import DENSITY_RULES
 
-DATUM = (
-    "depths are below the local surface: that of the ground or ice on land, and of the water at sea"
-)
+DATUMS = {
+    "surface": "depths are below the local surface: that of the ground or ice on land, and of the water at sea",
+    "sea-level": "depths are below sea level, under a surface that is interpolated between the stations",
+}
 PROPERTIES = {
     "vs": ("Shear velocity", "km.s-1"),
     "vp": ("Compressional velocity", "km.s-1"),
@@ -67,12 +68,16 @@ def with_axes(
         group[name].attrs.update(
             {"standard_name": name} | ({"positive": "down"} if name == "depth" else {})
         )
+    if "depth" in axes and axes["depth"][0] < 0:
+        group["depth"].attrs.update(
+            long_name="Depth below sea level", display_name="Depth below sea level (km)"
+        )
     for name, (mean, sd) in values.items():
         label, units = labels[name]
         source = _DENSITY if name == "density" else "data-derived"
-        group[name] = variable(tuple(axes), mean.astype(np.float32), label, units, source)
+        group[name] = variable(tuple(axes), np.asarray(mean, np.float32), label, units, source)
         group[f"{name}_sd"] = variable(
-            tuple(axes), sd.astype(np.float32), f"{label}, standard deviation", units, source
+            tuple(axes), np.asarray(sd, np.float32), f"{label}, standard deviation", units, source
         )
     return group
 
@@ -85,7 +90,9 @@ def require_names(given: Mapping[str, str]) -> None:
             raise InputError(f"{key!r} cannot name an attribute; write one as in author_name=TEXT")
 
 
-def attributes(name: str, group: Group, stations: int, given: Mapping[str, str]) -> dict[str, Any]:
+def attributes(
+    name: str, group: Group, stations: int, datum: str, given: Mapping[str, str]
+) -> dict[str, Any]:
     """Those in TO_GIVE are the user's to give."""
     is_volume = "depth" in group
     attrs: dict[str, Any] = {
@@ -96,16 +103,19 @@ def attributes(name: str, group: Group, stations: int, given: Mapping[str, str])
         "model": name,
         "model_type": "3-D Earth model" if is_volume else "2-D Earth model",
         "model_subtype": "Shear velocity, compressional velocity and density"
+        if "vs" in group
+        else "Common-conversion-point stack of receiver functions"
         if is_volume
         else "Crustal thickness and bulk properties",
-        "summary": f"Bayesian joint inversions at {stations} stations, interpolated by a Gaussian process; {DATUM}.",
+        "summary": f"Bayesian joint inversions at {stations} stations, interpolated by a Gaussian process; "
+        f"{DATUMS[datum]}.",
         "year": np.int32(datetime.now(UTC).year),
         **dict.fromkeys(TO_GIVE, "not given"),
         "reference": "unpublished",
         "data_revision": "r0.0",
         "grid_ref": "latitude_longitude",
         "grid_dim": "3D" if is_volume else "2D",
-        "depth_datum": DATUM,
+        "depth_datum": DATUMS[datum],
         "format_version": np.int32(FORMAT_VERSION),
     }
     for axis, short in {"latitude": "lat", "longitude": "lon", "depth": "vertical"}.items():

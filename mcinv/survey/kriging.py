@@ -42,6 +42,12 @@ class Neighbourhoods:
         # Many places have the same neighbours, and so the same matrix.
         order = np.argsort(index, axis=1)
         self.sorted_distance = np.take_along_axis(distance, order, 1)
+        # The farthest fade out, so that a map has no seam where the neighbours change.
+        beyond = (self.sorted_distance - distance[:, :1]) / (
+            np.ptp(distance, axis=1)[:, None] + 1e-9
+        )
+        self.fading = 1 / (np.cos(np.clip(2 * beyond - 1, 0, 1) * np.pi / 2) ** 2 + 1e-9) - 1
+        self.fading *= 0.1 * (count < tree.n)
         self.sets, which = np.unique(
             np.take_along_axis(index, order, 1), axis=0, return_inverse=True
         )
@@ -57,7 +63,7 @@ class Neighbourhoods:
 
 class Field:
     """``length`` is the fitted correlation length in km. ``loo`` holds, for each station, its
-    prediction from the others and the sd of the difference; ``from_others`` the same without its own error."""
+    prediction from the others and the sd of the difference."""
 
     def __init__(
         self, tree: KDTree, own: Neighbourhoods, values: FloatArray, errors: FloatArray
@@ -86,14 +92,15 @@ class Field:
         self._surprise = np.where(known, (self._values - mean) ** 2 / (variance + self._noise), 1)
         # Where the prior rules the posteriors, stations agree far better than their errors say.
         # What they do not show as scatter is an error that they share, and no averaging removes it.
-        self._shared = np.where(known, self._noise, np.median(self._noise[known]))
+        self._is_known = known
+        self._usual_noise = np.where(known, self._noise, np.median(self._noise[known]))
+        self._shared = self._usual_noise.copy()
         by_chance = max(1 - np.sqrt(2 / known.sum()), 0.3)
         self._shared *= max(1 - self._surprise[known].mean() / by_chance, 0) * (
             not self.is_constant
         )
         variance = variance * self._roughness(own)
-        self.from_others = self._mean + self._scale * mean, self._scale * np.sqrt(variance)
-        self.loo = self.from_others[0], self._scale * np.sqrt(variance + self._noise)
+        self.loo = self._mean + self._scale * mean, self._scale * np.sqrt(variance + self._noise)
 
     def _fit(
         self, places: FloatArray, values: FloatArray, noise: FloatArray, spacing: float
@@ -143,16 +150,22 @@ class Field:
             shared = self._variance * _correlation(
                 near.sorted_distance[part], self.length, self._is_smooth
             )
-            weights = np.linalg.solve(matrices[near.which[part]], shared[..., None])[..., 0]
+            own = matrices[near.which[part]]
+            np.einsum("sii->si", own)[:] += self._variance * near.fading[part]
+            weights = np.linalg.solve(own, shared[..., None])[..., 0]
             mean[part] = np.sum(weights * self._values[near.sets[near.which[part]]], axis=1)
             variance[part] = self._variance + self._nugget - np.sum(weights * shared, axis=1)
             variance[part] += of_mean * (1 - weights.sum(axis=1)) ** 2
         return mean, np.maximum(variance, 0)
 
+    @staticmethod
+    def _judges(near: Neighbourhoods) -> FloatArray:
+        distance = near.distance[:, : _JUDGES + 1]
+        return 1 - (distance / (distance[:, -1:] + 1e-9)) ** 2
+
     def _roughness(self, near: Neighbourhoods) -> FloatArray:
         """The mean squared surprise at the nearest stations, leaning a little on its usual 1."""
-        distance = near.distance[:, : _JUDGES + 1]
-        weights = 1 - (distance / (distance[:, -1:] + 1e-9)) ** 2
+        weights = self._judges(near)
         return (np.sum(weights * self._surprise[near.index[:, : _JUDGES + 1]], axis=1) + 0.5) / (
             weights.sum(axis=1) + 0.5
         )
@@ -160,8 +173,12 @@ class Field:
     def at(self, near: Neighbourhoods) -> tuple[FloatArray, FloatArray]:
         """The value and its sd."""
         mean, variance = self._krige(near)
-        shared = np.median(self._shared[near.index[:, :_JUDGES]], axis=1)
+        weights = self._judges(near) * self._is_known[near.index[:, : _JUDGES + 1]] + 1e-12
+        shared, noise = (
+            np.exp(np.average(np.log(values[near.index[:, : _JUDGES + 1]] + 1e-30), 1, weights))
+            for values in (self._shared, self._usual_noise)
+        )
         # Stations cannot show that a field is calmer than their own errors.
-        least = np.minimum(variance, np.median(self._noise[near.index[:, :_JUDGES]], axis=1))
+        least = np.minimum(variance, noise)
         variance = np.maximum(variance * self._roughness(near), least) + shared
         return self._mean + self._scale * mean, self._scale * np.sqrt(variance)

@@ -1,7 +1,9 @@
 """What each station of a survey's folder brings to a 3-D model."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,88 +11,158 @@ from mcinv.data.error_model import ErrorModel
 from mcinv.errors import InputError, some_of
 from mcinv.formats.stored import Profile, Summary
 from mcinv.forward.model import FloatArray
-from mcinv.forward.quantities import reported_quantities
+from mcinv.posterior.layers import quantities_of
 from mcinv.posterior.record import Record
 
-from .neighbours import FAMILIES, SILENT, Draws, gaussian_draws, resampled
+from .hierarchy import Marginals
 from .outcomes import Row, read_rows
-from .profiles import node_values, profile
+from .peaks import PAIR, Peaks, divided, fitted_peaks, gaussian_peak
+from .profiles import node_values
 
 Values = dict[str, list[float]]  # by name, the mean and the sd
 
-# Flags under which the data are fitted but leave a choice; and those under which they show nothing.
+# Flags under which the data are fitted but leave a choice; and those under which they show little.
 _AMBIGUOUS = {"rival_mohos", "unresolved", "on_bound", "masked", "low_energy", "slow_mantle"}
-_UNINFORMED = {"no_moho", "no_data"}
-_NARROW = 1.5  # km; a single peak with a smaller sd is a Gaussian that no prior has moved
-_MODELS = 400  # of each family
-_FARTHEST = 3.0  # sd of a Gaussian prior, beyond which its few draws are not weighed up further
+_FAINT = {"no_moho", "no_data", "data_disagree"}
+_MODELS, _FEWEST = 300, 8  # draws of each family that are used, and under which it is dropped
+_FARTHEST = 3.0  # sd from a family's centre, beyond which too few of its draws are left
+_UNKNOWN_RATIO = 0.3  # the sd that stands for a Vp/Vs that the prior fixed
+
+
+class Family(NamedTuple):
+    """Values as linear functions of the Moho depth and Vp/Vs, fitted to the draws under one Moho.
+
+    Following them is reweighting the draws, with no noise from the few that are left.
+    """
+
+    centre: FloatArray
+    sd: FloatArray
+    table: FloatArray  # [value, its mean or its residual sd or one of its two slopes]
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """``families`` holds the values under each of its Mohos, and ``alone`` the Moho's mean and sd.
+    """``alone`` holds the station's own results, and ``resolved`` names those that it may map.
 
-    ``reason`` says why it is left out. It ``is_silent`` if that is only for showing no Moho.
+    ``prior`` and ``dispersion`` are the means and precisions of the two Gaussians that its
+    ``posterior`` owes to no datum of its own. ``velocity_error`` is the Moho's error from that of
+    the crust's velocity, in km. ``reason`` says why it is left out.
     """
 
     name: str
     folder: Path
     latitude: float
     longitude: float
-    families: list[Values] = field(default_factory=list)
-    draws: Draws | None = None
-    alone: tuple[float, float] = (np.nan, np.nan)
+    elevation: float = np.nan  # km
+    alone: Values = field(default_factory=dict)
+    resolved: frozenset[str] = frozenset()
+    posterior: Peaks | None = None
+    names: Sequence[str] = ()
+    families: Sequence[Family] = ()
+    prior: tuple[Sequence[float], Sequence[float]] = (0, 0), (0, 0)
+    dispersion: tuple[float, float] | None = None
+    velocity_error: float = 0.0
     reason: str = ""
-    is_silent: bool = False
+    is_faint: bool = False
     recipe: str = ""  # its prior and its model of errors
 
     @property
     def is_at_sea(self) -> bool:
-        return "water_thickness" in self.families[0] and "ice_thickness" not in self.families[0]
+        return "water_thickness" in self.names and "ice_thickness" not in self.names
 
-    def values(self, shares: FloatArray) -> Values:
-        """Over its families, in these shares."""
-        if len(self.families) == 1:
-            return self.families[0]
-        names, shares = list(self.families[0]), shares[: len(self.families)]
-        mean, sd = np.array([[f[name] for name in names] for f in self.families]).transpose(2, 0, 1)
-        spread = np.sqrt(shares @ (sd**2 + (mean - shares @ mean) ** 2))
-        return dict(zip(names, np.column_stack([shares @ mean, spread]).tolist(), strict=True))
+    def likelihood(self, sharers: float) -> tuple[Peaks, float]:
+        """That of its own data, and the part of the Moho's sd that its neighbours share.
+
+        Of the dispersion that so many stations share, it keeps only its part.
+        """
+        assert self.posterior
+        centre, precision = np.array(self.prior, float)
+        if self.dispersion:
+            parts = np.array([precision[0], (sharers - 1) * self.dispersion[1]]) / sharers
+            centre[0] = parts @ [centre[0], self.dispersion[0]] / (parts.sum() + 1e-300)
+            precision[0] = parts.sum()
+        peaks = divided(self.posterior, centre, precision)
+        at_fixed_ratio = np.linalg.inv(peaks.covariance)[:, 0, 0] ** -0.5
+        shared = min(self.velocity_error, 0.9 * at_fixed_ratio.min())
+        return peaks._replace(covariance=peaks.covariance - np.diag([shared**2, 0])), shared
+
+    def given(self, found: Marginals) -> tuple[Values, bool]:
+        """Its values given the array, and whether its own draws reach as far as that."""
+        centre, sd, tables = (
+            np.array(v)[np.maximum(found.family, 0)] for v in zip(*self.families, strict=True)
+        )
+        shift, slopes = found.mean - centre, tables[..., 2:]
+        reached = np.clip(shift, -_FARTHEST * sd, _FARTHEST * sd)
+        mean = tables[..., 0] + np.einsum("svi,si->sv", slopes, reached)
+        variance = tables[..., 1] ** 2 + np.sum(slopes @ found.covariance * slopes, axis=-1)
+        for k, name in enumerate(PAIR):
+            if sd[0, k] > 1e-9:
+                column = self.names.index(name)
+                mean[:, column], variance[:, column] = found.mean[:, k], found.covariance[:, k, k]
+        pairs = np.column_stack(
+            [mean.mean(axis=0), np.sqrt(variance.mean(axis=0) + mean.var(axis=0))]
+        )
+        is_reached = np.mean((shift != reached)[sd > 1e-9]) < 0.25 if np.any(sd > 1e-9) else True
+        return dict(zip(self.names, pairs.tolist(), strict=True)), bool(is_reached)
 
 
-def _divided_by_prior(record: Record) -> tuple[list[Values], Draws]:
-    depth, family = record["moho_depth"].ravel(), np.minimum(record.family.ravel(), FAMILIES - 1)
-    weights = np.ones(depth.size)
-    if prior := record.prior.ranges.get("moho_depth"):
-        weights = np.exp(np.minimum(np.abs(depth - prior.mean) / prior.sd, _FARTHEST) ** 2 / 2)
-    points, families = record["parameters"].reshape(depth.size, -1), []
+def from_values(values: Values) -> dict[str, Any]:
+    """The fields of a member of which only means and sds are known."""
+    mean, sd = np.array([values.get(name, [1.75, 0]) for name in PAIR]).T
+    table = np.pad(np.array(list(values.values())), ((0, 0), (0, 2)))
+    posterior = gaussian_peak(mean, np.where(sd > 1e-9, sd, [0, _UNKNOWN_RATIO]))
+    return {"posterior": posterior, "names": list(values), "families": [Family(mean, sd, table)]}
+
+
+def from_draws(record: Record) -> dict[str, Any]:
+    """The fields of a member that follow from its posterior."""
+    family, pair = record.family.ravel(), np.column_stack([record[name].ravel() for name in PAIR])
+    is_kept = np.bincount(family)[family] >= _FEWEST
+    points = record["parameters"].reshape(family.size, -1)[is_kept]
+    family, pair = np.unique(family[is_kept], return_inverse=True)[1], pair[is_kept]
+    families, tables = [], []
     for label in range(family.max() + 1):
         own = np.flatnonzero(family == label)
         own = own[:: own.size // _MODELS + 1]
         models = record.prior.models(points[own])
-        values = node_values(models) | reported_quantities(models)
-        table = np.array(list(values.values()))
-        mean = np.average(table, 1, weights[own])
-        sd = np.sqrt(np.average((table - mean[:, None]) ** 2, 1, weights[own]))
-        families.append(dict(zip(values, np.column_stack([mean, sd]).tolist(), strict=True)))
-    # A unit that is absent under one of the Mohos has no velocities there.
-    return [families[0] | values for values in families], resampled(depth, family, weights)
+        # A unit that is absent under one of the Mohos has no velocities there.
+        values = node_values(models) | quantities_of(record.prior, models)
+        centre, sd, table = (
+            pair[own].mean(axis=0),
+            pair[own].std(axis=0),
+            np.array(list(values.values())).T,
+        )
+        offsets = (pair[own] - centre) * (sd > 1e-9)
+        slopes = np.linalg.lstsq(offsets, table - table.mean(axis=0))[0]
+        rows = np.column_stack(
+            [table.mean(axis=0), (table - offsets @ slopes).std(axis=0), slopes.T]
+        )
+        tables.append(dict(zip(values, rows, strict=True)))
+        rows = np.array([(tables[0] | tables[-1])[name] for name in tables[0]])
+        families.append(Family(centre, sd, rows))
+    peaks = fitted_peaks(pair, family)
+    if pair[:, 1].std() < 1e-9:
+        peaks.covariance[:, 1, 1] = _UNKNOWN_RATIO**2
+    ranges = [record.prior.ranges.get(name) for name in PAIR]
+    prior = [(r.mean, r.sd**-2) if r and np.isfinite(r.sd) else (0, 0) for r in ranges]
+    speed, error = tables[0]["crust_vp"][:2]
+    return {
+        "posterior": peaks,
+        "names": list(tables[0]),
+        "families": families,
+        "prior": tuple(zip(*prior, strict=True)),
+        "velocity_error": families[0].centre[0]
+        * np.hypot(error, tables[0]["crust_vp"][2] * families[0].sd[0])
+        / speed,
+    }
 
 
-def _result(folder: Path, info: Summary) -> tuple[list[Values], Draws]:
-    moho, path = info.parameters["moho_depth"], folder / "posterior.nc"
-    is_plain = len(info.families) < 2 and moho["sd"] < _NARROW
-    if not info.reliable or not (is_plain or not path.exists()):
-        return _divided_by_prior(Record.read(path, draws_only=True))
-    stored = Profile.of(folder, info)
-    values = stored.values if stored else profile(Record.read(path))
-    values |= {key: [item["mean"], item["sd"]] for key, item in info.parameters.items()}
-    return [values], gaussian_draws(moho["mean"], moho["sd"])
-
-
-def _is_silent(info: Summary, codes: set[str]) -> bool:
-    is_wide = info.parameters["moho_depth"]["sd"] > SILENT or "unresolved" in codes
-    return bool(codes & _UNINFORMED) or (is_wide and len(info.families) < 2)
+def _resolved(info: Summary) -> frozenset[str]:
+    """Neighbours may settle whatever hangs on the Moho, so only the other flags count."""
+    flags = [flag for flag in info.verdict if not flag.bears_on("moho_depth")]
+    names = {name for name in info.parameters if not any(flag.bears_on(name) for flag in flags)}
+    is_asked_for = info.extras.get("lithosphere", {}).get("asked_for", True)
+    return frozenset((names | set(PAIR)) - (set() if is_asked_for else {"lab_depth"}))
 
 
 def _recipe(info: Summary) -> str:
@@ -106,30 +178,41 @@ def _recipe(info: Summary) -> str:
 
 
 def _member(folder: Path, row: Row) -> Member:
-    place, found = row, dict[str, object]()
+    place, found = row, dict[str, Any]()
     try:
         if row.get("status", "done") != "done":
             raise InputError(row.get("reason") or row["status"])
         info = Summary.read(folder / "summary.json")
         if info.method:
             raise InputError("it is an H-κ stack; grid takes the inversions of mcinv survey")
-        place, moho = info.location or {}, info.parameters["moho_depth"]
-        found["alone"] = moho["mean"], moho["sd"]
-        found["recipe"] = _recipe(info)
         flags = [flag for flag in info.verdict if flag.bears_on("moho_depth")]
-        reasons, codes = [flag.text for flag in flags], {flag.code for flag in flags}
-        if codes - _AMBIGUOUS - _UNINFORMED:
-            raise InputError(" ".join(reasons))
+        reasons, codes = " ".join(flag.text for flag in flags), {flag.code for flag in flags}
+        place, alone = info.location or {}, info.extras.get("dispersion_moho")
+        found |= {
+            "alone": {key: [item["mean"], item["sd"]] for key, item in info.parameters.items()},
+            "resolved": _resolved(info),
+            "recipe": _recipe(info),
+            "is_faint": bool(codes & (_FAINT | {"unresolved"})),
+            "dispersion": alone and (alone["mean"], alone["sd"] ** -2),
+        }
+        # Without knowing what its dispersion said, a faint station cannot be kept from repeating it.
+        has_curves = any(name.startswith(("rayleigh", "love")) for name in info.fits or ())
+        is_repeating = found["is_faint"] and has_curves and not alone
+        if codes - _AMBIGUOUS - _FAINT or "no_data" in codes or is_repeating:
+            raise InputError(reasons)
         if None in (place.get("latitude"), place.get("longitude")):
             raise InputError("its station file gives no latitude and longitude")
-        if _is_silent(info, codes):
-            found["is_silent"] = True
-            raise InputError(" ".join(reasons) or "its Moho is too uncertain")
-        found["families"], found["draws"] = _result(folder, info)
+        path = folder / "posterior.nc"
+        if info.reliable and not path.exists() and (stored := Profile.of(folder, info)):
+            found |= from_values(stored.values | found["alone"])
+        else:
+            found |= from_draws(Record.read(path, draws_only=True))
     except InputError as error:
         found["reason"] = str(error)
-    latitude, longitude = np.array([place.get("latitude"), place.get("longitude")], float).tolist()
-    return Member(row.get("station", folder.name), folder, latitude, longitude, **found)  # type: ignore[arg-type]
+    numbers = np.array([place.get(key) for key in ("latitude", "longitude", "elevation_m")], float)
+    return Member(
+        row.get("station", folder.name), folder, *(numbers / [1, 1, 1000]).tolist(), **found
+    )
 
 
 def read_members(survey: Path) -> list[Member]:

@@ -60,14 +60,14 @@ def columns(
     """Each property and its sd as ``[depth, place]``, from the fields at those places.
 
     The interfaces stay sharp. Their own uncertainty goes into the sd, as the chance of lying on
-    the other side times the square of the jump.
+    the other side times the square of the jump. With a field of elevation, ``depths`` are below sea level.
     """
     (cover, cover_sd), (sediment, sediment_sd), (moho, moho_sd) = (
-        fields[name] for name in ("cover_thickness", "sediment_thickness", "moho_depth")
+        fields[name] for name in ("cover_thickness", "sediment_extent", "moho_depth")
     )
     edges = np.maximum.accumulate([0 * moho, cover, cover + sediment, moho, 0 * moho + BOTTOM])
     errors = {"sediment": cover_sd, "crust": np.hypot(cover_sd, sediment_sd), "mantle": moho_sd}
-    z, result = depths[:, None], {}
+    z, result = depths[:, None] + fields.get("elevation", (0.0,))[0], {}
     for quantity in PROPERTIES:
         value, variance, doubt = np.zeros((3, depths.size, moho.size), np.float32)
         above = None
@@ -89,5 +89,6 @@ def columns(
             if above is not None:
                 doubt += ndtr(-np.abs(z - top) / (errors[unit] + 1e-9)) * (nodes[0, 0] - above) ** 2
             above = nodes[-1, 0]
-        result[quantity] = value, np.sqrt(variance + doubt)
+        in_air = np.where(z < 0, np.float32(np.nan), np.float32(0))
+        result[quantity] = value + in_air, np.sqrt(variance + doubt) + in_air
     return result

@@ -2,6 +2,8 @@ import json
 import os
 import shutil
 import subprocess
+from dataclasses import replace
+from urllib.parse import quote
 
 import arrays
 import numpy as np
@@ -9,12 +11,16 @@ import pytest
 import xarray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from support import run, write
+from support import ROOT, run, write
 
 import mcinv
+from mcinv.data.arrays import Variable
 from mcinv.data.sphere import GreatCircle, points
+from mcinv.forward import receiver_function
+from mcinv.posterior.record import Record
 from mcinv.survey.kriging import Field, Neighbourhoods
 
+STORED = ROOT / "tests/release/9b99b08/stored/posterior/posterior.nc"
 CENTRE, PLACES = (20, 180), arrays.layout(7)
 
 
@@ -111,27 +117,48 @@ DRIVE = """<script>setTimeout(async () => {
   window.open = (link) => (seen.opened = link);
   const data = map.data.find((trace) => trace.name === "used");
   map.emit("plotly_click", { points: [{ data, customdata: data.customdata[data.text.indexOf("S3")] }] });
+  seen.view = JSON.parse(decodeURIComponent(location.hash.slice(1)));
   seen.place = [map.data[0].y[20], map.data[0].x[20]];
   seen.text = [...document.querySelectorAll("#map text")].map((node) => node.textContent);
   document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
 }, 100)</script>"""
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_page_can_be_explored_offline(gridded, tmp_path):
-    page = write(tmp_path, "page.html", (gridded[0] / "model.html").read_text() + DRIVE)
+def browsed(gridded, folder, script, width=1200, fragment=""):
+    """What a script reports from the model's page, in a frame of this width."""
+    page = write(folder, "page.html", (gridded[0] / "model.html").read_text() + script)
+    page.write_text(page.read_text().replace("<body>", f'<body style="width: {width - 16}px">'))
     quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
     options = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
-    options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
+    options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={folder / 'profile'}"]
     options += ["--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=5000", "--dump-dom"]
-    text = subprocess.run(
-        ["chromium", *options, page.as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-        check=True,
-    ).stdout
-    seen = json.loads(text.split("SEEN")[1])
+    command = ["chromium", *options, page.as_uri() + fragment]
+    text = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    return json.loads(text.split("SEEN")[1])
+
+
+RETURN = """<script>setTimeout(() => {
+  const box = document.querySelector("#map .nsewdrag").getBoundingClientRect();
+  const tips = map.data.find((trace) => trace.name === "used").hovertext;
+  const seen = { menu: quantity.value, shown: map.data[0].colorbar.title.text, sections: section.length, tip: tips[0] };
+  document.body.textContent = "SEEN" + JSON.stringify({ ...seen, size: [box.width, box.height] }) + "SEEN";
+}, 100)</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_the_view_survives_back_and_a_phone_gets_a_map_with_short_tooltips(gridded, tmp_path):
+    view = {"quantity": "crust_vp", "section": "1", "added": [[[19, 179], [21, 179]]]}
+    seen = browsed(gridded, tmp_path, RETURN, 390, "#" + quote(json.dumps(view)))
+    assert (seen["menu"], seen["sections"]) == ("crust_vp", 2)
+    assert "Vp (km/s)" in seen["shown"] and f"{seen['shown']}: 6." in seen["tip"]
+    assert "Moho" not in seen["tip"] and len(seen["tip"]) < 80
+    assert min(seen["size"]) > 230
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_the_page_can_be_explored_offline(gridded, tmp_path):
+    seen = browsed(gridded, tmp_path, DRIVE)
+    assert (seen["view"]["quantity"], seen["view"]["added"]) == ("vs", [[[19, 179], [21, 179]]])
     place = dict(zip(("latitude", "longitude"), seen["place"], strict=True))
     cube, maps = (xarray.load_dataset(gridded[0] / f"model{end}.nc") for end in ("", "_maps"))
     assert seen["moho"] == pytest.approx([maps["moho_depth"].sel(place).item(), 418], abs=0.1)
@@ -141,7 +168,7 @@ def test_the_page_can_be_explored_offline(gridded, tmp_path):
         )
     assert seen["section"] == pytest.approx([222.4, arrays.moho(0, -1)], abs=0.7)
     assert seen["opened"] == "./stations/S3/report.html"
-    assert {"S3", "left out", "Latitude (°)", "Shear velocity (km.s-1)"} <= set(seen["text"])
+    assert {"A′", "left out", "Latitude (°)", "Shear velocity (km/s)"} <= set(seen["text"])
 
 
 def test_with_too_few_stations_the_page_says_what_is_wrong_with_each(tmp_path):
@@ -162,7 +189,7 @@ def test_an_array_around_the_pole(tmp_path):
     pole = model.maps()["moho_depth"].sel(latitude=-90).values
     assert pole == pytest.approx(np.full(pole.size, 36), abs=2)
     assert np.ptp(pole) < 1e-3
-    assert len(model.figure("maps").axes) == 4 * 7
+    assert len(model.figure("moho_depth").axes) == 4
 
 
 def test_kriging_recovers_the_length_of_a_known_process_and_weighs_stations_by_their_errors():
@@ -213,3 +240,66 @@ def test_sensors_may_share_a_site_and_a_section_may_not_span_half_the_globe(tmp_
     assert float(moho.sel(latitude=0, longitude=0)) == pytest.approx(arrays.moho(0, 0), abs=1)
     with pytest.raises(mcinv.InputError, match="not opposite"):
         mcinv.grid_survey(tmp_path, sections=[(0, 0, 0, 180)])
+
+
+def test_depths_below_sea_level_and_the_difference_from_another_model(tmp_path):
+    rng = np.random.default_rng(0)
+    for i, place in enumerate(arrays.layout(3) / 4):
+        arrays.made_up_result(tmp_path / f"stations/S{i}", arrays.model(*place), *place, rng)
+    with pytest.raises(mcinv.InputError, match="elevation_m, which S0"):
+        mcinv.grid_survey(tmp_path, datum="sea-level")
+    for path in tmp_path.glob("stations/*/summary.json"):
+        path.write_text(
+            path.read_text().replace('"location": {', '"location": {"elevation_m": 2000,')
+        )
+    plain = mcinv.grid_survey(tmp_path, tmp_path / "plain.nc", spacing=0.25, report=False)
+    other = plain.to_xarray()[["vs"]].rename(vs="VS") * 1000 - 100
+    other.to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    raised = mcinv.grid_survey(
+        tmp_path, spacing=0.25, datum="sea-level", versus=tmp_path / "other.nc"
+    )
+    for first, second in (plain.maps(), raised.maps()), (plain.stations(), raised.stations()):
+        assert np.nanmax(abs(first["moho_depth"] - second["moho_depth"] - 2)) < 0.01
+    before, after = (m.to_xarray().sel(latitude=0, longitude=0) for m in (plain, raised))
+    assert after["vs"].sel(depth=-1).item() == pytest.approx(
+        before["vs"].sel(depth=1).item(), abs=0.01
+    )
+    assert after["vs_difference"].sel(depth=100).item() == pytest.approx(0.1, abs=0.02)
+    with pytest.raises(mcinv.InputError, match="holds no vs"):
+        mcinv.grid_survey(tmp_path, spacing=0.25, versus=tmp_path / "plain_maps.nc")
+
+
+def test_a_map_has_no_seam_where_the_neighbours_change():
+    rng = np.random.default_rng(0)
+    tree = KDTree(points(*rng.uniform(0, 3, (2, 150))))
+    field = Field(tree, Neighbourhoods(tree), rng.normal(0, 1, 150), rng.uniform(0.5, 2, 150))
+    found = np.array(field.at(Neighbourhoods(tree, points(1.5, np.linspace(1, 2, 20_000)))))
+    assert np.abs(np.diff(found)).max() < 0.004
+
+
+def test_the_ccp_stack_puts_ps_at_the_moho_and_towards_the_earthquakes(tmp_path):
+    record, truth = Record.read(STORED), arrays.model(0, 0)
+    time, slowness = np.arange(-2, 45, 0.1), np.linspace(0.045, 0.075, 6)
+    rng = np.random.default_rng(0)
+    for i, place in enumerate(arrays.layout(3) / 20):
+        traces = receiver_function(truth, time, slowness) + rng.normal(0, 0.01, (6, time.size))
+        events = {
+            "time": Variable(("time",), time),
+            "amplitude": Variable(("event", "time"), traces),
+        }
+        events |= {
+            k: Variable(("event",), v)
+            for k, v in {"slowness": slowness, "back_azimuth": np.full(6, 90.0)}.items()
+        }
+        arrays.made_up_result(folder := tmp_path / f"stations/S{i}", truth, *place, rng)
+        replace(record, arrays=replace(record.arrays, events=events)).write(folder / "later.nc")
+    model = mcinv.grid_survey(tmp_path)
+    for path in tmp_path.glob("stations/*/later.nc"):
+        path.rename(path.with_name("posterior.nc"))
+    stack = model.ccp().sel(latitude=0, method="nearest")
+    column = stack.sel(longitude=0.08, method="nearest").sel(depth=slice(25, 50))
+    assert column["amplitude"].idxmax().item() == pytest.approx(36, abs=1)
+    assert 0 < column["amplitude_sd"].sel(depth=36) < 0.01
+    hits = model.ccp()["hits"].sel(depth=36).sum("latitude")
+    assert np.average(hits["longitude"], weights=hits) * 111.2 == pytest.approx(8, abs=2)
+    assert len(model.section((0, -0.1), (0, 0.2), migrated=True).axes) == 6  # with PmP

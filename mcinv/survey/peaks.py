@@ -1,0 +1,78 @@
+"""A station's knowledge of its Moho depth and Vp/Vs, as a mixture of Gaussians in those two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcinv.forward.model import FloatArray
+
+PAIR = "moho_depth", "crust_vpvs"
+_LEAST_SD = np.array([0.02, 0.0005])
+_NARROW = 1.2  # km; a family with a smaller sd is taken as one Gaussian
+_EFFECTIVE = 600  # independent draws, about, by which the number of Gaussians is chosen
+# Chosen. Dividing by a prior magnifies the noise of the draws, and an array multiplies that by its
+# number of stations. So a peak widens at most 7 times, moves at most 4 times as far from the
+# prior's mean as it was, and is weighed up only as far as 2.5 of the prior's sd.
+_LEAST_PRECISION, _LEAST_FOR_SHIFT, _FARTHEST = 0.02, 0.25, 2.5
+
+
+class Peaks(NamedTuple):
+    """``mean`` is ``[peak, 2]``, and ``family`` says to which rival Moho each peak belongs."""
+
+    log_weight: FloatArray
+    mean: FloatArray
+    covariance: FloatArray
+    family: np.ndarray
+
+
+def log_normal(miss: FloatArray, covariance: FloatArray) -> FloatArray:
+    """The density of ``[..., 2]`` under ``[..., 2, 2]``."""
+    a, b, c = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    x, y, determinant = miss[..., 0], miss[..., 1], a * c - b * b
+    squares = (c * x * x - 2 * b * x * y + a * y * y) / determinant
+    return -0.5 * (squares + np.log(determinant)) - np.log(2 * np.pi)
+
+
+def gaussian_peak(mean: FloatArray, sd: FloatArray) -> Peaks:
+    covariance = np.diag(np.maximum(sd, _LEAST_SD) ** 2)
+    return Peaks(np.zeros(1), np.array([mean]), covariance[None], np.zeros(1, int))
+
+
+def _of_one_family(draws: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A faint Ps is a narrow ridge on a broad base, which takes several Gaussians."""
+    mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), _LEAST_SD)
+    if sd[0] < _NARROW or len(draws) < 200:
+        return np.zeros(1), mean[None], np.cov(draws.T)[None] + np.diag(_LEAST_SD**2)
+    from sklearn.mixture import GaussianMixture
+
+    scaled = (draws[:: len(draws) // 2000 + 1] - mean) / sd
+    fits = [
+        GaussianMixture(count, tol=3e-4, max_iter=500, reg_covar=2e-3, random_state=0).fit(scaled)
+        for count in (1, 2, 4)
+    ]
+    best = max(fits, key=lambda fit: _EFFECTIVE * fit.score(scaled) - 6 * fit.n_components)
+    return np.log(best.weights_), mean + sd * best.means_, best.covariances_ * np.outer(sd, sd)
+
+
+def fitted_peaks(draws: FloatArray, family: np.ndarray) -> Peaks:
+    """From ``[draw, 2]`` of a posterior, and the family of each."""
+    parts = []
+    for label in range(family.max() + 1):
+        weight, mean, covariance = _of_one_family(draws[family == label])
+        share = np.log(np.mean(family == label))
+        parts.append((weight + share, mean, covariance, np.full(weight.size, label)))
+    return Peaks(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def divided(peaks: Peaks, centre: FloatArray, precision: FloatArray) -> Peaks:
+    """Over a Gaussian with independent axes, which turns a posterior into a likelihood."""
+    root, offset = np.linalg.cholesky(peaks.covariance), peaks.mean - centre
+    left, turn = np.linalg.eigh(np.eye(2) - root.mT * precision @ root)
+    axes = root @ turn
+    covariance = axes / np.maximum(left, _LEAST_PRECISION)[:, None] @ axes.mT
+    pull = axes / np.maximum(left, _LEAST_FOR_SHIFT)[:, None] @ axes.mT
+    shift = np.einsum("kij,kj->ki", pull, precision * offset)
+    # Each peak's weight is that which makes the ratio right at its old centre.
+    gain = np.minimum(precision * offset**2, _FARTHEST**2).sum(axis=1) / 2
+    gain += log_normal(0 * shift, peaks.covariance) - log_normal(shift, covariance)
+    return Peaks(peaks.log_weight + gain, peaks.mean + shift, covariance, peaks.family)
