@@ -1,5 +1,6 @@
-"""The real stations under the defaults, and whether halves of their events agree."""
+"""The real stations under the defaults, and whether halves of their events agree. Name stations to run only those."""
 
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,26 @@ from mcinv.stacking.halves import halves
 def invert(station):
     result = mcinv.invert(station, jobs=1)
     return result["moho_depth"].mean(), result["moho_depth"].std(), result._summary
+
+
+def others(folder):
+    """The stations that come as raw records, or with no dispersion."""
+    raw = {
+        "events": DATA / "u15a/events.csv",
+        "latitude": 36.428,
+        "longitude": -112.2915,
+        "jobs": 1,
+    }
+    records = [
+        path for path in (DATA / "u15a").rglob("*") if path.suffix.lower() in (".sac", ".mseed")
+    ]
+    mcinv.compute_receiver_functions(
+        records, folder / "u15a", dispersion=DATA / "u15a/phase.txt", **raw
+    )
+    bands = "".join(
+        f"[[receiver_functions]]\npath = '{path}'\n" for path in sorted(DATA.glob("oplo/*.h5"))
+    )
+    return {"u15a": folder / "u15a", "oplo": write(folder, "oplo.toml", bands)}
 
 
 def halved(stations):
@@ -47,29 +68,46 @@ def anisotropy(folder):
         print(mcinv.compare(path, ["anisotropic", "continental"]), end="\n\n")
 
 
+def row(name, mean, sd, info):
+    codes = [flag.code for flag in info.verdict if flag.bears_on("moho_depth")]
+    sediment = "{mean:.2f} ± {sd:.2f}".format(**info.parameters["z2p5"])
+    families = [
+        "{mean:.1f} ± {sd:.1f}".format(**f["parameters"]["moho_depth"]) for f in info.families
+    ]
+    moho = " or ".join(families) if "rival_mohos" in codes else f"{mean:.1f} ± {sd:.1f}"
+    misfits = {
+        key: round(fit["rms_misfit"], 3) for key, fit in info.fits.items() if "waveform" in key
+    }
+    return name, moho, sediment, info.extras["moho_gain"], ", ".join(codes), misfits
+
+
 if __name__ == "__main__":
     need_shared()
+    chosen = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch:
-        anisotropy(Path(scratch))
-        paths = {name: real_station(name, Path(scratch)) for name in STATIONS}
+        if not chosen:
+            anisotropy(Path(scratch))
+        paths = {name: real_station(name, Path(scratch)) for name in STATIONS} | others(
+            Path(scratch)
+        )
         paths |= {name: ecuador_station(name, Path(scratch)) for name in ECUADOR}
-        stations = {name: mcinv.read_station(path) for name, path in paths.items()}
-    table(
-        ["Station", "Halved by", "Moho of one (km)", "Of the other", "Apart, in sd"],
-        halved(stations),
+        stations = {
+            name: mcinv.read_station(path)
+            for name, path in paths.items()
+            if name in (chosen or paths)
+        }
+    if not chosen:
+        table(
+            ["Station", "Halved by", "Moho of one (km)", "Of the other", "Apart, in sd"],
+            halved(stations),
+        )
+    results = zip(stations, in_parallel(invert, stations.values()), strict=True)
+    headings = (
+        "Station",
+        "Moho (km)",
+        "z2p5 (km)",
+        "Gain of the Moho",
+        "Flags on the Moho",
+        "rms misfits",
     )
-    table(
-        ["Station", "Moho (km)", "Proposals", "Gain of the Moho", "Why it is not reliable"],
-        (
-            (
-                name,
-                f"{mean:.1f} ± {sd:.1f}",
-                info.sampling["proposals"],
-                info.extras["moho_gain"],
-                " ".join(info.reasons),
-            )
-            for name, (mean, sd, info) in zip(
-                stations, in_parallel(invert, stations.values()), strict=True
-            )
-        ),
-    )
+    table(headings, (row(name, *result) for name, result in results))

@@ -178,7 +178,7 @@ def trial(seed, errors):
     return {
         "array": f"{kinds[0]}, {len(places)} stations, {kinds[1]}",
         "single": float(np.mean(mohos == 1)),
-        "rms": float(np.sqrt(np.mean((mean - truth) ** 2))),
+        "rms": float(np.sqrt(np.nanmean((mean - truth) ** 2))),
         "dropped": float(np.sqrt(np.mean((dropped - truth) ** 2))),
         "stations": float(np.mean(np.abs(mean - truth) < 1.645 * sd)),
         "cells": float(np.mean(np.abs(value - moho_at(cells[inside])) < 1.645 * error)),

@@ -8,13 +8,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.files import MAX_ARRAY_FILES, PathLike, require_distinct, safe_name, write_file
+from mcinv.formats.files import (
+    MAX_ARRAY_FILES,
+    PathLike,
+    relative_patterns,
+    require_distinct,
+    safe_name,
+    write_file,
+)
 from mcinv.formats.outputs import Output
 from mcinv.formats.purposes import PURPOSES
-from mcinv.formats.station_writer import survey_text
+from mcinv.formats.station_writer import survey_text, toml_table
 from mcinv.formats.stored import ProcessingLog
 from mcinv.processing.archive import InMemory, Source, metadata_stamp, stamp
-from mcinv.processing.holdings import Waveforms, by_station, records
+from mcinv.processing.holdings import Waveforms, by_station, records, with_fetched
 from mcinv.processing.presets import CODA_PRESETS, NOISE_PRESETS, RF_PRESETS, recipe_from
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.survey.batch import once, run_each
@@ -69,7 +76,10 @@ def process_array(
     """
     if kind not in _KINDS:
         raise InputError(f"kind must be one of {', '.join(_KINDS)}, not {kind!r}")
+    waveforms, *named = with_fetched(waveforms, options.get("events"), options.get("inventory"))
+    options |= dict(zip(("events", "inventory"), named, strict=True)) if kind != "noise" else {}
     options = {key: value for key, value in options.items() if value is not None}
+    maps = relative_patterns(options.pop("maps", ()), Path(output))
     if {"latitude", "longitude"} & set(options):
         raise InputError("one position cannot serve several stations; give an inventory")
     for key in (key for key in _FILES if isinstance(options.get(key), str | os.PathLike)):
@@ -95,6 +105,13 @@ def process_array(
         tasks[name] = partial(_process, purpose, files, place, options | {"select": pattern})
     rows = run_each(tasks, table, jobs, scheduler, progress, f"{kind}_stations.csv")
     if not (folder / "survey.toml").exists():
+        tables = ("\n" + toml_table("[[maps]]", {"path": pattern}) for pattern in maps)
         with Output(folder, "init", stem="survey").staged() as scratch:
-            write_file(scratch / "survey.toml", survey_text("stations/*/station.toml"))
+            write_file(
+                scratch / "survey.toml", survey_text("stations/*/station.toml") + "".join(tables)
+            )
+    elif any(pattern not in (folder / "survey.toml").read_text("utf-8") for pattern in maps):
+        remarks.warnings.append(
+            f"{folder / 'survey.toml'} is left as it is, so add [[maps]] to it yourself"
+        )
     return Survey(folder, rows, remarks)

@@ -1,6 +1,5 @@
 """Autocorrelations of the P coda, from earthquake records."""
 
-import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from mcinv.formats.purposes import EVENT
 from mcinv.formats.table import write_csv
 from mcinv.processing import coda
 from mcinv.processing.earthquakes import all_events, columns
-from mcinv.processing.holdings import Waveforms
+from mcinv.processing.holdings import Waveforms, with_fetched
 from mcinv.processing.presets import CODA_PRESETS, CodaRecipe, recipe_from
 from mcinv.processing.receiver_functions import Result
 from mcinv.processing.run import Run
@@ -45,7 +44,7 @@ def autocorrelate_coda(
     "delph", or "ice" at a station in Antarctica or Greenland that shows a shallow reflector.
     """
     recipe = recipe_from(CODA_PRESETS, preset or "delph", settings)
-    waveforms = waveforms if isinstance(waveforms, str | os.PathLike) else list(waveforms)
+    waveforms, events, inventory = with_fetched(waveforms, events, inventory)
     start = partial(Run, "coda", waveforms, output, inventory, (latitude, longitude), select)
     start = partial(start, other_input=[events])
     run = start(recipe)

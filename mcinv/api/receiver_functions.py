@@ -1,6 +1,7 @@
 """Receiver functions from earthquake records."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,13 +15,13 @@ from mcinv.data.quality import FEWEST_FOR_MEDIAN, before_p, direct_p
 from mcinv.data.resonance import measure_resonance
 from mcinv.data.spectra import deconvolved
 from mcinv.errors import InputError
-from mcinv.formats.files import PathLike
+from mcinv.formats.files import PathLike, relative_patterns
 from mcinv.formats.frames import Frame
 from mcinv.formats.purposes import EVENT
 from mcinv.formats.receiver_functions import FILTERED, time_axis, write_event
 from mcinv.formats.spectra import NAME as SPECTRA, write_spectra
 from mcinv.processing.earthquakes import all_events, columns
-from mcinv.processing.holdings import Waveforms
+from mcinv.processing.holdings import Waveforms, with_fetched
 from mcinv.processing.presets import RF_PRESETS, recipe_from
 from mcinv.processing.receiver_functions import Result, alike, deconvolve, sampling_rate
 from mcinv.processing.run import Run
@@ -94,6 +95,7 @@ def compute_receiver_functions(
     longitude: float | None = None,
     select: str | None = None,
     dispersion: PathLike | None = None,
+    maps: PathLike | Sequence[PathLike] = (),
     preset: str = "default",
     jobs: int | None = None,
     progress: bool = False,
@@ -110,6 +112,8 @@ def compute_receiver_functions(
     recipe = recipe_from(RF_PRESETS, preset, settings)
     if dispersion is not None and not Path(dispersion).is_file():
         raise InputError(f"{dispersion}: no such file")
+    waveforms, events, inventory = with_fetched(waveforms, events, inventory)
+    patterns = relative_patterns(maps, Path(output))
     frame = Frame(recipe.phase, recipe.rotation)
     is_s = frame.phase == "S"
     run = Run(
@@ -144,6 +148,7 @@ def compute_receiver_functions(
     if dispersion is not None:
         path = os.path.relpath(os.path.realpath(dispersion), run.folder.resolve())
         tables.append(("[[dispersion]]", {"path": Path(path).as_posix()}))
+    tables += [("[[maps]]", {"path": pattern}) for pattern in patterns]
     with run.output.staged() as scratch:
         singles = _write_singles(run, results, frame, scratch) if results else None
         if run.spectra and joint:

@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 
-_ORDER = "demo init check invert hk compare priors rf autocorr survey grid forward synth"
+_ORDER = "demo init check invert hk compare priors fetch rf autocorr survey grid forward synth"
 
 
 def main() -> None:

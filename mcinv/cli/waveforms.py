@@ -73,6 +73,50 @@ def _process(kind: Any, run: Callable[..., Any], given: dict[str, Any]) -> None:
 
 
 @app.command()
+def fetch(
+    output: Output,
+    codes: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="NET.STA...", help="Station codes; * and ? are wildcards."),
+    ] = None,
+    server: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME_OR_URL", help="The data centre.  [default: the first that lists it]"
+        ),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="The first day.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")] = None,
+    box: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(
+            metavar="SOUTH NORTH WEST EAST", help="Only the stations within these degrees."
+        ),
+    ] = None,
+    phase: Annotated[str, typer.Option(metavar="P|S")] = "P",
+    min_magnitude: float = 5.5,
+    event_server: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME_OR_URL", help="The catalogue.  [default: USGS, or a --server URL]"
+        ),
+    ] = None,
+    timeout: Annotated[float, typer.Option(help="Seconds that a reply may stall.")] = 120,
+    retry: Annotated[
+        bool, typer.Option("--retry", help="Ask again where the answer was no data.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say how much there is.")] = False,
+) -> None:
+    """Download earthquake records from a data centre. A rerun asks only for what is missing."""
+    codes = codes or []
+    result = mcinv.fetch(**locals(), progress=True)
+    if not dry_run:
+        print(
+            f"{result}\nNext: mcinv rf {output} -o FOLDER" + " --phase S" * (phase.upper() == "S")
+        )
+
+
+@app.command()
 def rf(
     waveforms: Waveforms,
     output: Output,
@@ -95,6 +139,10 @@ def rf(
     ] = None,
     dispersion: Annotated[
         Path | None, typer.Option(help="A curve to name in OUT/station.toml too.")
+    ] = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GLOB", help="Maps of Rayleigh phase velocity, to name there too."),
     ] = None,
     reorient: Reorient = None,
     settings: Settings = None,

@@ -110,6 +110,14 @@ def find_files(
     return list(found.values())
 
 
+def relative_patterns(patterns: PathLike | Iterable[PathLike], folder: Path) -> list[str]:
+    """As a file in ``folder`` must name them. Each is seen to match some file."""
+    given = [patterns] if isinstance(patterns, str | os.PathLike) else list(patterns)
+    find_files(given)
+    whole = (os.path.realpath(os.path.expanduser(pattern)) for pattern in given)
+    return [Path(os.path.relpath(pattern, folder.resolve())).as_posix() for pattern in whole]
+
+
 def common_folder(paths: Iterable[PathLike]) -> Path:
     return Path(os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths]))
 

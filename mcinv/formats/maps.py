@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from mcinv.data.observations import DispersionCurve, Station, checked
 from mcinv.data.sphere import points
-from mcinv.errors import InputError, Remarks
+from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 
 from .dispersion import PERIODS, check_ranges, locate_measurements, measurements, read_periods
-from .files import read_bytes, require_at_most
+from .files import find_files, read_bytes, require_at_most
 from .headings import factor, unit_of
+from .schema import MapSection
 from .table import Table, read_table
 
 _MOST_NODES, _MOST_BYTES = 2_000_000, 500_000_000
@@ -207,3 +209,64 @@ def read_maps(
     if not maps:
         raise InputError(f"{path}: holds no map of the wave, kind and period that are asked for")
     return maps
+
+
+def maps_of(sections: Sequence[MapSection], folder: Path, remarks: Remarks) -> list[VelocityMap]:
+    """Those that the ``[[maps]]`` tables of a file in ``folder`` name."""
+    maps = []
+    for section in sections:
+        paths, (low, high) = find_files(section.path, folder), section.periods or (0, np.inf)
+        found = [
+            item for path in paths for item in read_maps(path, remarks, **section.stated("periods"))
+        ]
+        if not (kept := [item for item in found if low <= item.period <= high]):
+            raise InputError(f"{paths[0].parent}: no map has a period from {low:g} to {high:g} s")
+        if len(kept) < len(found):
+            remarks.notes.append(
+                f"left out {len(found) - len(kept)} maps outside {low:g} to {high:g} s"
+            )
+        maps += kept
+    return maps
+
+
+def with_maps(station: Station, maps: Sequence[VelocityMap]) -> Station:
+    """With the curves that the maps give at its place."""
+    if not maps:
+        return station
+    if station.latitude is None or station.longitude is None:
+        raise InputError(f"{station.name}: has no latitude and longitude at which to read the maps")
+    rows: dict[tuple[Any, ...], list[tuple[float, ...]]] = {}
+    off, curves, place = [], [], points(station.latitude, station.longitude)
+    for item in maps:
+        if (values := item.at(place)) is None:
+            off.append(f"{item.period:g}")
+        else:
+            sigma = values[1] if values.size > 1 else np.nan
+            rows.setdefault(item.curve, []).append((item.period, values[0], sigma))
+    if not rows:
+        raise InputError(f"{station.name}: lies outside every map")
+    warnings = [f"the station lies outside the maps at {some_of(off)} s"] * bool(off)
+    for key, found in rows.items():
+        period, value, errors = np.array(sorted(found)).T
+        if twice := np.unique(period[1:][np.diff(period) == 0]).tolist():
+            warnings.append(
+                f"several maps give {' '.join(key[:2])} at {some_of(twice)} s, and all count"
+            )
+        curves.append(
+            checked(
+                DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
+            )
+        )
+    if twice := sorted({c.name for c in curves} & {c.name for c in station.dispersion}):
+        warnings.append(
+            f"{some_of(twice)} comes from the maps and from the station's own file, and both count"
+        )
+    return replace(
+        station,
+        dispersion=(*station.dispersion, *curves),
+        notes=(
+            *station.notes,
+            *(f"{c.name}: {c.period.size} periods from the maps" for c in curves),
+        ),
+        warnings=(*station.warnings, *warnings),
+    )

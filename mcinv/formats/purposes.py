@@ -107,6 +107,9 @@ PURPOSES = {
         *(f"families/[0-9]*.{c}.sac" for c in ("[ZRT]", "ZR")),
     ),
     "noise": _correlations("noise", DAY, list("ZNERT")),
+    "fetch": Purpose(
+        {"fetch.csv": r"\Astation,event,status"}, ("events.xml", "stations.xml", "networks.txt")
+    ),
     "day": Purpose({f"days/{DAY}.json": _json('"traces"')}),
     "station": Purpose(
         {"{stem}.toml": r'\npath = "(radial|[ZNERT]+)/[*?][^\n]*\.sac"|\n# Added by mcinv'}

@@ -36,6 +36,7 @@ listed = BeforeValidator(lambda value: value if isinstance(value, list) else [va
 
 Paths = Annotated[list[Annotated[str, Field(min_length=1)]], listed, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
+Periods = tuple[Annotated[float, Field(ge=0)], Positive]  # s; the shortest and the longest to use
 Gauss = Annotated[float, Field(ge=GAUSS_RANGE[0], le=GAUSS_RANGE[1])]
 ConventionName = Annotated[str, _one_of("convention", CONVENTIONS)]
 WaveName = Annotated[Wave, _one_of("wave", get_args(Wave))]
@@ -79,6 +80,18 @@ class DispersionSection(Section):
     sigma: Annotated[float, Field(gt=0, le=2)] | None = None
     columns: list[Column] | None = None
     reference: Annotated[str, Field(min_length=1)] | None = None
+    periods: Periods | None = None
+
+
+class MapSection(Section):
+    path: Paths
+    period: Positive | None = None
+    wave: WaveName = "rayleigh"
+    kind: KindName = "phase"
+    sigma: Annotated[float, Field(gt=0, le=2)] | None = None
+    mode: Annotated[int, Field(ge=0, le=10)] = 0
+    columns: list[Literal["latitude", "longitude"] | Column] | None = None
+    periods: Periods | None = None
 
 
 class TraceSection(Section):
@@ -164,6 +177,7 @@ class LikelihoodSection(Section):
 class StationFile(Section):
     station: SiteSection = Field(default_factory=SiteSection)
     dispersion: Annotated[list[DispersionSection], listed] = []
+    maps: Annotated[list[MapSection], listed] = []
     receiver_functions: Annotated[list[EventsSection], listed] = []
     rf_waveform: Annotated[list[WaveformSection], listed] = []
     autocorrelation: Annotated[list[AutocorrelationSection], listed] = []

@@ -10,6 +10,7 @@ from mcinv.data.observations import (
     DEFAULT_PRIOR,
     LOWEST_LAND,
     Constraint,
+    DispersionCurve,
     Options,
     Station,
     Waveform,
@@ -22,6 +23,7 @@ from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
 from .files import PathLike, find_files, read_toml
 from .in_memory import checked_station
+from .maps import maps_of, with_maps
 from .models import parse_model
 from .prior_files import adjusted, centred, find_centre, find_prior, is_at_sea, under_water
 from .schema import StationFile, validated
@@ -47,13 +49,28 @@ def with_data(station: Station, path: Path) -> Station:
     return station
 
 
+def _trimmed(
+    curve: DispersionCurve, periods: tuple[float, float] | None, source: Path, remarks: Remarks
+) -> DispersionCurve:
+    low, high = periods or (0, float("inf"))
+    if (is_kept := (curve.period >= low) & (curve.period <= high)).all():
+        return curve
+    if not is_kept.any():
+        raise InputError(f"{source}: {curve.name} has no period from {low:g} to {high:g} s")
+    remarks.notes.append(
+        f"{source.name}: left out {(~is_kept).sum()} values outside {low:g} to {high:g} s"
+    )
+    sigma = None if curve.sigma is None else curve.sigma[is_kept]
+    return replace(curve, period=curve.period[is_kept], value=curve.value[is_kept], sigma=sigma)
+
+
 def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> Station:
     """From the tables of the station file at ``path``. It may turn out to hold no data."""
     file, folder = validated(StationFile, tables, path), path.parent
     curves, seen = [], set()
     for section in file.dispersion:
         for source in find_files(section.path, folder):
-            for curve in read_dispersion(source, remarks, **section.stated("reference")):
+            for curve in read_dispersion(source, remarks, **section.stated("reference", "periods")):
                 if (curve.kind == "amplification") != bool(section.reference):
                     raise InputError(
                         f'{path}: {source.name}: kind = "amplification" goes with a reference, the '
@@ -65,7 +82,15 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
                     )
                 seen.add(key)
                 reference = section.reference and parse_model(folder / section.reference, remarks)
+                curve = _trimmed(curve, section.periods, source, remarks)
                 curves.append(checked(replace(curve, reference=reference or None)))
+    read = Remarks(
+        warnings=remarks.warnings, sources=remarks.sources
+    )  # a note for each map is too many
+    maps = maps_of(file.maps, folder, read)
+    remarks.notes += read.notes[:1] + [
+        note for note in read.notes[1:] if note.startswith("left out")
+    ]
 
     settings = dict(file.prior)
     prior = find_prior(str(settings.pop("name", DEFAULT_PRIOR)), remarks, folder)
@@ -117,7 +142,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     settings = {key: value for key, value in settings.items() if key not in ("centre", "crust1")}
     if "water_thickness" not in settings:
         prior = under_water(prior, site.get("elevation_m"), path)
-    return Station(
+    station = Station(
         **site,
         dispersion=tuple(curves),
         receiver_functions=tuple(band for band in bands if band.phase == "P"),
@@ -135,6 +160,7 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
         _doubts=tuple(remarks.doubts),
         _sources=frozenset({path.absolute(), *remarks.sources}),
     )
+    return with_maps(station, maps)
 
 
 def as_station(station: Station | PathLike) -> Station:

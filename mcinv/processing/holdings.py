@@ -4,7 +4,7 @@ import glob
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import obspy
 
@@ -16,6 +16,25 @@ from mcinv.formats.sac import is_sac
 from .archive import InMemory, Source, UnusableError, is_selected, is_waveform, seed_ids, station_of
 
 Waveforms: TypeAlias = PathLike | obspy.Stream | Iterable[PathLike | obspy.Trace]
+
+
+def with_fetched(waveforms: Waveforms, events: Any, inventory: Any) -> tuple[Waveforms, Any, Any]:
+    """A folder that ``fetch`` wrote stands for its records, and brings its own catalogue and inventory."""
+    if isinstance(waveforms, obspy.Stream):
+        return waveforms, events, inventory
+    items = [waveforms] if isinstance(waveforms, str | os.PathLike) else list(waveforms)
+    if (
+        len(items) != 1
+        or not isinstance(items[0], str | os.PathLike)
+        or not Path(items[0], "fetch.csv").exists()
+    ):
+        return items, events, inventory
+    folder = Path(items[0])
+    return (
+        [folder / "waveforms"],
+        folder / "events.xml" if events is None else events,
+        folder / "stations.xml" if inventory is None else inventory,
+    )
 
 
 def records(

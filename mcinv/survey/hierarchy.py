@@ -25,8 +25,8 @@ TAIL_COUNTS = 1, 19  # the Beta prior of the share of stations that do
 WRONG = 0.02  # the chance that a station's result has nothing to do with its crust
 SHARED_KM = 50.0  # over which stations share the errors of their dispersion and their velocities
 # Logarithms of the fields' sds, their nuggets' sds, their length in km, and the odds of their rough part.
-SCALES = np.log([4.0, 0.04, 0.3, 0.012, 100.0, 0.4])
-SCALES_SD = np.array([0.7, 0.6, 1.0, 0.8, 1.0, 1.5])
+SCALES = np.log([4.0, 0.04, 0.2, 0.012, 100.0, 0.05])
+SCALES_SD = np.array([0.7, 0.6, 1.0, 0.8, 1.0, 2.5])
 _ANYWHERE = np.diag([25.0, 0.2]) ** 2
 _WHOLE, _CORE, _PATCH = 200, 100, 150  # stations: solved as one; else in cores, each within a patch
 _MAPPED = 32  # states that the maps average
@@ -72,9 +72,11 @@ def sharing(distance: FloatArray) -> FloatArray:
 
 
 def between(distance: FloatArray, scales: FloatArray) -> FloatArray:
-    """``[field, ...]``: the covariance of each at two places, which is Matérn of orders 1/2 and 3/2."""
+    """``[field, ...]``: the covariance of each at two places, which is Matérn of orders 1/2 and 5/2."""
     x, rough = distance / np.exp(scales[4]), expit(scales[5])
-    correlation = rough * np.exp(-x) + (1 - rough) * (1 + 3**0.5 * x) * np.exp(-(3**0.5) * x)
+    correlation = rough * np.exp(-x) + (1 - rough) * (1 + 5**0.5 * x + 5 / 3 * x * x) * np.exp(
+        -(5**0.5) * x
+    )
     return np.multiply.outer(np.exp(2 * scales[:2]), correlation) + MEAN_SD[:, None, None] ** 2
 
 

@@ -4,25 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from mcinv.data.observations import Constraint, DispersionCurve, Station, checked
+from mcinv.data.observations import Constraint, Station
 from mcinv.data.sphere import points
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
-from mcinv.formats.maps import VelocityMap, read_maps
+from mcinv.formats.maps import VelocityMap, maps_of, with_maps
 from mcinv.formats.schema import (
-    Column,
-    KindName,
+    MapSection,
     Paths,
     Positive,
     QuantityName,
     Section,
     StationFile,
-    WaveName,
     listed,
     validated,
 )
@@ -32,16 +30,6 @@ from mcinv.formats.station import parse_station, with_data
 from .estimates import Estimates
 
 MAX_STATIONS = 20_000
-
-
-class MapSection(Section):
-    path: Paths
-    period: Positive | None = None
-    wave: WaveName = "rayleigh"
-    kind: KindName = "phase"
-    sigma: Annotated[float, Field(gt=0, le=2)] | None = None
-    mode: Annotated[int, Field(ge=0, le=10)] = 0
-    columns: list[Literal["latitude", "longitude"] | Column] | None = None
 
 
 class EstimatesSection(Section):
@@ -88,46 +76,19 @@ class Regional:
             if station.latitude is None or station.longitude is None
             else points(station.latitude, station.longitude)
         )
-        if maps and place is None:
-            raise InputError(
-                f"{station.name}: has no latitude and longitude at which to read the maps"
-            )
-        rows: dict[tuple[Any, ...], list[tuple[float, ...]]] = {}
-        off, warnings, constraints = [], list(station.warnings), list(station.constraints)
-        for item in maps:
-            if place is None or (values := item.at(place)) is None:
-                off.append(f"{item.period:g}")
-            else:
-                sigma = values[1] if values.size > 1 else np.nan
-                rows.setdefault(item.curve, []).append((item.period, values[0], sigma))
-        if off and not rows:
-            raise InputError(f"{station.name}: lies outside every map")
-        warnings += [f"the station lies outside the maps at {some_of(off)} s"] * bool(off)
-        curves = []
-        for key, found in rows.items():
-            period, value, errors = np.array(sorted(found)).T
-            if twice := np.unique(period[1:][np.diff(period) == 0]).tolist():
-                warnings.append(
-                    f"several maps give {' '.join(key[:2])} at {some_of(twice)} s, and all count"
-                )
-            curves.append(
-                checked(
-                    DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
-                )
-            )
+        station = with_maps(station, maps)
+        warnings, constraints = list(station.warnings), list(station.constraints)
         for entry, table in zip(file.constraints, tables, strict=True):
             if estimate := table.at(station.name, place):
                 constraints.append(Constraint(entry.quantity, *estimate))
             else:
                 warnings.append(f"{Path(entry.path).name} has no {entry.quantity} for this station")
-        notes = [f"{c.name}: {c.period.size} periods from the maps" for c in curves]
-        notes += [
+        notes = [
             f"constraint: {c.quantity} = {c.mean:g} ± {c.sd:g}"
             for c in constraints[len(station.constraints) :]
         ]
         return replace(
             station,
-            dispersion=(*station.dispersion, *curves),
             constraints=tuple(constraints),
             notes=(*station.notes, *notes),
             warnings=tuple(warnings),
@@ -139,12 +100,7 @@ def _loaded(
     regional: Regional,
 ) -> tuple[SurveyFile, list[VelocityMap], list[Estimates], Remarks]:
     file, remarks = SurveyFile.model_validate_json(regional.sections), Remarks()
-    maps = [
-        item
-        for section in file.maps
-        for path in find_files(section.path, regional.folder)
-        for item in read_maps(path, remarks, **section.stated())
-    ]
+    maps = maps_of(file.maps, regional.folder, remarks)
     tables = [
         Estimates(regional.folder / s.path, s.column, s.sd, s.radius_km, remarks)
         for s in file.constraints

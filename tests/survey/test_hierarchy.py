@@ -118,7 +118,9 @@ def brute_force(places, peaks):
         rng.normal(hierarchy.SCALES, hierarchy.SCALES_SD, (400, 6))
     ):
         x = distance / length
-        field = (odds * np.exp(-x) + (1 + 3**0.5 * x) * np.exp(-(3**0.5) * x)) / (1 + odds)
+        field = (odds * np.exp(-x) + (1 + 5**0.5 * x + 5 / 3 * x * x) * np.exp(-(5**0.5) * x)) / (
+            1 + odds
+        )
         covariance = sd**2 * field + 20**2 + (nugget**2 + variance[..., None]) * np.eye(n)
         squares = np.sum(
             (mean - 38) * np.linalg.solve(covariance, mean[..., None] - 38)[..., 0], axis=1

@@ -1,0 +1,307 @@
+"""From station codes to a folder of raw records."""
+
+import csv
+import io
+import os
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import obspy
+from obspy import UTCDateTime
+
+from mcinv.errors import InputError, numbers_within
+from mcinv.fetching import centre as centres, metadata
+from mcinv.fetching.centre import Centre, FetchError, UnavailableError
+from mcinv.fetching.download import Outcome, download
+from mcinv.fetching.windows import PHASES, Window, windows
+from mcinv.formats.files import PathLike, write_file
+from mcinv.formats.outputs import Output
+from mcinv.formats.site_lists import read_inventory
+from mcinv.formats.table import write_csv
+from mcinv.runtime.progress import progress_bar
+
+_COLUMNS = "station", "event", "status", "reason", "channels", "file"
+_SETTLED = 30 * 86_400  # s, after which a centre that has no data is taken at its word
+Rows = dict[tuple[str, str], dict[str, str]]
+
+
+@dataclass(frozen=True, repr=False)
+class Fetched:
+    """What ``fetch`` did.
+
+    Attributes
+    ----------
+    folder : Path
+        Give it to ``compute_receiver_functions`` or ``autocorrelate_coda``.
+    rows : list of dict
+        Those of fetch.csv that were asked for: one for each station and earthquake, with its
+        ``status`` (whole, partial, no data, failed or no window) and the ``reason``.
+    warnings : list of str
+    """
+
+    folder: Path
+    rows: list[dict[str, str]]
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        counts = Counter(row["status"] for row in self.rows).most_common()
+        tally = ", ".join(f"{count} {status}" for status, count in counts)
+        lines = [
+            f"Records: {tally}. {self.folder / 'fetch.csv'} lists each, and networks.txt what to cite."
+        ]
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _span(start: object, end: object) -> dict[str, UTCDateTime]:
+    """An end that is a bare date includes that day."""
+    span = {}
+    for key, value in {"starttime": start, "endtime": end}.items():
+        if value is not None:
+            try:
+                span[key] = UTCDateTime(
+                    f"{value}-01-01" if re.fullmatch(r"\d{4}", str(value)) else str(value)
+                )
+            except (ValueError, TypeError):
+                raise InputError(f"{value}: write a date as 2014-06-30") from None
+    if re.fullmatch(r"\d{4}(-\d\d-\d\d)?", str(end)):
+        span["endtime"] = UTCDateTime(f"{end}-12-31"[:10]) + 86_399.999
+    if len(span) == 2 and span["starttime"] >= span["endtime"]:
+        raise InputError(f"the start, {start}, is not before the end, {end}")
+    return span
+
+
+def _row(found: Outcome) -> dict[str, str]:
+    window, file = found.window, found.window.file * (found.status in ("whole", "partial"))
+    values = (
+        window.station,
+        window.event,
+        found.status,
+        found.reason,
+        " ".join(window.channels),
+        file,
+    )
+    return dict(zip(_COLUMNS, values, strict=True))
+
+
+def _earlier(
+    window: Window, folder: Path, row: dict[str, str] | None, retry: bool
+) -> dict[str, str] | None:
+    """Its row, unless it is still to be asked for. A file that is there is never replaced."""
+    if (path := folder / window.file).exists():
+        if row and row["file"]:
+            return row
+        try:
+            lack = window.lack(obspy.read(path, "MSEED", headonly=True))
+        except Exception:  # ObsPy raises anything for a file that is not miniSEED
+            return _row(Outcome(window, "failed", f"{path} is in the way, and is not miniSEED"))
+        return _row(Outcome(window, "partial" if lack else "whole", lack))
+    is_settled = UTCDateTime() - window.end > _SETTLED and not retry
+    return row if row and row["status"] == "no data" and is_settled else None
+
+
+def _store(path: Path, content: bytes, folder: Path) -> None:
+    """Whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".part-", dir=folder) as scratch:
+        write_file(Path(scratch, "part"), content)
+        os.rename(Path(scratch, "part"), path)
+
+
+def _save(claim: Output, rows: Rows, files: dict[str, bytes], inventory: Any) -> None:
+    with claim.staged() as scratch:
+        write_csv(
+            scratch / "fetch.csv",
+            _COLUMNS,
+            ([rows[key][c] for c in _COLUMNS] for key in sorted(rows)),
+        )
+        used = {row["station"] for row in rows.values() if row["file"]}
+        for name, content in (
+            files | {"networks.txt": metadata.citations(inventory, used)}
+        ).items():
+            write_file(scratch / name, content)
+
+
+def _outcomes(
+    held: dict[str, metadata.Held], missing: dict[str, list[Window]]
+) -> Iterator[Outcome]:
+    """Once a centre is unavailable, the rest of its windows fail without being asked for."""
+    down: dict[str, str] = {}
+    for name, wanted in missing.items():
+        centre, left = held[name].centre, {window.event: window for window in wanted}
+        try:
+            for found in () if centre.name in down else download(centre, wanted):
+                del left[found.window.event]
+                yield found
+        except UnavailableError as error:
+            down[centre.name] = str(error)
+        yield from (Outcome(window, "failed", down[centre.name]) for window in left.values())
+
+
+def fetch(
+    codes: str | Sequence[str],
+    output: PathLike,
+    *,
+    server: str | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    box: Sequence[float] | None = None,
+    phase: str = "P",
+    min_magnitude: float = 5.5,
+    event_server: str | None = None,
+    timeout: float = 120.0,
+    retry: bool = False,
+    dry_run: bool = False,
+    progress: bool = False,
+) -> Fetched:
+    """Download the earthquake records that receiver functions and coda autocorrelations need.
+
+    A rerun asks only for the records that are missing. Credentials for restricted data are read from
+    MCINV_FDSN_USER and MCINV_FDSN_PASSWORD, and offered only to ``server``.
+
+    Parameters
+    ----------
+    codes : str or sequence of str
+        Each as NET.STA, with the wildcards ``*`` and ``?``. With a ``box`` there may be none.
+    output : path
+        The folder for waveforms/, events.xml, stations.xml, fetch.csv and networks.txt.
+    server : str, optional
+        A data centre's name in ObsPy, or its address. By default the large centres are asked in turn.
+    start, end : str or date, optional
+        The first and the last day. By default, the stations' whole lives.
+    box : four floats, optional
+        South, north, west and east, in degrees.
+    phase : {"P", "S"}
+        The phase whose distances and window are taken.
+    min_magnitude : float
+        Of the earthquakes.
+    event_server : str, optional
+        Where the catalogue comes from. By default the USGS, or ``server`` if that is an address.
+    timeout : float
+        How long a reply may stall, in s.
+    retry : bool
+        Whether to ask again for records that a centre said it lacks.
+    dry_run : bool
+        Whether only to say how much would be downloaded. Nothing is written.
+    progress : bool
+        Whether to say that first, and to show progress.
+
+    Raises
+    ------
+    InputError
+        For a code that no centre knows.
+    OSError
+        If a request fails. What did come is kept, and listed in fetch.csv.
+    """
+    codes = [code.strip().upper() for code in ([codes] if isinstance(codes, str) else codes)]
+    codes, span, folder = codes or ["*.*"] * (box is not None), _span(start, end), Path(output)
+    if not codes or not all(
+        re.fullmatch(r"[A-Z0-9*?]{1,8}\.[A-Z0-9*?_-]{1,8}", code) for code in codes
+    ):
+        raise InputError(
+            f"{' '.join(codes) or 'no station'}: write each code as NET.STA, such as TA.H55A, or give a box"
+        )
+    if box is not None and not -90 <= numbers_within("box", box, (4,), -180, 180)[0] < box[1] <= 90:
+        raise InputError("box is south, north, west and east, in degrees")
+    if (phase := phase.upper()) not in PHASES:
+        raise InputError(f"phase must be P or S, not {phase}")
+    numbers_within("timeout", timeout, (), 0.01, 3600)
+    numbers_within("min_magnitude", min_magnitude, (), 3, 10)
+    claim, warnings = Output(folder, "fetch"), list[str]()
+    asked = [
+        Centre(name, timeout, bool(server)) for name in ([server] if server else centres.CENTRES)
+    ]
+    catalogue = Centre(
+        event_server or (asked[0].name if asked[0].is_address else centres.CATALOGUE), timeout
+    )
+    held = metadata.find_stations(asked, codes, box, warnings, **span)
+    channels = [channel for item in held.values() for epoch in item.epochs for channel in epoch]
+    first = min((c.start_date or UTCDateTime(1980, 1, 1) for c in channels), default=UTCDateTime())
+    last = min(max((c.end_date or UTCDateTime() for c in channels), default=first), UTCDateTime())
+    first, last = max(first, span.get("starttime", first)), min(last, span.get("endtime", last))
+    try:
+        new = (
+            list(metadata.find_events(catalogue, first, last, min_magnitude))
+            if first < last
+            else []
+        )
+    except FetchError as error:
+        raise FetchError(f"{error}; --event-server names another catalogue") from None
+
+    path = folder / "events.xml"
+    events = metadata.merged_catalogue(
+        obspy.read_events(path) if path.exists() else obspy.Catalog(), new
+    )
+    keys = {event.resource_id.id for event in new} | {
+        int(o.time.timestamp) for o in map(metadata.origin_of, new) if o
+    }
+    origins = [
+        o
+        for e in events
+        if {e.resource_id.id, int((o := metadata.origin_of(e)).time.timestamp)} & keys
+    ]
+    rows: Rows = {}
+    if (path := folder / "fetch.csv").exists():
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = {
+                (r["station"], r["event"]): r
+                for r in csv.DictReader(file)
+                if set(_COLUMNS) <= set(r) and r["event"]
+            }
+    now, missing = Rows(), dict[str, list[Window]]()
+    for name, item in held.items():
+        wanted = list(windows(name, item.epochs, origins, phase))
+        for window in wanted:
+            row = _earlier(window, folder, rows.get((name, window.event)), retry)
+            now[name, window.event] = row or _row(Outcome(window, "failed", "not asked for yet"))
+            if not row:
+                missing.setdefault(name, []).append(window)
+        if not wanted:
+            reason = f"no earthquake suits {phase} while it had a three-component seismometer"
+            now[name, ""] = dict(
+                zip(_COLUMNS, (name, "", "no window", reason, "", ""), strict=True)
+            )
+    count, size = (
+        sum(map(len, missing.values())),
+        sum(w.size for own in missing.values() for w in own),
+    )
+    plan = (
+        f"{len(held)} stations and {len(origins)} earthquakes: {count} "
+        f"records to download, about {size / 1e6:.1f} MB"
+    )
+    if progress or dry_run:
+        print(plan, flush=True)
+    if dry_run:
+        return Fetched(folder, list(now.values()), warnings)
+
+    path = folder / "stations.xml"
+    inventory = metadata.merged_inventory(
+        read_inventory(path) if path.exists() else obspy.Inventory(), held
+    )
+    files = {"events.xml": io.BytesIO(), "stations.xml": io.BytesIO()}
+    events.write(files["events.xml"], "QUAKEML")
+    inventory.write(files["stations.xml"], "STATIONXML")
+    contents = {name: file.getvalue() for name, file in files.items()}
+    _save(claim, rows | now, contents, inventory)
+    try:
+        with progress_bar(progress and bool(count), True) as show:
+            for done, found in enumerate(_outcomes(held, missing), 1):
+                if found.content:
+                    _store(folder / found.window.file, found.content, folder)
+                now[found.window.station, found.window.event] = _row(found)
+                show(f"Downloading {found.window.station}", done / count)
+    finally:
+        _save(claim, rows | now, contents, inventory)
+    if failed := [row["reason"] for row in now.values() if row["status"] == "failed"]:
+        raise FetchError(
+            f"{len(failed)} of {len(now)} records did not come: {failed[0]}. The rest are kept, and the same "
+            f"command carries on; see {folder / 'fetch.csv'}"
+        )
+    if not any(row["file"] for row in now.values()):
+        raise InputError(f"{' '.join(codes)}: no record came: {next(iter(now.values()))['reason']}")
+    return Fetched(folder, list(now.values()), warnings)

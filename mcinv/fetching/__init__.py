@@ -1,0 +1,1 @@
+"""Downloads earthquake records from FDSN data centres."""
