@@ -27,9 +27,7 @@ def others(folder):
         "longitude": -112.2915,
         "jobs": 1,
     }
-    records = [
-        path for path in (DATA / "u15a").rglob("*") if path.suffix.lower() in (".sac", ".mseed")
-    ]
+    records = DATA / "u15a/waveforms"
     mcinv.compute_receiver_functions(
         records, folder / "u15a", dispersion=DATA / "u15a/phase.txt", **raw
     )

@@ -1,5 +1,6 @@
 """From a layered earth to predictions. Units: km, km/s, g/cm³, s and s/km."""
 
+from .kernels import sensitivity
 from .model import LayeredModel
 from .quantities import reported_quantities
 from .receiver_functions import receiver_function
@@ -13,4 +14,5 @@ __all__ = [
     "moho_times",
     "receiver_function",
     "reported_quantities",
+    "sensitivity",
 ]

@@ -2,6 +2,7 @@ from . import forward as forward, priors as priors
 from .api.array import process_array as process_array
 from .api.coda import autocorrelate_coda as autocorrelate_coda
 from .api.comparison import Comparison as Comparison, compare as compare
+from .api.contributions import Contributions as Contributions
 from .api.fetch import Fetched as Fetched, fetch as fetch
 from .api.grid import CrustalModel as CrustalModel, grid_survey as grid_survey
 from .api.init import init_station as init_station

@@ -27,6 +27,7 @@ from mcinv.priors.prior import partitions_of
 from mcinv.runtime.workers import default_jobs
 from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
+from .contributions import contributions, overlay
 from .inversion import invert, prepare
 from .posterior import Posterior
 
@@ -57,12 +58,13 @@ class Comparison:
         )
 
     def figure(self, name: str) -> Any:
-        """The overlaid ``"profiles"`` or ``"marginals"``."""
-        from mcinv.report.priors import COMPARISON
+        """Draw the results over one another.
 
-        if name not in COMPARISON:
-            raise ValueError(f"a comparison has the figures {', '.join(COMPARISON)}, not {name!r}")
-        return COMPARISON[name].draw({name: p._record for name, p in self.posteriors.items()})
+        Parameters
+        ----------
+        name : {"profiles", "marginals", "tradeoffs"}
+        """
+        return overlay(self.posteriors, name)
 
     def __repr__(self) -> str:
         tables = [
@@ -98,8 +100,9 @@ def _evidence(
 
 def compare(
     station: Station | PathLike,
-    priors: Sequence[PathLike | Prior],
+    priors: Sequence[PathLike | Prior] = (),
     *,
+    without: str | Sequence[str] = (),
     seed: int = 0,
     jobs: int | None = None,
     max_steps: int | None = None,
@@ -107,14 +110,25 @@ def compare(
     output: PathLike | None = None,
     report: bool = True,
     progress: bool = False,
-) -> Comparison:
+) -> Any:
     """Invert a station under each prior with one likelihood, and rank the priors by evidence.
 
-    With ``output``, each result goes in a folder of its own, beside comparison.json and a report.
+    Or, given ``without``, invert it with all of its data and without each kind that is named. The result
+    is then a ``Contributions``, and otherwise a ``Comparison``. With ``output``, each inversion goes
+    in a folder of its own, beside comparison.json and a report.
     """
-    if isinstance(priors, str) or len(priors) < 2:
-        raise InputError("a comparison needs at least two priors")
+    folder = None if output is None else Path(output)
+    run = partial(invert, seed=seed, jobs=jobs, max_steps=max_steps, terms=terms, progress=progress)
+    if isinstance(priors, str) or (len(priors) > 1) == bool(without):
+        raise InputError(
+            "a comparison needs at least two priors, or else data to go without under one prior"
+        )
     station = as_station(station)
+    if without:
+        kinds = [without] if isinstance(without, str) else without
+        return contributions(
+            station, kinds, partial(run, prior=next(iter(priors), None)), folder, report
+        )
     chosen = [other_prior(prior, station, Remarks()) for prior in priors]  # a bad one stops it now
     options, errors = with_errors(station, chosen)
     errors = replace(errors, marginalise_gains=True)  # a maximised gain would bias the evidence
@@ -124,19 +138,17 @@ def compare(
     folders = {name: safe_name(name) for name in names}
     if len({"figures", *map(str.lower, folders.values())}) <= len(names):
         raise InputError(f"the priors need different names, not {', '.join(names)}")
-    folder = None if output is None else Path(output)
     reads = {path for each in prepared for path in remarks_of(each).sources}
     claim = folder and Output(folder, "comparison", reads, report)
     for name in names if folder else ():
         Output(Path(folder or "", folders[name]), "posterior", reads, report)
     posteriors, evidence = {}, {}
-    run = partial(
-        invert, station, seed=seed, jobs=jobs, max_steps=max_steps, terms=terms, progress=progress
-    )
     for name, prior, target in zip(names, priors, targets, strict=True):
         if progress:
             logging.getLogger("mcinv").info("Prior %s", name)
-        posteriors[name] = run(prior, output=folder and folder / folders[name], report=report)
+        posteriors[name] = run(
+            station, prior, output=folder and folder / folders[name], report=report
+        )
         evidence[name] = _evidence(target, posteriors[name]["parameters"], seed, jobs)
     info = comparison.compared({name: p._record for name, p in posteriors.items()}, evidence)
     if claim:
@@ -147,6 +159,6 @@ def compare(
                 from mcinv.report.priors import COMPARISON
 
                 records = {name: posteriors[name]._record for name in info.priors}
-                values = {"info": info, "tables": comparison, "folders": folders}
+                values: dict[str, Any] = {"info": info, "tables": comparison, "folders": folders}
                 write_page("comparison", COMPARISON, records, scratch, **values)
     return Comparison({name: posteriors[name] for name in info.priors}, info)

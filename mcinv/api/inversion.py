@@ -32,7 +32,7 @@ from mcinv.sampling import recipe
 from mcinv.sampling.chains import Chains, State
 from mcinv.sampling.target import Draws
 
-from .posterior import Posterior
+from .posterior import Posterior, require_format
 
 Sampler = Literal["metropolis", "emcee", "wu2024"]
 
@@ -173,6 +173,7 @@ def invert(
     terms: Sequence[Term] = (),
     output: PathLike | None = None,
     report: bool = True,
+    figures: str | None = None,
     progress: bool = False,
 ) -> Posterior:
     """Sample the posterior of the crust beneath a station, until it converges or reaches a cap.
@@ -186,6 +187,7 @@ def invert(
     """
     if sampler not in get_args(Sampler):
         raise InputError(unknown("sampler", sampler, get_args(Sampler)))
+    require_format(figures, report)
     require_whole(seed=seed, jobs=jobs, chains=chains, max_steps=max_steps)
     station = as_station(station)
     if sampler == "wu2024":  # the recipe has the paper's energy and, by default, its prior
@@ -224,6 +226,6 @@ def invert(
             if checkpoint and claim:
                 show("Writing the results", 1)
                 with claim.staged() as scratch:
-                    posterior._write(scratch, report)
+                    posterior._write(scratch, report, figures)
                 checkpoint.discard()
     return posterior

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcinv.errors import Flag
+from mcinv.errors import Flag, InputError
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.models import write_model, write_model96
 from mcinv.formats.outputs import Output
+from mcinv.formats.purposes import VECTOR
 from mcinv.formats.stored import Summary
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.posterior.record import Record
@@ -92,15 +93,35 @@ class Posterior(Answer):
 
         return inference_data(self._record.arrays.by_name())
 
-    def plot_profile(self, ax: Any = None, quantity: str = "vs") -> Any:
-        """Draw the density of ``"vs"``, ``"vp"`` or ``"density"`` with depth; returns the axes."""
-        from mcinv.report.inversion import plot_profile
-        from mcinv.report.style import axes
+    def plot_profile(
+        self, ax: Any = None, quantity: str = "vs", *, color: Any = None, label: str | None = None
+    ) -> Any:
+        """Draw the posterior against depth, and return the axes.
 
-        return plot_profile(self._record, axes(ax, (4, 5.5)), quantity)
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        quantity : {"vs", "vp", "density"}
+        color, label : optional
+            With either, the median and a 90% band are drawn, so that results can be overlaid.
+            With neither, the density of the posterior is shaded.
+        """
+        from mcinv.report.inversion import plot_band, plot_profile
+        from mcinv.report.style import PROFILE_LABELS, axes
+
+        if quantity not in PROFILE_LABELS:
+            raise ValueError(
+                f"quantity must be one of {', '.join(PROFILE_LABELS)}, not {quantity!r}"
+            )
+        if color is None and label is None:
+            return plot_profile(self._record, axes(ax, (4, 5.5)), quantity)
+        return plot_band(
+            self._record, axes(ax, (4, 5.5)), quantity, self["moho_depth"].mean() + 30, color, label
+        )
 
     def figure(self, name: str) -> Any:
-        """One of the report's figures: profile, layers, fits, events, directions, marginals, tradeoffs or chains."""
+        """One of the report's figures: profile, layers, fits, residuals, sensitivity, events, directions,
+        marginals, tradeoffs or chains."""
         from mcinv.report.inversion import FIGURES
 
         if name not in FIGURES or (figure := FIGURES[name].draw(self._record)) is None:
@@ -109,12 +130,13 @@ class Posterior(Answer):
             )
         return figure
 
-    def save(self, folder: PathLike, report: bool = True) -> None:
+    def save(self, folder: PathLike, report: bool = True, figures: str | None = None) -> None:
         """Write posterior.nc, summary.json, the mean model, and report.html with its figures."""
+        require_format(figures, report)
         with Output(folder, "posterior", report=report).staged() as scratch:
-            self._write(scratch, report)
+            self._write(scratch, report, figures)
 
-    def _write(self, scratch: Path, report: bool) -> None:
+    def _write(self, scratch: Path, report: bool, figures: str | None) -> None:
         self._record.write(scratch / "posterior.nc")
         write_json(scratch / "summary.json", self._summary.content())
         model = self.mean_model()
@@ -123,7 +145,14 @@ class Posterior(Answer):
         if report:
             from mcinv.report.pages import write_inversion
 
-            write_inversion(self._record, scratch)
+            write_inversion(self._record, scratch, figures)
+
+
+def require_format(figures: str | None, report: bool) -> None:
+    if figures not in (None, *VECTOR) or (figures and not report):
+        raise InputError(
+            f"figures come with the report, as {' or '.join(VECTOR)} besides PNG; not as {figures}"
+        )
 
 
 def beside_truth(posterior: Posterior, truth: dict[str, float]) -> str:

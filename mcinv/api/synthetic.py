@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mcinv.data.observations import Filtering, Station
+from mcinv.data.observations import DEFAULT_PRIOR, Filtering, Station, inverted_bands, remarks_of
 from mcinv.data.rotation import usual_incidence
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.models import parse_model, write_model
 from mcinv.formats.outputs import Output
+from mcinv.formats.station import as_station
 from mcinv.formats.station_writer import write_station
 from mcinv.formats.stored import FORMAT_VERSION
 from mcinv.formats.table import write_table
@@ -26,7 +27,8 @@ from mcinv.forward import (
 from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
-from mcinv.priors import named_prior
+from mcinv.priors import named_prior, prior_names
+from mcinv.simulation import twins
 from mcinv.simulation.coda import CodaSynthetics
 from mcinv.simulation.stations import (
     GAUSS,
@@ -192,6 +194,50 @@ def _everything(
     return station, Station(station.name, dispersion=curves, autocorrelations=codas)
 
 
+def _twin(model: LayeredModel, real: Station, seed: int) -> Station:
+    """The real station is inverted first, for its gains and for what no model fits."""
+    if (
+        real.autocorrelations
+        or real.constraints
+        or real.other_waveforms
+        or real.receiver_functions[1:]
+    ):
+        _log.warning(
+            "%s: only its dispersion, its widest band of P and its events of S are copied",
+            real.name,
+        )
+    record, rng = invert(real, seed=seed)._record, np.random.default_rng([seed, 3])
+    fits = {fit.name: fit for fit in record.fits()}
+    gains = [
+        fits[name].attrs["gain"] if name in fits else 1.0 for name in ("rf_waveform", "hk_energy")
+    ]
+    noise = {name: rng.choice(fit.noise) for name, fit in fits.items() if fit.noise is not None}
+    found = twins.Found(
+        record.mean_model(), (gains[0], gains[1]), record.summary.settings["window"], noise
+    )
+    curves = {curve.name: curve for curve in real.dispersion[::-1]}
+    if len(curves) < len(real.dispersion):
+        _log.warning("%s: of the curves of one kind, only the first is copied", real.name)
+    return replace(
+        real,
+        name=f"like {real.name}",
+        dispersion=tuple(
+            twins.twin_curve(curve, model, found, real.options)
+            for curve in [*curves.values()][::-1]
+        ),
+        receiver_functions=tuple(
+            twins.twin_events(band, model, found, rng) for band in inverted_bands(real)[-1:]
+        ),
+        s_receiver_functions=tuple(
+            twins.twin_events(band, model, found, rng) for band in real.s_receiver_functions[:1]
+        ),
+        waveform=real.waveform and twins.twin_waveform(real.waveform, model, found, rng),
+        autocorrelations=(),
+        prior=real.prior if real.prior.name in prior_names() else named_prior(DEFAULT_PRIOR),
+        bounds=real.bounds if real.prior.name in prior_names() else {},
+    )
+
+
 def synthesize(
     model: LayeredModel | PathLike,
     output: PathLike,
@@ -202,6 +248,7 @@ def synthesize(
     phase: str = "P",
     rotation: str = "ZR",
     reference: LayeredModel | PathLike | None = None,
+    like: Station | PathLike | None = None,
 ) -> Path:
     """Write a noisy station folder for a model, and return the path of its station file.
 
@@ -216,12 +263,22 @@ def synthesize(
     if phase not in ("P", "S") or rotation not in ("ZR", "LQ"):
         raise InputError(f"phase must be P or S, and rotation ZR or LQ, not {phase} and {rotation}")
     base, other = (None, source) if reference is None else _as_model(reference)
-    claim, rng = (
-        Output(output, "synthetic", [Path(source), Path(other)]),
-        np.random.default_rng([seed, 2]),
+    real, rng = None if like is None else as_station(like), np.random.default_rng([seed, 2])
+    if real and (events, noise, phase, rotation, reference) != (30, 1, "P", "ZR", None):
+        raise InputError(
+            "like takes the events, the noise and the kinds of data from that station, so give none"
+        )
+    claim = Output(
+        output,
+        "synthetic",
+        [Path(source), Path(other), *(remarks_of(real).sources if real else ())],
     )
     try:
-        station, optional = _everything(model, seed, events, noise)
+        station, optional = (
+            (_twin(model, real, seed), Station(""))
+            if real
+            else _everything(model, seed, events, noise)
+        )
         if rotation == "LQ" and station.receiver_functions:
             station = replace(
                 station,
@@ -245,6 +302,7 @@ def synthesize(
             scratch,
             f"A synthetic station, with seed {seed}. The truth is in truth.json.",
             optional,
+            is_screened=real is not None,
         )
         write_model(scratch / "true_model.txt", model)
         write_json(scratch / "truth.json", {"format_version": FORMAT_VERSION, **_truth(model)})

@@ -57,16 +57,12 @@ def synth(
         str, typer.Option(metavar="ZR|LQ", help="Of the receiver functions.")
     ] = "ZR",
     reference: Reference = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="STATION.toml", help="Copy this station's periods, errors, rays and noise."
+        ),
+    ] = None,
 ) -> None:
     """Write a noisy station folder for a model, for resolution tests."""
-    path = mcinv.synthesize(
-        model,
-        output,
-        seed=seed,
-        events=events,
-        noise=noise,
-        phase=phase,
-        rotation=rotation,
-        reference=reference,
-    )
-    print(f"Wrote {path}")
+    print(f"Wrote {mcinv.synthesize(**locals())}")

@@ -1,7 +1,7 @@
 """Commands that show and compare priors."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,16 +49,26 @@ def priors(
 @app.command()
 def compare(
     station: StationFile,
-    prior: Annotated[list[str], typer.Option(metavar="NAME_OR_FILE", help="Give two or more.")],
     output: Output,
+    prior: Annotated[
+        list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="Give two or more.")
+    ] = None,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="dispersion|waveform|energy|autocorrelation", help="Or leave these out in turn."
+        ),
+    ] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     report: Report = True,
 ) -> None:
-    """Invert a station under several priors, and rank them."""
-    print(
-        mcinv.compare(
-            station, prior, seed=seed, jobs=cores(jobs), output=output, report=report, progress=True
-        )
-    )
+    """Invert a station under several priors and rank them, or show what each kind of data adds."""
+    options: dict[str, Any] = {
+        "seed": seed,
+        "jobs": cores(jobs),
+        "output": output,
+        "report": report,
+    }
+    print(mcinv.compare(station, prior or (), without=without or (), progress=True, **options))
     written(output, report)

@@ -68,6 +68,9 @@ def invert(
     chains: Annotated[int, typer.Option(help="Independent chains; at least 4.")] = 4,
     max_steps: MaxSteps = None,
     report: Report = True,
+    figures: Annotated[
+        str | None, typer.Option(metavar="pdf|svg", help="Write the figures so too.")
+    ] = None,
 ) -> None:
     """Sample the posterior of a station. After an interruption it carries on."""
     jobs = cores(jobs)

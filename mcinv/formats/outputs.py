@@ -24,7 +24,7 @@ from pathlib import Path
 from mcinv.errors import InputError, WriteError, some_of
 
 from .files import PathLike, write_json
-from .purposes import PURPOSES
+from .purposes import FOR_PAPER, PURPOSES, VECTOR
 from .stored import FORMAT_VERSION
 
 SET_ASIDE = "set-aside"
@@ -99,7 +99,7 @@ class Output:
                 shutil.rmtree(path, ignore_errors=True)  # a run that was killed left it
 
     def _is_claimed(self, name: str) -> bool:
-        return self._report or not name.endswith((".html", ".png"))
+        return self._report or not name.endswith((".html", ".png", *VECTOR, *FOR_PAPER))
 
     def _present(self, *patterns: str) -> list[str]:
         found = (name for p in patterns for name in sorted(glob.glob(p, root_dir=self.folder)))

@@ -24,8 +24,8 @@ def _json(key: str = "") -> str:
     return f'format_version".*{key}'
 
 
-def _report(*figures: str) -> tuple[str, ...]:
-    return "report.html", *(f"figures/{name}.png" for name in figures)
+def _report(*figures: str, ends: tuple[str, ...] = ("png",)) -> tuple[str, ...]:
+    return "report.html", *(f"figures/{name}.{end}" for name in figures for end in ends)
 
 
 def _processing(log: str, kind: str, table: str, *others: str) -> Purpose:
@@ -43,8 +43,11 @@ def _correlations(kind: str, name: str, components: list[str], *others: str) -> 
 
 
 _OUTCOMES = r"\A[^\n]*status[^\n]*format_version"
+_FIGURES = "profile layers fits residuals sensitivity events directions marginals tradeoffs chains"
+FOR_PAPER = "profile.csv", "fits.csv", "methods.md", "references.bib"  # they come with the report
+VECTOR = "pdf", "svg"
 _NUMBERED = "???", "[12]???"
-_CURVES = "phase", "group", "phase_mode1", "ellipticity", "amplification"
+_CURVES = "phase", "group", "phase_mode[1-9]", "ellipticity", "amplification"
 
 PURPOSES = {
     "posterior": Purpose(
@@ -52,15 +55,18 @@ PURPOSES = {
         (
             "posterior.nc",
             "mean_model.txt",
-            *_report("profile", "layers", "fits", "events", "directions"),
-            *_report("marginals", "tradeoffs", "chains")[1:],
+            *FOR_PAPER,
+            *_report(*_FIGURES.split(), ends=("png", *VECTOR)),
         ),
     ),
     "stack": Purpose(
         {"summary.json": _json('"method"')},
         ("stack.nc", *_report("stack", "events", "solutions", "repeats")),
     ),
-    "comparison": Purpose({"comparison.json": _json('"priors"')}, _report("profiles", "marginals")),
+    "comparison": Purpose(
+        {"comparison.json": _json('"(priors|results)"')},
+        _report("profiles", "marginals", "tradeoffs"),
+    ),
     "prior": Purpose({"prior.txt": r"\d+ free parameters\. Once the"}, ("prior.png",)),
     "prediction": Purpose(
         {"quantities.json": _json()},
@@ -81,9 +87,18 @@ PURPOSES = {
             "station.toml",
             "true_model.txt",
             "reference_model.txt",
-            "love_phase.txt",
+            *(
+                f"love_{kind}.txt"
+                for kind in ("phase", "group", "phase_mode[1-9]", "group_mode[1-9]")
+            ),
+            "rayleigh_group_mode[1-9].txt",
+            "rf_waveform.txt",
             *(f"rayleigh_{name}.txt" for name in _CURVES),
-            *(f"{place}/event{n}.sac" for place in ("rf", "lq", "s") for n in _NUMBERED),
+            *(
+                f"{place}/event{n}.sac"
+                for place in ("rf", "lq", "s", "radial", "vertical")
+                for n in _NUMBERED
+            ),
             *(f"{p}/{n}.sac" for p in ("noise/[ZN]", "coda/[ZR]", "coda/ZR") for n in _NUMBERED),
         ),
     ),

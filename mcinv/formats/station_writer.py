@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcinv.data.observations import DEFAULT_PRIOR, Station
 from mcinv.errors import Remarks
 
@@ -60,7 +62,7 @@ def _numbered(start: str, count: int) -> str | list[str]:
     return f"{start}???.sac" if count < 1000 else [f"{start}???.sac", f"{start}[12]???.sac"]
 
 
-def _written(station: Station, folder: Path) -> list[str]:
+def _written(station: Station, folder: Path, is_screened: bool = False) -> list[str]:
     """Write the station's data, and return the tables that name them."""
     tables = []
     header: dict[str, Any] = {"stla": station.latitude, "stlo": station.longitude}
@@ -88,6 +90,10 @@ def _written(station: Station, folder: Path) -> list[str]:
         is_s, angles = events.phase == "S", events.incidence
         frame = Frame(events.phase, "ZR" if angles is None or not angles.any() else "LQ")
         start = "s/event" if is_s else "rf/event" if frame == RADIAL else "lq/event"
+        if events.pulse and frame == RADIAL:  # a reader looks for the source's trace beside radial/
+            start, pulse = "radial/event", np.interp(events.time, *events.pulse, 0, 0)
+            path = folder / "vertical/event001.sac"
+            write_event(path, events.time, pulse, events.gauss, events.slowness[0], kcmpnm="Z")
         for i, trace in enumerate(events.amplitude):
             more = header | {"baz": events.back_azimuth[i], "kcmpnm": frame.response}
             more |= {"ka": "S", "a": 0.0} if is_s else {}
@@ -95,9 +101,27 @@ def _written(station: Station, folder: Path) -> list[str]:
             path = folder / f"{start}{i + 1:03d}.sac"
             write_event(path, events.time, trace, events.gauss, events.slowness[i], **more)
         keys = {"path": _numbered(start, len(events)), "phase": "S" if is_s else None}
+        keys |= (
+            {"min_fit": 0, "max_before_p": 100, "min_likeness": -1}
+            if is_screened and not is_s
+            else {}
+        )
         tables.append(
             toml_table("[[receiver_functions]]" if bands[1:] else "[receiver_functions]", keys)
         )
+    if stack := station.waveform:
+        columns = {"time_s": stack.time, "amplitude": stack.amplitude}
+        write_table(
+            folder / "rf_waveform.txt",
+            columns | ({} if stack.sigma is None else {"sigma": stack.sigma}),
+        )
+        keys = {
+            "path": "rf_waveform.txt",
+            "gauss": stack.gauss,
+            "slowness": stack.slowness,
+            "amplitude": "peak",
+        }
+        tables.append(toml_table("[rf_waveform]", keys))
     for traces in station.autocorrelations:
         place = f"{traces.kind}/{traces.component}"
         for i, trace in enumerate(traces.amplitude):
@@ -128,10 +152,19 @@ def survey_text(stations: str) -> str:
 """
 
 
-def write_station(station: Station, folder: Path, comment: str, optional: Station) -> None:
-    """The data of ``optional`` are written too, but their tables are left switched off."""
+def write_station(
+    station: Station, folder: Path, comment: str, optional: Station, is_screened: bool = False
+) -> None:
+    """The data of ``optional`` are written too, but their tables are left switched off.
+
+    Traces that are ``is_screened`` already are spared the reader's checks of quality.
+    """
     site = {key: getattr(station, key) for key in ("name", "latitude", "longitude", "elevation_m")}
-    tables = [f"# {comment}\n", toml_table("[station]", site), *_written(station, folder)]
+    tables = [
+        f"# {comment}\n",
+        toml_table("[station]", site),
+        *_written(station, folder, is_screened),
+    ]
     if station.prior.name != DEFAULT_PRIOR or station.bounds:
         tables.append(toml_table("[prior]", {"name": station.prior.name, **station.bounds}))
     if more := _written(optional, folder):

@@ -150,6 +150,8 @@ class WaveformTerm(Term):
             "x_label": _AXES[stack.phase][0],
             "y_label": _AXES[stack.phase][1],
             "weight": self._weight,
+            "gauss": stack.gauss,
+            "slowness": stack.slowness,
             "gain": float(gain.mean()),
             "gain_sd": float(gain.std()),
         }

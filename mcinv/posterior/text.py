@@ -1,11 +1,15 @@
 """A result in plain words, for the terminal and for ``repr``."""
 
+import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 from mcinv.errors import Flag
 from mcinv.formats.stored import Estimates, Summary
 from mcinv.forward.quantities import QUANTITIES
+
+_NOISY = 3.0  # chosen: the noise scale that deserves a sentence
 
 
 def label(name: str) -> str:
@@ -33,7 +37,7 @@ def aligned(rows: list[list[str]]) -> list[str]:
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _cells(name: str, item: Mapping[str, float], flags: Sequence[Flag]) -> list[str]:
+def cells(name: str, item: Mapping[str, float], flags: Sequence[Flag]) -> list[str]:
     """The estimate and the interval, unless they would mislead."""
     codes = {flag.code for flag in flags if flag.quantities and flag.bears_on(name)}
     if codes & {"no_moho", "unresolved", "rival_values"}:
@@ -52,20 +56,50 @@ def answer_rows(
         rows = [["", *(f"Family {i} ({f['probability']:.0%})" for i, f in enumerate(families, 1))]]
         for name in parameters:
             items = (family["parameters"].get(name) for family in families)
-            cells = (
-                _cells(name, item, flags)[0].removesuffix(" (flagged)") if item else ""
+            own = (
+                cells(name, item, flags)[0].removesuffix(" (flagged)") if item else ""
                 for item in items
             )
-            rows.append([label(name), *cells])
+            rows.append([label(name), *own])
     else:
         rows = [["", "Estimate", "90% interval"]]
-        rows += [[label(name), *_cells(name, item, flags)] for name, item in parameters.items()]
+        rows += [[label(name), *cells(name, item, flags)] for name, item in parameters.items()]
     if truth:
         for row, cell in zip(
             rows, ["Truth", *(number(n, truth.get(n, 0)) for n in parameters)], strict=True
         ):
             row.insert(1, cell)
     return rows
+
+
+def headline_rows(info: Summary) -> tuple[list[list[str]], list[str]]:
+    """``answer_rows`` of the Moho and of whatever else is resolved; and the labels of the rest."""
+    rows = answer_rows(info.parameters, info.families, info.verdict)
+    is_kept = [row[0] == label("moho_depth") or set(row[1:]) - {"", "unresolved"} for row in rows]
+    return list(compress(rows, is_kept)), [
+        row[0] for row, kept in zip(rows, is_kept, strict=True) if not kept
+    ]
+
+
+def noise_remarks(info: Summary) -> list[str]:
+    """A sentence for each data set that scatters far more than its errors say."""
+    scales = {
+        name: fit["noise_scale"]["q50"]
+        for name, fit in (info.fits or {}).items()
+        if "noise_scale" in fit
+    }
+    return [
+        f"The data {name} scatter about the models {scale:.0f} times as much as their stated errors. "
+        "Those errors are too small, or leave out what no layered model fits. The data are weighed by "
+        "the scatter, so the error bars allow for it."
+        for name, scale in scales.items()
+        if scale > _NOISY
+    ]
+
+
+def without_folders(note: str) -> str:
+    """Absolute paths cut down to their last part, for a page that will be passed on."""
+    return re.sub(r"(?<![\w/.*)\]])(?:[A-Za-z]:\\|/)(?:[^\s/\\:]+[/\\])+(?=\S)", "", note)
 
 
 def criteria_rows(criteria: Sequence[Mapping[str, Any]]) -> list[list[str]]:
@@ -100,6 +134,7 @@ def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> 
     )
     lines += [info.extras["lithosphere"]["text"]] if "lithosphere" in info.extras else []
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
+    lines += noise_remarks(info)
     lines += aligned(criteria_rows(info.extras.get("criteria", []))[1:])
     lines += [info.directions["text"]] if info.directions and info.directions["suggests"] else []
     lines += info.notes if info.method else []

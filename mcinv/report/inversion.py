@@ -7,15 +7,13 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from mcinv.forward.model import FloatArray
-from mcinv.forward.surface_waves import RATIOS
-from mcinv.likelihood.term import Fit
-from mcinv.numerics.interpolation import interpolate
 from mcinv.posterior.layers import interface_chances
 from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
 from mcinv.priors.prior import partitions_of
 from mcinv.sampling.diagnostics import is_free
 
+from .fits import fits_figure, residuals_figure, sensitivity_figure
 from .sections import directions_figure, marked_events
 from .style import (
     BLUE,
@@ -25,13 +23,14 @@ from .style import (
     RED,
     Panel,
     grid,
+    literal,
     new_figure,
     ruled,
     staircase,
     titled,
 )
 
-_TRADE_OFFS = (
+TRADE_OFFS = (
     ("moho_depth", "crust_vpvs"),
     ("moho_depth", "lowermost_crust_vs"),
     ("crust_vpvs", "lowermost_crust_vs"),
@@ -45,9 +44,21 @@ def free_names(record: Record) -> list[str]:
     return [name for name in record.summary.parameters if is_free(record[name])]
 
 
+def plot_band(
+    record: Record, ax: Any, quantity: str, bottom: float, colour: Any, name: str | None
+) -> Any:
+    """The median, in a band that holds 90% of the models and lets what is under it show."""
+    depths = np.linspace(0, bottom, 400)
+    low, middle, high = np.quantile(
+        record.models(800).at(quantity, depths), [0.05, 0.5, 0.95], axis=0
+    )
+    (line,) = ax.plot(middle, depths, color=colour, lw=1.2, label=name and literal(name))
+    ax.fill_betweenx(depths, low, high, color=line.get_color(), alpha=0.2, lw=0)
+    ax.set(xlabel=PROFILE_LABELS[quantity], ylabel="Depth (km)", ylim=(bottom, 0))
+    return ax
+
+
 def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | None = None) -> Any:
-    if quantity not in PROFILE_LABELS:
-        raise ValueError(f"quantity must be one of {', '.join(PROFILE_LABELS)}, not {quantity!r}")
     bottom = bottom or float(np.quantile(record["moho_depth"], 0.99)) + 25
     depths = np.linspace(0, bottom, 300)
     values = record.models(1500).at(quantity, depths)
@@ -124,61 +135,6 @@ def _layers(record: Record) -> Figure | None:
     return ruled(figure)
 
 
-def _plot_fit(ax: Any, fit: Fit) -> None:
-    low, middle, high = np.quantile(fit.predicted, [0.05, 0.5, 0.95], axis=0)
-    kind = fit.attrs.get("kind")
-    scale = 1.0 if fit.noise_scale is None else float(np.median(fit.noise_scale))
-    if kind == "constraint":
-        spread = np.array([middle - low, high - middle]) / fit.sigma
-        ax.axhspan(-1, 1, color=GREY, alpha=0.3, lw=0)
-        ax.errorbar(fit.x, (middle - fit.observed) / fit.sigma, spread, fmt="o", color=RED)
-        ax.set_xticks(fit.x, fit.attrs["quantities"].split())
-        ax.set(ylabel="Result minus constraint (sd)", xlim=(-0.5, fit.x.size - 0.5))
-    else:
-        x = fit.x
-        if kind in ("dispersion", *RATIOS) or fit.x.size < 10:
-            dense = fit.x.size > 60
-            ax.errorbar(
-                fit.x,
-                fit.observed,
-                scale * fit.sigma,
-                fmt="o",
-                color="k",
-                ms=1.5 if dense else 3,
-                elinewidth=0.3 if dense else 0.8,
-                ecolor=GREY,
-                label="Observed",
-            )
-        else:
-            is_sparse = kind in ("waveform", "s_waveform", "energy")
-            x = np.linspace(x[0], x[-1], 6 * x.size - 5) if is_sparse else x
-            curves = np.array([fit.observed, scale * fit.sigma, low, middle, high])
-            seen, error, low, middle, high = interpolate(fit.x, curves, x) if is_sparse else curves
-            ax.fill_between(x, seen - error, seen + error, color=GREY, alpha=0.4, lw=0)
-            ax.plot(x, seen, "k", lw=0.8, label="Observed")
-        ax.fill_between(x, low, high, color=RED, alpha=0.3, lw=0, zorder=3)
-        ax.plot(x, middle, color=RED, lw=1.2, zorder=4, label="Predicted")
-        if kind == "dispersion":  # huge error bars must not flatten the curve
-            ax.set_ylim(
-                min(low.min(), np.quantile(fit.observed, 0.02)) - 0.1,
-                max(high.max(), np.quantile(fit.observed, 0.98)) + 0.1,
-            )
-        ax.set(xlabel=fit.attrs.get("x_label", ""), ylabel=fit.attrs.get("y_label", ""))
-    suffix = "" if fit.noise_scale is None else f" (noise scale {scale:.1f})"
-    ax.set_title(fit.attrs.get("title", fit.name) + suffix, fontsize=10)
-
-
-def _fits(record: Record) -> Figure | None:
-    if not (fits := record.fits()):
-        return None
-    figure, panels = grid(len(fits), 2, 5.25, 3)
-    for ax, fit in zip(panels, fits, strict=True):
-        _plot_fit(ax, fit)
-    if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(fontsize=8, loc="lower right")
-    return ruled(figure, left=0.8, top=0.28)
-
-
 def _events(record: Record) -> Figure | None:
     if not (group := record.arrays.events):
         return None
@@ -231,7 +187,7 @@ def _marginals(record: Record) -> Figure:
 
 def _tradeoffs(record: Record) -> Figure | None:
     free = free_names(record)
-    if not (pairs := [pair for pair in _TRADE_OFFS if set(pair) <= set(free)]):
+    if not (pairs := [pair for pair in TRADE_OFFS if set(pair) <= set(free)]):
         return None
     figure, panels = grid(len(pairs))
     colours = np.array(CYCLE)[record.family.ravel()[::3] % len(CYCLE)]
@@ -278,7 +234,19 @@ _PANELS = {
         "Fit to the data",
         "Error bars and grey bands are one standard deviation, times the inferred noise scale. "
         "Red bands hold 90% of the predictions.",
-        _fits,
+        fits_figure,
+    ),
+    "residuals": Panel(
+        "Residuals",
+        "Observed minus predicted. The band holds 90% of the replicates, which are predictions with "
+        "the inferred noise added. Long runs on one side show what no model fits.",
+        residuals_figure,
+    ),
+    "sensitivity": Panel(
+        "Where each data set has a say",
+        "From the sensitivity kernels of the mean model, with Vp held fixed. It takes the errors as "
+        "independent and ignores trade-offs, so it shows the depths that are felt, not those that are resolved.",
+        sensitivity_figure,
     ),
     "events": Panel(
         "Single events and the H-κ stack",

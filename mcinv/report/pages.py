@@ -11,6 +11,7 @@ from matplotlib import rc_context
 
 from mcinv.formats.files import write_file
 from mcinv.posterior import text
+from mcinv.posterior.methods import write_for_paper
 from mcinv.posterior.record import Record
 from mcinv.sampling.diagnostics import error_of_mean, ess_tail
 
@@ -24,6 +25,9 @@ def _templates() -> jinja2.Environment:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
+        finalize=lambda value: (
+            text.without_folders(value) if type(value) is str and len(value) < 5000 else value
+        ),
     )
     environment.globals["text"] = text
     return environment
@@ -33,8 +37,10 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(f"{template}.html").render(**values)
 
 
-def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> list[dict[str, str]]:
-    """Write each figure as folder/NAME.png, and return what a page needs to embed them."""
+def save_figures(
+    panels: Mapping[str, Panel], subject: Any, folder: Path, also: str | None = None
+) -> list[dict[str, str]]:
+    """Write each figure as folder/NAME.png, and in the format ``also``. Returns what a page needs to embed them."""
     folder.mkdir(exist_ok=True)
     figures = []
     for name, panel in panels.items():
@@ -42,6 +48,8 @@ def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> lis
             path = folder / f"{name}.png"
             with rc_context({"text.hinting": "no_hinting"}):  # a tenth of the time
                 figure.savefig(path, pil_kwargs={"compress_level": 1})
+            if also:
+                figure.savefig(path.with_suffix(f".{also}"))
             figures.append(
                 {
                     "heading": panel.heading,
@@ -53,14 +61,19 @@ def save_figures(panels: Mapping[str, Panel], subject: Any, folder: Path) -> lis
 
 
 def write_page(
-    template: str, panels: Mapping[str, Panel], subject: Any, folder: Path, **values: Any
+    template: str,
+    panels: Mapping[str, Panel],
+    subject: Any,
+    folder: Path,
+    also: str | None = None,
+    **values: Any,
 ) -> None:
     """folder/report.html, with the figures that the panels draw of ``subject``."""
-    figures = save_figures(panels, subject, folder / "figures")
+    figures = save_figures(panels, subject, folder / "figures", also)
     write_file(folder / "report.html", render(template, figures=figures, **values))
 
 
-def write_inversion(record: Record, folder: Path) -> None:
+def write_inversion(record: Record, folder: Path, also: str | None = None) -> None:
     from .inversion import FIGURES, free_names
 
     checks = {
@@ -68,4 +81,5 @@ def write_inversion(record: Record, folder: Path) -> None:
         | {"ess_tail": ess_tail(record[name]), "mcse_mean": error_of_mean(record[name])}
         for name in free_names(record)
     }
-    write_page("inversion", FIGURES, record, folder, info=record.summary, diagnostics=checks)
+    write_page("inversion", FIGURES, record, folder, also, info=record.summary, diagnostics=checks)
+    write_for_paper(record, folder)

@@ -10,7 +10,7 @@ from mcinv.posterior.record import Record
 from mcinv.posterior.text import label
 from mcinv.sampling.diagnostics import is_free
 
-from .inversion import histogram
+from .inversion import TRADE_OFFS, free_names, histogram, plot_band
 from .style import (
     BLUE,
     CYCLE,
@@ -48,17 +48,33 @@ def prior_figure(models: LayeredModel) -> Figure:
 
 def _profiles(records: Mapping[str, Record]) -> Figure:
     figure, panels = grid(2, width=5.25, height=5.5)
-    depths = np.linspace(
-        0, max(np.quantile(r["moho_depth"], 0.95) for r in records.values()) + 25, 400
-    )
+    bottom = max(float(np.quantile(r["moho_depth"], 0.95)) for r in records.values()) + 25
     for i, (name, record) in enumerate(records.items()):
-        models, colour = record.models(800), CYCLE[i % len(CYCLE)]
         for ax, quantity in zip(panels, ("vs", "vp"), strict=True):
-            low, middle, high = np.quantile(models.at(quantity, depths), [0.05, 0.5, 0.95], axis=0)
-            ax.fill_betweenx(depths, low, high, color=colour, alpha=0.2, lw=0)
-            ax.plot(middle, depths, color=colour, lw=1.2, label=literal(name))
-            ax.set(xlabel=PROFILE_LABELS[quantity], ylabel="Depth (km)", ylim=(depths[-1], 0))
+            plot_band(record, ax, quantity, bottom, CYCLE[i % len(CYCLE)], name)
     panels[0].legend(loc="lower left")
+    return figure
+
+
+def _tradeoffs(records: Mapping[str, Record]) -> Figure | None:
+    """The counterpart of figure 6 of Wu et al. (2024). The widest cloud is drawn first."""
+    free = {name for record in records.values() for name in free_names(record)}
+    if not (pairs := [pair for pair in TRADE_OFFS if set(pair) <= free]):
+        return None
+    figure, panels = grid(len(pairs))
+    for i, (name, record) in enumerate(records.items()):
+        style = {
+            "color": CYCLE[i % len(CYCLE)],
+            "label": literal(name),
+            "zorder": 1 / (1 + record["moho_depth"].std()),
+        }
+        for ax, pair in zip(panels, pairs, strict=True):
+            x, y = (record[q].ravel()[:: record[q].size // 1500 + 1] for q in pair)
+            ax.scatter(x, y, 4, alpha=0.35, lw=0, **style)
+            ax.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, markerscale=4
+    )
     return figure
 
 
@@ -93,5 +109,6 @@ _COMPARISON = {
         "Each is scaled to the same height. A dashed line is a fixed value.",
         _marginals,
     ),
+    "tradeoffs": Panel("Trade-offs", "Each dot is a draw.", _tradeoffs),
 }
 COMPARISON = titled(_COMPARISON, lambda records: next(iter(records.values())).summary.station)

@@ -1,0 +1,141 @@
+"""What each kind of data adds: one station inverted with all of its data, and without some."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mcinv.data.observations import Station, remarks_of, traces_of
+from mcinv.errors import InputError
+from mcinv.formats.files import write_json
+from mcinv.formats.outputs import Output
+from mcinv.formats.stored import FORMAT_VERSION
+from mcinv.posterior import text
+from mcinv.priors.units import unknown
+
+from .posterior import Posterior
+
+_KINDS = "dispersion", "waveform", "energy", "autocorrelation"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contributions:
+    """What ``compare`` returns when it is told to leave data out.
+
+    The evidence of different data cannot be compared, so nothing is ranked.
+
+    Attributes
+    ----------
+    posteriors : dict of Posterior
+        Under ``"all"``, and under names such as ``"without-energy"``.
+    """
+
+    posteriors: dict[str, Posterior]
+
+    def summary(self) -> Any:
+        """A pandas table of the reported quantities, by result and by quantity."""
+        import pandas
+
+        return pandas.concat({name: result.summary() for name, result in self.posteriors.items()})
+
+    def figure(self, name: str) -> Any:
+        """Draw the results over one another.
+
+        Parameters
+        ----------
+        name : {"profiles", "marginals", "tradeoffs"}
+        """
+        return overlay(self.posteriors, name)
+
+    def _rows(self) -> list[list[str]]:
+        results = {name: result._summary for name, result in self.posteriors.items()}
+        rows = [
+            ["", *(name.replace("-", " ") for name in results)],
+            ["Verdict", *map(text.status, results.values())],
+        ]
+        for name in results["all"].parameters:
+            rows.append(
+                [
+                    text.label(name),
+                    *(text.cells(name, r.parameters[name], r.verdict)[0] for r in results.values()),
+                ]
+            )
+        return rows
+
+    def __repr__(self) -> str:
+        warnings = (
+            f"Warning, {name}: {w}"
+            for name, r in self.posteriors.items()
+            for w in r._summary.reasons
+        )
+        return "\n".join([self.posteriors["all"].station, *text.aligned(self._rows()), *warnings])
+
+
+def overlay(posteriors: dict[str, Posterior], name: str) -> Any:
+    from mcinv.report.priors import COMPARISON
+
+    if name not in COMPARISON:
+        raise ValueError(f"a comparison has the figures {', '.join(COMPARISON)}, not {name!r}")
+    return COMPARISON[name].draw({key: result._record for key, result in posteriors.items()})
+
+
+def _without(station: Station, kind: str) -> Station:
+    options = station.options
+    choices: dict[str, tuple[object, dict[str, Any]]] = {
+        "dispersion": (station.dispersion, {"dispersion": ()}),
+        "waveform": (
+            traces_of(station) and options.waveform,
+            {"options": replace(options, waveform=False)},
+        ),
+        "energy": (
+            station.receiver_functions and options.energy != "off",
+            {"options": replace(options, energy="off")},
+        ),
+        "autocorrelation": (station.autocorrelations, {"autocorrelations": ()}),
+    }
+    if kind not in choices:
+        raise InputError(unknown("kind of data", kind, _KINDS))
+    if not choices[kind][0]:
+        raise InputError(f"{station.name}: uses no {kind}, so there is none to leave out")
+    return replace(station, **choices[kind][1])
+
+
+def contributions(
+    station: Station,
+    without: Sequence[str],
+    run: Callable[..., Posterior],
+    folder: Path | None,
+    report: bool,
+) -> Contributions:
+    """``run`` inverts a station."""
+    stations = {"all": station} | {f"without-{kind}": _without(station, kind) for kind in without}
+    reads = remarks_of(station).sources
+    claim = folder and Output(folder, "comparison", reads, report)
+    for name in stations if folder else ():
+        Output(Path(folder or "", name), "posterior", reads, report)
+    found = Contributions(
+        {n: run(s, output=folder and folder / n, report=report) for n, s in stations.items()}
+    )
+    if claim:
+        keys = "reliable", "converged", "warnings", "parameters"
+        results = {
+            n: {k: getattr(r._summary, k) for k in keys} for n, r in found.posteriors.items()
+        }
+        with claim.staged() as scratch:
+            write_json(
+                scratch / "comparison.json", {"format_version": FORMAT_VERSION, "results": results}
+            )
+            if report:
+                from mcinv.report.pages import write_page
+                from mcinv.report.priors import COMPARISON
+
+                records = {name: result._record for name, result in found.posteriors.items()}
+                write_page(
+                    "contributions",
+                    COMPARISON,
+                    records,
+                    scratch,
+                    records=records,
+                    rows=found._rows(),
+                )
+    return found
