@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 BENCHMARKS ?= speed
 
-.PHONY: demo test lint kernels bench notebooks
+.PHONY: demo test lint kernels bench notebooks docs
 
 demo: $(READY)
 	$(BIN)/mcinv demo out/demo
@@ -26,6 +26,10 @@ kernels: $(READY)
 # For instance: make bench BENCHMARKS="accuracy calibration"
 bench: $(READY)
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
+
+docs: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[docs]"
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs out/docs
 
 notebooks: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[notebooks]"

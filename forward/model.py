@@ -49,19 +49,39 @@ def _sampled(values: FloatArray, tops: FloatArray, depths: FloatArray) -> FloatA
 class LayeredModel:
     """Layers from the top downward. The last is the half-space, whose thickness is ignored.
 
-    ``thickness`` (km), ``vp`` and ``vs`` (km/s, at 1 s) and ``density`` (g/cm³) have the shape
-    ``(layers,)`` for one model and ``(models, layers)`` for a batch. Water has ``vs = 0``,
-    and a station under open water stands on the sea floor.
-    ``qp`` and ``qs`` hold one value a layer for the whole batch, and attenuate surface waves.
-    ``p_loss`` and ``s_loss`` are 1/Q of body waves, in the shape of ``vs``. Without them a wave is elastic.
+    Parameters
+    ----------
+    thickness : array
+        In km, with the shape ``(layers,)`` for one model and ``(models, layers)`` for a batch.
+    vp : array
+        In km/s, at a period of 1 s.
+    vs : array
+        Likewise. Water has 0, and a station under open water stands on the sea floor.
+    density : array
+        In g/cm³.
+    qp : array, optional
+        One value a layer for the whole batch, which attenuates surface waves.
+    qs : array, optional
+        Likewise.
+    moho : int, optional
+        The number of layers above the Moho.
+    basement : int
+        The number above the crystalline crust.
+    ground : int
+        The number above the sediment; that is, of ice and water.
+    transition : int
+        The layers that a gradual Moho takes up on each side.
+    vsh : array, optional
+        In km/s, for radial anisotropy. ``vs`` is then Vsv, and only Love waves feel Vsh.
+    lid : int, optional
+        The number of layers above the base of the lithosphere.
+    p_loss : array, optional
+        1/Q of P body waves, in the shape of ``vs``. Without it they are elastic.
+    s_loss : array, optional
+        The same for S.
 
-    ``moho``, ``basement`` and ``ground`` count the layers above the Moho, above the crystalline
-    crust, and above the sediment (that is, of ice and water). A gradual Moho takes up ``transition``
-    layers on each side. ``lid`` counts the layers above the base of the lithosphere.
-
-    With ``vsh`` the layers are radially anisotropic, and ``vs`` is Vsv. Vp is the same in all directions
-    and η is 1, so only Love waves feel Vsh.
-
+    Examples
+    --------
     >>> model = LayeredModel([30, 0], [6.2, 8.0], [3.55, 4.5], [2.75, 3.3], moho=1)
     >>> float(model.depths[model.moho])
     30.0

@@ -127,7 +127,13 @@ OF_THE_COVER = "sediment_thickness", "sediment_time", "z1p0", "z2p5"
 
 
 def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
-    """Moho depth, crustal Vp/Vs and the rest, by name. Ice, water, anisotropy and so on appear only if present."""
+    """Moho depth, crustal Vp/Vs and the rest, by name. Ice, water, anisotropy and so on appear only if present.
+
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a batch.
+    """
     fluid = model.batch.vs[0, : model.ground] == 0
     absent = {"pmp_time", "sms_time", "crust_layers"} | (
         set() if model.transition else {"moho_width"}

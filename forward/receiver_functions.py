@@ -102,17 +102,34 @@ def receiver_function(
     spherical: bool = False,
     sensor_depth: float = 0.0,
 ) -> FloatArray:
-    """The receiver function at ``times``, in s from the direct wave.
+    """The receiver function at ``times`` from the direct wave.
 
-    That of P is R/Z. That of S is Z/R with time and sign reversed. With an ``incidence``, the angle
-    of L from the vertical in degrees, they are Q/L and L/Q.
+    That of P is R/Z. That of S is Z/R with time and sign reversed. With an ``incidence`` they are Q/L and
+    L/Q.
 
-    The filter is exp(-ω²/4a²) with a = ``gauss``, and a unit spike has peak 1. Give one model and
-    any number of slownesses in s/km, or a batch with one slowness for all or one for each.
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a batch.
+    times : array
+        In s.
+    slowness : float or array
+        In s/km: any number for one model, and one for all or one for each of a batch.
+    gauss : float
+        The a of the filter exp(-ω²/4a²), in 1/s. A unit spike has peak 1.
+    phase : {"P", "S"}
+        The incident wave.
+    incidence : float or array
+        The angle of L from the vertical, in degrees.
+    attenuation : bool
+        Whether the model's ``qp`` and ``qs`` serve as the ``p_loss`` and ``s_loss`` that it lacks.
+    spherical : bool
+        Whether to flatten the earth, which matters for S from the mantle.
+    sensor_depth : float
+        In km below the ground.
 
-    With ``attenuation``, the model's ``qp`` and ``qs`` serve as the ``p_loss`` and ``s_loss`` that it lacks.
-    ``spherical`` flattens the earth, which matters for S from the mantle. ``sensor_depth`` is in km.
-
+    Examples
+    --------
     >>> rock = LayeredModel([0], [6.0], [3.5], [2.7])
     >>> receiver_function(rock, [0.0], slowness=0.06).round(3)
     array([0.45])

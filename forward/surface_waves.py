@@ -128,6 +128,27 @@ def dispersion(
 
     The ``"numba"`` back end hands to disba whatever it does not cover or cannot verify.
 
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a batch.
+    periods : array
+        In s.
+    wave : {"rayleigh", "love"}
+    kind : {"phase", "group", "ellipticity", "amplification"}
+    mode : int
+        0 is the fundamental mode.
+    spherical : bool
+        Whether the earth is spherical or flat.
+    attenuation : bool
+        Whether to allow for the model's Q.
+    backend : {"numba", "disba"}
+        The second is hundreds of times slower.
+    reference : LayeredModel, optional
+        For an amplification.
+
+    Examples
+    --------
     >>> rock = LayeredModel([0], [3**0.5], [1], [2.5])
     >>> dispersion(rock, [10], spherical=False).round(4)
     array([0.9194])

@@ -14,6 +14,13 @@ class MohoTimes(NamedTuple):
 
     Ps and its multiples are delays after direct P (Wu et al. 2024, eqs 6-8). PmP and SmS are
     two-way times, as an autocorrelation shows them.
+
+    Parameters
+    ----------
+    p : array
+        The one-way vertical P time, in s.
+    s : array
+        The same for S.
     """
 
     p: FloatArray
@@ -65,6 +72,15 @@ def moho_times(model: LayeredModel, slowness: ArrayLike = 0.0) -> MohoTimes:
 
     An S wave crosses any water as P.
 
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a batch.
+    slowness : float or array
+        In s/km.
+
+    Examples
+    --------
     >>> model = LayeredModel([31.5, 0], [6.15, 8.0], [3.55, 4.5], [2.75, 3.3], moho=1)
     >>> round(float(moho_times(model).pmp), 2)
     10.24

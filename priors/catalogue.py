@@ -46,7 +46,13 @@ def prior_text(name: str) -> str:
 
 
 def named_prior(name: str) -> Prior:
-    """One of ``prior_names()``."""
+    """One of ``prior_names()``.
+
+    Parameters
+    ----------
+    name : str
+        Such as ``"continental"``.
+    """
     return parse_prior(tomllib.loads(prior_text(name)), name)
 
 
@@ -71,7 +77,15 @@ def _with_base(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def parse_prior(tables: Mapping[str, Any], name: str) -> Prior:
-    """From the tables of a prior file; docs/priors.md describes them."""
+    """From the tables of a prior file; docs/priors.md describes them.
+
+    Parameters
+    ----------
+    tables : mapping
+        As ``tomllib`` reads them.
+    name : str
+        Unless the tables give one.
+    """
     prior = stored_prior(tables, name)
     for unit in prior.units:
         if np.min(np.append(unit.qs, unit.qp)) < _LEAST_Q:

@@ -50,6 +50,17 @@ class Prior:
 
     A point is a row with one value for each of ``names``, the free parameters.
 
+    Parameters
+    ----------
+    units : sequence
+        From the top down, as ``parse_prior`` makes them.
+    name : str
+        By which results name it.
+    description : str
+        One line on what it allows.
+
+    Examples
+    --------
     >>> from mcinv.priors import named_prior
     >>> prior = named_prior("wu2024").with_bounds({"moho_depth": [30, 40]})
     >>> models = prior.models(prior.draw(100, seed=1))

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import re
 import shutil
@@ -15,6 +16,7 @@ from dask.distributed import LocalCluster
 from seismograms import array as raw_array, earthquakes, noise_days
 from support import CRUST, ROOT, write
 
+import mcinv
 from mcinv.forward import dispersion
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -90,3 +92,16 @@ def test_the_docstring_examples_run():
     ]
     assert len(results) >= 5
     assert not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize("module", [mcinv, mcinv.forward, mcinv.priors], ids=lambda m: m.__name__)
+def test_every_public_name_documents_its_parameters(module):
+    for name in module.__all__:
+        item = getattr(module, name)
+        if not callable(item) or name.endswith("Error"):
+            continue
+        entries = re.findall(r"^\**(\w+(?:, \w+)*)(?: : .*)?$", inspect.getdoc(item), re.M)
+        described = set(", ".join(entries).split(", "))
+        if name == "ErrorModel":  # its entries carry their own meanings
+            described |= {row[0] for row in item().table()}
+        assert {p for p in inspect.signature(item).parameters if p[0] != "_"} <= described, name

@@ -73,6 +73,25 @@ def process_array(
 
     ``options`` are those of ``compute_receiver_functions``, ``autocorrelate_coda`` or
     ``autocorrelate_noise``. The work is shared out and resumed as in ``run_survey``.
+
+    Parameters
+    ----------
+    kind : {"rf", "coda", "noise"}
+        What to make.
+    waveforms : paths or Stream
+        Files, folders or globs that ObsPy reads, a folder that ``fetch`` wrote, or a Stream.
+    output : path
+        The folder for the results.
+    select : str, optional
+        A pattern for the channels, such as ``"*.00.BH?"``.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    scheduler : str or cluster, optional
+        A dask scheduler to join, in place of local workers.
+    progress : bool
+        Whether to show progress.
+    **options
+        Those of the function that does one station.
     """
     if kind not in _KINDS:
         raise InputError(f"kind must be one of {', '.join(_KINDS)}, not {kind!r}")

@@ -42,6 +42,31 @@ def autocorrelate_coda(
 
     ``settings`` change those of the preset; docs/processing.md lists them. With no preset it is
     "delph", or "ice" at a station in Antarctica or Greenland that shows a shallow reflector.
+
+    Parameters
+    ----------
+    waveforms : paths or Stream
+        Files, folders or globs that ObsPy reads, a folder that ``fetch`` wrote, or a Stream.
+    output : path
+        The folder for the results.
+    events : path or Catalog, optional
+        The earthquakes. The default is the SAC headers.
+    inventory : path or Inventory, optional
+        The station's position, orientations and responses.
+    latitude : float, optional
+        Of the station in degrees, where no file says.
+    longitude : float, optional
+        Likewise.
+    select : str, optional
+        A pattern for the channels, such as ``"*.00.BH?"``.
+    preset : str
+        The name of a set of settings.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    progress : bool
+        Whether to show progress.
+    **settings
+        Changes to the preset, in s, Hz and degrees.
     """
     recipe = recipe_from(CODA_PRESETS, preset or "delph", settings)
     waveforms, events, inventory = with_fetched(waveforms, events, inventory)

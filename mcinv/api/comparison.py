@@ -37,7 +37,13 @@ _EVIDENCE_BIAS = 0.04
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """What ``compare`` returns. ``posteriors`` maps each prior's name to its result, best first."""
+    """What ``compare`` returns. ``posteriors`` maps each prior's name to its result, best first.
+
+    Attributes
+    ----------
+    posteriors : dict of Posterior
+        Each prior's result by its name, best first.
+    """
 
     posteriors: dict[str, Posterior]
     _ranking: Ranking
@@ -116,6 +122,29 @@ def compare(
     Or, given ``without``, invert it with all of its data and without each kind that is named. The result
     is then a ``Contributions``, and otherwise a ``Comparison``. With ``output``, each inversion goes
     in a folder of its own, beside comparison.json and a report.
+
+    Parameters
+    ----------
+    station : Station or path
+        A station, its station file, or the folder that holds station.toml.
+    priors : sequence of str, path or Prior
+        Two or more; or with ``without``, at most one.
+    without : str or sequence of str
+        Any of dispersion, waveform, energy and autocorrelation.
+    seed : int
+        The same seed gives the same result.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    max_steps : int, optional
+        The cap on the kept steps of each walker.
+    terms : sequence of Term
+        Added to the likelihood.
+    output : path, optional
+        The folder to save in. By default nothing is written.
+    report : bool
+        Whether to write report.html and its figures.
+    progress : bool
+        Whether to show progress.
     """
     folder = None if output is None else Path(output)
     run = partial(invert, seed=seed, jobs=jobs, max_steps=max_steps, terms=terms, progress=progress)

@@ -90,6 +90,11 @@ def init_station(folder: PathLike) -> Path:
     """Write folder/station.toml for the files under the folder, and return its path.
 
     If they are of several stations it is folder/survey.toml, which names a file for each.
+
+    Parameters
+    ----------
+    folder : path
+        Holds the data, in any subfolders.
     """
     folder = Path(folder)
     if not folder.is_dir():

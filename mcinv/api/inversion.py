@@ -91,7 +91,13 @@ def prepare(
 
 
 def check(station: Station | PathLike) -> Station:
-    """Read a station and set up its likelihood, but sample nothing. Print the result."""
+    """Read a station and set up its likelihood, but sample nothing. Print the result.
+
+    Parameters
+    ----------
+    station : Station or path
+        A station, its station file, or the folder that holds station.toml.
+    """
     station = as_station(station)
     prepared = prepare(station, None, ())[1]
     values = asdict(prepared.options)["error_model"]
@@ -106,7 +112,17 @@ def log_posterior(
     *,
     terms: Sequence[Term] = (),
 ) -> LogPosterior:
-    """The log-posterior that ``invert`` samples, for use with a sampler of your own."""
+    """The log-posterior that ``invert`` samples, for use with a sampler of your own.
+
+    Parameters
+    ----------
+    station : Station or path
+        A station, its station file, or the folder that holds station.toml.
+    prior : str, path or Prior, optional
+        Replaces the station file's prior.
+    terms : sequence of Term
+        Added to the likelihood.
+    """
     return prepare(as_station(station), prior, terms)[0]
 
 
@@ -178,12 +194,35 @@ def invert(
 ) -> Posterior:
     """Sample the posterior of the crust beneath a station, until it converges or reaches a cap.
 
-    ``prior`` is a name, a file or a Prior, and replaces the station file's. ``terms`` are added
-    to the likelihood. ``max_steps`` caps the steps of each walker in the kept part of the run.
-    The same seed gives the same draws whatever ``jobs`` is.
+    The same seed gives the same draws whatever ``jobs`` is. With ``output``, the run keeps a checkpoint
+    there, from which the same call carries on if it is interrupted.
 
-    With ``output``, the result is saved in that folder, with a report unless ``report`` is false.
-    The run then keeps a checkpoint there, from which the same call carries on if interrupted.
+    Parameters
+    ----------
+    station : Station or path
+        A station, its station file, or the folder that holds station.toml.
+    prior : str, path or Prior, optional
+        Replaces the station file's prior.
+    sampler : {"metropolis", "emcee", "wu2024"}
+        The last is the paper's recipe, which gives no posterior.
+    seed : int
+        The same seed gives the same result.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    chains : int
+        Independent chains; at least 4.
+    max_steps : int, optional
+        The cap on the kept steps of each walker.
+    terms : sequence of Term
+        Added to the likelihood.
+    output : path, optional
+        The folder to save in. By default nothing is written.
+    report : bool
+        Whether to write report.html and its figures.
+    figures : {"pdf", "svg"}, optional
+        A format in which to write the report's figures too.
+    progress : bool
+        Whether to show progress.
     """
     if sampler not in get_args(Sampler):
         raise InputError(unknown("sampler", sampler, get_args(Sampler)))

@@ -73,6 +73,29 @@ def autocorrelate_noise(
 
     Finished days are kept in output/days, and are not done again unless their input changes.
     ``settings`` change those of the preset; docs/processing.md lists them.
+
+    Parameters
+    ----------
+    waveforms : paths or Stream
+        Files, folders or globs that ObsPy reads, a folder that ``fetch`` wrote, or a Stream.
+    output : path
+        The folder for the results.
+    inventory : path or Inventory, optional
+        The station's position, orientations and responses.
+    latitude : float, optional
+        Of the station in degrees, where no file says.
+    longitude : float, optional
+        Likewise.
+    select : str, optional
+        A pattern for the channels, such as ``"*.00.BH?"``.
+    preset : str
+        The name of a set of settings.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    progress : bool
+        Whether to show progress.
+    **settings
+        Changes to the preset, in s, Hz and degrees.
     """
     recipe = recipe_from(NOISE_PRESETS, preset, settings)
     require_whole(jobs=jobs)

@@ -160,6 +160,12 @@ def beside_truth(posterior: Posterior, truth: dict[str, float]) -> str:
 
 
 def read_posterior(path: PathLike) -> Posterior:
-    """A stored result, from its posterior.nc or from the folder that holds it."""
+    """A stored result, from its posterior.nc or from the folder that holds it.
+
+    Parameters
+    ----------
+    path : path
+        posterior.nc, or its folder.
+    """
     record = Record.read(Path(path, "posterior.nc") if Path(path).is_dir() else Path(path))
     return Posterior(record.summary, record)

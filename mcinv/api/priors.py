@@ -20,7 +20,15 @@ _DRAWS = 4000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PriorView:
-    """What ``view_prior`` returns: the ``prior``, and ``models`` drawn from it."""
+    """What ``view_prior`` returns.
+
+    Attributes
+    ----------
+    prior : Prior
+        As it was asked for, centred or not.
+    models : LayeredModel
+        A batch that is drawn from it.
+    """
 
     prior: Prior
     models: LayeredModel
@@ -86,7 +94,21 @@ def view_prior(
     position: tuple[float, float] | None = None,
     seed: int = 0,
 ) -> PriorView:
-    """What a prior allows. It may be centred on a model file, or on CRUST1.0 at a ``position``."""
+    """What a prior allows.
+
+    Parameters
+    ----------
+    prior : str, path or Prior
+        A name, a file or a prior.
+    centre : path, optional
+        A model file to centre it on.
+    crust1 : path, optional
+        The folder of CRUST1.0, to centre it on.
+    position : pair of float, optional
+        The latitude and longitude for that, in degrees.
+    seed : int
+        The same seed gives the same result.
+    """
     remarks = Remarks()
     chosen = prior if isinstance(prior, Prior) else find_prior(prior, remarks)
     model = find_centre(

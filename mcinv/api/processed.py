@@ -20,10 +20,23 @@ _ICE_DEPTHS = np.array([0.5, 5.0])
 
 @dataclass(frozen=True, repr=False)
 class Processed:
-    """What a processing run wrote. ``rejections`` pairs each thing left out with the reason.
+    """What a processing run wrote.
 
-    ``reflections`` gives, for each component, the ``time`` and ``significance`` of the clearest
-    trough of its stack. Under a significance of 3.5, noise could have made it.
+    Attributes
+    ----------
+    station_file : Path
+        The station file that names the results.
+    accepted : list of str
+        The events or days that passed the checks.
+    rejections : list of pairs
+        Each thing left out, with the reason.
+    reflections : dict
+        For each component, the ``time`` in s and the ``significance`` of the clearest trough of its stack.
+        Under a significance of 3.5, noise could have made it.
+    notes : sequence of str
+        What was understood and assumed.
+    warnings : sequence of str
+        What deserves a look.
     """
 
     station_file: Path

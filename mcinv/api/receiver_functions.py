@@ -101,11 +101,36 @@ def compute_receiver_functions(
     progress: bool = False,
     **settings: Any,
 ) -> Processed:
-    """Write output/radial/*.sac, a table of rejections, a figure, and a station file to invert.
+    """Write ``output/radial/*.sac``, a table of rejections, a figure, and a station file to invert.
 
-    ``settings`` change those of the preset; docs/processing.md lists them, ``phase`` and
-    ``rotation`` among them. ``dispersion`` is a
-    curve to name in the station file as well.
+    Parameters
+    ----------
+    waveforms : paths or Stream
+        Files, folders or globs that ObsPy reads, a folder that ``fetch`` wrote, or a Stream.
+    output : path
+        The folder for the results.
+    events : path or Catalog, optional
+        The earthquakes. The default is the SAC headers.
+    inventory : path or Inventory, optional
+        The station's position, orientations and responses.
+    latitude : float, optional
+        Of the station in degrees, where no file says.
+    longitude : float, optional
+        Likewise.
+    select : str, optional
+        A pattern for the channels, such as ``"*.00.BH?"``.
+    dispersion : path, optional
+        A curve to name in the station file too.
+    maps : paths
+        Maps of Rayleigh phase velocity, to name there too.
+    preset : str
+        The name of a set of settings.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    progress : bool
+        Whether to show progress.
+    **settings
+        Changes to the preset, ``phase`` and ``rotation`` among them. The page on processing lists them.
     """
     from mcinv.report.sections import receiver_function_figure
 

@@ -172,9 +172,34 @@ def hk_stack(
 ) -> HkResult:
     """Moho depth and Vp/Vs by a grid search, with a verdict on the result.
 
-    ``method`` is classic, sequential, vp, vpvs or reliability; docs/stacks.md describes each, and
-    the options that it takes. ``depth`` and ``vpvs`` are the limits of the grid. With ``output``,
-    the result is saved in that folder.
+    Parameters
+    ----------
+    station : Station or path
+        A station, its station file, or the folder that holds station.toml.
+    method : {"classic", "sequential", "vp", "vpvs", "reliability"}
+        The page on stacks describes each, and the options that it takes.
+    vp : float, optional
+        Of the crust, in km/s.
+    weights : three floats, optional
+        Of the phases.
+    depth : pair of float, optional
+        The Moho depths to search, in km.
+    vpvs : pair of float, optional
+        The ratios to search.
+    phase_weighted : bool
+        Whether to weigh by the coherence of phase.
+    sediment_vp : float, optional
+        For sequential, in km/s.
+    resonance : bool, optional
+        For sequential, whether to filter out the ringing.
+    resamples : int, optional
+        Bootstraps, or repeats for reliability.
+    seed : int
+        The same seed gives the same result.
+    output : path, optional
+        The folder to save in. By default nothing is written.
+    report : bool
+        Whether to write report.html and its figures.
     """
     require_whole(seed=seed)
     source, station = station, as_station(station)

@@ -29,7 +29,13 @@ _LISTED = 20  # stations that a printed survey describes
 
 @dataclass(frozen=True, repr=False)
 class Survey:
-    """The outcome for each station of an array."""
+    """The outcome for each station of an array.
+
+    Attributes
+    ----------
+    folder : Path
+        Where the results are.
+    """
 
     folder: Path
     _rows: list[Row]
@@ -202,6 +208,27 @@ def run_survey(
     Only what is missing or changed is done. ``scheduler`` is the address of a dask scheduler, or
     a cluster object. Without it, ``jobs`` local workers are started, so a script must make this
     call under ``if __name__ == "__main__":``. ``maps`` are dispersion maps, beside the file's.
+
+    Parameters
+    ----------
+    survey : path
+        The survey file.
+    output : path
+        The folder for the results.
+    maps : paths
+        Maps of Rayleigh phase velocity, beside the survey file's.
+    seed : int
+        The same seed gives the same result.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    scheduler : str or cluster, optional
+        A dask scheduler to join, in place of local workers.
+    max_steps : int, optional
+        The cap on the kept steps of each walker.
+    report : bool
+        Whether to write report.html and its figures.
+    progress : bool
+        Whether to show progress.
     """
     require_whole(seed=seed, jobs=jobs, max_steps=max_steps)
     settings = {"seed": int(seed), "max_steps": max_steps}
@@ -223,7 +250,25 @@ def hk_survey(
     progress: bool = False,
     **options: Any,
 ) -> Survey:
-    """``hk_stack`` with these ``options`` at every station, in the manner of ``run_survey``."""
+    """``hk_stack`` with these ``options`` at every station, in the manner of ``run_survey``.
+
+    Parameters
+    ----------
+    survey : path
+        The survey file.
+    output : path
+        The folder for the results.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    scheduler : str or cluster, optional
+        A dask scheduler to join, in place of local workers.
+    report : bool
+        Whether to write report.html and its figures.
+    progress : bool
+        Whether to show progress.
+    **options
+        Those of ``hk_stack``.
+    """
     tasks, table, remarks = _claimed(
         survey, output, (), _stack, {"stack": "", "done": "hk"}, options, report
     )
@@ -233,7 +278,19 @@ def hk_survey(
 def check_survey(
     survey: PathLike, *, jobs: int | None = None, scheduler: Any = None, progress: bool = False
 ) -> Survey:
-    """``check`` at every station, in the manner of ``run_survey``. Nothing is written."""
+    """``check`` at every station, in the manner of ``run_survey``. Nothing is written.
+
+    Parameters
+    ----------
+    survey : path
+        The survey file.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    scheduler : str or cluster, optional
+        A dask scheduler to join, in place of local workers.
+    progress : bool
+        Whether to show progress.
+    """
     todo, regional = read_survey(Path(survey), remarks := Remarks())
     tasks = {job.name: partial(_check, job, regional) for job in todo}
     return Survey(Path(survey).parent, run_each(tasks, None, jobs, scheduler, progress), remarks)

@@ -115,6 +115,21 @@ def predict(
 
     With ``output``, each table is written there as NAME.txt, beside a figure of them all. With a
     ``reference`` model there is the amplification too.
+
+    Parameters
+    ----------
+    model : LayeredModel or path
+        One model, or its file.
+    output : path, optional
+        The folder to save in. By default nothing is written.
+    gauss : float
+        The Gaussian width a of receiver functions, in 1/s.
+    spherical : bool
+        Whether the earth is spherical or flat.
+    attenuation : bool
+        Whether to allow for the model's Q.
+    reference : LayeredModel or path, optional
+        The model that an amplification is relative to.
     """
     model, source = _as_model(model)
     if not 0.3 <= gauss <= 12:
@@ -252,9 +267,26 @@ def synthesize(
 ) -> Path:
     """Write a noisy station folder for a model, and return the path of its station file.
 
-    ``noise`` scales all errors from those of a good permanent station. ``phase="S"`` adds S
-    receiver functions to those of P, and ``rotation="LQ"`` turns both. A ``reference`` model adds
-    the amplification.
+    Parameters
+    ----------
+    model : LayeredModel or path
+        One model, or its file.
+    output : path
+        The folder for the results.
+    seed : int
+        The same seed gives the same result.
+    events : int
+        The number of earthquakes.
+    noise : float
+        Scales all errors from those of a good permanent station.
+    phase : {"P", "S"}
+        S adds its receiver functions to those of P.
+    rotation : {"ZR", "LQ"}
+        Of the receiver functions.
+    reference : LayeredModel or path, optional
+        The model that an amplification is relative to.
+    like : Station or path, optional
+        A real station whose periods, errors, rays and noise are copied. It is inverted first.
     """
     model, source = _as_model(model)
     require_whole(seed=seed, events=events)
@@ -317,7 +349,21 @@ def demo(
     report: bool = True,
     progress: bool = False,
 ) -> tuple[Posterior, dict[str, float]]:
-    """Make a synthetic station in ``output/station`` and invert it. Returns the truth too."""
+    """Make a synthetic station in ``output/station`` and invert it. Returns the truth too.
+
+    Parameters
+    ----------
+    output : path
+        The folder for the results.
+    seed : int
+        The same seed gives the same result.
+    jobs : int, optional
+        The number of processes. The default is all cores on Linux, and one elsewhere.
+    report : bool
+        Whether to write report.html and its figures.
+    progress : bool
+        Whether to show progress.
+    """
     model = demo_model()
     require_whole(jobs=jobs)
     Output(output, "posterior", report=report)

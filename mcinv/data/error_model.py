@@ -9,6 +9,7 @@ from mcinv.priors.units import unknown
 
 _CHOSEN = "chosen"
 _EARTHS = "chosen on the tuning seeds of `real_earths`"
+_NODES = "measured at the tuning stations of `nodal`"
 RINGING_ERROR = 0.3  # the model error at which the sea floors of `beyond_land` are held as promised
 
 
@@ -29,6 +30,13 @@ class ErrorModel:
     meaning, its unit and its source; docs/method.md has the equations. Amplitudes of receiver
     functions are those of R/Z at a = 2.5, and a stretch is a share of the delay after direct P.
 
+    Parameters
+    ----------
+    **values : float or bool
+        Any of the entries that ``table()`` lists.
+
+    Examples
+    --------
     >>> ErrorModel(multiples_gain=0.5).multiples_gain
     0.5
     """
@@ -64,8 +72,8 @@ class ErrorModel:
         0.12, "the same for S, an unknown angle of L, or a pulse that is not the Gaussian", least=0
     )
     cover_gain_sd: float = _value(0.25, "the same for the high band, where scattering takes more")
-    multiples_gain: float = _value(0.55, "mean gain of the multiples", _EARTHS, most=2)
-    multiples_gain_sd: float = _value(0.3, "its sd", _EARTHS)
+    multiples_gain: float = _value(0.55, "mean gain of the multiples", _NODES, most=2)
+    multiples_gain_sd: float = _value(0.3, "its sd", "chosen to reach from none to full strength")
     marginalise_gains: bool = _value(
         True, "if false, that gain and an autocorrelation's are maximised", least=0, most=1
     )

@@ -308,15 +308,49 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """Everything known about one station. ``read_station`` makes one from a station file.
+    """Everything known about one station.
 
-    One may also be made from data in memory, which then get the checks that files get. Its position
-    is in degrees and its elevation in m. ``sensor_depth_m`` is below the ground, as in a borehole.
-    An item of ``receiver_functions`` may be a Stream of the rf package.
+    ``read_station`` makes one from a station file. One may also be made from data in memory, which then get
+    the checks that files get.
 
-    ``receiver_functions`` are of P, with one entry for each Gaussian width. ``waveform`` is the first
-    stack of P, and ``other_waveforms`` are the rest, of P or S. ``bounds`` and ``centre`` are the
-    file's changes to its prior, which also apply to any other prior that is asked for by name.
+    Parameters
+    ----------
+    name : str
+        Such as NET.STA.
+    latitude : float, optional
+        In degrees.
+    longitude : float, optional
+        In degrees.
+    elevation_m : float, optional
+        In m; negative on the sea floor.
+    dispersion : sequence of DispersionCurve
+        Surface waves.
+    receiver_functions : sequence of EventReceiverFunctions
+        Of P, one for each Gaussian width. An item may be a Stream of the rf package.
+    waveform : Waveform, optional
+        The first stack of P.
+    autocorrelations : sequence of Autocorrelations
+        One for each component.
+    constraints : sequence
+        Outside estimates, as a station file's ``[[constraint]]`` gives them.
+    prior : Prior
+        The default is ``continental``.
+    bounds : dict
+        The file's changes to its prior, which also apply to any other that is asked for by name.
+    centre : LayeredModel, optional
+        The model on which such a prior is centred.
+    options
+        The settings of ``[forward]`` and ``[likelihood]``.
+    notes : sequence of str
+        What was understood and assumed.
+    warnings : sequence of str
+        What deserves a look.
+    s_receiver_functions : sequence of EventReceiverFunctions
+        Those of S.
+    other_waveforms : sequence of Waveform
+        Further stacks, of P or S.
+    sensor_depth_m : float, optional
+        In m below the ground, as in a borehole.
     """
 
     name: str

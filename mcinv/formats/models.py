@@ -36,6 +36,13 @@ def read_model(path: PathLike, moho_depth: float | None = None) -> LayeredModel:
     """A model from a file. The Moho is the interface nearest ``moho_depth``, in km.
 
     Without that, it is the largest rise in Vs to 4 km/s or more in the top 100 km.
+
+    Parameters
+    ----------
+    path : path
+        model96, or a table of thickness in km, Vp and Vs in km/s, and density in g/cm³.
+    moho_depth : float, optional
+        In km.
     """
     return parse_model(Path(path), Remarks(), moho_depth)
 

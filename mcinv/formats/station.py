@@ -36,6 +36,11 @@ def read_station(path: PathLike) -> Station:
     """The station that a station file describes. Print it to see what was understood.
 
     Raises ``InputError``, naming the file and the cause, for anything that cannot be used.
+
+    Parameters
+    ----------
+    path : path
+        The station file, or the folder that holds station.toml.
     """
     path, remarks = Path(path), Remarks()
     path = path / "station.toml" if path.is_dir() else path

@@ -13,9 +13,26 @@ from mcinv.forward.model import FloatArray, LayeredModel
 class Fit:
     """One data set beside its prediction for each of a batch of models.
 
-    ``pointwise`` holds log-likelihoods ``[model, unit]`` of independent units of the data.
-    ``attrs`` says how to draw it: ``kind``, ``title``, ``x_label`` and ``y_label``.
-    ``noise`` is a draw of the data's errors for each model; with none they are independent, of sd ``sigma``.
+    Parameters
+    ----------
+    name : str
+        Names its variables in posterior.nc.
+    x : array
+        The periods or times of the data, in s.
+    observed : array
+        The data, in their own unit.
+    sigma : array
+        Their stated errors.
+    predicted : array
+        ``[model, value]``, without noise.
+    noise_scale : array, optional
+        A draw for each model of the factor on the errors.
+    pointwise : array, optional
+        Log-likelihoods ``[model, unit]`` of independent units of the data.
+    attrs : dict
+        How to draw it: ``kind``, ``title``, ``x_label`` and ``y_label``.
+    noise : array, optional
+        A draw of the data's errors for each model. With none they are independent, of sd ``sigma``.
     """
 
     name: str

@@ -17,9 +17,7 @@ from mcinv.posterior.record import Record
 
 from .style import BLUE, CYCLE, GREY, RED, grid, ruled
 
-_SLABS = np.concatenate(
-    [[0, 1], np.arange(2, 10, 2), np.arange(10, 70, 4), np.arange(70, 151, 10)]
-)  # km
+_SLABS = np.arange(0, 151, 5.0)  # km
 
 
 def _plot_fit(ax: Any, fit: Fit) -> None:
@@ -130,7 +128,7 @@ def sensitivity_figure(record: Record) -> Figure | None:
             if found := _predictor(fit):
                 kernels = by_layer(found[0], model, "vs") * model.vs / 100 / found[1][:, None]
                 by_slab = np.nan_to_num(kernels) @ (slab[:, None] == np.arange(_SLABS.size - 1))
-                curves[fit.attrs["title"]] = np.linalg.norm(by_slab, axis=0) / np.diff(_SLABS)
+                curves[fit.attrs["title"]] = np.linalg.norm(by_slab, axis=0)
     if not curves:
         return None
     figure, (ax,) = grid(1, width=7, height=5)
@@ -147,6 +145,6 @@ def sensitivity_figure(record: Record) -> Figure | None:
     ax.axhline(mean.depths[mean.moho_index], color=GREY, ls="--", lw=0.8, label="Moho")
     most = max(values.max() for values in curves.values())
     ax.set(xscale="log", xlim=(most / 3e3, 1.5 * most), ylim=(_SLABS[-1], 0), ylabel="Depth (km)")
-    ax.set_xlabel("Change in the data, in sd, for 1% in Vs over 1 km")
+    ax.set_xlabel("Change in the data, in sd, for 1% in Vs over 5 km")
     ax.legend(fontsize=8, loc="lower right")
     return ruled(figure)

@@ -51,7 +51,7 @@ def _panels(maps: Group, count: int, columns: int) -> tuple[Figure, list[Any]]:
         count,
         columns,
         width,
-        0.6 + 0.72 * width * float(np.clip(np.ptp(y) * _stretch(maps) / np.ptp(x), 0.4, 1.3)),
+        0.9 + 0.72 * width * float(np.clip(np.ptp(y) * _stretch(maps) / np.ptp(x), 0.4, 1.3)),
     )
 
 
