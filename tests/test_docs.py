@@ -1,12 +1,12 @@
 """Runs every example of the README, the manual and the docstrings."""
 
 import doctest
+import glob
 import importlib
 import inspect
-import os
 import re
+import shlex
 import shutil
-import subprocess
 import sys
 import types
 from pathlib import Path
@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from dask.distributed import LocalCluster
 from seismograms import array as raw_array, earthquakes, noise_days
-from support import CRUST, ROOT, write
+from support import CRUST, ROOT, run_here, write
 
 import mcinv
 from mcinv.forward import dispersion
@@ -24,6 +24,18 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def examples(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run_line(line):
+    """As a shell would, but in this process, which saves most of the time."""
+    line, _, target = line.partition(" > ")
+    words = []
+    for word in shlex.split(line, posix=False)[1:]:
+        words += sorted(glob.glob(word)) if "*" in word and word[0] != '"' else [word.strip('"')]
+    status, said = run_here(*words)
+    assert not status, said
+    if target:
+        Path(target).write_text(said, "utf-8")
 
 
 def seismograms(folder, _):
@@ -61,7 +73,6 @@ def array(folder, monkeypatch):
 def test_the_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo[0], tmp_path / "out/demo")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     if prepare := {"processing": seismograms, "surveys": array}.get(page.stem):
         prepare(tmp_path, monkeypatch)
     names = {"__name__": "__main__"}
@@ -71,8 +82,8 @@ def test_the_examples_run(page, demo, tmp_path, monkeypatch):
         elif language == "python":
             exec(text, names)
         else:
-            done = subprocess.run(["sh", "-ec", text], capture_output=True, text=True, check=False)
-            assert not done.returncode, done.stderr
+            for line in text.splitlines():
+                run_line(line)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

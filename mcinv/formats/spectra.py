@@ -82,8 +82,9 @@ def _joint(
         f"{NAME}: {len(events)} records are deconvolved together, and count as much as "
         f"{1 / (events.shares @ events.shares):.0f} equal ones. An inversion fits these; joint = false turns that off."
     )
-    stack = (events.shares @ events.amplitude)[np.abs(events.time) < 1]
-    if stack[stack.size // 2] < -0.5 * np.abs(stack).max():
+    # Soft cover delays the first pulse, whose side lobe then lies at time zero.
+    stack = (events.shares @ events.amplitude)[(events.time > -0.01) & (events.time < 1.5)]
+    if -stack[0] > 1.5 * max(stack.max(), 0):
         text = f"{path}: direct P is negative in the joint deconvolution."
         remarks.doubts.append(Flag("wrong_polarity", text, "Check the sensor's orientation."))
     return events

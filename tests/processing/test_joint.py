@@ -1,0 +1,63 @@
+"""The joint deconvolution, and the pulse through which synthetics pass."""
+
+import numpy as np
+import obspy
+import pytest
+from seismograms import earthquakes
+from support import CRUST, write
+
+import mcinv
+from mcinv.data.pulses import fitted_pulse
+from mcinv.formats.receiver_functions import time_axis
+from mcinv.formats.spectra import both_bands, read_spectra
+from mcinv.forward import receiver_function
+from mcinv.simulation.twins import Found, _clean
+
+
+@pytest.fixture(scope="module")
+def weak(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("weak")
+    options = earthquakes(folder, CRUST, 30, noise=0.12)
+    return folder, mcinv.compute_receiver_functions(folder / "raw", folder / "out", **options)
+
+
+def error(events):
+    """Of the stack, against the truth through the same pulse, as a share of that truth."""
+    truth = events.shares @ _clean(CRUST, events, Found(CRUST, (1, 1), 10, {}))
+    near = (events.time > -3) & (events.time < 20)
+    return np.linalg.norm((events.shares @ events.amplitude - truth)[near]) / np.linalg.norm(
+        truth[near]
+    )
+
+
+def test_thirty_weak_events_are_better_than_their_best_four(weak):
+    spectra, _, gauss = read_spectra(weak[0] / "out/spectra.nc")
+    best = np.argsort(-spectra.vertical.real.sum(axis=1))[:4]
+    every, few = both_bands(spectra, gauss), both_bands(spectra.subset(best), gauss)
+    assert len(weak[1].accepted) < 15 < len(every)
+    assert error(every) < 0.75 * error(few)
+
+
+def test_the_two_bands_share_no_frequency(weak):
+    joint = mcinv.read_station(weak[0] / "out").receiver_functions[0].joint
+    hertz = np.arange(0, 3, 0.02)
+    low, high = (
+        np.abs(np.exp(2j * np.pi * np.outer(hertz, band.pulse.time)) @ band.pulse.amplitude)
+        for band in (joint, joint.high_band)
+    )
+    assert low @ high < 0.1 * np.linalg.norm(low) * np.linalg.norm(high)
+
+
+def test_a_station_files_keys_select_among_the_records(weak):
+    table = "[receiver_functions]\npath = 'out/spectra.nc'\ndistance = [60, 95]"
+    (events,) = mcinv.read_station(write(weak[0], "far.toml", table)).receiver_functions
+    assert events.slowness.max() < 0.063 and 8 < len(events) < 17
+
+
+def test_a_band_pass_is_found_from_the_side_lobes_and_a_plain_gaussian_is_left_alone():
+    time = time_axis(2.5)
+    plain = receiver_function(CRUST, time, 0.06)
+    padded = obspy.Trace(np.pad(plain, 2000), {"delta": time[1] - time[0]})
+    filtered = padded.filter("highpass", freq=0.1, corners=2, zerophase=True).data[2000:-2000]
+    assert fitted_pulse(time, plain, 0.004, 2.5) is None
+    assert fitted_pulse(time, filtered, 0.004, 2.5)[1:] == pytest.approx((2.5, 0.1), rel=0.15)
