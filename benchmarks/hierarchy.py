@@ -96,7 +96,7 @@ def real(label):
             float(np.sqrt(np.mean((a - b) ** 2))),
             float(np.sqrt(np.mean((a - b) ** 2 / (a_sd**2 + b_sd**2)))),
             f"{np.nanmin(alone):.1f} to {np.nanmax(alone):.1f}; "
-            f"{volume.leave_one_out('z2p5')['rms']:.2f}; {np.nanmedian(error):.2f}",
+            f"{miss:.2f}; {np.nanmedian(error):.2f}",
         )
 
 

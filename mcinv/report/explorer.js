@@ -82,7 +82,7 @@ const colourBar = (layer) =>
   isNarrow()
     ? { orientation: "h", thickness: 10, y: 0, yref: "container", yanchor: "bottom", title: { text: layer.label, side: "top" } }
     : { title: { text: layer.label, side: "right" } };
-const margin = () => (isNarrow() ? { l: 45, r: 5, t: 30, b: 45 } : MARGIN);
+const margin = () => (isNarrow() ? { l: 58, r: 5, t: 30, b: 45 } : MARGIN);
 
 function stationTraces() {
   const symbols = { used: "triangle-up", "stands apart": "diamond", "left out": "x-thin-open" };
@@ -122,7 +122,7 @@ function drawSection(line, name) {
     xaxis: { title: { text: "Distance (km); dotted lines bound 90% of the Moho" }, automargin: true },
     yaxis: { title: { text: "Depth (km)" }, range: [bottom, model.depth[0]] },
   };
-  const annotations = ["A", "A′"].map((text, x) => ({ text, x, y: 1, xref: "paper", yref: "paper", yanchor: "bottom", showarrow: false }));
+  const annotations = ["A", "A′"].map((text, x) => ({ text, x, y: 1, xref: "paper", yref: "paper", yanchor: "top", bgcolor: "#fff", showarrow: false }));
   Plotly.react(cut, traces, { ...axes, annotations, height: 340, margin: margin(), showlegend: false }, CONFIG);
 }
 
