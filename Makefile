@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 BENCHMARKS ?= speed
 
-.PHONY: demo test lint kernels bench notebooks docs
+.PHONY: demo test test-slow lint kernels bench notebooks docs
 
 demo: $(READY)
 	$(BIN)/mcinv demo out/demo
@@ -11,7 +11,10 @@ demo: $(READY)
 # The kernels compile while the linters run, and not in each of pytest's workers.
 test: $(READY)
 	$(MAKE) --jobs 2 lint kernels
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: $(READY) kernels
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

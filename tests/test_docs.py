@@ -69,7 +69,13 @@ def array(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "dask_jobqueue", types.SimpleNamespace(SLURMCluster=Cluster))
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem == "surveys"), id=page.stem)
+        for page in filter(examples, PAGES)
+    ],
+)
 def test_the_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo[0], tmp_path / "out/demo")
     monkeypatch.chdir(tmp_path)

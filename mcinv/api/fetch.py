@@ -2,9 +2,7 @@
 
 import csv
 import io
-import os
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -103,14 +101,6 @@ def _earlier(
         return _row(Outcome(window, "partial" if lack else "whole", lack))
     is_settled = UTCDateTime() - window.end > _SETTLED and not retry
     return row if row and row["status"] == "no data" and is_settled else None
-
-
-def _store(path: Path, content: bytes, folder: Path) -> None:
-    """Whole or not at all."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".part-", dir=folder) as scratch:
-        write_file(Path(scratch, "part"), content)
-        os.rename(Path(scratch, "part"), path)
 
 
 def _save(claim: Output, rows: Rows, files: dict[str, bytes], inventory: Any) -> None:
@@ -292,7 +282,7 @@ def fetch(
         with progress_bar(progress and bool(count), True) as show:
             for done, found in enumerate(_outcomes(held, missing), 1):
                 if found.content:
-                    _store(folder / found.window.file, found.content, folder)
+                    claim.add_new(found.window.file, found.content)
                 now[found.window.station, found.window.event] = _row(found)
                 show(f"Downloading {found.window.station}", done / count)
     finally:

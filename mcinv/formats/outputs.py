@@ -98,6 +98,17 @@ class Output:
             for path in self.folder.glob(f"{_SCRATCH}*") if is_alone else ():
                 shutil.rmtree(path, ignore_errors=True)  # a run that was killed left it
 
+    def add_new(self, name: str, content: bytes) -> None:
+        """A file that is the user's from then on. It is made whole or not at all, and replaces nothing."""
+        (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with (
+            _locked(self.folder, exclusive=False),
+            tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=self.folder) as scratch,
+        ):
+            Path(scratch, "part").write_bytes(content)
+            if not os.path.lexists(path):
+                os.rename(Path(scratch, "part"), path)
+
     def _is_claimed(self, name: str) -> bool:
         return self._report or not name.endswith((".html", ".png", *VECTOR, *FOR_PAPER))
 

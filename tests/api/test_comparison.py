@@ -21,6 +21,7 @@ def synthetic(crust, ratio=1.75):
     return replace(station, options=replace(station.options, errors="independent"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crust", "best"),
     [([3.5, 3.7, 2.7, 3.7, 3.9], "low-velocity-zone"), ([3.35, 3.5, 3.62, 3.72, 3.85], "wu2024")],
@@ -32,6 +33,7 @@ def test_a_low_velocity_zone_is_preferred_only_where_there_is_one(crust, best):
     )
 
 
+@pytest.mark.slow
 def test_a_high_ratio_beats_a_fixed_one_and_the_page_says_how_far_the_moho_moved(tmp_path):
     result = mcinv.compare(
         synthetic([3.35, 3.5, 3.62, 3.72, 3.85], 1.88),

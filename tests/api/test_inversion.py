@@ -61,7 +61,7 @@ def test_a_stored_posterior_opens_whole(demo, tmp_path):
     assert again.plot_profile().get_xlabel() == "Vs (km/s)"
     again.save(tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert page.count('src="data:image/png') == 7
+    assert page.count('src="data:image/png') == 9
     assert page.index("converged; reliable") < page.index("<img")
     again.save(tmp_path, report=False)
     assert not (tmp_path / "report.html").exists()  # it would describe a result that is gone
@@ -84,6 +84,7 @@ def test_the_papers_recipe_says_that_it_is_no_posterior():
     assert result["moho_depth"].mean() == pytest.approx(35, abs=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "moho", "within", "prior"),
     [
@@ -102,6 +103,7 @@ def test_real_stations_agree_with_published_estimates(tmp_path, name, moho, with
     assert posterior["moho_depth"].mean() == pytest.approx(moho, abs=within)
 
 
+@pytest.mark.slow
 def test_metropolis_and_emcee_agree_on_a_real_station(tmp_path):
     path = real_station("h55a", tmp_path)
     results = [mcinv.invert(path, sampler=s, jobs=1) for s in ("metropolis", "emcee")]
@@ -114,6 +116,7 @@ def test_metropolis_and_emcee_agree_on_a_real_station(tmp_path):
     assert (abs(first["sd"] / second["sd"] - 1) < np.maximum(0.15, 4 * chance)).all()
 
 
+@pytest.mark.slow
 def test_an_ambiguous_station_gets_no_confident_answer_whatever_the_seed(tmp_path):
     results = [
         mcinv.invert(real_station("q20a", tmp_path), "wu2024", seed=seed, jobs=1) for seed in (1, 2)
@@ -122,6 +125,7 @@ def test_an_ambiguous_station_gets_no_confident_answer_whatever_the_seed(tmp_pat
     assert np.ptp([result["moho_depth"].mean() for result in results]) < 1
 
 
+@pytest.mark.slow
 def test_junk_in_a_fifth_of_the_traces_moves_the_moho_by_under_one_sd(demo, tmp_path):
     folder, rng = (
         shutil.copytree(demo[0] / "station", tmp_path / "station"),

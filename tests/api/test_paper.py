@@ -92,6 +92,7 @@ def test_a_twin_has_the_stations_rays_and_noise_over_the_new_model(tmp_path):
     assert status == 2 and "so give none" in said
 
 
+@pytest.mark.slow
 def test_a_borehole_sensor_gives_no_false_sediment():
     station = simulate(CRUST, noise=0.5)
     events = station.receiver_functions[0]

@@ -53,6 +53,7 @@ def test_a_prior_that_does_not_suit_the_elevation_is_named(tmp_path, elevation, 
     assert [warning in found for found in warnings] == ([True] if warning else [])
 
 
+@pytest.mark.slow
 def test_love_waves_that_are_too_fast_name_the_prior_that_fits_them():
     model = earth(settings.land)
     model = replace(model, vsh=model.vs * np.where(np.arange(model.layers) < model.moho, 1.07, 1))

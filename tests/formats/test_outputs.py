@@ -75,9 +75,12 @@ def here(inputs, tmp_path, monkeypatch):
 
 
 def test_no_writer_escapes_the_test_below():
-    surface, tested = public_surface(), {*COMMANDS.values(), *METHODS}
+    surface, tested = public_surface(), {*COMMANDS.values(), *METHODS, "fetch", "Fetched"}
     commands = {name.split()[1] for name in surface if name.startswith("mcinv ")}
-    assert commands - {line.split()[0] for line in COMMANDS} == {"check"}
+    assert commands - {line.split()[0] for line in COMMANDS} == {
+        "check",
+        "fetch",
+    }  # see test_fetch.py
     for name, parameters in surface.items():
         if name.startswith("mcinv.") and {"output", "folder"} & {p[0] for p in parameters}:
             assert name.removeprefix("mcinv.") in tested

@@ -100,6 +100,7 @@ def test_sediment_does_not_bias_the_reflection_times():
         )
 
 
+@pytest.mark.slow
 def test_waveforms_from_raw_records_give_back_the_ice_and_the_moho(tmp_path):
     ice = LayeredModel([2.5, 33, 0], [3.87, 6.3, 8.05], [1.95, 3.6, 4.5], [0.92, 2.8, 3.35])
     mcinv.autocorrelate_coda(
@@ -116,6 +117,7 @@ def test_waveforms_from_raw_records_give_back_the_ice_and_the_moho(tmp_path):
     assert not any("no Moho at all" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_st01_gives_its_ice(tmp_path):
     station = mcinv.read_station(
         mcinv.autocorrelate_coda(shared("data/st01"), tmp_path).station_file

@@ -12,7 +12,7 @@ from mcinv.data.observations import Constraint
 from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward import LayeredModel
 from mcinv.posterior import resolution, verdict
-from mcinv.posterior.parts import conflicts, moho_gain
+from mcinv.posterior.parts import conflicts, dispersion_moho, moho_gain
 from mcinv.posterior.statistics import describe, describe_families, peaks
 from mcinv.posterior.text import describe_result
 from mcinv.simulation.stations import simulate
@@ -147,9 +147,8 @@ def test_a_moho_is_seen_only_where_there_is_one(truth, found):
 def test_surface_waves_of_another_crust_disagree(depth, found):
     curves = simulate(replace(CRUST, thickness=np.array([depth, 0]))).dispersion
     target = mcinv.log_posterior(replace(simulate(CRUST), dispersion=curves), SMALL)
-    assert (
-        codes(conflicts(target, np.array([[30, 1.75]]), target.draw(500), normal(30, 0.5))) == found
-    )
+    alone = dispersion_moho(target, np.array([[30, 1.75]]), target.draw(500))
+    assert codes(conflicts(alone, normal(30, 0.5))) == found
 
 
 class TwoMohos(mcinv.Term):

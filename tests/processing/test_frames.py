@@ -79,6 +79,7 @@ def seispy(folder, phase, angle, keys):
     return write(folder, "station.toml", f"[receiver_functions]\n{keys}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phase", "PS")
 def test_an_angle_that_no_file_states_is_inferred_and_said(tmp_path, phase):
     result = mcinv.invert(seispy(tmp_path, phase, 27, ""), SMALL, jobs=1)

@@ -126,6 +126,7 @@ def test_the_deconvolutions_match_the_rf_package():
     assert np.corrcoef(theirs[:800], solver.water_level(r, z, 0.01)[:800])[0, 1] > 0.99
 
 
+@pytest.mark.slow
 def test_u15a_goes_from_raw_records_to_a_posterior_in_two_commands(tmp_path):
     data = shared("data/u15a")
     site = "--latitude", 36.428, "--longitude", -112.2915, "--dispersion", data / "phase.txt"

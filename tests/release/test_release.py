@@ -128,13 +128,12 @@ def test_a_survey_grids_to_its_stored_model(stored):
     before = [xarray.load_dataset(name) for name in names]
     mcinv.grid_survey("survey", names[0], spacing=1.5, report=False)
     for name, old in zip(names, before, strict=True):
-        new, errors = (
-            xarray.load_dataset(name)[list(old)],
-            [key for key in old if key.endswith("_sd")],
-        )
-        xarray.testing.assert_allclose(new.drop_vars(errors), old.drop_vars(errors), atol=0.01)
-        # How cells get their errors has been corrected since, so these need only be alike.
-        xarray.testing.assert_allclose(new[errors], old[errors], rtol=0.5, atol=0.01)
+        new = xarray.load_dataset(name)
+        # The model of the array has been corrected since, so the two agree only within their errors.
+        for key in (key for key in old if not key.endswith("_sd")):
+            assert new[key].isnull().equals(old[key].isnull())
+            error = (old[f"{key}_sd"] ** 2 + new[f"{key}_sd"] ** 2) ** 0.5
+            assert not (abs(new[key] - old[key]) > 2 * error + 0.01).any(), key
 
 
 def test_a_survey_is_not_done_again(stored, cluster):

@@ -32,6 +32,7 @@ def estimates(target, seeds):
     )
 
 
+@pytest.mark.slow
 def test_the_evidence_and_its_error_on_a_linear_gaussian_problem():
     log_likelihood, integral = linear_problem()
     values, errors = estimates(Box(15, log_likelihood), 12)

@@ -27,6 +27,7 @@ class Borehole(Term):
         return stats.norm.logpdf(vs, [3.3, 3.5, 3.45, 3.7], 0.1).sum(axis=1)
 
 
+@pytest.mark.slow
 def test_no_data_gives_back_the_counts_the_depths_and_the_velocities():
     prior = named_prior("transdimensional")
     draws = Chains(LogPosterior(prior, []), "jumps", max_steps=1000).run()

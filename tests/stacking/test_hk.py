@@ -41,6 +41,7 @@ def test_classic_finds_a_layer(phase_weighted):
     )
 
 
+@pytest.mark.slow
 def test_the_bootstrap_matches_the_scatter_over_noise():
     results = [
         mcinv.hk_stack(simulate(CRUST, seed, noise=2), vp=6.2, depth=(25, 35)).summary()

@@ -63,7 +63,14 @@ def test_the_moho_is_recovered_with_errors_that_hold(gridded):
     maps = xarray.load_dataset(gridded[0] / "model_maps.nc")
     rms, held = arrays.score(maps, PLACES, CENTRE)
     assert rms < 1
-    assert 0.8 <= held <= 0.98
+    # One array's cells err together, so the upper limit on that share is held over several, in test_hierarchy.py.
+    assert (
+        held >= 0.8
+        and maps["moho_depth_sd"]
+        .sel(latitude=slice(18.5, 21.5), longitude=slice(178.5, 181.5))
+        .median()
+        < 2 * rms
+    )
     assert np.ptp(maps["longitude"].values) < 10
     assert np.isnan(maps["moho_depth"][0, 0])
     assert np.array_equal(np.isnan(maps["moho_depth"]), np.isnan(maps["moho_depth_sd"]))

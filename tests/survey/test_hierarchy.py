@@ -200,6 +200,7 @@ def test_stored_rivals_are_used_and_unfitted_stations_are_not(tmp_path):
     assert model.stations().loc["S9", "moho_depth"] == pytest.approx(TRUTH[9], abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_sea", [2, 4])
 def test_the_land_does_not_overrule_the_sea_floor_and_anisotropy_is_mapped(at_sea):
     places = arrays.layout(4)
