@@ -84,7 +84,10 @@ def test_no_writer_escapes_the_test_below():
     for name, parameters in surface.items():
         if name.startswith("mcinv.") and {"output", "folder"} & {p[0] for p in parameters}:
             assert name.removeprefix("mcinv.") in tested
-    destructive = r"os\.(replace|rename|remove)|(?<!other)\.(unlink|rename|write_text|write_bytes)\(|rmtree|shutil|open\(.*\"[wa]"
+    destructive = r"os\.(replace|rename|remove)|"
+    destructive += (
+        r"(?<!other)\.(unlink|rename|write_text|write_bytes)\(|rmtree|shutil|open\(.*\"[wa]"
+    )
     found = {
         p.name for p in ROOT.glob("mcinv/**/*.py") if re.search(destructive, p.read_text("utf-8"))
     }
