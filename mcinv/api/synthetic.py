@@ -226,7 +226,13 @@ def _twin(model: LayeredModel, real: Station, seed: int) -> Station:
     gains = [
         fits[name].attrs["gain"] if name in fits else 1.0 for name in ("rf_waveform", "hk_energy")
     ]
-    noise = {name: rng.choice(fit.noise) for name, fit in fits.items() if fit.noise is not None}
+    # A huge stated error would give an impossible velocity, so none exceeds the largest real misfit.
+    largest = {name: np.abs(fit.observed - fit.predicted).max() for name, fit in fits.items()}
+    noise = {
+        name: np.clip(rng.choice(fit.noise), -largest[name], largest[name])
+        for name, fit in fits.items()
+        if fit.noise is not None
+    }
     found = twins.Found(
         record.mean_model(), (gains[0], gains[1]), record.summary.settings["window"], noise
     )
