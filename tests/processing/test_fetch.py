@@ -175,3 +175,22 @@ def test_an_unknown_code_no_network_and_foreign_files_are_refused(server, tmp_pa
         mcinv.fetch("XX.AAA", tmp_path)
     with pytest.raises(mcinv.InputError, match="not in the address"):
         mcinv.fetch("XX.AAA", tmp_path / "a", server=server.url.replace("//", "//me:s3cret@"))
+
+
+def test_three_commands_take_an_array_to_what_its_files_give(server, held, cluster, tmp_path):
+    workers = "--scheduler", cluster.scheduler_address
+    assert not run_here("fetch", "XX.*", "-o", tmp_path / "raw", "--server", server.url)[0]
+    assert not run_here("rf", tmp_path / "raw", "-o", tmp_path / "rf", *workers)[0]
+    quick = "--no-report", "--max-steps", 4, *workers
+    assert not run_here("survey", tmp_path / "rf/survey.toml", "-o", tmp_path / "out", *quick)[0]
+    files = {"events": held[0] / "events.csv", "inventory": tmp_path / "raw/stations.xml"}
+    for code in centres.CODES:
+        mcinv.compute_receiver_functions(
+            held[0] / f"archive/{code}*", tmp_path / code, jobs=1, **files
+        )
+        ours, direct = (
+            mcinv.read_station(tmp_path / folder).receiver_functions[0].joint.amplitude
+            for folder in (f"rf/stations/XX.{code}", code)
+        )
+        np.testing.assert_allclose(ours, direct, atol=0.003)
+        assert (tmp_path / f"out/stations/XX.{code}/posterior.nc").exists()
