@@ -31,13 +31,13 @@ from .contributions import contributions, overlay
 from .inversion import invert, prepare
 from .posterior import Posterior
 
-# Measured on a problem with a known answer, where the log evidence comes out 0.02 to 0.06 too low.
+# Measured on a problem with a known answer, where the log evidence comes out up to 0.09 too low.
 _EVIDENCE_BIAS = 0.04
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """What ``compare`` returns. ``posteriors`` maps each prior's name to its result, best first.
+    """What ``compare`` returns.
 
     Attributes
     ----------

@@ -15,8 +15,6 @@ from mcinv.priors.units import unknown
 
 from .posterior import Posterior
 
-_KINDS = "dispersion", "waveform", "energy", "autocorrelation"
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Contributions:
@@ -94,7 +92,7 @@ def _without(station: Station, kind: str) -> Station:
         "autocorrelation": (station.autocorrelations, {"autocorrelations": ()}),
     }
     if kind not in choices:
-        raise InputError(unknown("kind of data", kind, _KINDS))
+        raise InputError(unknown("kind of data", kind, choices))
     if not choices[kind][0]:
         raise InputError(f"{station.name}: uses no {kind}, so there is none to leave out")
     return replace(station, **choices[kind][1])

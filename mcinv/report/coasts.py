@@ -6,6 +6,7 @@ from importlib.resources import files
 
 import numpy as np
 
+from mcinv.data.sphere import unwrapped
 from mcinv.forward.model import FloatArray
 
 KINDS = "gshhs", "countries"
@@ -24,7 +25,7 @@ def lines_within(kind: str, latitude: FloatArray, longitude: FloatArray) -> Iter
     """``[latitude or longitude, point]`` of what crosses these axes, broken by NaN where it leaves them."""
     middle = longitude.mean()
     whole = _lines(kind)
-    north, east = whole[:, 1], (whole[:, 0] - middle + 180) % 360 - 180 + middle
+    north, east = whole[:, 1], unwrapped(whole[:, 0], middle)
     inside = (abs(north - latitude.mean()) < np.ptp(latitude) / 2 + 1) & (
         abs(east - middle) < min(np.ptp(longitude) / 2 + 1, 179)
     )

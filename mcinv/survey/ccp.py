@@ -1,5 +1,6 @@
 """Common-conversion-point stacks (Dueker & Sheehan 1997), migrated through the array's own 3-D model."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from mcinv.data.arrays import Group
 from mcinv.data.observations import KM_PER_DEGREE
-from mcinv.data.sphere import GreatCircle, covering_axes, points
+from mcinv.data.sphere import GreatCircle, covering_axes, points, unwrapped
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import vertical_slowness
 from mcinv.posterior.record import Record
@@ -45,10 +46,7 @@ def _nearest(axis: FloatArray, values: FloatArray) -> np.ndarray:
 def _cells(
     north: FloatArray, east: FloatArray, latitude: FloatArray, longitude: FloatArray
 ) -> tuple[np.ndarray, np.ndarray]:
-    middle = east.mean()
-    return _nearest(north, latitude), _nearest(
-        east, (longitude - middle + 180) % 360 - 180 + middle
-    )
+    return _nearest(north, latitude), _nearest(east, unwrapped(longitude, east.mean()))
 
 
 def _velocities(cube: Group, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
@@ -171,7 +169,7 @@ def stacked_section(
     spacing: float,
 ) -> dict[str, FloatArray]:
     """For each kind of data, ``[mean or error or hits, depth, distance]`` of the rays beside the path."""
-    stacks: dict[str, _Stack] = {}
+    stacks: dict[str, _Stack] = defaultdict(lambda: _Stack(depths, distance.size))
     for rays in every:
         along, aside = (
             v.reshape(rays.amplitude.shape)
@@ -179,6 +177,5 @@ def stacked_section(
         )
         is_inside = (aside < max(_MARGIN / 1.5, spacing)) & (along >= 0) & (along <= path.length)
         if is_inside.any():
-            stack = stacks.setdefault(rays.kind, _Stack(depths, distance.size))
-            stack.add(rays, [_nearest(distance, along)], is_inside)
+            stacks[rays.kind].add(rays, [_nearest(distance, along)], is_inside)
     return {kind: stack.result([distance[1]], spacing) for kind, stack in stacks.items()}

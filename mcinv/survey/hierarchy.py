@@ -148,8 +148,8 @@ class Patch:
                 )
                 chosen[i] = new[k]
 
-    def _jumps(self) -> FloatArray:
-        """``[depth, station, option]``: log chances that send every station towards one depth at once."""
+    def _jumps(self) -> tuple[FloatArray, FloatArray]:
+        """Log chances of each depth, and ``[depth, station, option]`` of sending every station towards it."""
         options = self._options
         depths = np.arange(4.0, 90.0, 2.0)[:, None, None]
         variance = options.noise[..., 0, 0] + 4
@@ -157,11 +157,11 @@ class Patch:
         odds = odds - ((options.mean[..., 0] - depths) ** 2 / variance + np.log(variance)) / 2
         odds += -np.log(options.noise[..., 1, 1] + 0.003) / 2
         totals = logsumexp(odds, axis=2, keepdims=True)
-        self._depth_odds = totals.mean(axis=(1, 2)) - logsumexp(totals.mean(axis=(1, 2)))
-        return odds - totals
+        by_depth = totals.mean(axis=(1, 2))
+        return by_depth - logsumexp(by_depth), odds - totals
 
     def sample(self, sweeps: int, rng: np.random.Generator) -> Marginals:
-        options, each, jumps = self._options, self._each, self._jumps()
+        options, each, (depth_odds, jumps) = self._options, self._each, self._jumps()
         scales, chosen = SCALES.copy(), (options.log_weight - 9 * options.departs).argmax(axis=1)
         chosen = np.where(options.family[each, chosen] < 0, 0, chosen)
         kept = []
@@ -179,11 +179,11 @@ class Patch:
                 if (new := self._factored(scales + step, chosen))[0] > now[0] - rng.exponential():
                     scales, now = scales + step, new
             if each.size <= 30:  # a few stations may change their Moho only all together
-                depth = rng.choice(len(jumps), p=np.exp(self._depth_odds))
+                depth = rng.choice(len(jumps), p=np.exp(depth_odds))
                 other = (jumps[depth] + rng.gumbel(size=weights.shape)).argmax(axis=1)
                 before, after = (
                     weights[each, c].sum()
-                    - np.logaddexp.reduce(self._depth_odds + jumps[:, each, c].sum(axis=1))
+                    - np.logaddexp.reduce(depth_odds + jumps[:, each, c].sum(axis=1))
                     for c in (chosen, other)
                 )
                 if (new := self._factored(scales, other))[0] + after > now[
