@@ -1,3 +1,4 @@
+import html
 import json
 import shutil
 from dataclasses import replace
@@ -70,7 +71,9 @@ def test_a_stored_posterior_opens_whole(demo, tmp_path):
 def test_a_station_name_stays_text(tmp_path):
     station = mcinv.Station("<script>$x^$</script>", constraints=(Constraint("moho_depth", 40, 2),))
     posterior = mcinv.invert(station, output=tmp_path, jobs=1)
-    assert "<script>" not in (tmp_path / "report.html").read_text() + posterior._repr_html_()
+    for page in (tmp_path / "report.html").read_text(), posterior._repr_html_():
+        assert station.name not in page
+        assert html.escape(station.name) in page
     assert (posterior["moho_depth"].mean(), posterior["moho_depth"].std()) == pytest.approx(
         (40, 2), abs=0.2
     )
