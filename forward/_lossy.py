@@ -7,7 +7,7 @@ frequency, so nothing can be carried from one frequency to the next, as it is in
 
 import numpy as np
 
-from ._lanes import Lanes, load, some, store
+from ._lanes import Lanes, full, load, some, store
 from .jit import helper
 from .model import FloatArray
 
@@ -53,6 +53,16 @@ def _cosh_sinhc(y: Complex) -> tuple[Complex, Complex]:
         re, im = _times(c, c)
         c, s = (2.0 * re - 1.0, 2.0 * im), _times(s, c)
     return c, s
+
+
+@helper
+def log_rates(step: float, damping: float, count: int) -> np.ndarray:
+    """The logarithms of iω/ω₀."""
+    logs = np.empty(count, np.complex128)
+    for j in range(count):
+        size = max(np.hypot(damping, step * j), 1e-4)
+        logs[j] = complex(np.log(size / (2 * np.pi)), np.arctan2(step * j, damping))
+    return logs
 
 
 @helper
@@ -123,8 +133,9 @@ def pack_lossy(
     ``losses`` holds 1/Q as ``[P or S, model, layer]``, for the layers from the surface down.
     """
     most = 0
-    table[:, :, :] = 1.0
-    table[:, THICKNESS] = table[:, P_WAVE + 1] = table[:, S_WAVE + 1] = 0.0
+    for row in range(len(table)):  # what a lane with fewer layers crosses changes nothing
+        for column in range(COLUMNS):
+            store(table, (row, column), full(column in (DENSITY, P_WAVE, S_WAVE)))
     for lane in range(table.shape[2]):
         model, row = min(first + lane, losses.shape[1] - 1), 0
         for i in range(losses.shape[2] - 1, top - 1, -1):

@@ -8,6 +8,9 @@ frequency to the next by a rotation, with no trigonometric call.
 
 The frequencies are ω = j·step - i·damping. The damping keeps late reverberations from wrapping
 around into the time window, and the caller undoes it. Without damping P may be evanescent.
+
+Layers of constant Q are crossed exactly by ``_lossy``. A surrogate lets them *fade* instead, at a
+fraction of that cost: amplitudes fall as exp(-ωt/2Q), and velocities are those of one frequency.
 """
 
 import numpy as np
@@ -15,18 +18,21 @@ import numpy as np
 from . import _lossy
 from ._blocks import aligned, wide_cosh_sinhc
 from ._lanes import WIDTH, Lanes, full, load, sqrt, store, where
-from ._lossy import Pair, cross_lossy, pack_lossy
+from ._lossy import Pair, cross_lossy, log_rates, pack_lossy
 from .jit import helper, kernel
 from .model import FloatArray
 
 # Columns of a layer's row in the scratch table: the two interface matrices below the layer, then
-# for each of P and S its half-gain and half-loss, its phase step and its current phase.
-EVEN, ODD, P_WAVE, S_WAVE, COLUMNS = 0, 4, 8, 14, 20
-GAIN, LOSS, STEP_COS, STEP_SIN, COS, SIN = range(6)
+# for each of P and S its half-gain and half-loss, its phase step, its current phase, and the step
+# of its gain where it fades.
+EVEN, ODD, P_WAVE, S_WAVE, COLUMNS = 0, 4, 8, 15, 22
+GAIN, LOSS, STEP_COS, STEP_SIN, COS, SIN, STEP_GAIN = range(7)
+EXTRAS = 6  # the row of a block's inputs that follows its layers
 # What a propagation starts from, other than a unit of U, N, W or T: a down-going wave of the half-space.
 DOWN_P, DOWN_S = 4, 5
+_MIDDLE = 0.25  # of the highest frequency: about where a receiver function has most to say
 
-Layers = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
+Layers = tuple[FloatArray, ...]
 Matrix = tuple[Lanes, Lanes, Lanes, Lanes]  # 2x2, by rows
 
 
@@ -78,6 +84,21 @@ def _set_wave(
     _put(table, row, column, (first, 0.5 / gain, cos, sinc * step * delay))
     store(table, (row, column + COS), full(1.0))
     store(table, (row, column + SIN), full(0.0))
+
+
+@helper
+def _set_fading(table: FloatArray, row: int, column: int, exponent: Lanes) -> None:
+    """From one frequency to the next, a wave that crosses the layer falls by exp(-exponent)."""
+    growth = 1.0 + exponent * (1.0 + 0.5 * exponent)
+    store(table, (row, column + STEP_COS), load(table, (row, column + STEP_COS)) / growth)
+    store(table, (row, column + STEP_SIN), load(table, (row, column + STEP_SIN)) / growth)
+    store(table, (row, column + STEP_GAIN), growth * growth)
+
+
+@helper
+def _fade(table: FloatArray, row: int, column: int) -> None:
+    gain = load(table, (row, column + GAIN)) * load(table, (row, column + STEP_GAIN))
+    store(table, (row, column + GAIN), gain)
 
 
 @helper
@@ -140,21 +161,22 @@ def _pack(
 
     The last column gets the top layer of all, and the last row the ``extras``.
     """
-    most, columns = 0, given.shape[1]
-    given[0] = 0.0
+    most, columns, deepest = 0, given.shape[1], 0
+    for model in range(first, min(first + WIDTH, bases.size)):
+        deepest = max(deepest, bases[model] + 1 - top)
     for lane in range(WIDTH):
         model, count = min(first + lane, bases.size - 1), 0
         for i in range(bases[model], top - 1, -1):
             if layers[0][model, i] > 0.0 or i == bases[model]:
-                for row in range(4):
+                for row in range(len(layers)):
                     given[row, count, lane] = layers[row][model, i]
                 count += 1
-        for row in range(4):
+        for row in range(len(layers)):
             given[row, columns - 1, lane] = layers[row][model, 0]
-            for i in range(count, columns - 1 if row else 0):
-                given[row, i, lane] = given[row, count - 1, lane]
+            for i in range(count, deepest):
+                given[row, i, lane] = given[row, count - 1, lane] if row else 0.0
         for i in range(extras.shape[1]):
-            given[4, i, lane] = extras[min(model, len(extras) - 1), i]
+            given[EXTRAS, i, lane] = extras[min(model, len(extras) - 1), i]
         most = max(most, count)
     return most
 
@@ -162,7 +184,7 @@ def _pack(
 @kernel
 def propagate(
     layers: Layers,
-    losses: FloatArray,
+    losses: FloatArray | None,
     top: int,
     bases: np.ndarray,
     start: int,
@@ -179,23 +201,35 @@ def propagate(
     layer, N is what is left once the water's load is met.
 
     ``losses`` holds 1/Q of the layers nearest the surface, as ``[P or S, model, layer]``; the rest are elastic.
+    With none, ``layers`` go on with 1/Qp and 1/Qs, by which they fade.
     A row of ``extras`` serves each model, or one serves all. It holds the slowness, and a, b, c and d.
     A field of two parts gets (aN + bT)/(cN + dT).
     """
     count = layers[0].shape[1]
-    table, given = aligned(count + 2, COLUMNS, field), aligned(5, max(count + 1, 5), extras)
+    table, given = (
+        aligned(count + 2, COLUMNS, field),
+        aligned(EXTRAS + 1, max(count + 1, 5), extras),
+    )
     zero, one, ends, water = full(0.0), full(1.0), count, count + 1
-    cover = aligned(losses.shape[2], _lossy.COLUMNS, field)
-    rates = damping + 1j * step * np.arange(field.shape[1] if losses.size else 0)
-    logs = np.log((rates + 1e-4 * (rates == 0)) / (2 * np.pi))
+    last_elastic, softening = top, np.log(_MIDDLE * step * field.shape[1] / (2 * np.pi)) / np.pi
+    if losses is not None:
+        cover, last_elastic = (
+            aligned(losses.shape[2], _lossy.COLUMNS, field),
+            max(top, losses.shape[2]),
+        )
+        logs = log_rates(step, damping, field.shape[1])
     for block in range(field.shape[2]):
-        used = _pack(given, layers, max(top, losses.shape[2]), bases, block * WIDTH, extras) - 1
-        p = load(given, (4, 0))
-        lossy = pack_lossy(cover, layers, losses, top, block * WIDTH, p)
+        used = _pack(given, layers, last_elastic, bases, block * WIDTH, extras) - 1
+        p = load(given, (EXTRAS, 0))
+        if losses is not None:
+            lossy = pack_lossy(cover, layers, losses, top, block * WIDTH, p)
         even, odd = (one, zero, zero, one), (one, zero, zero, one)  # amplitudes to (U, N), (W, T)
         for i in range(used):
             h, alpha = load(given, (0, i + 1)), load(given, (1, i + 1))
             beta, rho = load(given, (2, i + 1)), load(given, (3, i + 1))
+            if losses is None:
+                p_loss, s_loss = load(given, (4, i + 1)), load(given, (5, i + 1))
+                alpha, beta = alpha * (1.0 + softening * p_loss), beta * (1.0 + softening * s_loss)
             p2, s2 = 1.0 / (alpha * alpha) - p * p, 1.0 / (beta * beta) - p * p
             p2 = where(abs(p2) < 1e-12, 1e-12, p2)
             qp, qs, g = sqrt(abs(p2)), sqrt(s2), 2.0 * rho * beta * beta * p
@@ -205,13 +239,16 @@ def propagate(
             even, odd = (p, qs, eta, -g * qs), (qp, -p, g * qp, eta)
             _set_wave(table, i, P_WAVE, h, p2, step, damping)
             _set_wave(table, i, S_WAVE, h, s2, step, damping)
+            if losses is None:
+                _set_fading(table, i, P_WAVE, 0.5 * step * h * p_loss / (alpha * alpha * qp))
+                _set_fading(table, i, S_WAVE, 0.5 * step * h * s_loss / (beta * beta * qs))
         # Two more rows hold what the loop needs at either end, so that it too is in their precision.
         lowest = _start(start, p, load(given, (1, 0)), load(given, (2, 0)), load(given, (3, 0)))
         _put(table, ends, EVEN, even)
         _put(table, ends, ODD, odd)
         _put(table, ends, 8, lowest[0])
         _put(table, ends, 12, lowest[1])
-        _put(table, ends, 16, _get(given, 4, 1))
+        _put(table, ends, 16, _get(given, EXTRAS, 1))
         if is_submerged:
             last = given.shape[1] - 1
             p2 = 1.0 / (load(given, (1, last)) * load(given, (1, last))) - p * p
@@ -227,9 +264,13 @@ def propagate(
                 s_wave = _cross(table, i, S_WAVE, (b[2], b[3], a[2], a[3]), damping)
                 a = (p_wave[0], p_wave[1], s_wave[2], s_wave[3])
                 b = (p_wave[2], p_wave[3], s_wave[0], s_wave[1])
+                if losses is None:
+                    _fade(table, i, P_WAVE)
+                    _fade(table, i, S_WAVE)
             a, b = _product(_get(table, ends, EVEN), a), _product(_get(table, ends, ODD), b)
-            for i in range(lossy):
-                a, b = cross_lossy(cover, i, a, b, rates[j], logs[j])
+            if losses is not None:
+                for i in range(lossy):
+                    a, b = cross_lossy(cover, i, a, b, complex(damping, step * j), logs[j])
             if is_submerged:
                 pressure = _cross(table, water, P_WAVE, _get(table, water, EVEN), damping)
                 re, im = _quotient(pressure)

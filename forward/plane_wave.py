@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._lanes import WIDTH
-from ._propagator import DOWN_P, DOWN_S, propagate
+from ._propagator import DOWN_P, DOWN_S, Layers, propagate
 from .model import FloatArray, LayeredModel, per_model
 
 Incident = Literal["P", "S"]
@@ -52,11 +52,14 @@ def _propagated(
     dtype: type = np.float64,
 ) -> FloatArray:
     field: FloatArray = np.empty((parts, grid.count, -(-bases.size // WIDTH), WIDTH), dtype)
-    layers = model.thickness, model.vp, model.vs, model.density
-    is_submerged = top == 1 and start >= DOWN_P
+    layers: Layers = model.thickness, model.vp, model.vs, model.density
+    is_submerged, is_fading = top == 1 and start >= DOWN_P, dtype is np.float32
+    if is_fading:
+        none = np.zeros_like(model.vs)
+        layers += tuple(none if loss is None else loss for loss in (model.p_loss, model.s_loss))
     propagate(
         layers,
-        _losses(model, bases),
+        None if is_fading else _losses(model, bases),
         top,
         bases,
         start,
@@ -198,7 +201,7 @@ def spectral_ratio(
     """Q/L of P or L/Q of S, as ``[real parts then imaginary parts, model]``, for a batch.
 
     ``bases`` are the layers that serve as the models' half-spaces. The sensor is ``depth`` km under
-    the surface of the land or the ice.
+    the surface of the land or the ice. Single precision is for a surrogate of P, whose lossy layers only fade.
     """
     bases = np.full(len(model.vs), model.layers - 1) if bases is None else bases
     top, start = model._sea_floor, DOWN_S if incident == "P" else DOWN_P

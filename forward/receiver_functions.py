@@ -17,11 +17,12 @@ Quality = Literal["full", "quick", "surrogate"]
 _TRANSFORMS = {
     ("P", "full"): (8, 800, 6.0, 16.0),
     ("P", "quick"): (1.3, 0, 7.5, 11.0),
-    ("P", "surrogate"): (1.15, 0, 5.0, 8.0),
     ("S", "full"): (8, 800, 0.0, 16.0),
     ("S", "quick"): (2.0, 120, 0.0, 7.0),
     ("S", "surrogate"): (2.0, 80, 0.0, 4.5),
 }
+# The same for the surrogate of P, whose period is the last time plus so many widths 1/a.
+_WIDTHS, _LEAST_PERIOD, _WRAP, _FLOOR = 3.0, 6.0, 5.0, 4.5
 BODY_WAVE_DENSITY = 1.0  # the exponent of the flattening, which leaves each impedance as it is
 _DEEPEST_S = 410.0  # km; evanescent P from further down would overflow
 
@@ -57,7 +58,7 @@ class ReceiverFunctions:
             raise ValueError(f"the Gaussian width must be positive, not {gauss}")
         if phase not in get_args(Incident):
             raise ValueError(f'phase must be "P" or "S", not {phase!r}')
-        spans, least, wrap, floor = _TRANSFORMS[phase, quality]
+        spans, least, wrap, floor = _TRANSFORMS.get((phase, quality)) or _TRANSFORMS[phase, "quick"]
         start = min(times.min(), -3 / gauss, pulse.time[0] if pulse else 0)
         period = max(spans * (max(times.max(), 0) - start), least)
         step, sense = 2 * np.pi / period, 1 if phase == "P" else -1
@@ -73,6 +74,24 @@ class ReceiverFunctions:
         self.synthesis, self.slopes = (
             np.hstack([w.real, -w.imag]).T for w in (weights, 1j * sense * omega * weights)
         )
+        if (phase, quality) == ("P", "surrogate"):
+            self._coarsen(max(times.max(), 0), gauss)
+
+    def _coarsen(self, end: float, gauss: float) -> None:
+        """Take half the frequencies or fewer, and fit the synthesis to them by least squares.
+
+        It is fitted to spikes of all delays, each weighted by about the size of an arrival then.
+        """
+        period = max(end + _WIDTHS / gauss, _LEAST_PERIOD)
+        step, delays = 2 * np.pi / period, np.arange(0, 2 * period, 0.3 / gauss)
+        grid = Frequencies(step, int(2 * gauss * np.sqrt(_FLOOR) / step) + 2, _WRAP / period)
+        sizes = 30 * (delays == 0) + np.exp(-3 * delays / (end + 20))
+        fine, coarse = (
+            np.exp(-1j * np.outer(delays, g.omega)) * sizes[:, None] for g in (self.grid, grid)
+        )
+        fine, coarse = (np.hstack([spikes.real, spikes.imag]) for spikes in (fine, coarse))
+        refine = np.linalg.solve(coarse.T @ coarse + 1e-8 * np.eye(2 * grid.count), coarse.T @ fine)
+        self.grid, self.synthesis, self.slopes = grid, refine @ self.synthesis, refine @ self.slopes
 
     def __call__(
         self,

@@ -80,10 +80,8 @@ def _marginalised(
 ) -> FloatArray:
     """``[stretch, model, what]``: the log-likelihood less a constant, g, β, and their precision matrix."""
     stretches, _, count, models = parts.shape
-    found, prior = (
-        np.full((stretches, models, 6), -np.inf),
-        (gain, gain_sd**-2, (gain * stretch) ** -2),
-    )
+    found, prior = np.empty((stretches, models, 6)), (gain, gain_sd**-2, (gain * stretch) ** -2)
+    positive = _log_normal_cdf(gain / gain_sd)
     for k in range(stretches):
         sums = np.zeros((6, models))
         rr, rs, rd, ss, sd, dd = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
@@ -100,12 +98,13 @@ def _marginalised(
                 sd[i] += s * d
                 dd[i] += d * d
         for i in range(models):
+            found[k, i].fill(-np.inf)
             own = rr[i], rs[i], rd[i], ss[i], sd[i], dd[i]
             _marginal(own, floor**2, count, floor, prior, found[k, i])
             # A gain far from its prior may be put down to noise instead, which is a second peak.
             if (found[k, i, 1] - gain) ** 2 > 9 * gain_sd**2:
                 _marginal(own, max(rr[i] / count, floor**2), count, floor, prior, found[k, i])
-    found[:, :, 0] -= _log_normal_cdf(gain / gain_sd)
+            found[k, i, 0] -= positive
     return found
 
 
