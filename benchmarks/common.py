@@ -85,8 +85,13 @@ def in_disba_calls(*arguments: object) -> tuple[float, float, float]:
     return cpu, cpu / float(np.mean(times)), ended[2].ru_maxrss / 1024
 
 
-def start(*arguments: object, core: int | None = None) -> subprocess.Popen[bytes]:
-    """The mcinv command in a process of its own, held to one core if one is named."""
+def start(
+    *arguments: object, core: int | None = None, cwd: Path | None = None
+) -> subprocess.Popen[bytes]:
+    """The mcinv command in a process of its own, held to one core if one is named.
+
+    A checkout of mcinv in ``cwd`` runs in place of the installed one.
+    """
     pin = (
         None
         if core is None
@@ -94,14 +99,16 @@ def start(*arguments: object, core: int | None = None) -> subprocess.Popen[bytes
     )
     command = [sys.executable, "-m", "mcinv", *map(str, arguments)]
     return subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=pin
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=pin, cwd=cwd
     )
 
 
-def run(*arguments: object, core: int | None = 0) -> tuple[float, float, float]:
+def run(
+    *arguments: object, core: int | None = 0, cwd: Path | None = None
+) -> tuple[float, float, float]:
     """Wall time and CPU time in s, and peak memory in MB, of a whole mcinv process."""
     began = time.perf_counter()
-    process = start(*arguments, core=core)
+    process = start(*arguments, core=core, cwd=cwd)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"mcinv {arguments} failed")
@@ -113,10 +120,12 @@ def in_parallel(work: Callable[..., Any], items: Iterable[Any]) -> list[Any]:
         return list(pool.map(work, items))
 
 
-def resumable(name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+def resumable(
+    name: str, work: Callable[[Any], Any], items: Sequence[Any], jobs: int | None = JOBS
+) -> list[Any]:
     """``work`` on each item, across cores. What an earlier run left in out/benchmarks is kept."""
     OUT.mkdir(parents=True, exist_ok=True)
-    with (OUT / f"{name}.jsonl").open("a+") as log, ProcessPoolExecutor(JOBS) as pool:
+    with (OUT / f"{name}.jsonl").open("a+") as log, ProcessPoolExecutor(jobs) as pool:
         log.seek(0)
         done = dict(map(json.loads, log))
         tasks = {pool.submit(work, item): str(item) for item in items if str(item) not in done}

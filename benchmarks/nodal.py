@@ -26,17 +26,15 @@ from mcinv.survey.plan import read_survey
 
 NODAL = DATA / "nodal"
 ARRAYS = {"BY": "bayan-obo", "AT": "altyn-tagh", "QB": "qaidam"}
+MAPS = "".join(f"[[maps]]\npath = '{NODAL}/maps/{k}/*'\nkind = '{k}'\n" for k in ("phase", "group"))
 THEIR_ERROR = 1.5  # km, of a published Moho
 
 
 @cache
 def maps():
-    tables = "".join(
-        f"[[maps]]\npath = '{NODAL}/maps/{k}/*'\nkind = '{k}'\n" for k in ("phase", "group")
-    )
     path = OUT / "nodal/survey.toml"
     if not path.exists():
-        write(path.parent, path.name, f"stations = 'survey.toml'\n{tables}")
+        write(path.parent, path.name, f"stations = 'survey.toml'\n{MAPS}")
     return read_survey(path, Remarks())[1]
 
 

@@ -29,32 +29,6 @@ def into_box(
     return points, squeeze
 
 
-@kernel
-def student_shares(
-    white: FloatArray, centres: FloatArray, heights: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Takes the centres from ``white[point, component, :]``. Gives the shares and the log density."""
-    count, components, size = white.shape
-    shares, density = np.empty((count, components)), np.empty(count)
-    for i in range(count):
-        top, total = -np.inf, 0.0
-        for k in range(components):
-            distance, offset, centre = 0.0, white[i, k], centres[k]
-            for j in range(size):
-                offset[j] -= centre[j]
-            for j in range(size):
-                distance += offset[j] * offset[j]
-            shares[i, k] = heights[k] - (FREEDOM + size) / 2 * np.log(1 + distance / FREEDOM)
-            top = max(top, shares[i, k])
-        for k in range(components):
-            shares[i, k] = np.exp(shares[i, k] - top)
-            total += shares[i, k]
-        for k in range(components):
-            shares[i, k] /= total
-        density[i] = top + np.log(total)
-    return shares, density
-
-
 @helper
 def _chosen(weights: FloatArray, chance: float) -> int:
     for k in range(weights.size - 1):

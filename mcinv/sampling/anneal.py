@@ -109,7 +109,7 @@ def anneal(
         mixture = fitted(space, sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
         chosen = np.searchsorted(np.cumsum(weights), (np.arange(walkers) + rng.random()) / walkers)
         start = positions[np.minimum(chosen, weights.size - 1)]
-        moves = mover(near(mixture.means), mixture, rng, step, True, beta)
+        moves = mover(near(mixture.centres), mixture, rng, step, True, beta)
         positions, likelihood, step = walk(moves, start, rng, steps, thin)
         positions, likelihood = positions.reshape(-1, start.shape[1]), likelihood.ravel()
         proposals += walkers * steps

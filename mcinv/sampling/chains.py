@@ -1,8 +1,8 @@
 """Runs independent chains until they converge.
 
 A *chain* is a batch of walkers, annealed from the prior on its own. The run then goes through
-*epochs*. Each fits the proposal to the epoch before and leaves it fixed, and only the last epoch
-is kept, so the draws are those of a plain Markov chain. Work is done in short *rounds*, each
+*epochs*. Each fits the proposal to the epoch before and leaves it fixed. The warm-up is
+discarded, and so is the oldest quarter of the draws whenever a later epoch begins. Work is done in short *rounds*, each
 seeded by its number, so neither the number of processes nor a restart changes a single draw.
 """
 
@@ -32,11 +32,12 @@ _EPOCHS = {
         (20, 2),
         (30, 2),
         (48, 2),
-        (216, 6),
-        (360, 10),
-        (720, 18),
-        (1920, 40),
-        (3600, 60),
+        (144, 8),
+        (256, 8),
+        (512, 16),
+        (1024, 32),
+        (2048, 32),
+        (3584, 64),
     ),
     "emcee": ((40, 2), (60, 3), (100, 5), (1280, 16), (4000, 40), (16000, 160)),
     "jumps": ((200, 20), (300, 25), (480, 40), (8000, 40), (20000, 100)),
@@ -79,9 +80,11 @@ class State:
     weights: FloatArray = field(default_factory=_empty)
     means: FloatArray = field(default_factory=_empty)
     factors: FloatArray = field(default_factory=_empty)
+    knots: FloatArray = field(default_factory=_empty)
     ess: float = 0.0
     r_hat: float = np.inf
     lingered: int = 0  # repeats of the last warm-up epoch
+    carried: int = 0  # of the times in ``positions``, those that earlier epochs made
     uses_surrogate: bool = True  # whether the target's surrogate is good enough to walk on
 
 
@@ -97,7 +100,7 @@ def _walk(
     is_warm_up: bool,
     uses_surrogate: bool,
 ) -> Walk:
-    guide = space.surrogate(mixture.means) if uses_surrogate else space
+    guide = space.surrogate(mixture.centres) if uses_surrogate else space
     if method == "emcee":
         return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
     exact = space if guide is not space and not is_warm_up else None
@@ -183,10 +186,7 @@ class Chains:
             if not np.allclose(found, state.log_likelihood[-1], rtol=1e-5, atol=1e-4):
                 return None
             if state.weights.size and 0 <= state.epoch < len(self._epochs):
-                is_within = len(state.positions) * self._epochs[state.epoch][1] < self._length(
-                    state
-                )
-                if is_within or state.finished:
+                if self._steps_left(state) > 0 or state.finished:
                     return state
         tiled = [np.repeat(values[None], _SLICES, axis=0) for values in (state.current, found)]
         return State(round=state.round, positions=tiled[0], log_likelihood=tiled[1])
@@ -241,6 +241,9 @@ class Chains:
         typical = np.quantile(likelihood, 0.9)
         # A mixture's jumps bring a stray back, so there it may be left further out.
         least = typical - _STRAY - current.shape[-1] * (self._method != "jumps")
+        may_carry = (
+            self._may_run_on and state.epoch >= _WARM_UP and (state.log_likelihood >= least).all()
+        )
         for chain in range(self._chains):
             strays = likelihood[chain] < least
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
@@ -249,31 +252,37 @@ class Chains:
         components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
         mixture = fitted(self._space, rng.permutation(pool)[: 600 * components], components, rng)
         state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
+        state.knots = mixture.knots
         if state.uses_surrogate and state.epoch >= _WARM_UP - 2:
             some = current[:, ::2].reshape(-1, current.shape[-1])
             exact, cheap = (
-                s.evaluate(some)[1] for s in (self._space, self._space.surrogate(state.means))
+                s.evaluate(some)[1] for s in (self._space, self._space.surrogate(mixture.centres))
             )
             state.uses_surrogate = bool(
                 np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE
             )
-        state.current, state.epoch, state.ess = current, state.epoch + 1, 0.0
-        state.positions, state.log_likelihood = state.positions[:0], state.log_likelihood[:0]
+        kept, count = np.zeros(0, int), len(state.positions)
+        if may_carry:
+            stride = self._epochs[state.epoch + 1][1] // self._epochs[state.epoch][1]
+            kept = np.arange(count - 1, count // 4 - 1, -stride)[::-1]
+        state.current, state.epoch, state.carried = current, state.epoch + 1, kept.size
+        state.positions, state.log_likelihood = state.positions[kept], state.log_likelihood[kept]
+        state.ess *= 0.75 * may_carry
 
-    def _length(self, state: State) -> int:
-        """Finishing an epoch that is nearly there costs less than starting anew."""
-        share = 0.6 if state.epoch in (_WARM_UP, len(self._epochs) - 1) else 0.8
-        is_near = self._may_run_on and state.ess > share * self.wanted_ess
-        return self._epochs[state.epoch][0] * (2 if is_near else 1)
+    def _steps_left(self, state: State) -> int:
+        """In this epoch. The last one runs on if it is nearly there."""
+        length, thin = self._epochs[state.epoch]
+        is_last = self._may_run_on and state.epoch == len(self._epochs) - 1
+        is_near = is_last and state.ess > 0.6 * self.wanted_ess
+        return length * (1 + is_near) - (len(state.positions) - state.carried) * thin
 
     def _sample(self, state: State, run: Mapper) -> None:
-        length, thin = self._length(state), self._epochs[state.epoch][1]
+        steps, thin = self._steps_left(state), self._epochs[state.epoch][1]
         done, is_warm_up = len(state.positions), state.epoch < _WARM_UP
-        # Aim at the wanted ESS, in rounds short enough for checkpoints to be frequent.
-        wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 16
-        slices = length if is_warm_up else int(np.clip(wanted, 4, 20))
-        steps = thin * min(slices, length // thin - done)
-        mixture = Mixture(state.weights, state.means, state.factors)
+        if not is_warm_up:  # aim at the wanted ESS, in rounds short enough for frequent checkpoints
+            wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 18
+            steps = min(steps, thin * int(np.clip(wanted, 4, 32)))
+        mixture = Mixture(state.weights, state.means, state.factors, state.knots)
         how: dict[str, Any] = {
             "method": self._method,
             "is_warm_up": is_warm_up,
@@ -290,7 +299,7 @@ class Chains:
         state.proposals += steps * self._chains * self._walkers
         if not is_warm_up:
             self._judge(state)
-        is_over = len(state.positions) * thin >= self._length(state)
+        is_over = self._steps_left(state) <= 0
         state.finished = state.settled or (is_over and state.epoch == len(self._epochs) - 1)
         if is_over and not state.finished:
             may_search = (

@@ -1,12 +1,13 @@
 """A mixture of Student-t distributions, fitted to draws: a cheap approximation of the posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
 
-from ._steps import FREEDOM, student_shares
+from ._steps import FREEDOM
+from .margins import Margins, fit_knots
 from .target import FloatArray
 
 _APART = 2.3  # the gap between two halves over their summed sds; a uniform has 1.7
@@ -23,11 +24,24 @@ def normalised(log_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """``factors`` are the Cholesky factors of the components' scale matrices."""
+    """``factors`` are the Cholesky factors of the components' scale matrices.
+
+    With ``knots``, the components are distributions of the points' normal scores.
+    """
 
     weights: FloatArray
     means: FloatArray
     factors: FloatArray
+    knots: FloatArray = field(default_factory=lambda: np.zeros(0))
+
+    @cached_property
+    def margins(self) -> Margins:
+        return Margins(self.knots)
+
+    @property
+    def centres(self) -> FloatArray:
+        """The points at the components' means."""
+        return self.margins.points(self.means)
 
     @cached_property
     def _whitening(self) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -39,23 +53,31 @@ class Mixture:
             - size / 2 * np.log(FREEDOM * np.pi)
         )
         heights = constant + np.log(self.weights * np.einsum("kii->ki", inverse).prod(axis=1))
-        return (
-            inverse.reshape(-1, size).T.copy(),
-            np.einsum("kij,kj->ki", inverse, self.means),
-            heights,
-        )
+        middle = self.weights @ self.means
+        centres = np.einsum("kij,kj->ki", inverse, self.means - middle)
+        matrix = np.vstack([inverse.reshape(-1, size).T, -centres.ravel()])
+        return middle, matrix.astype(np.float32), heights[:, None]
 
     def locate(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Whitened offsets ``[point, component, :]``, the components' shares, and log density."""
-        matrix, centres, heights = self._whitening
-        white = (points @ matrix).reshape(len(points), *self.means.shape)
-        return white, *student_shares(white, centres, heights)
+        middle, matrix, heights = self._whitening
+        offsets = np.ones((len(points), len(matrix)), np.float32)
+        scores, jacobian = self.margins.scores(points)
+        offsets[:, :-1] = scores - middle
+        white = (offsets @ matrix).reshape(len(points), *self.means.shape)
+        distances = np.einsum("ikj,ikj->ki", white, white, order="C")
+        shares = heights - (FREEDOM + middle.size) / 2 * np.log1p(distances / FREEDOM)
+        shares = np.exp(shares - (top := shares.max(axis=0)))
+        total = shares.sum(axis=0)
+        return white, (shares / total).T.copy(), top + np.log(total) + jacobian
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         white = rng.standard_normal((count, self.means.shape[1]))
         white *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
         chosen = rng.choice(self.weights.size, count, p=self.weights)
-        return self.means[chosen] + (self.factors[chosen] @ white[..., None])[..., 0]
+        return self.margins.points(
+            self.means[chosen] + (self.factors[chosen] @ white[..., None])[..., 0]
+        )
 
 
 def _valley(points: FloatArray) -> np.ndarray | None:
@@ -154,13 +176,13 @@ def fit_mixture(
     points: FloatArray,
     components: int,
     rng: np.random.Generator,
-    rounds: int = 10,
-    widen: float = 0.86,
+    rounds: int = 7,
+    widen: float = 0.95,
 ) -> Mixture:
     """By expectation-maximisation. A scale matrix is its points' covariance times ``widen``."""
-    count, size = points.shape
-    spread = np.atleast_2d(np.cov(points.T)) + 1e-14 * np.eye(size)
-    shares = _seeded(points, components, rng)
+    (count, size), knots = points.shape, fit_knots(points)
+    shares, points = _seeded(points, components, rng), Margins(knots).scores(points)[0]
+    spread = np.atleast_2d(np.cov(points.T)) + 1e-8 * np.eye(size)
     for left in reversed(range(rounds)):
         shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
         totals = shares.sum(axis=0)
@@ -173,4 +195,4 @@ def fit_mixture(
         weights = totals / count + 0.01  # every peak keeps being proposed
         mixture = Mixture(weights / weights.sum(), means, _factor(widen * scales))
         shares = mixture.locate(points)[1] if left else shares
-    return mixture
+    return replace(mixture, knots=knots)

@@ -12,9 +12,9 @@ from .target import FloatArray
 from .walk import Mover, Walk, Walkers, replace_rows
 
 # Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer approximation.
-_JUMP_SHARE, _WARM_JUMP_SHARE = 0.5, 0.3
+_JUMP_SHARE, _WARM_JUMP_SHARE = 0.6, 0.3
 _ARCHIVE = 400
-_ACCEPTANCE = 0.27  # what the length of the other steps is tuned to
+_ACCEPTANCE = 0.33  # what the length of the other steps is tuned to
 
 
 class Metropolis:
@@ -50,7 +50,8 @@ class Metropolis:
         is_jump = variates[3] < (_JUMP_SHARE if self._beta == 1 else _WARM_JUMP_SHARE)
         lengths[is_jump] = np.inf
         drawn = variates, lengths, rng.standard_normal((count, size))
-        proposed = self.placed(proposals(*self._shapes, walkers[3], walkers[4], *drawn))
+        scores = proposals(*self._shapes, walkers[3], walkers[4], *drawn)
+        proposed = self.placed(self._mixture.margins.points(scores))
         accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
         replace_rows(walkers, proposed, accepted)
         if self._tune:
