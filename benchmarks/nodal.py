@@ -26,7 +26,11 @@ from mcinv.survey.plan import read_survey
 
 NODAL = DATA / "nodal"
 ARRAYS = {"BY": "bayan-obo", "AT": "altyn-tagh", "QB": "qaidam"}
-MAPS = "".join(f"[[maps]]\npath = '{NODAL}/maps/{k}/*'\nkind = '{k}'\n" for k in ("phase", "group"))
+COLUMNS = ["longitude", "latitude", "velocity", "sigma"]  # which commit 75e59a7 needs
+MAPS = "".join(
+    f"[[maps]]\npath = '{NODAL}/maps/{k}/*'\nkind = '{k}'\ncolumns = {COLUMNS}\n"
+    for k in ("phase", "group")
+)
 THEIR_ERROR = 1.5  # km, of a published Moho
 
 

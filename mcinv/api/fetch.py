@@ -271,7 +271,7 @@ def fetch(
 
     path = folder / "stations.xml"
     inventory = metadata.merged_inventory(
-        read_inventory(path) if path.exists() else obspy.Inventory(), held
+        read_inventory(path).copy() if path.exists() else obspy.Inventory(), held
     )
     files = {"events.xml": io.BytesIO(), "stations.xml": io.BytesIO()}
     events.write(files["events.xml"], "QUAKEML")

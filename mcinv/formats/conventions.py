@@ -1,11 +1,14 @@
 """Where each program puts a receiver function's slowness and Gaussian width in a SAC header."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal
+
+import numpy as np
 
 from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
 from mcinv.errors import InputError
+from mcinv.forward.model import FloatArray
 
 from .sac import Trace
 
@@ -156,8 +159,29 @@ def _earth() -> Any:
     return TauPyModel("ak135")
 
 
-@cache
+@lru_cache(4096)
+def _rays(depth: float, phase: str) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Distances in radians, times in s and ray parameters in s/radian, as TauP samples them."""
+    from obspy.taup.seismic_phase import SeismicPhase
+
+    rays = SeismicPhase(phase, _earth().model.depth_correct(depth))
+    return rays.dist, rays.time, rays.ray_param
+
+
 def first_arrival(distance: float, depth: float, phase: str = "P") -> tuple[float, float] | None:
-    """Travel time in s and slowness in s/km of direct P or S, at degrees and km, in ak135."""
-    arrivals = _earth().get_travel_times(depth, distance, [phase]) if depth <= 800 else []
-    return (arrivals[0].time, arrivals[0].ray_param / KM_PER_RADIAN) if arrivals else None
+    """Travel time in s and slowness in s/km of direct P or S, at degrees and km, in ak135.
+
+    Between two of TauP's rays the time is a cubic, so one table serves an earthquake at every station.
+    """
+    if not depth <= 800:
+        return None
+    (angles, times, slopes), angle = _rays(float(depth), phase), np.radians(distance)
+    i = np.flatnonzero(((angles[:-1] - angle) * (angles[1:] - angle) <= 0) & (np.diff(angles) != 0))
+    if not i.size:
+        return None
+    width = angles[i + 1] - angles[i]
+    x, mean = (angle - angles[i]) / width, (times[i + 1] - times[i]) / width
+    near, far = slopes[i] - mean, slopes[i + 1] - mean
+    time = times[i] + width * x * (mean + (1 - x) * (near * (1 - x) - far * x))
+    slope = mean + near * (1 - x) * (1 - 3 * x) - far * x * (2 - 3 * x)
+    return float(time.min()), float(slope[time.argmin()] / KM_PER_RADIAN)

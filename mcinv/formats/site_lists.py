@@ -1,6 +1,7 @@
 """Lists of stations: StationXML, FDSN text and CSV."""
 
 import io
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,14 +25,19 @@ class ListedStation(NamedTuple):
         return ".".join(filter(None, (self.network, self.station)))
 
 
-def read_inventory(path: Path) -> Any:
-    """As an ObsPy inventory."""
+@lru_cache(1)  # every station of an array reads the same one
+def _parsed(raw: bytes) -> Any:
     import obspy
 
+    return obspy.read_inventory(io.BytesIO(raw))
+
+
+def read_inventory(path: Path) -> Any:
+    """As an ObsPy inventory, which its callers share and must not change."""
     raw = read_bytes(path, 10 * MAX_TEXT_BYTES)
     require_at_most(raw.count(b"<Station "), MAX_ROWS, "stations", path)
     try:
-        return obspy.read_inventory(io.BytesIO(raw))
+        return _parsed(raw)
     except Exception:  # ObsPy's readers raise anything
         raise InputError(
             f"{path}: not whole StationXML, nor another inventory that ObsPy reads"

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from mcinv.formats.sac import is_sac
 
 _COMPONENTS = "ZNE123RTUVWABC"
 _SLOWEST = 4.0  # Hz; a slower sensor is used only if there is no other
+_SMALL_FILE = 2_000_000  # bytes
 _SAME_RATE = 2e-5  # rates this close are one rate, which a clock or a float32 has rounded
 
 
@@ -250,6 +252,23 @@ def index(
     return pieces, rejections
 
 
+@lru_cache(3)
+def _whole(path: Path, _: tuple[Any, ...]) -> obspy.Stream:
+    return _stream(path)
+
+
+def _between(path: Source, start: float, end: float) -> list[obspy.Trace]:
+    """A small file is read only once, however many earthquakes it holds."""
+    span = {"starttime": obspy.UTCDateTime(start), "endtime": obspy.UTCDateTime(end)}
+    if isinstance(path, InMemory) or not path.is_file() or path.stat().st_size > _SMALL_FILE:
+        return list(_stream(path, **span))
+    return [
+        trace.slice(**span)
+        for trace in _whole(path.absolute(), stamp(path))
+        if trace.stats.starttime.timestamp <= end and trace.stats.endtime.timestamp >= start
+    ]
+
+
 def read(pieces: Sequence[Piece], start: float, end: float) -> dict[str, obspy.Trace]:
     """One trace for each component between two times. A gap is masked."""
     wanted = [piece for piece in pieces if piece.start < end and piece.end > start]
@@ -257,9 +276,8 @@ def read(pieces: Sequence[Piece], start: float, end: float) -> dict[str, obspy.T
         max(wanted, key=lambda p: min(p.end, end) - max(p.start, start)).sensor if wanted else ""
     )
     stream, ids = obspy.Stream(), {piece.seed_id for piece in wanted if piece.sensor == sensor}
-    span = {"starttime": obspy.UTCDateTime(start), "endtime": obspy.UTCDateTime(end)}
     for path in dict.fromkeys(piece.path for piece in wanted):
-        stream.extend([t for t in _stream(path, **span) if t.id in ids and t.stats.npts])
+        stream.extend([t for t in _between(path, start, end) if t.id in ids and t.stats.npts])
     for trace in stream:
         trace.data, rate = trace.data.astype(float), stream[0].stats.sampling_rate
         if abs(trace.stats.sampling_rate / rate - 1) < _SAME_RATE:

@@ -104,7 +104,7 @@ def receiver_function_figure(
     )
     _sections(rest, events, events.amplitude, 0)
     rest[-1].set_xlabel("Time after direct P (s)" if is_p else "Time before direct S (s)")
-    return figure
+    return ruled(figure, left=0.85, right=0.4, bottom=0.5, top=0.0, gap=0.15)
 
 
 def autocorrelation_figure(

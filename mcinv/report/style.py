@@ -53,11 +53,17 @@ def grid(
 
 
 def ruled(
-    figure: Figure, left: float = 0.72, bottom: float = 0.5, top: float = 0.1, right: float = 0.15
+    figure: Figure,
+    left: float = 0.72,
+    bottom: float = 0.5,
+    top: float = 0.1,
+    right: float = 0.15,
+    gap: float | None = None,
 ) -> Figure:
     """The figure with these margins around each of its axes, in inches, and room for a title.
 
-    Measuring the labels instead would take longer than drawing them.
+    Measuring the labels instead would take longer than drawing them. Rows that share their
+    labels need only a ``gap`` between them.
     """
     with rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
         figure.set_layout_engine(None)
@@ -70,7 +76,7 @@ def ruled(
         1 - right / width,
         1 - (top + _TITLE) / height,
         1 / (width / columns / (left + right) - 1),
-        1 / ((height - _TITLE) / rows / (top + bottom) - 1),
+        1 / ((height - _TITLE) / rows / (gap or top + bottom) - 1),
     )
     for ax in figure.axes:
         across, down = np.multiply(ax.get_position().size, (width, height))

@@ -185,9 +185,9 @@ class Chains:
         if len(state.positions):
             if not np.allclose(found, state.log_likelihood[-1], rtol=1e-5, atol=1e-4):
                 return None
-            if state.weights.size and 0 <= state.epoch < len(self._epochs):
-                if self._steps_left(state) > 0 or state.finished:
-                    return state
+            is_known = state.weights.size and 0 <= state.epoch < len(self._epochs)
+            if is_known and (self._steps_left(state) > 0 or state.finished):
+                return state
         tiled = [np.repeat(values[None], _SLICES, axis=0) for values in (state.current, found)]
         return State(round=state.round, positions=tiled[0], log_likelihood=tiled[1])
 

@@ -244,3 +244,17 @@ def test_an_unculled_archive_is_read_and_called_poor(tmp_path, name):
     assert "largely noise" in repr(station)
     assert "user1 = -78649990" in repr(station)
     assert f"kept {len(station.receiver_functions[0])} of" in repr(station)
+
+
+@pytest.mark.parametrize("phase", ["P", "S"])
+def test_travel_times_are_taups(phase):
+    from obspy.taup import TauPyModel
+
+    earth, rng = TauPyModel("ak135"), np.random.default_rng(0)
+    for distance, depth in [(120, 10), (60, 0), *rng.uniform((25, 0), (96, 650), (25, 2))]:
+        theirs = earth.get_travel_times(depth, distance, [phase], ray_param_tol=1e-6)
+        ours = first_arrival(distance, depth, phase)
+        assert bool(ours) == bool(theirs)
+        if ours:
+            assert ours[0] == pytest.approx(theirs[0].time, abs=0.005)
+            assert ours[1] == pytest.approx(theirs[0].ray_param / 6371, abs=5e-5)
