@@ -2,8 +2,8 @@
 
     python benchmarks/against_release.py [--label NAME] [stations layers compiling rf nodes]
 
-The two run in turn on one core. `rf` and `nodes` take every fourth station of each array; `nodes`
-surveys what `rf` made. Results gather in out/benchmarks under the label, and a run carries on from them.
+The two run in turn on one core. `rf` takes whole arrays, and `nodes` surveys every sixth station of what
+`rf` made. Results gather in out/benchmarks under the label, and a run carries on from them.
 """
 
 import argparse
@@ -26,7 +26,8 @@ from mcinv.simulation.stations import demo_model
 RELEASE = "75e59a7"
 ROOT, WORK = Path(__file__).resolve().parents[1], OUT / "against_release"
 SOURCES = {"then": WORK / RELEASE, "now": ROOT}
-EVERY = 4
+PACKAGES = "mcinv", "forward", "priors"
+EVERY = 6
 
 
 def prepare():
@@ -37,7 +38,7 @@ def prepare():
     stations = {name: real_station(name, WORK) for name in ("h55a", "snu")}
     stations["demo"] = mcinv.synthesize(demo_model(), WORK / "demo")
     for name, source in SOURCES.items():  # so that no timed run has to compile
-        subprocess.run([sys.executable, "-m", "compileall", "-q", "mcinv", "forward"], cwd=source)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", *PACKAGES], cwd=source)
         invert(stations["demo"], name, "--max-steps", 4)
     return stations
 
@@ -60,12 +61,13 @@ def array(part, name, who):
     folder, raw = WORK / who / name, NODAL / name
     if part == "rf":
         shutil.rmtree(folder, ignore_errors=True)
-        files = sorted((raw / "waveforms").iterdir())[::EVERY]
         options = "--events", raw / "events.csv", "--inventory", raw / "stations.xml"
-        command = "rf", *files, "-o", folder, *options
+        command = "rf", raw / "waveforms", "-o", folder, *options
     else:
         shutil.rmtree(folder / "survey", ignore_errors=True)
-        (path := folder / "maps.toml").write_text((folder / "survey.toml").read_text() + MAPS)
+        names = [path.stem for path in sorted((raw / "waveforms").iterdir())[::EVERY]]
+        files = [str(path) for n in names for path in folder.glob(f"stations/*{n}/station.toml")]
+        (path := folder / "some.toml").write_text(f"stations = {files}\n{MAPS}")
         command = "survey", path, "-o", folder / "survey", "--no-report"
     return run(*command, "--jobs", 1, core=None, cwd=SOURCES[who])[1:]
 

@@ -179,5 +179,7 @@ def compute_receiver_functions(
         if run.spectra and joint:
             write_spectra(scratch / SPECTRA, run.spectra, recipe.gauss, accepted)
         figure = receiver_function_figure(singles, joint, run.site.name, str(frame))
-        figure.savefig(scratch / f"{'s_' * is_s}receiver_functions.png")
+        figure.savefig(
+            scratch / f"{'s_' * is_s}receiver_functions.png", pil_kwargs={"compress_level": 2}
+        )
         return finish(run, scratch, accepted, tables, {})

@@ -250,7 +250,12 @@ class Chains:
             current[chain][strays] = rng.choice(donors, strays.sum())
         pool = state.positions.reshape(-1, current.shape[-1])
         components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
-        mixture = fitted(self._space, rng.permutation(pool)[: 600 * components], components, rng)
+        mixture = fitted(
+            self._space,
+            rng.permutation(pool)[: (300 if state.epoch < _WARM_UP - 1 else 600) * components],
+            components,
+            rng,
+        )
         state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
         state.knots = mixture.knots
         if state.uses_surrogate and state.epoch >= _WARM_UP - 2:
@@ -280,7 +285,7 @@ class Chains:
         steps, thin = self._steps_left(state), self._epochs[state.epoch][1]
         done, is_warm_up = len(state.positions), state.epoch < _WARM_UP
         if not is_warm_up:  # aim at the wanted ESS, in rounds short enough for frequent checkpoints
-            wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 18
+            wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 16
             steps = min(steps, thin * int(np.clip(wanted, 4, 32)))
         mixture = Mixture(state.weights, state.means, state.factors, state.knots)
         how: dict[str, Any] = {

@@ -1,5 +1,6 @@
 """Does one piece of work for each station on a dask cluster, and keeps the table of outcomes."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable, Mapping
@@ -46,6 +47,7 @@ def _attempt(name: str, task: Task) -> Row:
     """Runs in a worker."""
     row, log, said = new_row(name, "done"), logging.getLogger("mcinv"), BufferingHandler(1000)
     log.addHandler(said)
+    gc.set_threshold(200_000)  # else the collector keeps going through numba's lasting objects
     try:
         task(row)
     except InputError as error:
