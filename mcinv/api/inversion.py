@@ -21,7 +21,7 @@ from mcinv.likelihood.paper import paper_scores, step_sizes
 from mcinv.likelihood.station import station_terms
 from mcinv.likelihood.term import Term
 from mcinv.posterior.assemble import assemble
-from mcinv.posterior.layers import of_the_cover, watched
+from mcinv.posterior.layers import watched
 from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 from mcinv.priors.units import unknown
@@ -160,7 +160,6 @@ def _sample(
         watch,
         settings["max_steps"],
         target.names.index("moho_depth") if "moho_depth" in target.names else None,
-        of_the_cover(target.prior),
     )
 
     def after_round(state: State) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcinv.forward.model import FloatArray, LayeredModel, per_model
-from mcinv.forward.quantities import OF_THE_COVER, QUANTITIES, reported_quantities
+from mcinv.forward.quantities import QUANTITIES, reported_quantities
 from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 
@@ -31,12 +31,6 @@ def watched(prior: Prior, points: FloatArray) -> FloatArray:
         ]
         columns.append(models.at("vs", _WATCHED_DEPTHS))
     return np.column_stack(columns)
-
-
-def of_the_cover(prior: Prior) -> list[int]:
-    """The columns of ``watched`` that describe the sediment, whose lesser peaks mix slowly."""
-    names = quantities_of(prior, prior.models(prior.draw(1)))
-    return [i for i, name in enumerate(names) if name in OF_THE_COVER]
 
 
 def in_common_layers(models: LayeredModel) -> LayeredModel:

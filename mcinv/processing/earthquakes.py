@@ -17,7 +17,7 @@ from mcinv.runtime.workers import default_jobs, workers
 from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
 from .cross_spectra import SPAN, cross_spectra, gathered
-from .orientation import Epoch, Polarisation, epochs, seen_turn
+from .orientation import Epoch, Polarisation, epochs, first_pulses, seen_turns
 from .receiver_functions import Result
 from .records import Record, cut, require_signal, with_origin
 from .run import Run
@@ -27,7 +27,9 @@ class Outcome(NamedTuple):
     """What came of one earthquake. ``spectra`` are its part in a joint deconvolution."""
 
     result: Result | Rejection
-    polarisation: Polarisation | None = None
+    polarisation: tuple[Polarisation, np.ndarray] | None = (
+        None  # as it should be; and its first pulses
+    )
     doubt: str = ""
     spectra: dict[str, Any] | None = None
 
@@ -49,14 +51,21 @@ def _one_event(steps: Steps, index: int, turns: list[Epoch]) -> Outcome:
         require_signal(record, recipe)
         found = found._replace(doubt=record.doubt)
         if "T" in record.motion and getattr(recipe, "phase", "P") == "P":
-            row, away = found.spectra or cross_spectra(record, 1.0), record.back_azimuth + 180
-            seen = away + seen_turn(row["radial"], row["transverse"])
-            found = found._replace(
-                polarisation=Polarisation(record.onset, record.setting, away, seen)
-            )
+            row, away = found.spectra or cross_spectra(record, 1.5), record.back_azimuth + 180
+            stated = Polarisation(record.onset, record.setting, away, away)
+            pulses = first_pulses(row["radial"], row["transverse"])
+            found = found._replace(polarisation=(stated, pulses))
         return found._replace(result=process(record, recipe))
     except UnusableError as error:
         return found._replace(result=Rejection(events[index].name, str(error)))
+
+
+def _orientation(found: list[tuple[Polarisation, np.ndarray]]) -> list[Epoch]:
+    if not found:
+        return []
+    stated, pulses = zip(*found, strict=True)
+    turns = seen_turns(np.array(pulses))
+    return epochs([p._replace(seen=p.seen + turn) for p, turn in zip(stated, turns, strict=True)])
 
 
 def _events(run: Run, catalogue: PathLike | Catalog | None) -> list[Event]:
@@ -100,7 +109,7 @@ def all_events(
                 yield found
 
         outcomes, polarisations, doubts, spectra = zip(*all_with([]), strict=True)
-        run.orientation = epochs([p for p in polarisations if p])
+        run.orientation = _orientation([p for p in polarisations if p])
         wrong = [epoch for epoch in run.orientation if epoch.is_wrong]
         if wrong and run.recipe.reorient:
             outcomes = tuple(found.result for found in all_with(wrong))

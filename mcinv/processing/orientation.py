@@ -14,9 +14,10 @@ from mcinv.data.filters import gaussian
 from mcinv.data.spectra import PERIOD
 from mcinv.forward.model import FloatArray
 
-# Chosen. Soft cover delays the first pulse of R, and at 1 Hz can put it out of phase with Z. So the
-# pulse is taken at long periods, and a little late.
-_GAUSS, _DELAY = 1.0, 0.3
+# All chosen, on the tuning seeds of `raw_earths`. Soft cover delays the first large pulse of R, and a narrow
+# band puts a side lobe in its place. So the delay is sought, in s; later ones count less, by a decay time in s.
+_GAUSS, _DELAYS, _DECAY = 2.0, np.arange(0, 2.6, 0.1), 8.0
+_BENEFIT = 1.3  # by which a pulse against the stated direction must beat one along it
 _FEWEST = 4  # earthquakes
 _WORTH_A_WARNING = 10.0  # degrees; dipping structure can turn P by about this much
 
@@ -77,11 +78,18 @@ def _wrapped(degrees: FloatArray | float) -> FloatArray:
     return (np.asarray(degrees) + 180) % 360 - 180
 
 
-def seen_turn(radial: np.ndarray, transverse: np.ndarray) -> float:
-    """The angle of the first pulse from R towards T, in degrees, from their weighted cross-spectra with Z."""
+def first_pulses(radial: np.ndarray, transverse: np.ndarray) -> np.ndarray:
+    """R plus i times T over the first seconds, from their weighted cross-spectra with Z."""
     frequency = np.arange(radial.size) / PERIOD
-    pulse = gaussian(frequency, _GAUSS) * np.exp(2j * np.pi * frequency * _DELAY)
-    return float(np.degrees(np.arctan2((transverse @ pulse).real, (radial @ pulse).real)))
+    synthesis = gaussian(frequency, _GAUSS) * np.exp(2j * np.pi * np.outer(_DELAYS, frequency))
+    return (synthesis @ radial).real + 1j * (synthesis @ transverse).real
+
+
+def seen_turns(pulses: np.ndarray) -> FloatArray:
+    """For each event's ``first_pulses``, the angle from R towards T in degrees, at the station's largest pulse."""
+    pulses = pulses / np.sqrt(np.abs(pulses).max(axis=1, keepdims=True) + 1e-300)
+    sizes = np.abs(pulses).sum(axis=0) * np.where(pulses.real.sum(axis=0) > 0, _BENEFIT, 1)
+    return np.degrees(np.angle(pulses[:, np.argmax(sizes * np.exp(-_DELAYS / _DECAY))]))
 
 
 def _fitted(events: Sequence[Polarisation]) -> tuple[Epoch, float]:

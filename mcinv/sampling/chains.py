@@ -6,7 +6,7 @@ discarded, and so is the oldest quarter of the draws whenever a later epoch begi
 seeded by its number, so neither the number of processes nor a restart changes a single draw.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
@@ -119,7 +119,6 @@ class Chains:
     """``watch`` turns points into the quantities that must converge, as ``[point, quantity]``.
 
     ``rivals`` is the index of a parameter in which the posterior may well have several peaks.
-    The ``minor`` quantities, by their index, need only half the usual ESS.
     """
 
     def __init__(
@@ -131,11 +130,10 @@ class Chains:
         watch: Callable[[FloatArray], FloatArray] = np.asarray,
         max_steps: int | None = None,
         rivals: int | None = None,
-        minor: Sequence[int] = (),
     ) -> None:
         self._space = Cut(target) if method == "jumps" else space_of(target)
         self._method, self._seed = method, seed
-        self._chains, self._watch, self._minor = chains, watch, list(minor)
+        self._chains, self._watch = chains, watch
         # Cuts seldom lead from peak to peak, so annealing must give each its true share.
         self._rivals = None if method == "jumps" else rivals
         self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
@@ -326,10 +324,7 @@ class Chains:
     def _judge(self, state: State) -> None:
         points, likelihood = self._kept(state)
         values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
-        draws = _by_walker(values)
-        r_hat, ess = diagnostics.worst(np.delete(draws, self._minor, axis=-1))
-        minor_r_hat, minor_ess = diagnostics.worst(draws[..., self._minor])
-        state.r_hat, state.ess = max(r_hat, minor_r_hat), min(ess, 2 * minor_ess)
+        state.r_hat, state.ess = diagnostics.worst(_by_walker(values))
         if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
             # Chains that drift in step agree with one another, so compare early with late too.
             by_time = np.moveaxis(values, 0, 1).reshape(self._chains, -1, values.shape[-1])

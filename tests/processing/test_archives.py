@@ -1,5 +1,6 @@
 """Archives whose sensors and headers are not as they should be."""
 
+import json
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ from seismograms import START, earthquakes
 from support import CRUST, shared
 
 import mcinv
-from mcinv.forward import receiver_function
+from mcinv.forward import LayeredModel, receiver_function
 from mcinv.processing.orientation import Polarisation, epochs
 
 COUNT = 6
@@ -84,6 +85,23 @@ def test_a_reversed_vertical_is_named_though_nothing_passes(clean, tmp_path):
         processed(tmp_path, streams, joint=False, **clean[1])
     result = mcinv.compute_receiver_functions(tmp_path / "raw", tmp_path / "joint", **clean[1])
     assert "the joint deconvolution allows for that" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("turn", [0, 40])
+def test_wet_sediment_under_a_geophone_does_not_pass_for_a_reversed_sensor(tmp_path, turn):
+    """The first large pulse comes 1.3 s late, and a narrow band puts a side lobe at time zero."""
+    rows = [[0.75, 33, 0], [1.9, 6.3, 8.0], [0.4, 3.6, 4.5], [1.9, 2.8, 3.3]]
+    loss = np.array([0.03, 0, 0])
+    options = earthquakes(tmp_path, LayeredModel(*rows, p_loss=loss / 2, s_loss=loss))
+    axes = {"Z": (0, -90), "N": (turn, 0), "E": (turn + 90, 0)}
+    stream, rng = obspy.Stream(), np.random.default_rng(0)
+    for path in sorted((tmp_path / "raw").iterdir()):
+        for trace in seen_by(obspy.read(path), axes).filter("highpass", freq=0.4):
+            trace.data = trace.data + 0.005 * rng.standard_normal(trace.stats.npts)
+            stream += trace
+    mcinv.compute_receiver_functions(stream, tmp_path / "out", **options)
+    (epoch,) = json.loads((tmp_path / "out/rf.json").read_text())["orientation"]
+    assert (epoch["angle"], epoch["mirrored"]) == (pytest.approx(turn, abs=3), False)
 
 
 def test_a_turn_midway_makes_two_epochs_and_scatter_makes_none():
