@@ -11,9 +11,11 @@ from common import DATA, OUT, need_shared, resumable  # isort: skip
 
 import numpy as np
 import real_noise
-from real_earths import KEPT_APART, NAMES, arguments, judged, show
+from real_earths import NAMES, arguments, judged, show
 
 import mcinv
+
+KEPT_APART = 13_000
 
 
 def invert(given, item):
