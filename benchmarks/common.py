@@ -143,6 +143,16 @@ def changed_errors(station: mcinv.Station, settings: Sequence[str]) -> mcinv.Sta
     return replace(station, options=replace(station.options, error_model=values or None))
 
 
+def replicated(result: mcinv.Posterior) -> dict[str, float]:
+    """For each data set, the share of its values that lie in the 90% band of their replicates."""
+    arrays, shares = result._record.arrays, {}
+    for name in result._summary.fits:
+        low, high = np.quantile(arrays.posterior_predictive[name].values, [0.05, 0.95], axis=(0, 1))
+        observed = arrays.observed_data[name].values
+        shares[name] = float(np.mean((low <= observed) & (observed <= high)))
+    return shares
+
+
 def inverted(station: mcinv.Station, prior: str | None = None, **options: Any) -> dict[str, Any]:
     """What the benchmarks keep of an inversion. ``codes`` are those of the flags on its Moho."""
     began = time.process_time()
@@ -155,6 +165,7 @@ def inverted(station: mcinv.Station, prior: str | None = None, **options: Any) -
         "warnings": result.warnings,
         "codes": [flag.code for flag in result.flags if flag.bears_on("moho_depth")],
         "fits": result._summary.fits,
+        "replicated": replicated(result),
         "moho_gain": result._summary.extras.get("moho_gain"),
     }
 

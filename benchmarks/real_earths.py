@@ -86,6 +86,13 @@ def show(results, groups, names=NAMES):
             scores("Flagged or not", rows[-1][1], names, "found"),
         ],
     )
+    shares = [r["replicated"] for r in results if "replicated" in r]
+    names = sorted({name for own in shares for name in own})
+    means = (np.mean([own[name] for own in shares if name in own]) for name in names)
+    table(
+        ["Data", "Within the 90% band of the replicates"],
+        zip(names, map("{:.0%}".format, means), strict=True),
+    )
     converged, seconds = np.transpose([(r["converged"], r["seconds"]) for r in results])
     print(
         f"{converged.sum():.0f} converged; CPU time: median {np.median(seconds):.1f} s, mean {seconds.mean():.1f} s."

@@ -1,8 +1,10 @@
-"""Surveys and grids. Name parts to run only those: synthetic, throughput, large, northeast.
+"""Surveys and grids. Name parts to run only those: synthetic, throughput, large, finest, northeast.
 
-Set KEEP to a folder to keep the results, and look at the maps.
+Set KEEP to a folder to keep the results, and look at the maps. `large` and `finest` need the results of
+`nodal.py --all`; set LABEL to its label.
 """
 
+import json
 import os
 import subprocess
 import sys
@@ -10,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import DATA, need_shared, run, table  # isort: skip
+from common import DATA, OUT, need_shared, run, table  # isort: skip
 
 import arrays
 import numpy as np
@@ -70,13 +72,28 @@ def throughput(folder, count=40):
     yield "Cost a station, without reports (core seconds)", 2 * wall / count
 
 
-def large(folder):
+def copied(folder, count):
+    """The results that `nodal.py --all` left at Altyn Tagh, the weakest array, dealt out over 12° by 24°."""
+    own = sorted(OUT.glob(f"nodal-{os.environ.get('LABEL', 'current')}/altyn-tagh/stations/*"))
     rng = np.random.default_rng(0)
-    for i, place in enumerate(rng.uniform(-2, 2, (5000, 2))):
-        position = CENTRE + place * [6, 12]
-        arrays.made_up_result(folder / "stations" / f"S{i}", arrays.model(*place), *position, rng)
-    _, cpu, memory = run("grid", folder, "-o", folder / "model.nc")
-    yield "Gridding 5,000 made-up results on one core", f"{cpu:.0f} s, {memory:.0f} MB"
+    for i, place in enumerate(CENTRE + rng.uniform(-1, 1, (count, 2)) * [6, 12]):
+        (station := folder / "stations" / f"S{i}").mkdir(parents=True)
+        summary = json.loads((own[i % len(own)] / "summary.json").read_text())
+        summary["location"] |= {"latitude": place[0], "longitude": place[1]}
+        (station / "summary.json").write_text(json.dumps(summary))
+        (station / "posterior.nc").symlink_to(own[i % len(own)] / "posterior.nc")
+    return "grid", folder, "-o", folder / "model.nc"
+
+
+def large(folder):
+    _, cpu, memory = run(*copied(folder, 5000))
+    yield "Gridding 5,000 weak stations on one core", f"{cpu:.0f} s, {memory:.0f} MB"
+
+
+def finest(folder):
+    _, cpu, memory = run(*copied(folder, 150), "--spacing", 0.0285, "--max-distance", 130)
+    cells = xarray.load_dataset(folder / "model_maps.nc")["moho_depth"].size
+    yield f"Gridding 150 on {cells:,} cells", f"{cpu:.0f} s, {memory:.0f} MB"
 
 
 def northeast(folder):
@@ -104,7 +121,7 @@ def northeast(folder):
 
 
 def rows(names, root):
-    for part in synthetic, throughput, large, northeast:
+    for part in synthetic, throughput, large, finest, northeast:
         if part.__name__ in names or not names:
             (root / part.__name__).mkdir(parents=True, exist_ok=True)
             yield from part(root / part.__name__)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.arrays import Group, to_dataset
+from mcinv.data.arrays import Group, empty, page_out, to_dataset
 from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
 from mcinv.data.sphere import covering_axes, points
 from mcinv.errors import InputError, some_of
@@ -186,19 +186,17 @@ def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
         (latitude.size, longitude.size),
         points(latitude[:, None], longitude).reshape(-1, 3),
     )
-    cube = {
-        name: np.full((2, depths.size, len(places)), np.nan, np.float32) for name in emc.PROPERTIES
-    }
+    cube = {name: empty((2, depths.size, len(places))) for name in emc.PROPERTIES}
     maps = {name: np.full((2, len(places)), np.nan, np.float32) for name in mapped}
     near = volume.tree.query(places)
     cells = np.flatnonzero(near[0] <= volume.reach)
     cells = cells[np.argsort(np.argsort(volume.tree.indices)[near[1][cells]], kind="stable")]
-    for block in np.array_split(
-        cells, cells.size // _BLOCK + 1
-    ):  # compact, so each meets few patches
+    # Blocks are compact, so that each meets few patches.
+    for block in np.array_split(cells, cells.size // _BLOCK + 1):
         fields = volume.at(places[block])[1]
         for name, pair in columns(fields, depths).items():
             cube[name][..., block] = pair
+            page_out(cube[name])
         for name, values in maps.items():
             values[:, block] = from_datum(fields, name)
     axes: dict[str, FloatArray] = {"latitude": latitude, "longitude": longitude}

@@ -1,5 +1,7 @@
 """Labelled arrays, without the half second that xarray takes to load."""
 
+import mmap
+import tempfile
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,27 @@ class Variable:
 
 
 Group = dict[str, Variable]
+_LARGE = 50_000_000  # bytes
+
+
+def empty(shape: tuple[int, ...]) -> np.ndarray:
+    """NaN in single precision. A large array lives in a temporary file; see ``page_out``."""
+    if 4 * np.prod(shape) < _LARGE:
+        return np.full(shape, np.nan, np.float32)
+    with tempfile.TemporaryFile() as file:
+        for _ in range(shape[0]):  # written, not mapped, so that a full disk is an OSError
+            file.write(np.full(shape[1:], np.nan, np.float32).tobytes())
+        file.flush()
+        return np.ndarray(shape, np.float32, mmap.mmap(file.fileno(), 0))
+
+
+def page_out(*arrays: np.ndarray) -> None:
+    """Gives back the memory of those that live in a file. They read as before."""
+    for owner in arrays:
+        while isinstance(owner, np.ndarray):
+            owner = owner.base  # type: ignore[assignment]
+        if isinstance(owner, mmap.mmap) and hasattr(owner, "madvise"):
+            owner.madvise(mmap.MADV_DONTNEED)
 
 
 def to_dataset(group: Group) -> Any:

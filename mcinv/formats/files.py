@@ -122,7 +122,7 @@ def common_folder(paths: Iterable[PathLike]) -> Path:
     return Path(os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths]))
 
 
-def write_file(path: Path, content: str | bytes) -> None:
+def write_file(path: Path, content: str | bytes | memoryview) -> None:
     """Make a new file, in the scratch folder of an ``Output``. It never writes over one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("xb") as file:

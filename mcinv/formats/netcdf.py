@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.arrays import Group, Variable
+from mcinv.data.arrays import Group, Variable, page_out
 from mcinv.errors import InputError
 
 from .files import write_file
@@ -37,14 +37,20 @@ def write_groups(
                 dtype = h5py.string_dtype() if is_text else values.dtype
                 # CF gives a missing value as _FillValue, which coordinates may not have.
                 fill = (
-                    {"fillvalue": np.nan, "compression": "gzip"}
+                    {
+                        "fillvalue": np.nan,
+                        "compression": "gzip",
+                        "compression_opts": 1,
+                        "shuffle": True,
+                    }
                     if classic and values.ndim > 1
                     else {}
                 )
                 group.create_variable(key, variable.dims, dtype, values, **fill).attrs.update(
                     variable.attrs
                 )
-    write_file(path, memory.getvalue())
+                page_out(variable.values)
+    write_file(path, memory.getbuffer())
 
 
 def read_groups(

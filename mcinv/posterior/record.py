@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -38,6 +38,12 @@ class Arrays:
         return {name: group for name, group in vars(self).items() if set(group) - {"chain", "draw"}}
 
 
+@lru_cache(4)  # the stations of a survey mostly have the same one
+def _prior_from(text: str) -> Prior:
+    tables = json.loads(text)
+    return stored_prior(tables, tables["name"])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """``prior_tables`` are those of the prior's file, with nothing left to inherit."""
@@ -48,7 +54,7 @@ class Record:
 
     @cached_property
     def prior(self) -> Prior:
-        return stored_prior(self.prior_tables, self.prior_tables["name"])
+        return _prior_from(json.dumps(self.prior_tables))
 
     def __getitem__(self, name: str) -> FloatArray:
         if name in self.arrays.posterior:

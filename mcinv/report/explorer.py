@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from mcinv.data.arrays import Group
+from mcinv.data.arrays import Group, page_out
 from mcinv.forward.model import FloatArray
 from mcinv.survey.members import Member
 from mcinv.survey.outcomes import Row
@@ -46,6 +46,7 @@ def _layers(volume: Volume, cube: Group, maps: Group) -> dict[str, Any]:
                 "cube": is_cube,
             }
             found["layers"][name] = described | _packed(values[shallow] if is_cube else values)
+            page_out(item.values)
     for name in volume.varying:
         pairs = np.round(from_datum(volume.known, name), 3).T.tolist()
         own = {

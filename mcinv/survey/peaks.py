@@ -38,20 +38,37 @@ def gaussian_peak(mean: FloatArray, sd: FloatArray) -> Peaks:
     return Peaks(np.zeros(1), np.array([mean]), covariance[None], np.zeros(1, int))
 
 
+def _mixture(draws: FloatArray, count: int) -> tuple[float, FloatArray, FloatArray, FloatArray]:
+    """The mean log density, log weights, means and covariances, by expectation-maximisation.
+
+    It starts from slices in depth. scikit-learn's takes several times as long, which a large array feels.
+    """
+    ranks, score = np.argsort(np.argsort(draws[:, 0])), -np.inf
+    shares = np.eye(count)[:, ranks * count // len(draws)]
+    moments = np.column_stack([draws, (draws[:, :, None] * draws[:, None]).reshape(-1, 4)])
+    for _ in range(500):
+        totals = shares.sum(axis=1) + 1e-9
+        mean, squares = np.split(shares @ moments / totals[:, None], [2], axis=1)
+        covariance = squares.reshape(-1, 2, 2) - mean[:, :, None] * mean[:, None] + 2e-3 * np.eye(2)
+        log_weight = np.log(totals / len(draws))
+        shares = np.exp(
+            log_weight[:, None] + log_normal(draws - mean[:, None], covariance[:, None])
+        )
+        density = shares.sum(axis=0) + 1e-300
+        before, score, shares = score, float(np.log(density).mean()), shares / density
+        if score - before < 2e-4:
+            break
+    return score, log_weight, mean, covariance
+
+
 def _of_one_family(draws: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """A faint Ps is a narrow ridge on a broad base, which takes several Gaussians."""
     mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), _LEAST_SD)
     if sd[0] < _NARROW or len(draws) < 200:
         return np.zeros(1), mean[None], np.cov(draws.T)[None] + np.diag(_LEAST_SD**2)
-    from sklearn.mixture import GaussianMixture
-
-    scaled = (draws[:: len(draws) // 2000 + 1] - mean) / sd
-    fits = [
-        GaussianMixture(count, tol=3e-4, max_iter=500, reg_covar=2e-3, random_state=0).fit(scaled)
-        for count in (1, 2, 4)
-    ]
-    best = max(fits, key=lambda fit: _EFFECTIVE * fit.score(scaled) - 6 * fit.n_components)
-    return np.log(best.weights_), mean + sd * best.means_, best.covariances_ * np.outer(sd, sd)
+    fits = [_mixture((draws[:: len(draws) // 2000 + 1] - mean) / sd, count) for count in (1, 2, 4)]
+    _, log_weight, means, covariances = max(fits, key=lambda f: _EFFECTIVE * f[0] - 6 * f[1].size)
+    return log_weight, mean + sd * means, covariances * np.outer(sd, sd)
 
 
 def fitted_peaks(draws: FloatArray, family: np.ndarray) -> Peaks:

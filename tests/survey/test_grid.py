@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from support import ROOT, run, write
 
 import mcinv
-from mcinv.data.arrays import Variable
+from mcinv.data.arrays import Variable, empty, page_out
 from mcinv.data.sphere import GreatCircle, points
 from mcinv.forward import receiver_function
 from mcinv.posterior.record import Record
@@ -310,3 +310,12 @@ def test_the_ccp_stack_puts_ps_at_the_moho_and_towards_the_earthquakes(tmp_path)
     hits = model.ccp()["hits"].sel(depth=36).sum("latitude")
     assert np.average(hits["longitude"], weights=hits) * 111.2 == pytest.approx(8, abs=2)
     assert len(model.section((0, -0.1), (0, 0.2), migrated=True).axes) == 6  # with PmP
+
+
+def test_a_large_array_keeps_its_values_when_it_is_paged_out():
+    values = empty((2, 100, 70_000))
+    values[1, :, 5] = np.arange(100)
+    page_out(values[1].reshape(100, 70, -1))
+    assert values.base is not None
+    assert values[1, :, 5].tolist() == list(range(100))
+    assert np.isnan(values).sum() == values.size - 100
