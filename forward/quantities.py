@@ -133,6 +133,12 @@ def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
     ----------
     model : LayeredModel
         One model or a batch.
+
+    Examples
+    --------
+    >>> crust = LayeredModel([35, 0], [6.3, 8.0], [3.6, 4.5], [2.8, 3.3], moho=1)
+    >>> float(reported_quantities(crust)["crust_vpvs"].round(2))
+    1.75
     """
     fluid = model.batch.vs[0, : model.ground] == 0
     absent = {"pmp_time", "sms_time", "crust_layers"} | (

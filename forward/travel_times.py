@@ -21,6 +21,12 @@ class MohoTimes(NamedTuple):
         The one-way vertical P time, in s.
     s : array
         The same for S.
+
+    Examples
+    --------
+    >>> times = MohoTimes(p=5.0, s=9.0)
+    >>> times.ps, times.ppps
+    (4.0, 14.0)
     """
 
     p: FloatArray

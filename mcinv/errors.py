@@ -18,7 +18,16 @@ _COUNTS = {
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file and the cause."""
+    """Input that cannot be used. The message names the file and the cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     mcinv.read_station("absent.toml")
+    ... except mcinv.InputError as error:
+    ...     print("absent.toml" in str(error))
+    True
+    """
 
 
 class ArrayError(InputError):
@@ -41,6 +50,12 @@ class Flag:
         What was found, and what to do next.
     quantities : tuple of str, or None
         The reported quantities that it puts in doubt. None stands for all of them.
+
+    Examples
+    --------
+    >>> flags = mcinv.read_posterior("out/demo").flags
+    >>> [flag.code for flag in flags if flag.bears_on("moho_depth")]
+    []
     """
 
     code: str

@@ -33,7 +33,13 @@ _AK135: dict[str, dict[str, Any]] = {
 
 
 def prior_names() -> list[str]:
-    """The names of the priors that come with mcinv."""
+    """The names of the priors that come with mcinv.
+
+    Examples
+    --------
+    >>> "continental" in prior_names()
+    True
+    """
     files = resources.files("mcinv.priors.named").iterdir()
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
 
@@ -52,6 +58,11 @@ def named_prior(name: str) -> Prior:
     ----------
     name : str
         Such as ``"continental"``.
+
+    Examples
+    --------
+    >>> named_prior("wu2024").ranges["moho_depth"].high
+    80
     """
     return parse_prior(tomllib.loads(prior_text(name)), name)
 
@@ -85,6 +96,12 @@ def parse_prior(tables: Mapping[str, Any], name: str) -> Prior:
         As ``tomllib`` reads them.
     name : str
         Unless the tables give one.
+
+    Examples
+    --------
+    >>> prior = parse_prior({"base": "wu2024", "crust": {"bottom": [25, 45]}}, "mine")
+    >>> prior.ranges["moho_depth"].high
+    45
     """
     prior = stored_prior(tables, name)
     for unit in prior.units:

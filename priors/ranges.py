@@ -13,7 +13,17 @@ _GAUSSIAN_REACH = 5.0  # standard deviations, where a Gaussian is given no bound
 
 
 class PriorError(ValueError):
-    """A prior that is malformed, or that allows next to no model."""
+    """A prior that is malformed, or that allows next to no model.
+
+    Examples
+    --------
+    >>> from mcinv.priors import named_prior
+    >>> try:
+    ...     named_prior("wu2024").with_bounds({"moho_depth": [40, 30]})
+    ... except PriorError as error:
+    ...     print(error)
+    moho_depth: the bounds [40, 30] must be finite, lowest first
+    """
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What several test files need."""
 
+import doctest
 import io
 import signal
 import subprocess
@@ -121,3 +122,11 @@ ECUADOR = "8G_EC01", "8G_EC07", "8G_EC13", "8G_EC16", "8G_EC18", "EC_CHSH", "EC_
 def ecuador_station(name, folder):
     pattern = f"{shared('data/ecuador')}/*/{name}_5.0.i.eqr"
     return write(folder, f"{name}.toml", f"receiver_functions.path = '{pattern}'")
+
+
+def example_runs(name, **given):
+    """Whether the example in the docstring of one of mcinv's names gives what it shows."""
+    item = getattr(mcinv, name)
+    names = {"mcinv": mcinv, "np": np, name: item, **given}
+    example = doctest.DocTestParser().get_doctest(item.__doc__ or "", names, name, None, 0)
+    return not doctest.DocTestRunner().run(example).failed

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from dask.distributed import LocalCluster
 from seismograms import array as raw_array, earthquakes, noise_days
-from support import CRUST, ROOT, run_here, write
+from support import CRUST, ROOT, example_runs, run_here, write
 
 import mcinv
 from mcinv.forward import dispersion
@@ -111,10 +111,31 @@ def test_the_docstring_examples_run():
     assert not any(result.failed for result in results)
 
 
+@pytest.mark.slow
+def test_the_references_examples_run(demo, tmp_path, monkeypatch):
+    """On the files that docs/reference.md names. Those of fetch need a server; see test_fetch.py."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(demo[0], "out/demo")
+    shutil.copytree(
+        "out/demo/station", "loose", ignore=shutil.ignore_patterns(".*", "*.toml", "true*")
+    )
+    seismograms(tmp_path, None)
+    raw_array(tmp_path / "array", CRUST, 6)
+    for i, (latitude, longitude) in enumerate([(0, 0), (0.3, 0), (0, 0.3)]):
+        path = mcinv.synthesize(CRUST, f"sites/{i}", seed=i)
+        site = f'name = "S{i}"\nlatitude = {latitude}\nlongitude = {longitude}'
+        path.write_text(path.read_text().replace('name = "SYNTH"', site))
+    write(tmp_path, "survey.toml", 'stations = "sites/*/station.toml"')
+    mcinv.run_survey("survey.toml", "out/survey", report=False)
+    names = sorted(set(mcinv.__all__) - {"forward", "priors", "fetch", "Fetched"})
+    assert [name for name in names if not example_runs(name)] == []
+
+
 @pytest.mark.parametrize("module", [mcinv, mcinv.forward, mcinv.priors], ids=lambda m: m.__name__)
-def test_every_public_name_documents_its_parameters(module):
+def test_every_public_name_has_an_example_and_documents_its_parameters(module):
     for name in module.__all__:
         item = getattr(module, name)
+        assert not callable(item) or ">>>" in inspect.getdoc(item), name
         if not callable(item) or name.endswith("Error"):
             continue
         entries = re.findall(r"^\**(\w+(?:, \w+)*)(?: : .*)?$", inspect.getdoc(item), re.M)

@@ -92,6 +92,11 @@ def process_array(
         Whether to show progress.
     **options
         Those of the function that does one station.
+
+    Examples
+    --------
+    >>> files = {"events": "array/events.csv", "inventory": "array/station.xml"}
+    >>> table = mcinv.process_array("rf", "array/raw", "out/array", **files).summary()
     """
     if kind not in _KINDS:
         raise InputError(f"kind must be one of {', '.join(_KINDS)}, not {kind!r}")

@@ -67,6 +67,11 @@ def autocorrelate_coda(
         Whether to show progress.
     **settings
         Changes to the preset, in s, Hz and degrees.
+
+    Examples
+    --------
+    >>> done = mcinv.autocorrelate_coda("raw/*.mseed", "out/site", events="events.csv", inventory="station.xml")
+    >>> pmp_time = done.reflections["Z"]["time"]
     """
     recipe = recipe_from(CODA_PRESETS, preset or "delph", settings)
     waveforms, events, inventory = with_fetched(waveforms, events, inventory)

@@ -43,6 +43,11 @@ class Comparison:
     ----------
     posteriors : dict of Posterior
         Each prior's result by its name, best first.
+
+    Examples
+    --------
+    >>> comparison = mcinv.compare("out/demo/station", ["wu2024", "continental"])
+    >>> table, figure = comparison.summary(), comparison.figure("marginals")
     """
 
     posteriors: dict[str, Posterior]
@@ -145,6 +150,11 @@ def compare(
         Whether to write report.html and its figures.
     progress : bool
         Whether to show progress.
+
+    Examples
+    --------
+    >>> comparison = mcinv.compare("out/demo/station", ["wu2024", "gradational-moho"])
+    >>> table = comparison.summary()
     """
     folder = None if output is None else Path(output)
     run = partial(invert, seed=seed, jobs=jobs, max_steps=max_steps, terms=terms, progress=progress)

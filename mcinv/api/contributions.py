@@ -26,6 +26,11 @@ class Contributions:
     ----------
     posteriors : dict of Posterior
         Under ``"all"``, and under names such as ``"without-energy"``.
+
+    Examples
+    --------
+    >>> found = mcinv.compare("out/demo/station", without=["energy"])
+    >>> table, figure = found.summary(), found.figure("marginals")
     """
 
     posteriors: dict[str, Posterior]

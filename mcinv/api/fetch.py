@@ -41,6 +41,13 @@ class Fetched:
         Those of fetch.csv that were asked for: one for each station and earthquake, with its
         ``status`` (whole, partial, no data, failed or no window) and the ``reason``.
     warnings : list of str
+
+    Examples
+    --------
+    Here ``centre`` is the name or the address of a data centre.
+
+    >>> fetched = mcinv.fetch("XX.AAA", "raw", server=centre)
+    >>> statuses = [row["status"] for row in fetched.rows]
     """
 
     folder: Path
@@ -187,6 +194,14 @@ def fetch(
         For a code that no centre knows.
     OSError
         If a request fails. What did come is kept, and listed in fetch.csv.
+
+    Examples
+    --------
+    Here ``centre`` is the name or the address of a data centre.
+
+    >>> fetched = mcinv.fetch("XX.A*", "raw", server=centre, min_magnitude=5.5)
+    >>> (fetched.folder / "stations.xml").exists()
+    True
     """
     codes = [code.strip().upper() for code in ([codes] if isinstance(codes, str) else codes)]
     codes, span, folder = codes or ["*.*"] * (box is not None), _span(start, end), Path(output)

@@ -39,7 +39,14 @@ _DEPTHS = np.concatenate([np.arange(0, 10, 0.5), np.arange(10, 80.0), np.arange(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrustalModel:
-    """What ``grid_survey`` returns."""
+    """What ``grid_survey`` returns.
+
+    Examples
+    --------
+    >>> model = mcinv.grid_survey("out/survey")
+    >>> model.to_xarray()["vs"].dims
+    ('depth', 'latitude', 'longitude')
+    """
 
     _volume: Volume
     _cube: Group
@@ -269,6 +276,11 @@ def grid_survey(
         What depths are measured from. Sea level needs each station's elevation.
     versus : path, optional
         A model in the EMC's netCDF format, to subtract from this one.
+
+    Examples
+    --------
+    >>> model = mcinv.grid_survey("out/survey", "out/model.nc")
+    >>> moho = model.maps()["moho_depth"]
     """
     if datum not in emc.DATUMS:
         raise InputError(f"datum must be {' or '.join(emc.DATUMS)}, not {datum!r}")

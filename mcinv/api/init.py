@@ -95,6 +95,12 @@ def init_station(folder: PathLike) -> Path:
     ----------
     folder : path
         Holds the data, in any subfolders.
+
+    Examples
+    --------
+    Here the folder holds receiver functions and dispersion curves, but no station file yet.
+
+    >>> written = mcinv.init_station("loose")
     """
     folder = Path(folder)
     if not folder.is_dir():

@@ -97,6 +97,11 @@ def check(station: Station | PathLike) -> Station:
     ----------
     station : Station or path
         A station, its station file, or the folder that holds station.toml.
+
+    Examples
+    --------
+    >>> station = mcinv.check("out/demo/station")
+    >>> assumed, doubtful = station.notes, station.warnings
     """
     station = as_station(station)
     prepared = prepare(station, None, ())[1]
@@ -122,6 +127,12 @@ def log_posterior(
         Replaces the station file's prior.
     terms : sequence of Term
         Added to the likelihood.
+
+    Examples
+    --------
+    >>> target = mcinv.log_posterior("out/demo/station")
+    >>> target(target.draw(64, seed=1)).shape
+    (64,)
     """
     return prepare(as_station(station), prior, terms)[0]
 
@@ -222,6 +233,12 @@ def invert(
         A format in which to write the report's figures too.
     progress : bool
         Whether to show progress.
+
+    Examples
+    --------
+    >>> posterior = mcinv.invert("out/demo/station", seed=1)
+    >>> posterior.reliable, round(posterior["moho_depth"].mean())
+    (True, 35)
     """
     if sampler not in get_args(Sampler):
         raise InputError(unknown("sampler", sampler, get_args(Sampler)))

@@ -96,6 +96,12 @@ def autocorrelate_noise(
         Whether to show progress.
     **settings
         Changes to the preset, in s, Hz and degrees.
+
+    Examples
+    --------
+    >>> done = mcinv.autocorrelate_noise("days/raw", "out/noise")
+    >>> done.station_file.name
+    'station.toml'
     """
     recipe = recipe_from(NOISE_PRESETS, preset, settings)
     require_whole(jobs=jobs)

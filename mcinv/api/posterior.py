@@ -57,7 +57,15 @@ class Answer:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Answer):
-    """What ``invert`` returns. ``posterior["moho_depth"]`` gives draws as ``[chain, draw]``."""
+    """What ``invert`` returns. ``posterior["moho_depth"]`` gives draws as ``[chain, draw]``.
+
+    Examples
+    --------
+    >>> posterior = mcinv.read_posterior("out/demo")
+    >>> round(posterior["moho_depth"].mean())
+    35
+    >>> table, figure = posterior.summary(), posterior.figure("profile")
+    """
 
     _record: Record
 
@@ -166,6 +174,11 @@ def read_posterior(path: PathLike) -> Posterior:
     ----------
     path : path
         posterior.nc, or its folder.
+
+    Examples
+    --------
+    >>> mcinv.read_posterior("out/demo").converged
+    True
     """
     record = Record.read(Path(path, "posterior.nc") if Path(path).is_dir() else Path(path))
     return Posterior(record.summary, record)

@@ -28,6 +28,11 @@ class PriorView:
         As it was asked for, centred or not.
     models : LayeredModel
         A batch that is drawn from it.
+
+    Examples
+    --------
+    >>> view = mcinv.view_prior("wu2024")
+    >>> table, text = view.summary(), view.to_toml()
     """
 
     prior: Prior
@@ -108,6 +113,10 @@ def view_prior(
         The latitude and longitude for that, in degrees.
     seed : int
         The same seed gives the same result.
+
+    Examples
+    --------
+    >>> table = mcinv.view_prior("continental").summary()
     """
     remarks = Remarks()
     chosen = prior if isinstance(prior, Prior) else find_prior(prior, remarks)

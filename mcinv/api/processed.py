@@ -37,6 +37,11 @@ class Processed:
         What was understood and assumed.
     warnings : sequence of str
         What deserves a look.
+
+    Examples
+    --------
+    >>> done = mcinv.compute_receiver_functions("raw/*.mseed", "out/site", events="events.csv", inventory="station.xml")
+    >>> station = mcinv.read_station(done.station_file)
     """
 
     station_file: Path

@@ -131,6 +131,12 @@ def compute_receiver_functions(
         Whether to show progress.
     **settings
         Changes to the preset, ``phase`` and ``rotation`` among them. The page on processing lists them.
+
+    Examples
+    --------
+    >>> done = mcinv.compute_receiver_functions("raw/*.mseed", "out/site", events="events.csv", inventory="station.xml")
+    >>> done.station_file.name
+    'station.toml'
     """
     from mcinv.report.sections import receiver_function_figure
 

@@ -56,7 +56,13 @@ _VP_RANGE, _VS_RANGE = (5.6, 7.2), (3.0, 4.2)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class HkResult(Answer):
-    """What ``hk_stack`` returns. In its summary, ``mean`` is the preferred solution."""
+    """What ``hk_stack`` returns. In its summary, ``mean`` is the preferred solution.
+
+    Examples
+    --------
+    >>> result = mcinv.hk_stack("out/demo/station")
+    >>> grid, table = result.to_xarray(), result.summary()
+    """
 
     _grid: Group
 
@@ -200,6 +206,11 @@ def hk_stack(
         The folder to save in. By default nothing is written.
     report : bool
         Whether to write report.html and its figures.
+
+    Examples
+    --------
+    >>> result = mcinv.hk_stack("out/demo/station", "classic", vp=6.3)
+    >>> table = result.summary()
     """
     require_whole(seed=seed)
     source, station = station, as_station(station)

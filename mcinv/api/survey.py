@@ -35,6 +35,12 @@ class Survey:
     ----------
     folder : Path
         Where the results are.
+
+    Examples
+    --------
+    >>> table = mcinv.check_survey("survey.toml").summary()
+    >>> set(table["status"])
+    {'done'}
     """
 
     folder: Path
@@ -229,6 +235,12 @@ def run_survey(
         Whether to write report.html and its figures.
     progress : bool
         Whether to show progress.
+
+    Examples
+    --------
+    >>> survey = mcinv.run_survey("survey.toml", "out/survey", report=False)
+    >>> set(survey.summary()["status"])
+    {'done'}
     """
     require_whole(seed=seed, jobs=jobs, max_steps=max_steps)
     settings = {"seed": int(seed), "max_steps": max_steps}
@@ -268,6 +280,10 @@ def hk_survey(
         Whether to show progress.
     **options
         Those of ``hk_stack``.
+
+    Examples
+    --------
+    >>> table = mcinv.hk_survey("survey.toml", "out/stacks", report=False).summary()
     """
     tasks, table, remarks = _claimed(
         survey, output, (), _stack, {"stack": "", "done": "hk"}, options, report
@@ -290,6 +306,10 @@ def check_survey(
         A dask scheduler to join, in place of local workers.
     progress : bool
         Whether to show progress.
+
+    Examples
+    --------
+    >>> table = mcinv.check_survey("survey.toml").summary()
     """
     todo, regional = read_survey(Path(survey), remarks := Remarks())
     tasks = {job.name: partial(_check, job, regional) for job in todo}

@@ -130,6 +130,10 @@ def predict(
         Whether to allow for the model's Q.
     reference : LayeredModel or path, optional
         The model that an amplification is relative to.
+
+    Examples
+    --------
+    >>> written = mcinv.predict("out/demo/mean_model.txt", "out/predicted")
     """
     model, source = _as_model(model)
     if not 0.3 <= gauss <= 12:
@@ -293,6 +297,11 @@ def synthesize(
         The model that an amplification is relative to.
     like : Station or path, optional
         A real station whose periods, errors, rays and noise are copied. It is inverted first.
+
+    Examples
+    --------
+    >>> mcinv.synthesize("out/demo/mean_model.txt", "out/synthetic", events=20).name
+    'station.toml'
     """
     model, source = _as_model(model)
     require_whole(seed=seed, events=events)
@@ -369,6 +378,12 @@ def demo(
         Whether to write report.html and its figures.
     progress : bool
         Whether to show progress.
+
+    Examples
+    --------
+    >>> posterior, truth = mcinv.demo("out/trial", report=False)
+    >>> posterior.reliable
+    True
     """
     model = demo_model()
     require_whole(jobs=jobs)

@@ -78,6 +78,11 @@ class DispersionCurve(Observation):
         0 is the fundamental mode.
     reference : LayeredModel, optional
         An amplification is the vertical amplitude over that on this model.
+
+    Examples
+    --------
+    >>> mcinv.DispersionCurve([10, 20, 40], [3.2, 3.5, 3.9], sigma=0.02).name
+    'rayleigh_phase'
     """
 
     period: FloatArray
@@ -162,6 +167,14 @@ class EventReceiverFunctions(Traces):
         All of the station's records, deconvolved together. An inversion fits those instead.
     high_band : EventReceiverFunctions, optional
         The same records at frequencies that these traces lack, whose first seconds show the cover.
+
+    Examples
+    --------
+    >>> time, slowness = np.arange(-5, 40, 0.05), np.linspace(0.045, 0.075, 12)
+    >>> crust = mcinv.read_model("out/demo/mean_model.txt")
+    >>> traces = mcinv.forward.receiver_function(crust, time, slowness, gauss=2.5)
+    >>> events = mcinv.EventReceiverFunctions(time, traces, slowness, np.arange(0, 360, 30), 2.5)
+    >>> station = mcinv.Station("XX.MINE", receiver_functions=[events])
     """
 
     gauss: float = 2.5
@@ -204,6 +217,12 @@ class Waveform(Observation):
         The sd of an angle of incidence that had to be guessed, in degrees.
     pulse : (time, amplitude), optional
         The source, deconvolved from itself as the stack was. With none it is the Gaussian.
+
+    Examples
+    --------
+    >>> time, crust = np.arange(-5, 15, 0.05), mcinv.read_model("out/demo/mean_model.txt")
+    >>> stack = mcinv.forward.receiver_function(crust, time, slowness=0.06, gauss=2.5)
+    >>> station = mcinv.Station("XX.MINE", waveform=mcinv.Waveform(time, stack, gauss=2.5))
     """
 
     time: FloatArray
@@ -260,6 +279,13 @@ class Autocorrelations(Traces):
         What the likelihood takes: the Moho reflection, or the whole trace.
     weight : float, optional
         Multiplies the log-likelihood.
+
+    Examples
+    --------
+    >>> lag = np.arange(0, 30, 0.05)
+    >>> trough = -np.exp(-(((lag - 10.5) / 0.3) ** 2))
+    >>> traces = mcinv.Autocorrelations(lag, trough[None], np.array([0.06]), np.array([90.0]))
+    >>> station = mcinv.Station("XX.MINE", autocorrelations=[traces])
     """
 
     component: str = "Z"
@@ -351,6 +377,11 @@ class Station:
         Further stacks, of P or S.
     sensor_depth_m : float, optional
         In m below the ground, as in a borehole.
+
+    Examples
+    --------
+    >>> curve = mcinv.DispersionCurve([10, 20, 40], [3.2, 3.5, 3.9], sigma=0.02)
+    >>> station = mcinv.Station("XX.MINE", latitude=35.0, longitude=-100.0, dispersion=[curve])
     """
 
     name: str

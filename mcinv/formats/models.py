@@ -43,6 +43,12 @@ def read_model(path: PathLike, moho_depth: float | None = None) -> LayeredModel:
         model96, or a table of thickness in km, Vp and Vs in km/s, and density in g/cm³.
     moho_depth : float, optional
         In km.
+
+    Examples
+    --------
+    >>> model = mcinv.read_model("out/demo/mean_model.txt")
+    >>> round(model.depths[model.moho])
+    35
     """
     return parse_model(Path(path), Remarks(), moho_depth)
 

@@ -41,6 +41,12 @@ def read_station(path: PathLike) -> Station:
     ----------
     path : path
         The station file, or the folder that holds station.toml.
+
+    Examples
+    --------
+    >>> station = mcinv.read_station("out/demo/station/station.toml")
+    >>> station.dispersion[0].name
+    'rayleigh_phase'
     """
     path, remarks = Path(path), Remarks()
     path = path / "station.toml" if path.is_dir() else path

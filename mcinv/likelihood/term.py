@@ -33,6 +33,13 @@ class Fit:
         How to draw it: ``kind``, ``title``, ``x_label`` and ``y_label``.
     noise : array, optional
         A draw of the data's errors for each model. With none they are independent, of sd ``sigma``.
+
+    Examples
+    --------
+    One datum of 7.95 ± 0.05 km/s, and what two models predict:
+
+    >>> predicted = np.array([[7.9], [8.0]])
+    >>> fit = mcinv.Fit("pn", np.zeros(1), np.array([7.95]), np.array([0.05]), predicted)
     """
 
     name: str
@@ -47,7 +54,17 @@ class Fit:
 
 
 class Term(ABC):
-    """One summand of the log-likelihood. Subclass it to add an observable of your own."""
+    """One summand of the log-likelihood. Subclass it to add an observable of your own.
+
+    Examples
+    --------
+    A Pn velocity of 7.95 ± 0.05 km/s:
+
+    >>> class Pn(mcinv.Term):
+    ...     def log_likelihood(self, models):
+    ...         return -0.5 * ((models.vp[:, models.moho] - 7.95) / 0.05) ** 2
+    >>> target = mcinv.log_posterior("out/demo/station", terms=[Pn()])
+    """
 
     @abstractmethod
     def log_likelihood(self, models: LayeredModel) -> FloatArray:

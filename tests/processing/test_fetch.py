@@ -6,7 +6,7 @@ import centres
 import numpy as np
 import obspy
 import pytest
-from support import command, run_here, write
+from support import command, example_runs, run_here, write
 
 import mcinv
 from mcinv.fetching import centre as asking, download
@@ -194,3 +194,9 @@ def test_three_commands_take_an_array_to_what_its_files_give(server, held, clust
         )
         np.testing.assert_allclose(ours, direct, atol=0.003)
         assert (tmp_path / f"out/stations/XX.{code}/posterior.nc").exists()
+
+
+@pytest.mark.parametrize("name", ["fetch", "Fetched"])
+def test_the_references_examples_run(server, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert example_runs(name, centre=server.url)
