@@ -6,6 +6,7 @@ by a collapsed Gibbs sampler, in which each datum counts once.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logsumexp
 
+from mcinv.forward.jit import helper, kernel
 from mcinv.forward.model import FloatArray
 
 from .peaks import Peaks, log_normal
@@ -67,6 +69,31 @@ def options_of(likelihoods: Sequence[Peaks]) -> Options:
     )
 
 
+@helper
+def _inverted(a: float, b: float, c: float) -> tuple[float, float, float]:
+    scale = 1 / (a * c - b * b)
+    return c * scale, -b * scale, a * scale
+
+
+@helper
+def _replace_block(
+    inverse: FloatArray,
+    first: FloatArray,
+    second: FloatArray,
+    i: int,
+    block: tuple[float, float, float],
+) -> None:
+    """Makes the update of rank two that gives the rows ``first`` and ``second``, from i, this diagonal block."""
+    a, b, c = _inverted(first[i], first[i + 1], second[i + 1])
+    p, q, r = block[0] - first[i], block[1] - first[i + 1], block[2] - second[i + 1]
+    for j in range(first.size):
+        x, y = a * first[j] + b * second[j], b * first[j] + c * second[j]
+        x, y = p * x + q * y, q * x + r * y
+        x, y, row = a * x + b * y, b * x + c * y, inverse[j]
+        for k in range(first.size):
+            row[k] += x * first[k] + y * second[k]
+
+
 def sharing(distance: FloatArray) -> FloatArray:
     return np.exp(-((distance / SHARED_KM) ** 2))
 
@@ -78,6 +105,42 @@ def between(distance: FloatArray, scales: FloatArray) -> FloatArray:
         -(5**0.5) * x
     )
     return np.multiply.outer(np.exp(2 * scales[:2]), correlation) + MEAN_SD[:, None, None] ** 2
+
+
+@kernel
+def _sweep(
+    inverse: FloatArray,
+    mean: FloatArray,
+    noise: FloatArray,
+    weights: FloatArray,
+    chosen: np.ndarray,
+) -> None:
+    """Each station in turn takes its likeliest option under these log weights, given all the others.
+
+    It changes ``chosen``, and with it the ``inverse`` of the data's covariance. Symmetric 2x2 matrices
+    are written out as a, b and c.
+    """
+    for i in range(chosen.size):
+        first, second, own = inverse[2 * i].copy(), inverse[2 * i + 1].copy(), chosen[i]
+        a, b, c = _inverted(first[2 * i], first[2 * i + 1], second[2 * i + 1])
+        u = v = 0.0
+        for j in range(first.size):
+            value = mean[j // 2, chosen[j // 2], j % 2]
+            u, v = u + first[j] * value, v + second[j] * value
+        # What the others predict of this station's crust, with a covariance that leaves out its noise.
+        x, y = mean[i, own, 0] - a * u - b * v, mean[i, own, 1] - b * u - c * v
+        a, b, c = a - noise[i, own, 0, 0], b - noise[i, own, 0, 1], c - noise[i, own, 1, 1]
+        best, precision = -np.inf, (0.0, 0.0, 0.0)
+        for k in range(weights.shape[1]):
+            p, q, r = _inverted(a + noise[i, k, 0, 0], b + noise[i, k, 0, 1], c + noise[i, k, 1, 1])
+            u, v = mean[i, k, 0] - x, mean[i, k, 1] - y
+            score = (
+                weights[i, k] + (np.log(p * r - q * q) - p * u * u - 2 * q * u * v - r * v * v) / 2
+            )
+            if score > best:
+                best, precision, chosen[i] = score, (p, q, r), k
+        if chosen[i] != own:
+            _replace_block(inverse, first, second, 2 * i, precision)
 
 
 class Marginals(NamedTuple):
@@ -122,32 +185,9 @@ class Patch:
     @staticmethod
     def _inverse(factor: FloatArray) -> FloatArray:
         lower = linalg.lapack.dpotri(factor, lower=True)[0]
-        return lower + np.tril(lower, -1).T
+        return np.ascontiguousarray(lower + np.tril(lower, -1).T)
 
-    def _sweep(
-        self, inverse: FloatArray, chosen: np.ndarray, weights: FloatArray, rng: np.random.Generator
-    ) -> None:
-        """Each station in turn draws its option, given all the others. Changes ``chosen``."""
-        options, n, start = self._options, self._each.size, 0
-        weights, blocks = weights + rng.gumbel(size=weights.shape), inverse.reshape(n, 2, n, 2)
-        while (rest := self._each[start : start + 16]).size:
-            data = (options.mean[self._each, chosen] - MEAN).ravel()
-            variance = np.linalg.inv(blocks[rest, :, rest])
-            pull = blocks[rest].reshape(rest.size, 2, -1) @ data
-            cavity = options.mean[rest, chosen[rest]] - np.einsum("sij,sj->si", variance, pull)
-            change = options.noise[rest] - options.noise[rest, chosen[rest]][:, None]
-            fit = log_normal(options.mean[rest] - cavity[:, None], variance[:, None] + change)
-            new = (weights[rest] + fit).argmax(axis=1)
-            # Up to the first station that changes, these are the draws that each would make in turn.
-            k = next(iter(np.flatnonzero(new != chosen[rest])), rest.size - 1)
-            i, start = rest[k], rest[k] + 1
-            if new[k] != chosen[i]:
-                step, columns = change[k, new[k]], inverse[:, 2 * i : 2 * i + 2].copy()
-                inverse -= (
-                    columns @ np.linalg.solve(np.eye(2) + step @ blocks[i, :, i], step) @ columns.T
-                )
-                chosen[i] = new[k]
-
+    @cached_property
     def _jumps(self) -> tuple[FloatArray, FloatArray]:
         """Log chances of each depth, and ``[depth, station, option]`` of sending every station towards it."""
         options = self._options
@@ -160,37 +200,45 @@ class Patch:
         by_depth = totals.mean(axis=(1, 2))
         return by_depth - logsumexp(by_depth), odds - totals
 
+    def _jumped(
+        self, scales: FloatArray, chosen: np.ndarray, weights: FloatArray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A Metropolis-Hastings step that sends every station towards one depth."""
+        depth_odds, jumps = self._jumps
+        depth = rng.choice(len(jumps), p=np.exp(depth_odds))
+        other = (jumps[depth] + rng.gumbel(size=weights.shape)).argmax(axis=1)
+        before, after = (
+            self._factored(scales, choice)[0]
+            + weights[self._each, choice].sum()
+            - np.logaddexp.reduce(depth_odds + jumps[:, self._each, choice].sum(axis=1))
+            for choice in (chosen, other)
+        )
+        return other if after > before - rng.exponential() else chosen
+
+    def _rescaled(
+        self, scales: FloatArray, chosen: np.ndarray, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        """Two Metropolis steps of the scales; and the inverse of the data's covariance under those."""
+        now, lengths = self._factored(scales, chosen), SCALES_SD * (8 / (8 + chosen.size)) ** 0.3
+        for _ in range(2):
+            trial = scales + rng.normal(0, lengths) * (rng.random(6) < 0.4)
+            if (new := self._factored(trial, chosen))[0] > now[0] - rng.exponential():
+                scales, now = trial, new
+        return scales, self._inverse(now[1])
+
     def sample(self, sweeps: int, rng: np.random.Generator) -> Marginals:
-        options, each, (depth_odds, jumps) = self._options, self._each, self._jumps()
+        options, each, kept = self._options, self._each, []
         scales, chosen = SCALES.copy(), (options.log_weight - 9 * options.departs).argmax(axis=1)
         chosen = np.where(options.family[each, chosen] < 0, 0, chosen)
-        kept = []
         for sweep in range(sweeps):
             count = options.departs[each, chosen].sum()
             share = rng.beta(TAIL_COUNTS[0] + count, TAIL_COUNTS[1] + each.size - count)
-            weights = options.log_weight + np.where(
-                options.departs, np.log(share), np.log1p(-share)
-            )
-            now = self._factored(scales, chosen)
-            for _ in range(2):
-                step = rng.normal(0, SCALES_SD * (8 / (8 + each.size)) ** 0.3) * (
-                    rng.random(6) < 0.4
-                )
-                if (new := self._factored(scales + step, chosen))[0] > now[0] - rng.exponential():
-                    scales, now = scales + step, new
+            weights = options.log_weight + np.log(np.where(options.departs, share, 1 - share))
             if each.size <= 30:  # a few stations may change their Moho only all together
-                depth = rng.choice(len(jumps), p=np.exp(depth_odds))
-                other = (jumps[depth] + rng.gumbel(size=weights.shape)).argmax(axis=1)
-                before, after = (
-                    weights[each, c].sum()
-                    - np.logaddexp.reduce(depth_odds + jumps[:, each, c].sum(axis=1))
-                    for c in (chosen, other)
-                )
-                if (new := self._factored(scales, other))[0] + after > now[
-                    0
-                ] + before - rng.exponential():
-                    chosen, now = other, new
-            self._sweep(inverse := self._inverse(now[1]), chosen, weights, rng)
+                chosen = self._jumped(scales, chosen, weights, rng)
+            scales, inverse = self._rescaled(scales, chosen, rng)
+            weights += rng.gumbel(size=weights.shape)  # the likeliest option is then a draw
+            _sweep(inverse, options.mean - MEAN, options.noise, weights, chosen)
             if sweep >= min(sweeps // 3, 100):
                 self.states.append((scales, chosen.copy()))
                 kept.append(self._marginals(scales, chosen, inverse))
