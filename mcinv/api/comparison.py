@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from mcinv.data.observations import Station, remarks_of
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, safe_name, write_json
-from mcinv.formats.outputs import Output
 from mcinv.formats.prior_files import other_prior
 from mcinv.formats.station import as_station
 from mcinv.formats.stored import Ranking
@@ -27,7 +26,7 @@ from mcinv.priors.prior import partitions_of
 from mcinv.runtime.workers import default_jobs
 from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
-from .contributions import contributions, overlay
+from .contributions import claimed, contributions, overlay
 from .inversion import invert, prepare
 from .posterior import Posterior
 
@@ -178,9 +177,7 @@ def compare(
     if len({"figures", *map(str.lower, folders.values())}) <= len(names):
         raise InputError(f"the priors need different names, not {', '.join(names)}")
     reads = {path for each in prepared for path in remarks_of(each).sources}
-    claim = folder and Output(folder, "comparison", reads, report)
-    for name in names if folder else ():
-        Output(Path(folder or "", folders[name]), "posterior", reads, report)
+    claim = folder and claimed(folder, folders.values(), reads, report)
     posteriors, evidence = {}, {}
     for name, prior, target in zip(names, priors, targets, strict=True):
         if progress:

@@ -1,6 +1,6 @@
 """What each kind of data adds: one station inverted with all of its data, and without some."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,14 @@ def overlay(posteriors: dict[str, Posterior], name: str) -> Any:
     return COMPARISON[name].draw({key: result._record for key, result in posteriors.items()})
 
 
+def claimed(folder: Path, names: Iterable[str], reads: set[Path], report: bool) -> Output:
+    """The output of a comparison. Whatever stands in the way of one of its results is refused now."""
+    claim = Output(folder, "comparison", reads, report)
+    for name in names:
+        Output(folder / name, "posterior", reads, report)
+    return claim
+
+
 def _without(station: Station, kind: str) -> Station:
     options = station.options
     choices: dict[str, tuple[object, dict[str, Any]]] = {
@@ -112,10 +120,7 @@ def contributions(
 ) -> Contributions:
     """``run`` inverts a station."""
     stations = {"all": station} | {f"without-{kind}": _without(station, kind) for kind in without}
-    reads = remarks_of(station).sources
-    claim = folder and Output(folder, "comparison", reads, report)
-    for name in stations if folder else ():
-        Output(Path(folder or "", name), "posterior", reads, report)
+    claim = folder and claimed(folder, stations, remarks_of(station).sources, report)
     found = Contributions(
         {n: run(s, output=folder and folder / n, report=report) for n, s in stations.items()}
     )

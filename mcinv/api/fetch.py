@@ -140,6 +140,93 @@ def _outcomes(
         yield from (Outcome(window, "failed", down[centre.name]) for window in left.values())
 
 
+def _checked(codes: str | Sequence[str], box: Sequence[float] | None) -> list[str]:
+    codes = [code.strip().upper() for code in ([codes] if isinstance(codes, str) else codes)]
+    codes = codes or ["*.*"] * (box is not None)
+    if not codes or not all(
+        re.fullmatch(r"[A-Z0-9*?]{1,8}\.[A-Z0-9*?_-]{1,8}", code) for code in codes
+    ):
+        raise InputError(
+            f"{' '.join(codes) or 'no station'}: write each code as NET.STA, such as TA.H55A, or give a box"
+        )
+    if box is not None and not -90 <= numbers_within("box", box, (4,), -180, 180)[0] < box[1] <= 90:
+        raise InputError("box is south, north, west and east, in degrees")
+    return codes
+
+
+def _earthquakes(
+    catalogue: Centre, held: dict[str, metadata.Held], span: dict[str, Any], min_magnitude: float
+) -> list[Any]:
+    """Those of the time in which any of the stations ran."""
+    channels = [channel for item in held.values() for epoch in item.epochs for channel in epoch]
+    first = min((c.start_date or UTCDateTime(1980, 1, 1) for c in channels), default=UTCDateTime())
+    last = min(max((c.end_date or UTCDateTime() for c in channels), default=first), UTCDateTime())
+    first, last = max(first, span.get("starttime", first)), min(last, span.get("endtime", last))
+    try:
+        new = (
+            list(metadata.find_events(catalogue, first, last, min_magnitude))
+            if first < last
+            else []
+        )
+    except FetchError as error:
+        raise FetchError(f"{error}; --event-server names another catalogue") from None
+
+    return new
+
+
+def _merged(path: Path, new: list[Any]) -> tuple[obspy.Catalog, list[Any]]:
+    """The stored catalogue with the new events; and their origins, as it has them."""
+    events = metadata.merged_catalogue(
+        obspy.read_events(path) if path.exists() else obspy.Catalog(), new
+    )
+    keys = {event.resource_id.id for event in new} | {
+        int(o.time.timestamp) for o in map(metadata.origin_of, new) if o
+    }
+    origins = [
+        o
+        for e in events
+        if {e.resource_id.id, int((o := metadata.origin_of(e)).time.timestamp)} & keys
+    ]
+    return events, origins
+
+
+def _stored_rows(path: Path) -> Rows:
+    rows: Rows = {}
+    if path.exists():
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = {
+                (r["station"], r["event"]): r
+                for r in csv.DictReader(file)
+                if set(_COLUMNS) <= set(r) and r["event"]
+            }
+    return rows
+
+
+def _planned(
+    held: dict[str, metadata.Held],
+    origins: list[Any],
+    phase: str,
+    folder: Path,
+    rows: Rows,
+    retry: bool,
+) -> tuple[Rows, dict[str, list[Window]]]:
+    """A row for all that is asked for, and each station's windows that are still to download."""
+    now, missing = Rows(), dict[str, list[Window]]()
+    for name, item in held.items():
+        wanted = list(windows(name, item.epochs, origins, phase))
+        for window in wanted:
+            row = _earlier(window, folder, rows.get((name, window.event)), retry)
+            now[name, window.event] = row or _row(Outcome(window, "failed", "not asked for yet"))
+            if not row:
+                missing.setdefault(name, []).append(window)
+        if not wanted:
+            reason = f"no earthquake suits {phase} while it had a three-component seismometer"
+            now[name, ""] = dict(
+                zip(_COLUMNS, (name, "", "no window", reason, "", ""), strict=True)
+            )
+    return now, missing
+
+
 def fetch(
     codes: str | Sequence[str],
     output: PathLike,
@@ -203,16 +290,7 @@ def fetch(
     >>> (fetched.folder / "stations.xml").exists()
     True
     """
-    codes = [code.strip().upper() for code in ([codes] if isinstance(codes, str) else codes)]
-    codes, span, folder = codes or ["*.*"] * (box is not None), _span(start, end), Path(output)
-    if not codes or not all(
-        re.fullmatch(r"[A-Z0-9*?]{1,8}\.[A-Z0-9*?_-]{1,8}", code) for code in codes
-    ):
-        raise InputError(
-            f"{' '.join(codes) or 'no station'}: write each code as NET.STA, such as TA.H55A, or give a box"
-        )
-    if box is not None and not -90 <= numbers_within("box", box, (4,), -180, 180)[0] < box[1] <= 90:
-        raise InputError("box is south, north, west and east, in degrees")
+    codes, span, folder = _checked(codes, box), _span(start, end), Path(output)
     if (phase := phase.upper()) not in PHASES:
         raise InputError(f"phase must be P or S, not {phase}")
     numbers_within("timeout", timeout, (), 0.01, 3600)
@@ -225,52 +303,10 @@ def fetch(
         event_server or (asked[0].name if asked[0].is_address else centres.CATALOGUE), timeout
     )
     held = metadata.find_stations(asked, codes, box, warnings, **span)
-    channels = [channel for item in held.values() for epoch in item.epochs for channel in epoch]
-    first = min((c.start_date or UTCDateTime(1980, 1, 1) for c in channels), default=UTCDateTime())
-    last = min(max((c.end_date or UTCDateTime() for c in channels), default=first), UTCDateTime())
-    first, last = max(first, span.get("starttime", first)), min(last, span.get("endtime", last))
-    try:
-        new = (
-            list(metadata.find_events(catalogue, first, last, min_magnitude))
-            if first < last
-            else []
-        )
-    except FetchError as error:
-        raise FetchError(f"{error}; --event-server names another catalogue") from None
-
-    path = folder / "events.xml"
-    events = metadata.merged_catalogue(
-        obspy.read_events(path) if path.exists() else obspy.Catalog(), new
-    )
-    keys = {event.resource_id.id for event in new} | {
-        int(o.time.timestamp) for o in map(metadata.origin_of, new) if o
-    }
-    origins = [
-        o
-        for e in events
-        if {e.resource_id.id, int((o := metadata.origin_of(e)).time.timestamp)} & keys
-    ]
-    rows: Rows = {}
-    if (path := folder / "fetch.csv").exists():
-        with path.open(encoding="utf-8", newline="") as file:
-            rows = {
-                (r["station"], r["event"]): r
-                for r in csv.DictReader(file)
-                if set(_COLUMNS) <= set(r) and r["event"]
-            }
-    now, missing = Rows(), dict[str, list[Window]]()
-    for name, item in held.items():
-        wanted = list(windows(name, item.epochs, origins, phase))
-        for window in wanted:
-            row = _earlier(window, folder, rows.get((name, window.event)), retry)
-            now[name, window.event] = row or _row(Outcome(window, "failed", "not asked for yet"))
-            if not row:
-                missing.setdefault(name, []).append(window)
-        if not wanted:
-            reason = f"no earthquake suits {phase} while it had a three-component seismometer"
-            now[name, ""] = dict(
-                zip(_COLUMNS, (name, "", "no window", reason, "", ""), strict=True)
-            )
+    new = _earthquakes(catalogue, held, span, min_magnitude)
+    events, origins = _merged(folder / "events.xml", new)
+    rows = _stored_rows(folder / "fetch.csv")
+    now, missing = _planned(held, origins, phase, folder, rows, retry)
     count, size = (
         sum(map(len, missing.values())),
         sum(w.size for own in missing.values() for w in own),

@@ -150,16 +150,15 @@ def _named_apart(fits: list[Fit]) -> list[Fit]:
     return fits
 
 
-def _cover_flags(
-    station: Station, target: LogPosterior, model: LayeredModel, few: LayeredModel
-) -> list[Flag]:
+def _cover_flags(station: Station, target: LogPosterior, record: Record) -> list[Flag]:
+    model = record.mean_model()
     widths = [band.gauss for band in traces_of(station) if band.phase == "P"]
     masked = list(verdict.masked(model, max(widths))) if widths else []
     is_allowed_for = model.s_loss is not None or station.options.model_error
-    if masked and is_allowed_for and verdict.is_seen(moho_gain(target.terms, few)):
+    if masked and is_allowed_for and verdict.is_seen(record.summary.extras.get("moho_gain")):
         return []
     of_s = [t for t in target.terms if isinstance(t, WaveformTerm) and t.kind == "s_waveform"]
-    if not (masked and verdict.is_seen(moho_gain(of_s, few))):
+    if not (masked and verdict.is_seen(moho_gain(of_s, record.models(_JUDGED)))):
         return masked
     text = (
         "The cover rings. S receiver functions see the Moho ahead of that, but "
@@ -205,7 +204,7 @@ def _flags(
         yield from disagreements(inverted_bands(station)[-1])
     if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):
         yield Flag("unresolved", drop["text"], "Add S receiver functions.", ("lab_depth",))
-    yield from _cover_flags(station, target, record.mean_model(), record.models(_JUDGED))
+    yield from _cover_flags(station, target, record)
 
 
 def _findings(

@@ -11,10 +11,10 @@ from matplotlib import rc_context
 
 from mcinv.formats.files import write_file
 from mcinv.posterior import text
-from mcinv.posterior.methods import write_for_paper
 from mcinv.posterior.record import Record
 from mcinv.sampling.diagnostics import error_of_mean, ess_tail
 
+from .paper import write_for_paper
 from .style import Panel
 
 

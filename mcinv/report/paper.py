@@ -8,9 +8,8 @@ import numpy as np
 from mcinv.formats.files import write_file
 from mcinv.formats.table import write_csv
 from mcinv.likelihood.term import Fit
-
-from . import text
-from .record import Record
+from mcinv.posterior import text
+from mcinv.posterior.record import Record
 
 _JGR = "Journal of Geophysical Research: Solid Earth"
 # The key, and then the authors, year, title, journal, volume and DOI.
