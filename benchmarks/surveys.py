@@ -1,4 +1,4 @@
-"""Surveys and grids. Name parts to run only those: synthetic, throughput, large, finest, northeast.
+"""Surveys and grids. Name parts to run only those: synthetic, throughput, large, finest, nodes, northeast.
 
 Set KEEP to a folder to keep the results, and look at the maps. `large` and `finest` need the results of
 `nodal.py --all`; set LABEL to its label.
@@ -17,6 +17,7 @@ from common import DATA, OUT, need_shared, run, table  # isort: skip
 import arrays
 import numpy as np
 import xarray
+from nodal import ARRAYS, MAPS, NODAL
 
 import mcinv
 
@@ -96,6 +97,25 @@ def finest(folder):
     yield f"Gridding 150 on {cells:,} cells", f"{cpu:.0f} s, {memory:.0f} MB"
 
 
+def nodes(folder):
+    """The three real arrays, by the commands of docs/surveys.md, on all cores."""
+    need_shared()
+    total = 0
+    for name in ARRAYS.values():
+        raw, out = NODAL / name, folder / name
+        options = "--events", raw / "events.csv", "--inventory", raw / "stations.xml"
+        walls = [run("rf", raw / "waveforms", "-o", out, *options, core=None)[0]]
+        with (out / "survey.toml").open("a") as file:
+            file.write(f"\n{MAPS}")
+        walls += [
+            run("survey", out / "survey.toml", "-o", out / "survey", "--no-report", core=None)[0],
+            run("grid", out / "survey", "-o", out / "model.nc", "--migrated", core=None)[0],
+        ]
+        total += sum(walls)
+        yield f"{name}: rf, survey and grid (s)", ", ".join(f"{wall:.0f}" for wall in walls)
+    yield "All three (minutes)", total / 60
+
+
 def northeast(folder):
     need_shared()
     maps, tables = DATA / "us-phase-maps", ""
@@ -121,7 +141,7 @@ def northeast(folder):
 
 
 def rows(names, root):
-    for part in synthetic, throughput, large, finest, northeast:
+    for part in synthetic, throughput, large, finest, nodes, northeast:
         if part.__name__ in names or not names:
             (root / part.__name__).mkdir(parents=True, exist_ok=True)
             yield from part(root / part.__name__)
