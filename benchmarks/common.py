@@ -154,11 +154,14 @@ def replicated(result: mcinv.Posterior) -> dict[str, float]:
 
 
 def inverted(station: mcinv.Station, prior: str | None = None, **options: Any) -> dict[str, Any]:
-    """What the benchmarks keep of an inversion. ``codes`` are those of the flags on its Moho."""
     began = time.process_time()
     result = mcinv.invert(station, prior, jobs=1, **options)
+    return {"seconds": time.process_time() - began} | findings(result)
+
+
+def findings(result: mcinv.Posterior) -> dict[str, Any]:
+    """What the benchmarks keep of an inversion. ``codes`` are those of the flags on its Moho."""
     return {
-        "seconds": time.process_time() - began,
         "found": result.summary().T.to_dict(),
         "reliable": result.reliable,
         "converged": result.converged,

@@ -4,15 +4,17 @@
 
 Every third station is for tuning, and the others are kept apart; --all runs both. --halves inverts
 the odd and the even events of each station apart. --set changes the error model. Results gather in
-out/benchmarks under the label, and a run carries on from them.
+out/benchmarks under the label, and a run carries on from them. --read FOLDER inverts nothing, and
+judges what `surveys.py nodes` left there.
 """
 
 import argparse
 import csv
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 
-from common import DATA, OUT, changed_errors, inverted, need_shared, resumable, table  # isort: skip
+from common import DATA, OUT, changed_errors, findings, inverted, need_shared, resumable, table  # isort: skip
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -68,6 +70,14 @@ def invert(given, item):
     output = None if half else survey(given, name[:2]) / "stations" / name
     options = {"output": output, "report": False}
     return inverted(changed_errors(found, given.set), given.prior, **options) | place
+
+
+def stored(folder, name):
+    for path in Path(folder, ARRAYS[name[:2]]).glob(f"survey/stations/*{name}/posterior.nc"):
+        result = mcinv.read_posterior(path.parent)
+        place = [result._summary.location[key] for key in ("latitude", "longitude")]
+        return findings(result) | {"place": place, "seconds": np.nan}
+    return {"reliable": False, "codes": ["refused"]}
 
 
 def moho(result, key="mean"):
@@ -144,6 +154,7 @@ if __name__ == "__main__":
     parser.add_argument("--arrays", default="BY,AT,QB")
     parser.add_argument("--every", type=int, default=1, help="take only every so many stations")
     parser.add_argument("--label", default="current")
+    parser.add_argument("--read")
     parser.add_argument("--prior")
     parser.add_argument("--set", action="append", default=[])
     given = parser.parse_args()
@@ -156,9 +167,11 @@ if __name__ == "__main__":
         if given.all or (i % 3 == 0) == given.tuning
     ][:: given.every]
     items = [f"{name}/{half}" for name in names for half in (0, 1)] if given.halves else names
-    results = dict(
-        zip(items, resumable(f"nodal-{given.label}", partial(invert, given), items), strict=True)
-    )
+    if given.read:
+        found = [stored(given.read, name) for name in items]
+    else:
+        found = resumable(f"nodal-{given.label}", partial(invert, given), items)
+    results = dict(zip(items, found, strict=True))
     if given.halves:
         table(["Array", "Both halves reliable", "rms difference in ps_time (sd)"], halves(results))
     else:

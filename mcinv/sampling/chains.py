@@ -2,7 +2,8 @@
 
 A *chain* is a batch of walkers, annealed from the prior on its own. The run then goes through
 *epochs*. Each fits the proposal to the epoch before and leaves it fixed. The warm-up is
-discarded, and so is the oldest quarter of the draws whenever a later epoch begins. Work is done in short *rounds*, each
+discarded, and so is the oldest quarter of the draws whenever a later epoch begins, or all of
+them if they drift. Work is done in short *rounds*, each
 seeded by its number, so neither the number of processes nor a restart changes a single draw.
 """
 
@@ -32,7 +33,7 @@ _EPOCHS = {
         (20, 2),
         (30, 2),
         (48, 2),
-        (144, 8),
+        (128, 8),
         (256, 8),
         (512, 16),
         (1024, 32),
@@ -239,9 +240,7 @@ class Chains:
         typical = np.quantile(likelihood, 0.9)
         # A mixture's jumps bring a stray back, so there it may be left further out.
         least = typical - _STRAY - current.shape[-1] * (self._method != "jumps")
-        may_carry = (
-            self._may_run_on and state.epoch >= _WARM_UP and (state.log_likelihood >= least).all()
-        )
+        may_carry = self._may_carry(state) and (state.log_likelihood >= least).all()
         for chain in range(self._chains):
             strays = likelihood[chain] < least
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
@@ -321,11 +320,22 @@ class Chains:
         times = np.linspace(0, count - 1, min(count, _KEPT)).round().astype(int)
         return self._space.points(state.positions[times]), state.log_likelihood[times]
 
-    def _judge(self, state: State) -> None:
+    def _judged(self, state: State) -> FloatArray:
         points, likelihood = self._kept(state)
-        values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
-        state.r_hat, state.ess = diagnostics.worst(_by_walker(values))
+        return np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
+
+    def _drift(self, values: FloatArray) -> float:
+        """R̂ between early and late draws. Chains that drift in step agree with one another."""
+        by_time = np.moveaxis(values, 0, 1).reshape(self._chains, -1, values.shape[-1])
+        return diagnostics.worst(by_time)[0]
+
+    def _judge(self, state: State) -> None:
+        state.r_hat, state.ess = diagnostics.worst(_by_walker(values := self._judged(state)))
         if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
-            # Chains that drift in step agree with one another, so compare early with late too.
-            by_time = np.moveaxis(values, 0, 1).reshape(self._chains, -1, values.shape[-1])
-            state.settled = diagnostics.worst(by_time)[0] < diagnostics.R_HAT_LIMIT
+            state.settled = self._drift(values) < diagnostics.R_HAT_LIMIT
+
+    def _may_carry(self, state: State) -> bool:
+        """Whether the draws so far may be kept. They drift while a peak that was found late fills."""
+        if not self._may_run_on or state.epoch < _WARM_UP:
+            return False
+        return self._drift(self._judged(state)) - state.r_hat < diagnostics.R_HAT_LIMIT - 1

@@ -117,3 +117,14 @@ def test_a_proposal_can_be_fitted_to_a_collapsed_population():
     rng = np.random.default_rng(0)
     points = np.repeat(rng.random((4, 26)), 256, axis=0)
     assert np.isfinite(fit_mixture(points, 3, rng).locate(points)[2]).all()
+
+
+def test_draws_are_carried_into_the_next_epoch_unless_they_drift():
+    chains, rng = Chains(Box(2, gaussian(np.zeros(2), 1))), np.random.default_rng(0)
+    steady = rng.normal(0.5, 0.05, (24, 4, 64, 2))
+    for drift, carried in (0, 18), (0.1, 0):
+        positions = steady + np.linspace(0, drift, 24)[:, None, None, None]
+        state = State(epoch=3, positions=positions, log_likelihood=rng.normal(size=(24, 4, 64)))
+        chains._judge(state)
+        chains._next_epoch(state)
+        assert (state.carried, len(state.positions)) == (carried, carried)
