@@ -18,7 +18,7 @@ from mcinv.runtime.workers import Mapper, workers
 
 from . import diagnostics
 from .anneal import anneal
-from .mixture import Mixture, is_split
+from .mixture import Mixture, cross_fitted, is_split
 from .moves import ensemble, fitted, mover
 from .partitions import Cut
 from .space import Space, space_of
@@ -88,14 +88,19 @@ class State:
     carried: int = 0  # of the times in ``positions``, those that earlier epochs made
     uses_surrogate: bool = True  # whether the target's surrogate is good enough to walk on
 
+    def mixture(self, chain: int) -> Mixture:
+        """What this chain's proposals are made from. One may serve all."""
+        own = chain if self.means.ndim == 3 else ...
+        return Mixture(self.weights, self.means[own], self.factors[own], self.knots)
+
 
 def _walk(
     space: Space,
     start: FloatArray,
     rng: np.random.Generator,
     step: float,
-    method: Method,
     mixture: Mixture,
+    method: Method,
     steps: int,
     thin: int,
     is_warm_up: bool,
@@ -234,6 +239,18 @@ class Chains:
     def _watched(self, points: FloatArray) -> FloatArray:
         return self._watch(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
 
+    def _fit_proposals(self, state: State, rng: np.random.Generator) -> None:
+        components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
+        count = (300 if state.epoch < _WARM_UP - 1 else 600) * components
+        some = rng.permutation(state.log_likelihood.size)[:count]
+        pool = state.positions.reshape(-1, state.positions.shape[-1])[some]
+        mixture = fitted(self._space, pool, components, rng)
+        state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
+        state.knots = mixture.knots
+        if self._method != "jumps":
+            chains = some // self._walkers % self._chains
+            state.means, state.factors = cross_fitted(mixture, pool, chains)
+
     def _next_epoch(self, state: State) -> None:
         rng = self._rng(state, self._chains)
         current, likelihood = state.positions[-1].copy(), state.log_likelihood[-1]
@@ -245,20 +262,12 @@ class Chains:
             strays = likelihood[chain] < least
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
             current[chain][strays] = rng.choice(donors, strays.sum())
-        pool = state.positions.reshape(-1, current.shape[-1])
-        components = _COMPONENTS + 2 * max(state.epoch + 1 - _WARM_UP, 0)
-        mixture = fitted(
-            self._space,
-            rng.permutation(pool)[: (300 if state.epoch < _WARM_UP - 1 else 600) * components],
-            components,
-            rng,
-        )
-        state.weights, state.means, state.factors = mixture.weights, mixture.means, mixture.factors
-        state.knots = mixture.knots
+        self._fit_proposals(state, rng)
         if state.uses_surrogate and state.epoch >= _WARM_UP - 2:
             some = current[:, ::2].reshape(-1, current.shape[-1])
             exact, cheap = (
-                s.evaluate(some)[1] for s in (self._space, self._space.surrogate(mixture.centres))
+                s.evaluate(some)[1]
+                for s in (self._space, self._space.surrogate(state.mixture(0).centres))
             )
             state.uses_surrogate = bool(
                 np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE
@@ -284,15 +293,15 @@ class Chains:
         if not is_warm_up:  # aim at the wanted ESS, in rounds short enough for frequent checkpoints
             wanted = done * (1.05 * self.wanted_ess / max(state.ess, 1) - 1) if done else 16
             steps = min(steps, thin * int(np.clip(wanted, 4, 32)))
-        mixture = Mixture(state.weights, state.means, state.factors, state.knots)
         how: dict[str, Any] = {
             "method": self._method,
             "is_warm_up": is_warm_up,
             "uses_surrogate": state.uses_surrogate,
         }
-        each = partial(_walk, mixture=mixture, steps=steps, thin=thin, **how)
+        each = partial(_walk, steps=steps, thin=thin, **how)
         tasks = [
-            (state.current[c], self._rng(state, c), state.step[c]) for c in range(self._chains)
+            (state.current[c], self._rng(state, c), state.step[c], state.mixture(c))
+            for c in range(self._chains)
         ]
         positions, likelihood, state.step = map(np.array, zip(*run(each, tasks), strict=True))
         state.positions = np.concatenate([state.positions, np.moveaxis(positions, 1, 0)])

@@ -12,6 +12,10 @@ from .target import FloatArray
 
 _APART = 2.3  # the gap between two halves over their summed sds; a uniform has 1.7
 _FEWEST = 8  # points in a peak
+# A peak with a smaller share of the points is not divided. Its valleys are those between single walkers, and
+# a component around each walker drives it out, so that the peak empties.
+_DIVISIBLE = 0.2
+_WIDEN = 0.95
 
 
 def normalised(log_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -125,7 +129,7 @@ def _seeded(points: FloatArray, components: int, rng: np.random.Generator) -> Fl
     labels, peaks, peak = np.zeros(len(points), dtype=int), 1, 0
     while peak < peaks < components:
         members = np.flatnonzero(labels == peak)
-        if (beyond := _valley(points[members])) is None:
+        if members.size < _DIVISIBLE * len(points) or (beyond := _valley(points[members])) is None:
             peak += 1
         else:
             labels[members[beyond]], peaks = peaks, peaks + 1
@@ -172,27 +176,49 @@ def _denoised(scales: FloatArray, pooled: FloatArray, independent: FloatArray) -
     return roots @ roots.transpose(0, 2, 1)
 
 
+def _shaped(scores: FloatArray, shares: FloatArray, widen: float) -> tuple[FloatArray, FloatArray]:
+    """The components' means and Cholesky factors. A scale matrix is a covariance times ``widen``."""
+    totals, size = shares.sum(axis=0), scores.shape[1]
+    means = shares.T @ scores / totals[:, None]
+    scatter = np.array([_scatter(scores, *pair) for pair in zip(means, shares.T, strict=True)])
+    # Draws of a chain repeat one another, so a small component leans on the others' shape.
+    pooled, lean = scatter.sum(axis=0) / totals.sum() + 1e-6 * np.eye(size), 2.0 * size
+    scales = (scatter + lean * pooled) / (totals + lean)[:, None, None]
+    return means, _factor(widen * _denoised(scales, pooled, (totals + lean) / 3))
+
+
 def fit_mixture(
     points: FloatArray,
     components: int,
     rng: np.random.Generator,
-    rounds: int = 7,
-    widen: float = 0.95,
+    rounds: int = 5,
+    widen: float = _WIDEN,
 ) -> Mixture:
-    """By expectation-maximisation. A scale matrix is its points' covariance times ``widen``."""
-    (count, size), knots = points.shape, fit_knots(points)
-    shares, points = _seeded(points, components, rng), Margins(knots).scores(points)[0]
-    spread = np.atleast_2d(np.cov(points.T)) + 1e-8 * np.eye(size)
+    """By expectation-maximisation."""
+    count, knots = len(points), fit_knots(points)
+    shares, scores = _seeded(points, components, rng), Margins(knots).scores(points)[0]
     for left in reversed(range(rounds)):
         shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
-        totals = shares.sum(axis=0)
-        means = shares.T @ points / totals[:, None]
-        scatter = np.array([_scatter(points, *pair) for pair in zip(means, shares.T, strict=True)])
-        # Draws of a chain repeat one another, so a small component leans on the others' shape.
-        pooled, lean = scatter.sum(axis=0) / count + 1e-6 * spread, 2.0 * size
-        scales = (scatter + lean * pooled) / (totals + lean)[:, None, None]
-        scales = _denoised(scales, pooled, (totals + lean) / 3)
-        weights = totals / count + 0.01  # every peak keeps being proposed
-        mixture = Mixture(weights / weights.sum(), means, _factor(widen * scales))
-        shares = mixture.locate(points)[1] if left else shares
+        weights = shares.sum(axis=0) / count + 0.01  # every peak keeps being proposed
+        mixture = Mixture(weights / weights.sum(), *_shaped(scores, shares, widen))
+        shares = mixture.locate(scores)[1] if left else shares
     return replace(mixture, knots=knots)
+
+
+def cross_fitted(
+    mixture: Mixture, points: FloatArray, chains: np.ndarray
+) -> tuple[FloatArray, FloatArray]:
+    """For each chain, the means and factors that the other chains' points give the components.
+
+    A component fits its own walkers better than the rest of their peak. So they leave more readily than
+    others come, and a small peak, which has few, ends with a fraction of its true weight.
+    """
+    scores, shares = mixture.margins.scores(points)[0], mixture.locate(points)[1] + 1e-12
+    found = []
+    for chain in range(chains.max() + 1):
+        others = shares * (chains != chain)[:, None]
+        found.append(
+            _shaped(scores, np.where(others.sum(axis=0) < _FEWEST, shares, others), _WIDEN)
+        )
+    means, factors = map(np.array, zip(*found, strict=True))
+    return means, factors

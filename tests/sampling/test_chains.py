@@ -128,3 +128,14 @@ def test_draws_are_carried_into_the_next_epoch_unless_they_drift():
         chains._judge(state)
         chains._next_epoch(state)
         assert (state.carried, len(state.positions)) == (carried, carried)
+
+
+def test_a_small_peak_in_many_dimensions_keeps_its_weight():
+    """Its few walkers must not be driven out by a proposal that is fitted to themselves."""
+    rng, size = np.random.default_rng(0), 30
+    shapes = [stats.wishart(60, np.eye(size) / 60).rvs(random_state=rng) for _ in range(2)]
+    main, small = (
+        gaussian(x * (np.arange(size) == 0), 0.2 * c) for x, c in zip((-4, 4), shapes, strict=True)
+    )
+    target = Box(size, lambda x: np.logaddexp(np.log(0.92) + main(x), np.log(0.08) + small(x)))
+    assert np.mean(flat(Chains(target, rivals=0).run())[:, 0] > 0) == pytest.approx(0.08, abs=0.025)
