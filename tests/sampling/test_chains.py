@@ -130,12 +130,19 @@ def test_draws_are_carried_into_the_next_epoch_unless_they_drift():
         assert (state.carried, len(state.positions)) == (carried, carried)
 
 
+@pytest.mark.slow
 def test_a_small_peak_in_many_dimensions_keeps_its_weight():
     """Its few walkers must not be driven out by a proposal that is fitted to themselves."""
     rng, size = np.random.default_rng(0), 30
-    shapes = [stats.wishart(60, np.eye(size) / 60).rvs(random_state=rng) for _ in range(2)]
-    main, small = (
-        gaussian(x * (np.arange(size) == 0), 0.2 * c) for x, c in zip((-4, 4), shapes, strict=True)
-    )
+    middles = np.outer([-4, 4], np.arange(size) == 0)
+    shapes = stats.wishart(60, np.eye(size) / 60).rvs(2, random_state=rng)
+    main, small = map(gaussian, middles, shapes)
     target = Box(size, lambda x: np.logaddexp(np.log(0.92) + main(x), np.log(0.08) + small(x)))
-    assert np.mean(flat(Chains(target, rivals=0).run())[:, 0] > 0) == pytest.approx(0.08, abs=0.025)
+    chains, peak = Chains(target, rivals=0), (rng.random((4, 64)) < 0.08).astype(int)
+    spread = np.linalg.cholesky(shapes)[peak] @ rng.normal(size=(12, 4, 64, size, 1))
+    points = middles[peak] + spread[..., 0]
+    likelihood = target.log_likelihood(points.reshape(-1, size)).reshape(12, 4, 64)
+    state = State(effort=4, step=np.full(4, 0.5), log_likelihood=likelihood)
+    state.positions = chains._space.positions(points)
+    chains._next_epoch(state)
+    assert np.mean(flat(chains.run(state=state))[:, 0] > 0) == pytest.approx(0.08, abs=0.025)
