@@ -31,8 +31,8 @@ _CONSTRAINT_MISS = 3.5  # standard deviations
 _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
 # In log-likelihood: more than a search gains from noise, and under what a real Moho gives.
 _MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
-# Less is asked where surface waves narrow the search. Measured on 30 crusts with no Moho under the
-# noise of real nodes, the gain is -0.4 ± 1.8, which passes 3 at about 3% of them.
+# Less is asked where surface waves narrow the search. Measured on 68 crusts with no Moho under real
+# noise, the gain is -0.2 ± 1.9, and passes 3 at five of them. A limit of 5 would cost a third of the weak real stations.
 _GUIDED = 2.0
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
 _LOW_ENERGY = 0.6  # of the best classic stack
