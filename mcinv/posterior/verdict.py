@@ -32,7 +32,8 @@ _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary c
 # In log-likelihood: more than a search gains from noise, and under what a real Moho gives.
 _MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
 # Less is asked where surface waves narrow the search. Measured on 68 crusts with no Moho under real
-# noise, the gain is -0.2 ± 1.9, and passes 3 at five of them. A limit of 5 would cost a third of the weak real stations.
+# noise, the gain is -0.2 ± 1.9, and passes 3 at five of them.
+# A limit of 5 would flag four in ten of the reliable stations on the two lines of `nodal`.
 _GUIDED = 2.0
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
 _LOW_ENERGY = 0.6  # of the best classic stack
