@@ -9,12 +9,12 @@ from dataclasses import replace
 from common import OUT, resumable, table  # isort: skip
 
 import arrays
-import earths
 import numpy as np
 from nodal import ARRAYS
 
 import mcinv
 from mcinv.data.sphere import points
+from mcinv.simulation.stations import simulate
 from mcinv.survey.members import read_members
 from mcinv.survey.volume import Volume
 
@@ -36,28 +36,28 @@ def array(case):
     return arrays.random_moho(kind, rng), line if is_dense else arrays.layout(4, case)[:COUNT] * 0.6
 
 
-def earth(case, depth):
-    """An array has one kind of crust, which is stretched to each station's Moho."""
-    model = earths.earth("mid-crustal interface", np.random.default_rng(3000 + case))
-    top, moho = model.depths[[model.basement, model.moho]]
-    model.thickness[model.basement : model.moho] *= (depth - top) / (moho - top)
+def earth(place, depth):
+    model = arrays.model(*place)
+    model.thickness[model.basement : model.moho] *= (depth - model.depths[model.basement]) / (
+        model.depths[model.moho] - model.depths[model.basement]
+    )
     return model
 
 
 def invert(item):
-    """The data are as untidy as those of real_earths.py."""
     (case, i), (moho, places) = item, array(item[0])
     is_dense, seed = CASES[case][1], 3000 + 100 * case + i
-    model, rng = earth(case, moho(places)[i]), np.random.default_rng(seed)
-    folder, (count, loudness) = OUT / f"hierarchy/data/{seed}", (8, 2) if is_dense else (30, 1)
-    path = earths.recorded(folder, "sharp Moho", model, count, rng, loudness)
+    station = simulate(
+        earth(places[i], moho(places)[i]), seed, *((5, 3.0) if is_dense else (20, 1.5))
+    )
     if is_dense:
-        text, shared = path.read_text().partition("[[")[0], np.random.default_rng(case)
-        earths.finish(folder, text, "", earth(case, moho(places).mean()), shared)
-    place = {"name": f"S{i:02d}", "latitude": places[i, 0], "longitude": places[i, 1]}
-    output = OUT / f"hierarchy/{case}/stations/S{i:02d}"
+        curves = simulate(
+            earth(places.mean(axis=0), moho(places).mean()), 3000 + case, noise=2
+        ).dispersion
+        station = replace(station, dispersion=curves)
+    station = replace(station, name=f"S{i:02d}", latitude=places[i, 0], longitude=places[i, 1])
     mcinv.invert(
-        replace(mcinv.read_station(path), **place), seed=seed, jobs=1, output=output, report=False
+        station, seed=seed, jobs=1, output=OUT / f"hierarchy/{case}/stations/S{i:02d}", report=False
     )
     return True
 

@@ -206,11 +206,6 @@ def station(folder, seed, crust1=None):
     """Writes station.toml with its data, and truth.json. The seed sets the kind of earth too."""
     kind, rng = KINDS[seed % len(KINDS)], np.random.default_rng(seed)
     model, count = earth(kind, rng, crust1), int(np.exp(rng.uniform(np.log(18), np.log(80))))
-    return recorded(folder, kind, model, count, rng)
-
-
-def recorded(folder, kind, model, count, rng, loudness=1):
-    """The same for a given earth and number of events, with so many times the usual noise."""
     zones = rng.uniform(0, 360) + np.array([0, 95, 175, 250]) + rng.normal(0, 20, 4)
     back_azimuth = (
         rng.choice(zones, count, p=rng.dirichlet([2, 1, 2, 0.5])) + rng.normal(0, 14, count)
@@ -219,7 +214,7 @@ def recorded(folder, kind, model, count, rng, loudness=1):
     traces = clean_traces(kind, model, slowness, back_azimuth, rng)
     traces *= 1 - rng.uniform(0, 0.35) * after_ps(model)  # loss and scattering weaken the multiples
     scattered = rng.uniform(0.004, 0.016) * np.tanh(np.maximum(TIME, 0)) * np.exp(-TIME / 40)
-    level = loudness * rng.uniform(0.02, 0.05) * rng.lognormal(0, 0.3, (count, 1))
+    level = rng.uniform(0.02, 0.05) * rng.lognormal(0, 0.3, (count, 1))
     for component in traces[:, 0], traces[:, 1]:
         component += scattered * (by_direction(back_azimuth) @ noise(rng, 7)) + level * noise(
             rng, count
