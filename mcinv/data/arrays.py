@@ -30,13 +30,13 @@ def empty(shape: tuple[int, ...]) -> np.ndarray:
         return np.ndarray(shape, np.float32, mmap.mmap(file.fileno(), 0))
 
 
-def page_out(*arrays: np.ndarray) -> None:
-    """Gives back the memory of those that live in a file. They read as before."""
-    for owner in arrays:
-        while isinstance(owner, np.ndarray):
-            owner = owner.base  # type: ignore[assignment]
-        if isinstance(owner, mmap.mmap) and hasattr(owner, "madvise"):
-            owner.madvise(mmap.MADV_DONTNEED)
+def page_out(values: np.ndarray) -> None:
+    """Gives back the memory of an array that lives in a file. It reads as before."""
+    owner: object = values
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(owner, "madvise"):
+        owner.madvise(mmap.MADV_DONTNEED)
 
 
 def to_dataset(group: Group) -> Any:

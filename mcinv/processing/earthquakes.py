@@ -27,9 +27,8 @@ class Outcome(NamedTuple):
     """What came of one earthquake. ``spectra`` are its part in a joint deconvolution."""
 
     result: Result | Rejection
-    polarisation: tuple[Polarisation, np.ndarray] | None = (
-        None  # as it should be; and its first pulses
-    )
+    # The polarisation that the metadata imply, and the first pulses that may turn it.
+    polarisation: tuple[Polarisation, np.ndarray] | None = None
     doubt: str = ""
     spectra: dict[str, Any] | None = None
 
