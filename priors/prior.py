@@ -32,16 +32,17 @@ def _floored(points: FloatArray, floor: FloatArray) -> FloatArray:
 
 @kernel
 def _log_density(points: FloatArray, ranges: FloatArray, holds: np.ndarray) -> FloatArray:
-    """Unscaled. The rows of ``ranges`` are the lows, the highs, the means and one over the sds."""
+    """Unscaled. The rows of ``ranges`` are the lows, the highs, the means, and one over the sds and the knees."""
     density = np.empty(len(points))
     for i in range(len(points)):
-        total, is_inside = 0.0, True
+        total, product, is_inside = 0.0, 1.0, True
         for j in range(ranges.shape[1]):
             total -= 0.5 * ((points[i, j] - ranges[2, j]) * ranges[3, j]) ** 2
+            product *= 1 + (points[i, j] * ranges[4, j]) ** 2
             is_inside &= ranges[0, j] <= points[i, j] <= ranges[1, j]
         for j in range(holds.shape[1]):
             is_inside &= holds[i, j]
-        density[i] = total if is_inside else -np.inf
+        density[i] = total - 0.5 * np.log(product) if is_inside else -np.inf
     return density
 
 
@@ -76,7 +77,9 @@ class Prior:
         if not self.names:
             raise PriorError("every parameter is fixed, so there is nothing to sample")
         free = [self.ranges[name] for name in self.names]
-        self._table = np.array([(r.low, r.high, r.mean, 1 / r.sd) for r in free]).T.copy()
+        self._table = np.array(
+            [(r.low, r.high, r.mean, 1 / r.sd, 1 / r.knee) for r in free]
+        ).T.copy()
         self.low, self.high = self._table[:2]
         self._log_volume = sum(item.log_volume for item in free)
         self._refuse_if_empty()

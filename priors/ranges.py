@@ -1,6 +1,6 @@
-"""What one parameter may be: fixed, uniform or Gaussian."""
+"""What one parameter may be: fixed, uniform, Gaussian or log-uniform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
@@ -28,12 +28,16 @@ class PriorError(ValueError):
 
 @dataclass(frozen=True)
 class Range:
-    """Uniform from ``low`` to ``high``; fixed if they are equal; a cut Gaussian given ``sd``."""
+    """Uniform from ``low`` to ``high``; fixed if they are equal; a cut Gaussian given ``sd``.
+
+    Given a ``knee``, the density is 1/√(x² + knee²): uniform near zero, and log-uniform far from it.
+    """
 
     low: float
     high: float
     mean: float = 0.0
     sd: float = np.inf
+    knee: float = np.inf
 
     def __post_init__(self) -> None:
         if not (isfinite(self.low) and isfinite(self.high) and self.low <= self.high):
@@ -42,6 +46,8 @@ class Range:
             )
         if not (self.sd > 0 and isfinite(self.mean)):
             raise PriorError(f"a Gaussian needs a finite mean and a positive sd, not {self.sd:g}")
+        if not self.knee > 0:
+            raise PriorError(f"a knee must be positive, not {self.knee:g}")
         if self.free and isfinite(self.sd) and np.ptp(self._cut()) < 1e-9:
             raise PriorError(
                 f"a Gaussian about {self.mean:g} lies outside its bounds "
@@ -55,14 +61,27 @@ class Range:
     def _cut(self) -> FloatArray:
         return ndtr((np.array([self.low, self.high]) - self.mean) / self.sd)
 
+    def _ends(self) -> FloatArray:
+        return np.arcsinh(np.array([self.low, self.high]) / self.knee)
+
+    def log_density(self, value: float) -> float:
+        """Between the bounds."""
+        squares = ((value - self.mean) / self.sd) ** 2 + np.log1p((value / self.knee) ** 2)
+        return float(-squares / 2 - self.log_volume)
+
     @property
     def log_volume(self) -> float:
-        """The logarithm of the integral of exp(-½((x - mean)/sd)²) between the bounds."""
+        """The logarithm of the integral between the bounds, of the density with a peak of 1."""
+        if isfinite(self.knee):
+            return float(np.log(np.ptp(self._ends()) * self.knee))
         if isfinite(self.sd):
             return float(np.log(np.ptp(self._cut()) * self.sd * np.sqrt(2 * np.pi)))
         return float(np.log(self.high - self.low))
 
     def quantile(self, fraction: FloatArray) -> FloatArray:
+        if isfinite(self.knee):
+            low, high = self._ends()
+            return np.clip(self.knee * np.sinh(low + fraction * (high - low)), self.low, self.high)
         if not isfinite(self.sd):
             return self.low + fraction * (self.high - self.low)
         low, high = self._cut()
@@ -75,6 +94,8 @@ class Range:
         if not self.free:
             return float(self.low)
         bounds = [float(self.low), float(self.high)]
+        if isfinite(self.knee):
+            return {"knee": float(self.knee), "bounds": bounds}
         if isfinite(self.sd):
             return {"mean": float(self.mean), "sd": float(self.sd), "bounds": bounds}
         return bounds
@@ -85,7 +106,7 @@ def is_number(value: Any) -> bool:
 
 
 def parse_range(value: Any, replaces: Range | None = None) -> Range:
-    """From a number, ``[low, high]``, or ``{mean, sd}`` with optional ``bounds``.
+    """From a number, ``[low, high]``, ``{knee, bounds}``, or ``{mean, sd}`` with optional ``bounds``.
 
     A Gaussian without bounds keeps those of the range that it replaces.
     """
@@ -96,6 +117,8 @@ def parse_range(value: Any, replaces: Range | None = None) -> Range:
             return Range(value, value)
         case [low, high] if is_number(low) and is_number(high):
             return Range(low, high)
+        case {"knee": knee, "bounds": [_, _] as bounds, **rest} if is_number(knee) and not rest:
+            return replace(parse_range(bounds), knee=knee)
         case {"mean": mean, "sd": sd, **rest} if (
             is_number(mean) and is_number(sd) and set(rest) <= {"bounds"}
         ):
@@ -107,4 +130,6 @@ def parse_range(value: Any, replaces: Range | None = None) -> Range:
                 reach = _GAUSSIAN_REACH * abs(sd)
                 cut = Range(max(mean - reach, 0), mean + reach)
             return Range(cut.low, cut.high, mean, sd)
-    raise PriorError(f"{value!r} is not a number, [low, high] or {{mean = ..., sd = ...}}")
+    raise PriorError(
+        f"{value!r} is not a number, [low, high], {{mean = ..., sd = ...}} or {{knee = ..., bounds = [low, high]}}"
+    )

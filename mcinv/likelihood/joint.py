@@ -31,11 +31,7 @@ class LogPosterior:
         """The middle of a parameter's range, its log density there, and its sd."""
         item = self.prior.ranges[self.names[column]]
         low, middle, high = item.quantile(np.array([0.16, 0.5, 0.84]))
-        return (
-            middle,
-            -0.5 * ((middle - item.mean) / item.sd) ** 2 - item.log_volume,
-            (high - low) / 2,
-        )
+        return middle, item.log_density(middle), (high - low) / 2
 
     def log_likelihood(self, points: FloatArray) -> FloatArray:
         """For points inside the prior."""

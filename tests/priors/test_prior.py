@@ -62,6 +62,22 @@ def test_gaussian_density_and_draws_are_a_truncated_normal():
     assert stats.kstest(prior.draw(3000)[:, 0], expected.cdf).pvalue > 0.01
 
 
+def test_a_range_with_a_knee_is_uniform_in_the_inverse_sinh():
+    prior = simple(vs=3.5, bottom={"knee": 2, "bounds": [1, 60]})
+    expected = stats.uniform(np.arcsinh(0.5), np.arcsinh(30) - np.arcsinh(0.5))
+    depths = np.array([1.5, 10, 50, 61])
+    density = expected.pdf(np.arcsinh(depths / 2)) / np.hypot(depths, 2)
+    assert_allclose(np.exp(prior.log_density(depths[:, None])), density)
+    assert np.exp(prior.ranges["moho_depth"].log_density(10)) == pytest.approx(density[1])
+    assert stats.kstest(np.arcsinh(prior.draw(3000)[:, 0] / 2), expected.cdf).pvalue > 0.01
+
+
+def test_the_default_gives_weight_to_bare_rock_to_weathering_and_to_wet_sediment():
+    prior = named_prior("continental")
+    soft = prior.draw(4000)[:, prior.names.index("soft_thickness")]
+    assert np.histogram(soft, [-1, 0, 0.15, 0.3, 2])[0][[0, 1, 3]].min() > 0.2 * soft.size
+
+
 def test_a_fixed_zero_thickness_is_bare_rock():
     prior = named_prior("wu2024").with_bounds({"sediment_thickness": 0})
     assert not reported_quantities(prior.models(prior.draw(20)))["sediment_thickness"].any()
@@ -83,6 +99,7 @@ def test_a_named_prior_survives_being_written_out(name):
         ({"moho_depth": [60, 20]}, "lowest first"),
         ({"moho_depth": [20000, 60000]}, "beyond the possible"),
         ({"moho_depth": "deep"}, "not a number"),
+        ({"moho_depth": {"knee": 0, "bounds": [20, 60]}}, "knee must be positive"),
         ({"mantle_vs": [2.5, 3.0]}, "jump upward from crust to mantle"),
         ({"crust_vs_1": [4.0, 4.1]}, "velocity increases down crust"),
     ],
