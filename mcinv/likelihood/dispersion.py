@@ -1,6 +1,6 @@
 """Surface-wave dispersion, ellipticity and amplification."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -12,7 +12,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import RATIOS, SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
-from .coarse import CoarseWaves
+from .coarse import CoarseWaves, Solver
 from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
 
@@ -37,7 +37,7 @@ class Dispersion(Term):
         self._curves = curves
         nodes = [_nodes(curve) for curve in curves]
         self._coarse = CoarseWaves(curves, nodes)
-        self._solver: Callable[[LayeredModel], list[FloatArray]] = SurfaceWaves(
+        self._solver: Solver = SurfaceWaves(
             [(curve.kind, periods) for curve, periods in zip(curves, nodes, strict=True)],
             curves[0].wave,
             curves[0].mode,
@@ -75,20 +75,8 @@ class Dispersion(Term):
         ]
 
     def surrogate(self, models: LayeredModel) -> Term:
-        """What the coarse curves lack at these models is added back."""
         cheap = copy(self)
-        cheap._solver, cheap._reduced = self._coarse.near(models), []
-        for exact, coarse, matrix, reduced in zip(
-            self.whitened(models),
-            cheap._solver(models),
-            self._coarse.to_periods,
-            self._reduced,
-            strict=True,
-        ):
-            offsets = exact - coarse @ (matrix := matrix @ reduced[:-1])
-            if not (known := np.isfinite(offsets).all(axis=1)).any():
-                return self
-            cheap._reduced.append(np.vstack([matrix, offsets[known].mean(axis=0)]))
+        cheap._solver = self._coarse.near(models, self._solver(models)) or self._solver
         return cheap
 
     def whitened(self, models: LayeredModel) -> list[FloatArray]:

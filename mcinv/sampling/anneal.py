@@ -92,7 +92,7 @@ def anneal(
     thin = effort * (_STRIDE if isinstance(space, Cut) else 1) * (1 + is_weighing)
 
     def near(positions: FloatArray) -> Space:
-        return space if is_weighing else space.surrogate(positions)
+        return space if is_weighing else space.surrogate(positions[:32])
 
     walkers, steps, log_evidence = _WALKERS * effort, _STEPS * thin, 0.0
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))

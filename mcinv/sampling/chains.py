@@ -19,7 +19,7 @@ from mcinv.runtime.workers import Mapper, workers
 from . import diagnostics
 from .anneal import anneal
 from .mixture import Mixture, cross_fitted, is_split
-from .moves import ensemble, fitted, mover
+from .moves import ensemble, fitted, mover, surrogate_for
 from .partitions import Cut
 from .space import Space, space_of
 from .target import Draws, FloatArray, Target
@@ -106,7 +106,7 @@ def _walk(
     is_warm_up: bool,
     uses_surrogate: bool,
 ) -> Walk:
-    guide = space.surrogate(mixture.centres) if uses_surrogate else space
+    guide = surrogate_for(space, mixture) if uses_surrogate else space
     if method == "emcee":
         return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
     exact = space if guide is not space and not is_warm_up else None
@@ -267,7 +267,7 @@ class Chains:
             some = current[:, ::2].reshape(-1, current.shape[-1])
             exact, cheap = (
                 s.evaluate(some)[1]
-                for s in (self._space, self._space.surrogate(state.mixture(0).centres))
+                for s in (self._space, surrogate_for(self._space, state.mixture(0)))
             )
             state.uses_surrogate = bool(
                 np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE

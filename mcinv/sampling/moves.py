@@ -13,7 +13,7 @@ from .walk import Mover, Walk, Walkers, replace_rows
 
 # Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer approximation.
 _JUMP_SHARE, _WARM_JUMP_SHARE = 0.6, 0.3
-_ARCHIVE = 400
+_ARCHIVE, _EXAMPLES = 400, 200
 _ACCEPTANCE = 0.33  # what the length of the other steps is tuned to
 
 
@@ -68,6 +68,15 @@ def fitted(
         some = rng.permutation(pool)[:_ARCHIVE]
         return Mixture(np.full(len(some), 1 / len(some)), some, np.zeros(0))
     return fit_mixture(pool, components, rng, **how)
+
+
+def surrogate_for(space: Space, mixture: Mixture) -> Space:
+    """The surrogate that is good wherever this mixture proposes. It depends on no walker."""
+    if isinstance(space, Cut):
+        return space.surrogate(mixture.centres[:_EXAMPLES])
+    drawn = mixture.draw(_EXAMPLES, np.random.default_rng(0))
+    inside = drawn[np.isfinite(space.log_prior(drawn))]
+    return space.surrogate(inside if len(inside) else mixture.centres)
 
 
 def mover(

@@ -32,7 +32,7 @@ class Space:
         if not (near := getattr(self.target, "surrogate", None)):
             return self
         space = copy(self)
-        space.target = near(self.points(positions[:32]))
+        space.target = near(self.points(positions))
         return space
 
     def positions(self, points: FloatArray) -> FloatArray:
