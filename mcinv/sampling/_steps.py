@@ -6,7 +6,7 @@ from mcinv.forward.jit import helper, kernel
 
 from .target import FloatArray
 
-FREEDOM = 12.0  # tails heavier than the posterior's, so that no chain sticks in them
+FREEDOM = 16.0  # tails heavier than the posterior's, so that no chain sticks in them
 
 
 @kernel
@@ -48,17 +48,18 @@ def proposals(
     variates: FloatArray,
     lengths: FloatArray,
     normal: FloatArray,
+    may_switch: np.ndarray,
 ) -> FloatArray:
-    """A Crank-Nicolson step for each walker, or a jump where its length is infinite.
+    """A Crank-Nicolson step for each walker, in its own component or, where it ``may_switch``, into any.
 
     ``columns`` are the transposed Cholesky factors. ``variates`` has three rows: uniform numbers
-    that pick the walker's own component and that of a jump, and a chi-square for the scale.
+    that pick the walker's own component and the one that it switches to, and a chi-square for the scale.
     """
     count, size = normal.shape
     proposed = np.empty((count, size))
     for i in range(count):
         own = _chosen(shares[i], variates[0, i])
-        k = _chosen(weights, variates[1, i]) if lengths[i] == np.inf else own
+        k = _chosen(weights, variates[1, i]) if may_switch[i] else own
         # A Student t is a Gaussian of random scale; this draws that scale given the offset.
         distance, length = FREEDOM, min(lengths[i], 1.0)
         for j in range(size):

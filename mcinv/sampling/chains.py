@@ -249,7 +249,8 @@ class Chains:
         state.knots = mixture.knots
         if self._method != "jumps":
             chains = some // self._walkers % self._chains
-            state.means, state.factors = cross_fitted(mixture, pool, chains)
+            density = self._space.log_prior(pool) + state.log_likelihood.ravel()[some]
+            state.weights, state.means, state.factors = cross_fitted(mixture, pool, density, chains)
 
     def _next_epoch(self, state: State) -> None:
         rng = self._rng(state, self._chains)

@@ -15,7 +15,9 @@ _FEWEST = 8  # points in a peak
 # A peak with a smaller share of the points is not divided. Its valleys are those between single walkers, and
 # a component around each walker drives it out, so that the peak empties.
 _DIVISIBLE = 0.2
-_WIDEN = 0.95
+_WIDEN = 1.02
+# Walkers stick where the posterior most exceeds the proposal, so a fit weighs points by this power of the ratio.
+_EMPHASIS = 0.4
 
 
 def normalised(log_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -187,6 +189,11 @@ def _shaped(scores: FloatArray, shares: FloatArray, widen: float) -> tuple[Float
     return means, _factor(widen * _denoised(scales, pooled, (totals + lean) / 3))
 
 
+def _weights(shares: FloatArray) -> FloatArray:
+    weights = shares.mean(axis=0) + 0.01  # every peak keeps being proposed
+    return weights / weights.sum()
+
+
 def fit_mixture(
     points: FloatArray,
     components: int,
@@ -199,21 +206,23 @@ def fit_mixture(
     shares, scores = _seeded(points, components, rng), Margins(knots).scores(points)[0]
     for left in reversed(range(rounds)):
         shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
-        weights = shares.sum(axis=0) / count + 0.01  # every peak keeps being proposed
-        mixture = Mixture(weights / weights.sum(), *_shaped(scores, shares, widen))
+        mixture = Mixture(_weights(shares), *_shaped(scores, shares, widen))
         shares = mixture.locate(scores)[1] if left else shares
     return replace(mixture, knots=knots)
 
 
 def cross_fitted(
-    mixture: Mixture, points: FloatArray, chains: np.ndarray
-) -> tuple[FloatArray, FloatArray]:
-    """For each chain, the means and factors that the other chains' points give the components.
+    mixture: Mixture, points: FloatArray, log_posterior: FloatArray, chains: np.ndarray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The weights and, for each chain, the means and factors that the other chains' points give the components.
 
     A component fits its own walkers better than the rest of their peak. So they leave more readily than
     others come, and a small peak, which has few, ends with a fraction of its true weight.
     """
-    scores, shares = mixture.margins.scores(points)[0], mixture.locate(points)[1] + 1e-12
+    scores, (_, shares, density) = mixture.margins.scores(points)[0], mixture.locate(points)
+    excess = log_posterior - density
+    emphasis = normalised(_EMPHASIS * np.minimum(excess, np.quantile(excess, 0.98)))[0]
+    shares = shares * (len(points) * emphasis)[:, None] + 1e-12
     found = []
     for chain in range(chains.max() + 1):
         others = shares * (chains != chain)[:, None]
@@ -221,4 +230,4 @@ def cross_fitted(
             _shaped(scores, np.where(others.sum(axis=0) < _FEWEST, shares, others), _WIDEN)
         )
     means, factors = map(np.array, zip(*found, strict=True))
-    return means, factors
+    return _weights(shares), means, factors

@@ -11,8 +11,10 @@ from .space import Space
 from .target import FloatArray
 from .walk import Mover, Walk, Walkers, replace_rows
 
-# Of the proposals, drawn afresh from the whole mixture. While annealing it is a poorer approximation.
-_JUMP_SHARE, _WARM_JUMP_SHARE = 0.6, 0.3
+# Of the proposals: those drawn afresh from the whole mixture, and those that carry a step into any component.
+_JUMP_SHARE, _SWITCH_SHARE = 0.3, 0.4
+_SWITCH_LENGTH = 0.7  # of the usual step
+_ENSEMBLE_JUMP_SHARE = 0.6
 _ARCHIVE, _EXAMPLES = 400, 200
 _ACCEPTANCE = 0.33  # what the length of the other steps is tuned to
 
@@ -21,8 +23,9 @@ class Metropolis:
     """Metropolis-Hastings steps on prior × likelihood^beta.
 
     Every proposal is reversible with respect to the mixture, so it is accepted on the ratio of
-    posterior over mixture. Most are Crank-Nicolson steps within the walker's own component, which
-    can be long wherever the mixture fits. The rest jump anywhere, and so weigh separate peaks.
+    posterior over mixture. Some are Crank-Nicolson steps within the walker's own component, which
+    can be long wherever the mixture fits. The rest weigh separate peaks: they jump anywhere, or step
+    to about the same place in another component.
     """
 
     def __init__(
@@ -47,15 +50,16 @@ class Metropolis:
         count, size, rng = len(walkers[0]), int(walkers[0].shape[1]), self._rng
         variates, lengths = rng.random((4, count)), self.step * rng.lognormal(0, 0.5, count)
         variates[2] = rng.chisquare(FREEDOM + size, count)
-        is_jump = variates[3] < (_JUMP_SHARE if self._beta == 1 else _WARM_JUMP_SHARE)
-        lengths[is_jump] = np.inf
-        drawn = variates, lengths, rng.standard_normal((count, size))
+        may_switch = variates[3] < _JUMP_SHARE + _SWITCH_SHARE
+        lengths[may_switch] *= _SWITCH_LENGTH
+        lengths[variates[3] < _JUMP_SHARE] = 1
+        drawn = variates, lengths, rng.standard_normal((count, size)), may_switch
         scores = proposals(*self._shapes, walkers[3], walkers[4], *drawn)
         proposed = self.placed(self._mixture.margins.points(scores))
         accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
         replace_rows(walkers, proposed, accepted)
         if self._tune:
-            tried = accepted[~is_jump]
+            tried = accepted[~may_switch]
             excess = (np.count_nonzero(tried) - _ACCEPTANCE * tried.size) / count
             self.step = min(self.step * np.exp(excess), 1.5)
 
@@ -119,8 +123,8 @@ def ensemble(
         proposed = mixture.draw(len(positions), rng)
         return proposed, mixture.locate(positions)[2] - mixture.locate(proposed)[2]
 
-    moves = [(emcee.moves.DEMove(gamma0=usual / n), (1 - _JUMP_SHARE) / 2) for n in (1, 2)]
-    moves.append((emcee.moves.MHMove(jump), _JUMP_SHARE))
+    moves = [(emcee.moves.DEMove(gamma0=usual / n), (1 - _ENSEMBLE_JUMP_SHARE) / 2) for n in (1, 2)]
+    moves.append((emcee.moves.MHMove(jump), _ENSEMBLE_JUMP_SHARE))
     sampler = emcee.EnsembleSampler(len(start), size, log_posterior, moves=moves, vectorize=True)
     sampler.log_prob_fn = log_posterior  # emcee's wrapper prints the whole ensemble on Ctrl-C
     generator = np.random.RandomState(rng.integers(2**32))
