@@ -211,15 +211,15 @@ def propagate(
         aligned(EXTRAS + 1, max(count + 1, 5), extras),
     )
     zero, one, ends, water = full(0.0), full(1.0), count, count + 1
-    last_elastic, softening = top, np.log(_MIDDLE * step * field.shape[1] / (2 * np.pi)) / np.pi
+    first_elastic, softening = top, np.log(_MIDDLE * step * field.shape[1] / (2 * np.pi)) / np.pi
     if losses is not None:
-        cover, last_elastic = (
+        cover, first_elastic = (
             aligned(losses.shape[2], _lossy.COLUMNS, field),
             max(top, losses.shape[2]),
         )
         logs = log_rates(step, damping, field.shape[1])
     for block in range(field.shape[2]):
-        used = _pack(given, layers, last_elastic, bases, block * WIDTH, extras) - 1
+        used = _pack(given, layers, first_elastic, bases, block * WIDTH, extras) - 1
         p = load(given, (EXTRAS, 0))
         if losses is not None:
             lossy = pack_lossy(cover, layers, losses, top, block * WIDTH, p)

@@ -29,7 +29,8 @@ from mcinv.runtime.fingerprint import fingerprint
 from mcinv.runtime.progress import Show, progress_bar
 from mcinv.runtime.workers import default_jobs
 from mcinv.sampling import recipe
-from mcinv.sampling.chains import Chains, State
+from mcinv.sampling.chains import Chains
+from mcinv.sampling.state import State
 from mcinv.sampling.target import Draws
 
 from .posterior import Posterior, require_format

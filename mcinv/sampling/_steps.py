@@ -6,8 +6,6 @@ from mcinv.forward.jit import helper, kernel
 
 from .target import FloatArray
 
-FREEDOM = 16.0  # tails heavier than the posterior's, so that no chain sticks in them
-
 
 @kernel
 def into_box(
@@ -40,6 +38,7 @@ def _chosen(weights: FloatArray, chance: float) -> int:
 
 @kernel
 def proposals(
+    freedom: float,
     weights: FloatArray,
     means: FloatArray,
     columns: FloatArray,
@@ -61,7 +60,7 @@ def proposals(
         own = _chosen(shares[i], variates[0, i])
         k = _chosen(weights, variates[1, i]) if may_switch[i] else own
         # A Student t is a Gaussian of random scale; this draws that scale given the offset.
-        distance, length = FREEDOM, min(lengths[i], 1.0)
+        distance, length = freedom, min(lengths[i], 1.0)
         for j in range(size):
             distance += white[i, own, j] ** 2
             proposed[i, j] = means[k, j]

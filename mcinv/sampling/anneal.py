@@ -8,7 +8,6 @@ would lose it on the way. So along one axis, on which rivals are expected, the r
 an umbrella bias. The result has too much of the lesser peaks; the chains then weigh them.
 """
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +17,12 @@ from .moves import fitted, mover
 from .partitions import Cut
 from .space import Space
 from .target import FloatArray
+from .umbrella import Umbrella, systematic
 from .walk import walk
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _STRIDE = 6  # steps that change one layer of a partition, for each that would change everything
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
-_BINS, _FLATTENING, _RAREST = 64, 0.6, 0.002
 
 
 class Annealed(NamedTuple):
@@ -31,32 +30,6 @@ class Annealed(NamedTuple):
     log_likelihood: FloatArray
     proposals: int
     log_evidence: float  # true only where no axis is biased
-
-
-class _UmbrellaBias:
-    """The log of a factor on the prior, which depends on one axis."""
-
-    def __init__(self, space: Space, axis: int | None) -> None:
-        self._space, self._axis, self._log_factor = space, axis, np.zeros(_BINS)
-
-    def _bins(self, positions: FloatArray) -> np.ndarray:
-        place = self._space.share(positions, self._axis or 0) * _BINS
-        return np.fmin(np.fmax(place, 0), _BINS - 1).astype(int)
-
-    def __call__(self, positions: FloatArray) -> FloatArray:
-        return self._log_factor[self._bins(positions)]
-
-    def rebalanced(self, positions: FloatArray, weights: FloatArray) -> FloatArray:
-        """Set the factor anew from a weighted population, and return its weights under that."""
-        if self._axis is None:
-            return weights
-        bins = self._bins(positions)
-        plain = weights * np.exp(-self._log_factor[bins])
-        mass = np.pad(np.bincount(bins, plain, _BINS), 1)
-        nearby = np.max([mass[:-2], mass[1:-1], mass[2:]], axis=0)  # a peak's flanks need no help
-        self._log_factor = -_FLATTENING * np.log(nearby / mass.max() + _RAREST)
-        weights = plain * np.exp(self._log_factor[bins])
-        return weights / weights.sum()
 
 
 def _next_beta(likelihood: FloatArray, beta: float) -> float:
@@ -87,12 +60,11 @@ def anneal(
 
     One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
     """
-    space = copy(space)
-    space.bias = bias = _UmbrellaBias(space, axis)
+    bias = Umbrella(space, axis, np.zeros(0))
     thin = effort * (_STRIDE if isinstance(space, Cut) else 1) * (1 + is_weighing)
 
     def near(positions: FloatArray) -> Space:
-        return space if is_weighing else space.surrogate(positions[:32])
+        return bias.over(space if is_weighing else space.surrogate(positions[:32]))
 
     walkers, steps, log_evidence = _WALKERS * effort, _STEPS * thin, 0.0
     positions = space.positions(space.target.draw(walkers * _STEPS, rng))
@@ -101,14 +73,15 @@ def anneal(
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
         weights, total = normalised((cooler - beta) * likelihood)
-        weights = bias.rebalanced(positions, weights)
+        before, bias = bias, bias.refitted(positions, weights)
+        weights *= np.exp(bias(positions) - before(positions))
+        weights /= weights.sum()
         log_evidence += float(total - np.log(weights.size))
         beta = cooler
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.
         mixture = fitted(space, sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
-        chosen = np.searchsorted(np.cumsum(weights), (np.arange(walkers) + rng.random()) / walkers)
-        start = positions[np.minimum(chosen, weights.size - 1)]
+        start = positions[systematic(weights, walkers, rng.random())]
         moves = mover(near(mixture.centres), mixture, rng, step, True, beta)
         positions, likelihood, step = walk(moves, start, rng, steps, thin)
         positions, likelihood = positions.reshape(-1, start.shape[1]), likelihood.ravel()

@@ -8,7 +8,6 @@ seeded by its number, so neither the number of processes nor a restart changes a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
@@ -22,7 +21,9 @@ from .mixture import Mixture, cross_fitted, is_split
 from .moves import ensemble, fitted, mover, surrogate_for
 from .partitions import Cut
 from .space import Space, space_of
+from .state import State, by_time, by_walker
 from .target import Draws, FloatArray, Target
+from .umbrella import Umbrella, systematic, unbiased
 from .walk import Walk, walk
 
 Method = Literal["metropolis", "emcee", "jumps"]
@@ -52,46 +53,10 @@ _ESS_PER_WALKER = 4
 _SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
 # A lesser peak fills slowly while its component is fitted to few walkers, so the warm-up goes on.
-_LINGER = 8
-_POOR_SURROGATE = (
-    1.0  # the sd of a surrogate's error in log-likelihood at which it costs more than it saves
-)
+_LINGER = 3
+# The sd of a surrogate's error in log-likelihood at which it costs more than it saves.
+_POOR_SURROGATE = 1.0
 _STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
-
-
-def _empty() -> FloatArray:
-    return np.zeros(0)
-
-
-@dataclass
-class State:
-    """All that a run needs to carry on. Every field is a number or an array."""
-
-    round: int = 0
-    effort: int = 0
-    epoch: int = -1  # -1 while annealing
-    proposals: int = 0
-    finished: bool = False
-    settled: bool = False
-    positions: FloatArray = field(default_factory=_empty)  # [time, chain, walker, parameter]
-    log_likelihood: FloatArray = field(default_factory=_empty)  # [time, chain, walker]
-    current: FloatArray = field(default_factory=_empty)  # [chain, walker, parameter]
-    annealed: FloatArray = field(default_factory=_empty)  # [chain, walker, parameter]
-    step: FloatArray = field(default_factory=_empty)  # [chain]
-    weights: FloatArray = field(default_factory=_empty)
-    means: FloatArray = field(default_factory=_empty)
-    factors: FloatArray = field(default_factory=_empty)
-    knots: FloatArray = field(default_factory=_empty)
-    ess: float = 0.0
-    r_hat: float = np.inf
-    lingered: int = 0  # repeats of the last warm-up epoch
-    carried: int = 0  # of the times in ``positions``, those that earlier epochs made
-    uses_surrogate: bool = True  # whether the target's surrogate is good enough to walk on
-
-    def mixture(self, chain: int) -> Mixture:
-        """What this chain's proposals are made from. One may serve all."""
-        own = chain if self.means.ndim == 3 else ...
-        return Mixture(self.weights, self.means[own], self.factors[own], self.knots)
 
 
 def _walk(
@@ -105,20 +70,15 @@ def _walk(
     thin: int,
     is_warm_up: bool,
     uses_surrogate: bool,
+    rivals: int | None,
+    log_bias: FloatArray,
 ) -> Walk:
+    space = Umbrella(space, rivals, log_bias).over(space)
     guide = surrogate_for(space, mixture) if uses_surrogate else space
     if method == "emcee":
         return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
     exact = space if guide is not space and not is_warm_up else None
     return walk(mover(guide, mixture, rng, step, is_warm_up), start, rng, steps, thin, exact)
-
-
-def _by_walker(values: FloatArray) -> FloatArray:
-    """``[time, chain, walker, ...]`` as ``[chain, draw, ...]``, one walker after another.
-
-    In this order a walker that stays put shows as autocorrelation, and lowers the ESS.
-    """
-    return np.moveaxis(values, 0, 2).reshape(values.shape[1], -1, *values.shape[3:])
 
 
 class Chains:
@@ -164,7 +124,7 @@ class Chains:
                 (self._anneal if state.epoch < 0 else self._sample)(state, run)
                 state.round += 1
                 after_round(state)
-        points, likelihood = self._kept(state)
+        points, likelihood, weights = map(by_walker, self._kept(state))
         stats = {
             "proposals": int(state.proposals),
             "walkers": self._walkers,
@@ -172,7 +132,7 @@ class Chains:
             "annealing_effort": int(state.effort),
             "stopped_by": "convergence" if state.settled else "cap",
         }
-        return Draws(_by_walker(points), _by_walker(likelihood), stats)
+        return Draws(unbiased(points, weights), unbiased(likelihood, weights), stats)
 
     def adopted(self, state: State) -> State | None:
         """What can be used of the state of a run that may have had other inputs.
@@ -213,7 +173,7 @@ class Chains:
             positions[half], likelihood[half] = state.positions[half], state.log_likelihood[half]
         state.positions, state.log_likelihood = positions, likelihood
         state.proposals += int(proposals.sum())
-        state.step = np.full(self._chains, 0.5)
+        state.step, state.log_bias = np.full(self._chains, 0.5), np.zeros(0)
         self._next_epoch(state)
 
     def _search_is_sound(self, state: State) -> bool:
@@ -229,12 +189,28 @@ class Chains:
         inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)
         return bool(np.mean(inside > 0.1) > 0.5)
 
+    def _umbrella(self, state: State) -> Umbrella:
+        return Umbrella(self._space, self._rivals, state.log_bias)
+
+    def _rebias(self, state: State, rng: np.random.Generator) -> None:
+        """Fit the umbrella to the last epoch's draws, or drop it; and resample those under it."""
+        before, positions = self._umbrella(state), state.positions
+        state.log_bias = (
+            before.refitted(positions).log_factor if self._has_rivals(state) else np.zeros(0)
+        )
+        weights = np.exp(self._umbrella(state)(positions) - before(positions))
+        for place in np.ndindex(weights.shape[:2]):
+            chosen = systematic(weights[place], self._walkers, rng.random())
+            for values in positions[place], state.log_likelihood[place]:
+                values[:] = values[chosen]
+
     def _has_rivals(self, state: State) -> bool:
         if self._rivals is None:
             return False
-        values = state.positions[..., self._rivals]
+        weights = np.exp(-self._umbrella(state)(state.positions)).ravel()
+        values = state.positions[..., self._rivals].ravel()[systematic(weights, weights.size)]
         distance = np.abs(values - np.median(values))
-        return bool(np.mean(distance > 8 * np.median(distance)) > 0.005 or is_split(values.ravel()))
+        return bool(np.mean(distance > 8 * np.median(distance)) > 0.005 or is_split(values))
 
     def _watched(self, points: FloatArray) -> FloatArray:
         return self._watch(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
@@ -249,11 +225,20 @@ class Chains:
         state.knots = mixture.knots
         if self._method != "jumps":
             chains = some // self._walkers % self._chains
-            density = self._space.log_prior(pool) + state.log_likelihood.ravel()[some]
+            density = self._umbrella(state).over(self._space).log_prior(pool)
+            density += state.log_likelihood.ravel()[some]
             state.weights, state.means, state.factors = cross_fitted(mixture, pool, density, chains)
+
+    def _surrogate_is_good(self, state: State, walkers: FloatArray) -> bool:
+        some = walkers[:, ::2].reshape(-1, walkers.shape[-1])
+        surrogate = surrogate_for(self._space, state.mixture(0))
+        exact, cheap = (space.evaluate(some)[1] for space in (self._space, surrogate))
+        return bool(np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE)
 
     def _next_epoch(self, state: State) -> None:
         rng = self._rng(state, self._chains)
+        if 0 <= state.epoch < _WARM_UP:
+            self._rebias(state, rng)
         current, likelihood = state.positions[-1].copy(), state.log_likelihood[-1]
         typical = np.quantile(likelihood, 0.9)
         # A mixture's jumps bring a stray back, so there it may be left further out.
@@ -264,15 +249,10 @@ class Chains:
             donors = current[chain][~strays] if not strays.all() else current[likelihood >= typical]
             current[chain][strays] = rng.choice(donors, strays.sum())
         self._fit_proposals(state, rng)
-        if state.uses_surrogate and state.epoch >= _WARM_UP - 2:
-            some = current[:, ::2].reshape(-1, current.shape[-1])
-            exact, cheap = (
-                s.evaluate(some)[1]
-                for s in (self._space, surrogate_for(self._space, state.mixture(0)))
-            )
-            state.uses_surrogate = bool(
-                np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE
-            )
+        is_checked = state.uses_surrogate and state.epoch >= _WARM_UP - 2
+        if is_checked and not self._surrogate_is_good(state, current):
+            state.uses_surrogate = False
+            state.epoch *= state.epoch >= _WARM_UP  # a warm-up that it has misled begins again
         kept, count = np.zeros(0, int), len(state.positions)
         if may_carry:
             stride = self._epochs[state.epoch + 1][1] // self._epochs[state.epoch][1]
@@ -298,6 +278,8 @@ class Chains:
             "method": self._method,
             "is_warm_up": is_warm_up,
             "uses_surrogate": state.uses_surrogate,
+            "rivals": self._rivals,
+            "log_bias": state.log_bias,
         }
         each = partial(_walk, steps=steps, thin=thin, **how)
         tasks = [
@@ -325,27 +307,32 @@ class Chains:
                     state.epoch, state.lingered = state.epoch - 1, state.lingered + 1
                 self._next_epoch(state)
 
-    def _kept(self, state: State) -> tuple[FloatArray, FloatArray]:
+    def _kept(self, state: State) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Points, log-likelihoods, and the weights that undo the umbrella, as ``[time, chain, walker]``."""
         count = len(state.positions)
         times = np.linspace(0, count - 1, min(count, _KEPT)).round().astype(int)
-        return self._space.points(state.positions[times]), state.log_likelihood[times]
+        weights = np.exp(-self._umbrella(state)(positions := state.positions[times]))
+        return self._space.points(positions), state.log_likelihood[times], weights
 
-    def _judged(self, state: State) -> FloatArray:
-        points, likelihood = self._kept(state)
-        return np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
+    def _judged(
+        self, state: State, order: Callable[[FloatArray], FloatArray]
+    ) -> tuple[float, float]:
+        """The worst R̂ and ESS, with the draws in this order."""
+        points, likelihood, weights = map(order, self._kept(state))
+        values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
+        return diagnostics.worst(unbiased(values, weights))
 
-    def _drift(self, values: FloatArray) -> float:
+    def _drift(self, state: State) -> float:
         """R̂ between early and late draws. Chains that drift in step agree with one another."""
-        by_time = np.moveaxis(values, 0, 1).reshape(self._chains, -1, values.shape[-1])
-        return diagnostics.worst(by_time)[0]
+        return self._judged(state, by_time)[0]
 
     def _judge(self, state: State) -> None:
-        state.r_hat, state.ess = diagnostics.worst(_by_walker(values := self._judged(state)))
+        state.r_hat, state.ess = self._judged(state, by_walker)
         if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
-            state.settled = self._drift(values) < diagnostics.R_HAT_LIMIT
+            state.settled = self._drift(state) < diagnostics.R_HAT_LIMIT
 
     def _may_carry(self, state: State) -> bool:
         """Whether the draws so far may be kept. They drift while a peak that was found late fills."""
         if not self._may_run_on or state.epoch < _WARM_UP:
             return False
-        return self._drift(self._judged(state)) - state.r_hat < diagnostics.R_HAT_LIMIT - 1
+        return self._drift(state) - state.r_hat < diagnostics.R_HAT_LIMIT - 1

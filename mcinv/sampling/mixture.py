@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from ._steps import FREEDOM
 from .margins import Margins, fit_knots
 from .target import FloatArray
 
@@ -45,6 +44,11 @@ class Mixture:
         return Margins(self.knots)
 
     @property
+    def freedom(self) -> float:
+        """Tails heavier than the posterior's keep walkers from sticking. They cost more in many dimensions."""
+        return float(min(max(self.means.shape[1] / 2, 4), 16))
+
+    @property
     def centres(self) -> FloatArray:
         """The points at the components' means."""
         return self.margins.points(self.means)
@@ -54,9 +58,9 @@ class Mixture:
         size = self.means.shape[1]
         inverse = np.linalg.inv(self.factors)
         constant = (
-            gammaln((FREEDOM + size) / 2)
-            - gammaln(FREEDOM / 2)
-            - size / 2 * np.log(FREEDOM * np.pi)
+            gammaln((self.freedom + size) / 2)
+            - gammaln(self.freedom / 2)
+            - size / 2 * np.log(self.freedom * np.pi)
         )
         heights = constant + np.log(self.weights * np.einsum("kii->ki", inverse).prod(axis=1))
         middle = self.weights @ self.means
@@ -72,14 +76,14 @@ class Mixture:
         offsets[:, :-1] = scores - middle
         white = (offsets @ matrix).reshape(len(points), *self.means.shape)
         distances = np.einsum("ikj,ikj->ki", white, white, order="C")
-        shares = heights - (FREEDOM + middle.size) / 2 * np.log1p(distances / FREEDOM)
+        shares = heights - (self.freedom + middle.size) / 2 * np.log1p(distances / self.freedom)
         shares = np.exp(shares - (top := shares.max(axis=0)))
         total = shares.sum(axis=0)
         return white, (shares / total).T.copy(), top + np.log(total) + jacobian
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         white = rng.standard_normal((count, self.means.shape[1]))
-        white *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
+        white *= np.sqrt(self.freedom / rng.chisquare(self.freedom, (count, 1)))
         chosen = rng.choice(self.weights.size, count, p=self.weights)
         return self.margins.points(
             self.means[chosen] + (self.factors[chosen] @ white[..., None])[..., 0]

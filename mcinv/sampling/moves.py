@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._steps import FREEDOM, proposals
+from ._steps import proposals
 from .mixture import Mixture, fit_mixture
 from .partitions import Cut, Jumps
 from .space import Space
@@ -39,7 +39,8 @@ class Metropolis:
     ) -> None:
         self._space, self._mixture, self._rng, self._beta = space, mixture, rng, beta
         self.step, self._tune = step, tune
-        self._shapes = mixture.weights, mixture.means, mixture.factors.transpose(0, 2, 1).copy()
+        columns = mixture.factors.transpose(0, 2, 1).copy()
+        self._shapes = mixture.freedom, mixture.weights, mixture.means, columns
 
     def placed(self, positions: FloatArray) -> Walkers:
         prior, likelihood = self._space.evaluate(positions)
@@ -49,7 +50,7 @@ class Metropolis:
     def advance(self, walkers: Walkers) -> None:
         count, size, rng = len(walkers[0]), int(walkers[0].shape[1]), self._rng
         variates, lengths = rng.random((4, count)), self.step * rng.lognormal(0, 0.5, count)
-        variates[2] = rng.chisquare(FREEDOM + size, count)
+        variates[2] = rng.chisquare(self._mixture.freedom + size, count)
         may_switch = variates[3] < _JUMP_SHARE + _SWITCH_SHARE
         lengths[may_switch] *= _SWITCH_LENGTH
         lengths[variates[3] < _JUMP_SHARE] = 1

@@ -51,7 +51,7 @@ class Cut(Space):
         return positions
 
     def share(self, positions: FloatArray, axis: int) -> FloatArray:
-        return (positions[:, axis] - self._low[axis]) / self._width[axis]
+        return (positions[..., axis] - self._low[axis]) / self._width[axis]
 
     def _evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         return evaluate(self.target, positions)

@@ -52,12 +52,13 @@ class Space:
         return np.clip(self._mapped(positions)[0], self.target.low, self.target.high)
 
     def log_prior(self, positions: FloatArray) -> FloatArray:
+        """As ``evaluate`` gives it."""
         points, jacobian = self._mapped(positions)
-        return self.target.log_prior(points) + jacobian
+        return self.target.log_prior(points) + jacobian + (self.bias(positions) if self.bias else 0)
 
     def share(self, positions: FloatArray, axis: int) -> FloatArray:
         """About how far across the box each position lies along one axis, from 0 to 1."""
-        return positions[:, axis]
+        return positions[..., axis]
 
     def evaluate(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Log prior density in these coordinates, with any ``bias`` added, and log-likelihood."""

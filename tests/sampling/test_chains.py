@@ -11,8 +11,9 @@ from mcinv.likelihood.joint import LogPosterior
 from mcinv.posterior import arviz
 from mcinv.priors import named_prior
 from mcinv.sampling import diagnostics
-from mcinv.sampling.chains import Chains, State
+from mcinv.sampling.chains import Chains
 from mcinv.sampling.mixture import fit_mixture
+from mcinv.sampling.state import State
 
 METHODS = pytest.mark.parametrize("method", ["metropolis", "emcee"])
 SD = np.array([0.01, 0.1, 1, 0.5, 0.2, 1])
@@ -111,6 +112,17 @@ def test_emcee_leaves_a_peak_of_no_mass():
     wide, narrow = gaussian(np.full(6, -3), 0.3**2), gaussian(np.full(6, 3), 0.1**2)
     target = Box(6, lambda x: np.logaddexp(wide(x), np.log(1e-4) + narrow(x)))
     assert np.mean(flat(Chains(target, "emcee", rivals=0).run())[:, 0] > 0) < 0.002
+
+
+@METHODS
+def test_a_small_rival_gets_more_walkers_than_its_weight_and_yet_no_more_draws(method):
+    main, small = gaussian(np.full(4, -3), 0.3**2), gaussian(np.full(4, 3), 0.2**2)
+    target = Box(4, lambda x: np.logaddexp(np.log(0.96) + main(x), np.log(0.04) + small(x)))
+    states = []
+    points = flat(Chains(target, method, rivals=0).run(after_round=states.append))
+    assert np.mean(states[-1].positions[..., 0] > 0.5) > 0.12
+    assert np.mean(points[:, 0] > 0) == pytest.approx(0.04, abs=0.012)
+    assert_allclose(points[points[:, 0] < 0].std(axis=0), 0.3, rtol=0.06)
 
 
 def test_a_proposal_can_be_fitted_to_a_collapsed_population():

@@ -12,9 +12,10 @@ from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Term
 from mcinv.posterior.layers import in_common_layers, interface_chances, watched
 from mcinv.priors import PriorError, named_prior, parse_prior
-from mcinv.sampling.chains import Chains, State
+from mcinv.sampling.chains import Chains
 from mcinv.sampling.evidence import annealed_evidence
 from mcinv.sampling.space import space_of
+from mcinv.sampling.state import State
 
 CRUST = {"shape": "partition", "layers": [1, 4], "bottom": [28, 32], "vs": [3, 4], "vpvs": 1.75}
 MANTLE = {"vs": 4.5, "vpvs": 1.8}
