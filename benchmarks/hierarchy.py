@@ -6,78 +6,101 @@
 import argparse
 from dataclasses import replace
 
-from common import OUT, resumable, table  # isort: skip
+from common import DATA, OUT, need_shared, resumable, table  # isort: skip
 
 import arrays
+import earths
 import numpy as np
+import real_noise
 from nodal import ARRAYS
 
 import mcinv
 from mcinv.data.sphere import points
-from mcinv.simulation.stations import simulate
+from mcinv.forward import reported_quantities
 from mcinv.survey.members import read_members
 from mcinv.survey.volume import Volume
 
-COUNT = 12
-# The kind of Moho, and whether the stations are weak nodes 5 km apart that share one dispersion curve.
+COUNT, KEPT_APART = 16, 14_000
+# The kind of Moho; that of the crust; and whether the stations are nodes 5 km apart, with real noise
+# (tests/real_noise.py) and one dispersion curve, or broadband ones 70 km apart (tests/earths.py).
 CASES = [
-    ("smooth", True),
-    ("rough", True),
-    ("root", True),
-    ("smooth", False),
-    ("rough", False),
-    ("step", False),
+    ("smooth", "gradual Moho", True),
+    ("rough", "weak Moho", True),
+    ("root", "3% roughness", True),
+    ("smooth", "slow zone", False),
+    ("rough", "mid-crustal interface", False),
+    ("step", "sharp Moho", False),
 ]
 
 
-def array(case):
-    (kind, is_dense), rng = CASES[case], np.random.default_rng(3000 + case)
+def array(first, case):
+    """Its Moho as a function of place, its stations' places, and its earth as such a function."""
+    (kind, crust, is_dense), rng = CASES[case], np.random.default_rng(first + case)
     line = np.column_stack([rng.normal(0, 0.01, COUNT), 0.045 * np.arange(COUNT)])
-    return arrays.random_moho(kind, rng), line if is_dense else arrays.layout(4, case)[:COUNT] * 0.6
+    moho, other = arrays.random_moho(kind, rng), arrays.random_moho("smooth", rng)
 
+    def earth(place):
+        # Neighbours share the mantle and the crust's shape. Sparse stations each have their own.
+        seed = first + case + (not is_dense) * int(1e6 * abs(place.sum()))
+        model = earths.earth(crust, np.random.default_rng(seed))
+        base = earths.earth(crust, np.random.default_rng(first + case))
+        inside, top = slice(model.basement, model.moho), model.depths[model.basement]
+        model.thickness[inside] *= (moho(place[None])[0] - top) / model.thickness[inside].sum()
+        ratios = [reported_quantities(m)["crust_vpvs"] for m in (base, model)]
+        model.vp[inside] *= (ratios[0] + 0.012 * (other(place[None])[0] - 38)) / ratios[1]
+        return model
 
-def earth(place, depth):
-    model = arrays.model(*place)
-    model.thickness[model.basement : model.moho] *= (depth - model.depths[model.basement]) / (
-        model.depths[model.moho] - model.depths[model.basement]
-    )
-    return model
+    return moho, line if is_dense else arrays.layout(4, first + case) * 0.5, earth
 
 
 def invert(item):
-    (case, i), (moho, places) = item, array(item[0])
-    is_dense, seed = CASES[case][1], 3000 + 100 * case + i
-    station = simulate(
-        earth(places[i], moho(places)[i]), seed, *((5, 3.0) if is_dense else (20, 1.5))
-    )
-    if is_dense:
-        curves = simulate(
-            earth(places.mean(axis=0), moho(places).mean()), 3000 + case, noise=2
-        ).dispersion
-        station = replace(station, dispersion=curves)
+    first, case, i = item
+    (_, places, earth), folder = array(first, case), OUT / f"hierarchy/{first + case}"
+    own, seed = folder / f"data/{i}", 100 * (first + case) + 2 * i + 1
+    if CASES[case][2]:
+        station = mcinv.read_station(real_noise.station(own, seed, DATA, "rock", earth(places[i])))
+        (own / "cell").mkdir(exist_ok=True)
+        cell = earths.finish(
+            own / "cell",
+            "",
+            "cell",
+            earth(places.mean(axis=0)),
+            np.random.default_rng(first + case),
+        )
+        station = replace(station, dispersion=mcinv.read_station(cell).dispersion)
+    else:
+        station = mcinv.read_station(earths.station(own, seed, model=earth(places[i])))
     station = replace(station, name=f"S{i:02d}", latitude=places[i, 0], longitude=places[i, 1])
-    mcinv.invert(
-        station, seed=seed, jobs=1, output=OUT / f"hierarchy/{case}/stations/S{i:02d}", report=False
-    )
+    mcinv.invert(station, seed=seed, jobs=1, output=folder / f"stations/S{i:02d}", report=False)
     return True
 
 
-def synthetic():
-    resumable("hierarchy", invert, [(case, i) for case in range(len(CASES)) for i in range(COUNT)])
-    for case, (kind, is_dense) in enumerate(CASES):
-        (moho, places), volume = array(case), Volume(read_members(OUT / f"hierarchy/{case}"), "")
-        mean, sd, alone = np.array(
-            [[r[f"moho_depth{end}"] for r in volume.rows] for end in ("", "_sd", "_alone")]
-        )
-        weights = np.random.default_rng(0).dirichlet(np.full(COUNT, 0.15), 500)
-        inside, fields = volume.at(points(*(weights @ places).T))
-        value, error = fields["moho_depth"]
-        yield (
-            f"{kind}, {'dense and weak' if is_dense else 'sparse'}",
-            *(float(np.sqrt(np.nanmean((found - moho(places)) ** 2))) for found in (alone, mean)),
-            f"{np.mean(abs(mean - moho(places)) < 1.645 * sd):.0%}",
-            f"{np.mean(abs(value - moho(weights @ places)[inside]) < 1.645 * error):.0%}",
-        )
+def judged(first, case):
+    """The errors of the stations alone, and given the array; and which stations and cells are held."""
+    moho, places, _ = array(first, case)
+    volume = Volume(read_members(OUT / f"hierarchy/{first + case}"), "")
+    mean, sd, alone = np.array(
+        [[r[f"moho_depth{end}"] for r in volume.rows] for end in ("", "_sd", "_alone")]
+    )
+    cells = np.random.default_rng(0).dirichlet(np.full(COUNT, 0.15), 500) @ places
+    inside, fields = volume.at(points(*cells.T))
+    (value, error), misses = fields["moho_depth"], mean - moho(places)
+    in_cells = abs(value - moho(cells)[inside]) < 1.645 * error
+    return alone - moho(places), misses, abs(misses) < 1.645 * sd, in_cells
+
+
+def synthetic(first):
+    cases = range(len(CASES))
+    resumable("hierarchy", invert, [(first, case, i) for case in cases for i in range(COUNT)])
+    found = [judged(first, case) for case in cases]
+    groups = {
+        f"{k}, {'dense' if dense else 'sparse'}": [i] for i, (k, _, dense) in enumerate(CASES)
+    }
+    groups |= {"All dense": cases[:3], "All sparse": cases[3:], "All": cases}
+    for title, chosen in groups.items():
+        alone, given, *held = map(np.concatenate, zip(*(found[i] for i in chosen), strict=True))
+        errors = (float(np.sqrt(np.nanmean(misses**2))) for misses in (alone, given))
+        yield title, *errors, *(f"{values.mean():.0%}" for values in held)
 
 
 def real(label):
@@ -104,7 +127,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["real", "synthetic"])
     parser.add_argument("--label", default="current")
+    parser.add_argument("--tuning", action="store_true")
     given = parser.parse_args()
+    need_shared()
     if "real" in given.parts:
         halves = "Odd against even stations (km rms)", "The same (sd)"
         headings = (
@@ -118,5 +143,5 @@ if __name__ == "__main__":
     if "synthetic" in given.parts:
         table(
             ["Array", "rms alone (km)", "Given the array", "Stations held", "Cells held"],
-            synthetic(),
+            synthetic(3000 if given.tuning else KEPT_APART),
         )

@@ -202,10 +202,13 @@ def write_events(folder, traces, slowness, back_azimuth, components="R"):
             )
 
 
-def station(folder, seed, crust1=None):
-    """Writes station.toml with its data, and truth.json. The seed sets the kind of earth too."""
-    kind, rng = KINDS[seed % len(KINDS)], np.random.default_rng(seed)
-    model, count = earth(kind, rng, crust1), int(np.exp(rng.uniform(np.log(18), np.log(80))))
+def station(folder, seed, crust1=None, model=None):
+    """Writes station.toml with its data, and truth.json. With no model, the seed sets the kind of earth."""
+    kind, rng = "given" if model else KINDS[seed % len(KINDS)], np.random.default_rng(seed)
+    model, count = (
+        model or earth(kind, rng, crust1),
+        int(np.exp(rng.uniform(np.log(18), np.log(80)))),
+    )
     zones = rng.uniform(0, 360) + np.array([0, 95, 175, 250]) + rng.normal(0, 20, 4)
     back_azimuth = (
         rng.choice(zones, count, p=rng.dirichlet([2, 1, 2, 0.5])) + rng.normal(0, 14, count)

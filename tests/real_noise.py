@@ -141,10 +141,16 @@ def records(model, place, found, strength):
     return stream, lines
 
 
-def station(folder, seed, data, kind):
-    """Writes station.toml with its data, and truth.json. An odd seed has the records of a node."""
+def truth(seed, kind):
+    """The earth of ``station``, and the generator that goes on to make its data."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])
-    model, is_other = earth(kind, rng), kind == "band-passed"
+    return earth(kind, rng), rng
+
+
+def station(folder, seed, data, kind, model=None):
+    """Writes station.toml with its data, and truth.json. An odd seed has the records of a node."""
+    own, rng = truth(seed, kind)
+    model, is_other = model or own, kind == "band-passed"
     place, found = real_records(data, rng, seed % 2 and not is_other)
     # Surface waves still see the Moho that the receiver functions lack, as they would on a map.
     seen = without_moho(model) if kind == "no Moho" else model
@@ -161,7 +167,7 @@ def station(folder, seed, data, kind):
         stream.detrend().taper(0.03).filter("bandpass", freqmin=0.1, freqmax=2, zerophase=True)
         options |= {"method": "waterlevel", "max_before_p": 0.5}
     path = mcinv.compute_receiver_functions(stream, folder, **options).station_file
-    for own in [*folder.glob("vertical/*"), folder / "rf.json"] if is_other else ():
-        own.unlink()
+    for file in [*folder.glob("vertical/*"), folder / "rf.json"] if is_other else ():
+        file.unlink()
     text = path.read_text() + "min_fit = 0\n" * is_other  # few programs leave the fit in a header
     return earths.finish(folder, text, kind, model, rng)

@@ -75,7 +75,7 @@ def annealed_evidence(
     space, flat = Cut(target), points.reshape(-1, points.shape[-1])
     rng = np.random.default_rng(seed)
     some = rng.permutation(flat)[: 4 * _BATCH]
-    surrogate = space.surrogate(some[:_BATCH])
+    surrogate = space.surrogate(some)
     errors = surrogate.evaluate(some)[1] - space.evaluate(some)[1]
     if not np.std(errors) < 1:
         surrogate, errors = space, np.zeros(1)

@@ -78,7 +78,7 @@ def fitted(
 def surrogate_for(space: Space, mixture: Mixture) -> Space:
     """The surrogate that is good wherever this mixture proposes. It depends on no walker."""
     if isinstance(space, Cut):
-        return space.surrogate(mixture.centres[:_EXAMPLES])
+        return space.surrogate(mixture.centres)
     drawn = mixture.draw(_EXAMPLES, np.random.default_rng(0))
     inside = drawn[np.isfinite(space.log_prior(drawn))]
     return space.surrogate(inside if len(inside) else mixture.centres)

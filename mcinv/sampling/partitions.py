@@ -9,7 +9,7 @@ No mixture of Gaussians is like such a posterior. So the walkers split, merge an
 and all parameters drift together along the difference between two earlier walkers (ter Braak & Vrugt 2008).
 """
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class Cut(Space):
         ]
         inside = np.concatenate([[c, *edges, *v.ravel()] for c, edges, v in self.partitions])
         self.others = np.setdiff1d(np.arange(self._low.size), inside)
+
+    def surrogate(self, positions: FloatArray) -> Self:
+        """From a few. Given many, a term may regress on the layers, which differ in meaning between cuts."""
+        return super().surrogate(positions[:32])
 
     def positions(self, points: FloatArray) -> FloatArray:
         positions = points.copy()
