@@ -181,7 +181,7 @@ def _flags(
         yield Flag("no_data", "No data bear on this result: it is the prior.", "Add data.")
     faults = [
         *remarks_of(station).doubts,
-        *verdict.unfitted(fits),
+        *verdict.unfitted(fits, float(record["moho_depth"].mean())),
         *verdict.unseen(fits, info.extras.get("moho_gain")),
         *resolution.unresolved("moho_depth", record["moho_depth"], before["moho_depth"]),
         *conflicts(info.extras.get("dispersion_moho"), record["moho_depth"][is_main]),

@@ -7,6 +7,7 @@ import numpy as np
 from mcinv.errors import Flag
 from mcinv.formats.stored import Estimates
 from mcinv.forward.model import LayeredModel
+from mcinv.forward.quantities import OF_THE_COVER
 from mcinv.forward.receiver_functions import ReceiverFunctions
 from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import Fit
@@ -26,6 +27,9 @@ _MISS = {
 }  # rms, in km/s or as a ratio
 # Of a trace's own rms. With no direct pulse, much is left that no model fits.
 _MISS |= {"waveform": 0.35, "s_waveform": 0.75, "autocorrelation": 0.75}
+# In km/s: about a wavelength for each second of period. A surface wave feels next to nothing deeper.
+_DEPTH_PER_PERIOD = 4.0
+_SHALLOW = *OF_THE_COVER, "crust_vp"
 _DISCREPANCY = 0.005, 2.0  # Love over Rayleigh waves' mean miss: as a share, and over its error
 _CONSTRAINT_MISS = 3.5  # standard deviations
 _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
@@ -42,14 +46,16 @@ _COVERED = 0.5  # s of S time
 _MASKING = 1.0  # amplitude of the cover's reverberations around Ps, over the amplitude of Ps
 
 
-def misfit(fit: Fit) -> tuple[float, float]:
+def misfit(fit: Fit, first: float = -np.inf) -> tuple[float, float]:
     """The rms of what the mean prediction misses, and of the stated errors.
 
     Picks at nearby periods are averaged first, since no model can fit their scatter.
+    Only periods or times from ``first`` on count.
     """
-    residual, weights = fit.observed - fit.predicted.mean(axis=0), fit.sigma**-2.0
+    used = fit.x >= first
+    residual, weights = (fit.observed - fit.predicted.mean(axis=0))[used], fit.sigma[used] ** -2.0
     if fit.attrs.get("kind") == "dispersion":
-        bins = period_bins(fit.x)
+        bins = period_bins(fit.x[used])
         residual = np.bincount(bins, weights * residual) / np.bincount(bins, weights).astype(float)
         weights = np.bincount(bins, weights).astype(float)
     return float(np.sqrt(np.average(residual**2, weights=weights))), float(np.mean(weights) ** -0.5)
@@ -63,7 +69,24 @@ def _unfitted_constraints(fit: Fit) -> Iterator[Flag]:
             yield Flag("not_fitted", text, "Check it against the other data and the prior.")
 
 
-def unfitted(fits: Sequence[Fit]) -> Iterator[Flag]:
+def _missed(fit: Fit, limit: float, moho: float) -> Iterator[Flag]:
+    """A map averages the cover over tens of km, so under a basin its short periods may fit no one model."""
+    (miss, errors), first = misfit(fit), moho / _DEPTH_PER_PERIOD
+    text = f"{fit.attrs.get('title', fit.name)} is not fitted"
+    sizes = f"the models miss it by {miss:.3f} rms, against errors of {errors:.3f}."
+    if fit.attrs.get("kind") == "dispersion" and np.mean(fit.x >= first) >= 0.5:
+        miss, errors = misfit(fit, first)
+        if miss < max(limit, errors):
+            advice = "Those periods do not reach the Moho. Check them, or leave them out."
+            yield Flag("not_fitted", f"{text} under {first:.0f} s: {sizes}", advice, _SHALLOW)
+            return
+    yield Flag(
+        "not_fitted", f"{text}: {sizes}", "Check the data and their units, or try a freer prior."
+    )
+
+
+def unfitted(fits: Sequence[Fit], moho: float = 0.0) -> Iterator[Flag]:
+    """``moho`` is its depth in km."""
     for fit in fits:
         kind, title = str(fit.attrs.get("kind")), fit.attrs.get("title", fit.name)
         miss, errors = misfit(fit)
@@ -92,8 +115,7 @@ def unfitted(fits: Sequence[Fit]) -> Iterator[Flag]:
                 "Check its scale, its components and its deconvolution.",
             )
         elif miss > max(limit, _TIMES_ERRORS * errors):
-            text = f"{title} is not fitted: the models miss it by {miss:.3f} rms, against errors of {errors:.3f}."
-            yield Flag("not_fitted", text, "Check the data and their units, or try a freer prior.")
+            yield from _missed(fit, limit, moho)
 
 
 def discrepancy(fits: Sequence[Fit]) -> Iterator[Flag]:

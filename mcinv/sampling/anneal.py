@@ -22,6 +22,7 @@ from .walk import walk
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _STRIDE = 6  # steps that change one layer of a partition, for each that would change everything
+_RAREST = 0.002  # of the highest density: how slight a peak the umbrella keeps alive
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
 
 
@@ -73,7 +74,7 @@ def anneal(
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
         weights, total = normalised((cooler - beta) * likelihood)
-        before, bias = bias, bias.refitted(positions, weights)
+        before, bias = bias, bias.refitted(_RAREST, positions, weights)
         weights *= np.exp(bias(positions) - before(positions))
         weights /= weights.sum()
         log_evidence += float(total - np.log(weights.size))

@@ -54,6 +54,9 @@ _SLICES = 12  # of each annealed population, to fit the first proposal to
 _MOST_EFFORT = 4
 # A lesser peak fills slowly while its component is fitted to few walkers, so the warm-up goes on.
 _LINGER = 3
+_RAREST = (
+    0.025  # for the umbrella. Favouring slighter places only adds some in which walkers stick.
+)
 # The sd of a surrogate's error in log-likelihood at which it costs more than it saves.
 _POOR_SURROGATE = 1.0
 _STRAY = 20.0  # a walker this far below the best tenth in log-likelihood is in a negligible peak
@@ -196,7 +199,9 @@ class Chains:
         """Fit the umbrella to the last epoch's draws, or drop it; and resample those under it."""
         before, positions = self._umbrella(state), state.positions
         state.log_bias = (
-            before.refitted(positions).log_factor if self._has_rivals(state) else np.zeros(0)
+            before.refitted(_RAREST, positions).log_factor
+            if self._has_rivals(state)
+            else np.zeros(0)
         )
         weights = np.exp(self._umbrella(state)(positions) - before(positions))
         for place in np.ndindex(weights.shape[:2]):

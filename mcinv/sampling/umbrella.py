@@ -12,7 +12,7 @@ import numpy as np
 from .space import Space
 from .target import FloatArray
 
-_BINS, _FLATTENING, _RAREST = 64, 0.6, 0.002
+_BINS, _FLATTENING = 64, 0.6
 _MIDDLES = (np.arange(_BINS) + 0.5) / _BINS
 
 
@@ -34,15 +34,20 @@ class Umbrella:
         space.bias = self if self.log_factor.size else None
         return space
 
-    def refitted(self, positions: FloatArray, weights: FloatArray | float = 1.0) -> Self:
-        """The bias that flattens the density of these positions, which were drawn under this one."""
+    def refitted(
+        self, rarest: float, positions: FloatArray, weights: FloatArray | float = 1.0
+    ) -> Self:
+        """The bias that flattens the density of these positions, which were drawn under this one.
+
+        Places with under ``rarest`` of the highest density get no more help than that would.
+        """
         if self._axis is None:
             return self
         bins = np.clip(self._space.share(positions, self._axis) * _BINS, 0, _BINS - 1).astype(int)
         plain = weights * np.exp(-self(positions))
         mass = np.pad(np.bincount(bins.ravel(), plain.ravel(), _BINS), 1)
         nearby = np.max([mass[:-2], mass[1:-1], mass[2:]], axis=0)  # a peak's flanks need no help
-        log_factor = -_FLATTENING * np.log(nearby / mass.max() + _RAREST)
+        log_factor = -_FLATTENING * np.log(nearby / mass.max() + rarest)
         return type(self)(self._space, self._axis, log_factor)
 
 

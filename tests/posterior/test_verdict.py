@@ -116,6 +116,17 @@ def test_a_fit_fails_by_both_its_errors_and_what_layers_miss(kind, size, miss, s
     assert codes(verdict.unfitted([fit(kind, observed, observed + miss, sigma)])) == found
 
 
+@pytest.mark.parametrize(
+    ("moho", "longest", "is_doubted"), [(60, 14, False), (30, 14, True), (60, 30, True)]
+)
+def test_missed_periods_put_the_moho_in_doubt_only_if_they_reach_it(moho, longest, is_doubted):
+    periods = np.geomspace(8, 50, 20)
+    curve = fit("dispersion", np.full(20, 3.2), 3.2 + 0.2 * (periods < longest), 0.01)
+    (flag,) = verdict.unfitted([replace(curve, x=periods)], moho)
+    assert flag.bears_on("z2p5")
+    assert flag.bears_on("moho_depth") == is_doubted
+
+
 def test_low_energy_is_excused_by_matched_multiples_and_a_slow_mantle_is_named():
     assert [codes(verdict.low_energy(0.3, *pair)) for pair in [(0.1, 8), (0.8, 8), (0.1, 3)]] == [
         ["low_energy"],
