@@ -14,8 +14,9 @@ import real_noise
 from real_earths import NAMES, arguments, judged, show
 
 import mcinv
+from mcinv.posterior.parts import moho_gain
 
-KEPT_APART = 13_000
+KEPT_APART = 14_000
 
 
 def invert(given, item):
@@ -26,7 +27,8 @@ def invert(given, item):
             real_noise.station(folder, seed, DATA, kind)
     except mcinv.InputError:
         return {"seconds": 0, "reliable": False, "converged": False, "truth": {"kind": kind}}
-    return judged(folder, given, seed)
+    terms, model = mcinv.log_posterior(folder).terms, real_noise.truth(seed, kind)[0]
+    return judged(folder, given, seed) | {"true_gain": moho_gain(terms, model.batch)}
 
 
 if __name__ == "__main__":
@@ -43,6 +45,10 @@ if __name__ == "__main__":
         results,
         {kind: [kind] for kind in kinds} | {"All covers": real_noise.COVERS},
         (*NAMES, "z2p5"),
+    )
+    gains = [r.get("true_gain", 0) for r in results if r["truth"]["kind"] in real_noise.COVERS]
+    print(
+        f"Even the true earth gains under 3 from its Moho at {np.sum(np.less(gains, 3))} of {len(gains)}."
     )
     for kind in {"rock", "band-passed"} & set(kinds):
         own = [

@@ -19,7 +19,7 @@ from mcinv.forward import LayeredModel
 from mcinv.forward.plane_wave import Frequencies, rays, spectral_ratio
 
 COVERS = "rock", "weathered rock", "old basin", "wet sediment"
-KINDS = *COVERS, "no Moho", "band-passed"
+KINDS = *COVERS, "Moho in dispersion only", "band-passed", "no Moho"
 CRUSTS = (
     "sharp Moho",
     "3% roughness",
@@ -152,8 +152,7 @@ def station(folder, seed, data, kind, model=None):
     own, rng = truth(seed, kind)
     model, is_other = model or own, kind == "band-passed"
     place, found = real_records(data, rng, seed % 2 and not is_other)
-    # Surface waves still see the Moho that the receiver functions lack, as they would on a map.
-    seen = without_moho(model) if kind == "no Moho" else model
+    seen = without_moho(model) if "Moho" in kind else model
     stream, lines = records(seen, place, found, rng.uniform(0, 1.1))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "events.csv").write_text("\n".join(lines))
@@ -170,4 +169,4 @@ def station(folder, seed, data, kind, model=None):
     for file in [*folder.glob("vertical/*"), folder / "rf.json"] if is_other else ():
         file.unlink()
     text = path.read_text() + "min_fit = 0\n" * is_other  # few programs leave the fit in a header
-    return earths.finish(folder, text, kind, model, rng)
+    return earths.finish(folder, text, kind, seen if kind == "no Moho" else model, rng)
