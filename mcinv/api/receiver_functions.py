@@ -18,7 +18,8 @@ from mcinv.errors import InputError
 from mcinv.formats.files import PathLike, relative_patterns
 from mcinv.formats.frames import Frame
 from mcinv.formats.purposes import EVENT
-from mcinv.formats.receiver_functions import FILTERED, time_axis, write_event
+from mcinv.formats.receiver_functions import time_axis, write_event
+from mcinv.formats.rf_headers import FILTERED
 from mcinv.formats.spectra import NAME as SPECTRA, write_spectra
 from mcinv.processing.earthquakes import all_events, columns
 from mcinv.processing.holdings import Waveforms, with_fetched

@@ -14,7 +14,8 @@ from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import MARK
 from .conventions import CONVENTIONS, recognise
-from .dispersion import named_by, read_dispersion
+from .curve_names import named_by
+from .dispersion import read_dispersion
 from .files import MAX_ARRAY_FILES, read_text, require_at_most
 from .frames import RADIAL, as_response, component_of
 from .outputs import SET_ASIDE

@@ -14,9 +14,9 @@ from mcinv.data.sphere import points
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 
-from .dispersion import PERIODS, check_ranges, locate_measurements, measurements, read_periods
 from .files import find_files, read_bytes, require_at_most
 from .headings import factor, unit_of
+from .measurements import PERIODS, check_ranges, locate_measurements, measurements, read_periods
 from .schema import MapSection
 from .table import Table, read_table
 

@@ -22,7 +22,8 @@ from .pulses import (
     scale,
     stated_scale,
 )
-from .receiver_functions import after_p, time_axis
+from .receiver_functions import time_axis
+from .rf_headers import after_p
 from .sac import Trace, is_sac, read_traces
 from .series import read_series
 
