@@ -163,6 +163,7 @@ def _sample(
                 state, f"Step {state.steps} of {recipe.STEPS}", state.steps / recipe.STEPS
             ),
         )
+    cover = [f"{unit.name}_thickness" for unit in target.prior.units if unit.role == "sediment"]
     watch = partial(watched, target.prior)
     chains = Chains(
         target,
@@ -172,6 +173,7 @@ def _sample(
         watch,
         settings["max_steps"],
         target.names.index("moho_depth") if "moho_depth" in target.names else None,
+        [i for i, name in enumerate(target.names) if name in cover],
     )
 
     def after_round(state: State) -> None:

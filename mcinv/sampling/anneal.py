@@ -61,7 +61,7 @@ def anneal(
 
     One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
     """
-    bias = Umbrella(space, axis, np.zeros(0))
+    bias = Umbrella(space, [] if axis is None else [[axis]], np.zeros(0))
     thin = effort * (_STRIDE if isinstance(space, Cut) else 1) * (1 + is_weighing)
 
     def near(positions: FloatArray) -> Space:

@@ -7,7 +7,7 @@ them if they drift. Work is done in short *rounds*, each
 seeded by its number, so neither the number of processes nor a restart changes a single draw.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -23,7 +23,7 @@ from .partitions import Cut
 from .space import Space, space_of
 from .state import State, by_time, by_walker
 from .target import Draws, FloatArray, Target
-from .umbrella import Umbrella, systematic, unbiased
+from .umbrella import Axis, Umbrella, places, systematic, unbiased
 from .walk import Walk, walk
 
 Method = Literal["metropolis", "emcee", "jumps"]
@@ -73,10 +73,10 @@ def _walk(
     thin: int,
     is_warm_up: bool,
     uses_surrogate: bool,
-    rivals: int | None,
+    axes: Sequence[Axis],
     log_bias: FloatArray,
 ) -> Walk:
-    space = Umbrella(space, rivals, log_bias).over(space)
+    space = Umbrella(space, axes, log_bias).over(space)
     guide = surrogate_for(space, mixture) if uses_surrogate else space
     if method == "emcee":
         return ensemble(guide if is_warm_up else space, start, mixture, rng, steps, thin)
@@ -87,7 +87,8 @@ def _walk(
 class Chains:
     """``watch`` turns points into the quantities that must converge, as ``[point, quantity]``.
 
-    ``rivals`` is the index of a parameter in which the posterior may well have several peaks.
+    ``rivals`` is the index of a parameter in which the posterior may well have several peaks. So it may
+    in the sum of the ``parts``, each of which counts only above zero.
     """
 
     def __init__(
@@ -99,12 +100,15 @@ class Chains:
         watch: Callable[[FloatArray], FloatArray] = np.asarray,
         max_steps: int | None = None,
         rivals: int | None = None,
+        parts: Sequence[int] = (),
     ) -> None:
         self._space = Cut(target) if method == "jumps" else space_of(target)
         self._method, self._seed = method, seed
         self._chains, self._watch = chains, watch
         # Cuts seldom lead from peak to peak, so annealing must give each its true share.
         self._rivals = None if method == "jumps" else rivals
+        self._axes: list[Axis] = [] if self._rivals is None else [[self._rivals]]
+        self._axes += [parts] if parts and self._axes else []
         self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
         self._epochs = list(_EPOCHS[method])
         if max_steps is not None:  # the last epoch gets this length
@@ -193,27 +197,23 @@ class Chains:
         return bool(np.mean(inside > 0.1) > 0.5)
 
     def _umbrella(self, state: State) -> Umbrella:
-        return Umbrella(self._space, self._rivals, state.log_bias)
+        return Umbrella(self._space, self._axes, state.log_bias)
 
     def _rebias(self, state: State, rng: np.random.Generator) -> None:
-        """Fit the umbrella to the last epoch's draws, or drop it; and resample those under it."""
+        """Fit the umbrella to the last epoch's draws, on the axes that need it; and resample those under it."""
         before, positions = self._umbrella(state), state.positions
-        state.log_bias = (
-            before.refitted(_RAREST, positions).log_factor
-            if self._has_rivals(state)
-            else np.zeros(0)
-        )
+        needed = np.array([self._has_rivals(state, axis) for axis in self._axes], bool)
+        state.log_bias = before.refitted(_RAREST, positions).log_factors * needed[:, None]
         weights = np.exp(self._umbrella(state)(positions) - before(positions))
         for place in np.ndindex(weights.shape[:2]):
             chosen = systematic(weights[place], self._walkers, rng.random())
             for values in positions[place], state.log_likelihood[place]:
                 values[:] = values[chosen]
 
-    def _has_rivals(self, state: State) -> bool:
-        if self._rivals is None:
-            return False
+    def _has_rivals(self, state: State, axis: Axis) -> bool:
         weights = np.exp(-self._umbrella(state)(state.positions)).ravel()
-        values = state.positions[..., self._rivals].ravel()[systematic(weights, weights.size)]
+        values = places(self._space, axis, state.positions).ravel()
+        values = values[systematic(weights, weights.size)]
         distance = np.abs(values - np.median(values))
         return bool(np.mean(distance > 8 * np.median(distance)) > 0.005 or is_split(values))
 
@@ -283,7 +283,7 @@ class Chains:
             "method": self._method,
             "is_warm_up": is_warm_up,
             "uses_surrogate": state.uses_surrogate,
-            "rivals": self._rivals,
+            "axes": self._axes,
             "log_bias": state.log_bias,
         }
         each = partial(_walk, steps=steps, thin=thin, **how)
@@ -307,8 +307,8 @@ class Chains:
             if may_search and not self._search_is_sound(state):
                 state.epoch = -1
             else:
-                is_last = state.epoch == _WARM_UP - 1
-                if is_last and state.lingered < _LINGER and self._has_rivals(state):
+                may_linger = state.epoch == _WARM_UP - 1 and state.lingered < _LINGER
+                if may_linger and self._axes and self._has_rivals(state, self._axes[0]):
                     state.epoch, state.lingered = state.epoch - 1, state.lingered + 1
                 self._next_epoch(state)
 
