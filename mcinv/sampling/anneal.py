@@ -4,10 +4,11 @@ This is waste-free sequential Monte Carlo (Dau & Chopin 2022): at each temperatu
 population walk, and every place that they visit joins the next population.
 
 A peak can be slight while the population is warm and matter once it is cold, and a small population
-would lose it on the way. So along one axis, on which rivals are expected, the rarer places get
+would lose it on the way. So along the axes on which rivals are expected, the rarer places get
 an umbrella bias. The result has too much of the lesser peaks; the chains then weigh them.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from .moves import fitted, mover
 from .partitions import Cut
 from .space import Space
 from .target import FloatArray
-from .umbrella import Umbrella, systematic
+from .umbrella import Axis, Umbrella, systematic
 from .walk import walk
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
@@ -54,14 +55,14 @@ def anneal(
     rng: np.random.Generator,
     effort: int,
     count: int,
-    axis: int | None = None,
+    axes: Sequence[Axis] = (),
     is_weighing: bool = False,
 ) -> Annealed:
     """``count`` rough posterior positions. The cost grows as the square of ``effort``.
 
     One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
     """
-    bias = Umbrella(space, [] if axis is None else [[axis]], np.zeros(0))
+    bias = Umbrella(space, axes, np.zeros(0))
     thin = effort * (_STRIDE if isinstance(space, Cut) else 1) * (1 + is_weighing)
 
     def near(positions: FloatArray) -> Space:

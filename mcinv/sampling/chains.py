@@ -106,8 +106,7 @@ class Chains:
         self._method, self._seed = method, seed
         self._chains, self._watch = chains, watch
         # Cuts seldom lead from peak to peak, so annealing must give each its true share.
-        self._rivals = None if method == "jumps" else rivals
-        self._axes: list[Axis] = [] if self._rivals is None else [[self._rivals]]
+        self._axes: list[Axis] = [] if rivals is None or method == "jumps" else [[rivals]]
         self._axes += [parts] if parts and self._axes else []
         self._walkers = max(_WALKERS, 4 * target.low.size if method == "emcee" else 0)
         self._epochs = list(_EPOCHS[method])
@@ -168,7 +167,7 @@ class Chains:
     def _anneal(self, state: State, run: Mapper) -> None:
         state.effort = max(1, 2 * state.effort)
         tasks = [
-            (self._rng(state, c), state.effort, _SLICES * self._walkers, self._rivals)
+            (self._rng(state, c), state.effort, _SLICES * self._walkers, self._axes)
             for c in range(self._chains)
         ]
         found, values, proposals, _ = map(np.array, zip(*run(anneal, tasks), strict=True))

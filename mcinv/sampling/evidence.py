@@ -79,7 +79,7 @@ def annealed_evidence(
     errors = surrogate.evaluate(some)[1] - space.evaluate(some)[1]
     if not np.std(errors) < 1:
         surrogate, errors = space, np.zeros(1)
-    tasks = [(child, 1, 1, None, True) for child in rng.spawn(_ANNEALINGS)]
+    tasks = [(child, 1, 1, (), True) for child in rng.spawn(_ANNEALINGS)]
     with workers(surrogate, min(jobs, _ANNEALINGS)) as run:
         found = np.array([result.log_evidence for result in run(anneal, tasks)])
     value = logsumexp(found, b=1 / found.size) - logsumexp(errors, b=1 / errors.size)

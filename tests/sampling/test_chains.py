@@ -125,6 +125,15 @@ def test_a_small_rival_gets_more_walkers_than_its_weight_and_yet_no_more_draws(m
     assert_allclose(points[points[:, 0] < 0].std(axis=0), 0.3, rtol=0.06)
 
 
+def test_a_rare_sum_of_parts_is_favoured_too_and_keeps_its_weight():
+    thin, thick = gaussian([0, 1, -4, 0], 0.3**2), gaussian([0, 1, 7, 3], 0.1**2)
+    target = Box(4, lambda x: np.logaddexp(np.log(0.96) + thin(x), np.log(0.04) + thick(x)))
+    states = []
+    points = flat(Chains(target, rivals=0, parts=[1, 2]).run(after_round=states.append))
+    assert np.mean(states[-1].positions[..., 2] > 0.5) > 0.12
+    assert np.mean(points[:, 2] > 0) == pytest.approx(0.04, abs=0.012)
+
+
 def test_a_proposal_can_be_fitted_to_a_collapsed_population():
     rng = np.random.default_rng(0)
     points = np.repeat(rng.random((4, 26)), 256, axis=0)
