@@ -126,7 +126,7 @@ def test_a_small_rival_gets_more_walkers_than_its_weight_and_yet_no_more_draws(m
 
 
 def test_a_rare_sum_of_parts_is_favoured_too_and_keeps_its_weight():
-    thin, thick = gaussian([0, 1, -4, 0], 0.3**2), gaussian([0, 1, 7, 3], 0.1**2)
+    thin, thick = gaussian([0, 1, -4, 0], 0.3**2), gaussian([0, 1, 7, 3], 0.2**2)
     target = Box(4, lambda x: np.logaddexp(np.log(0.96) + thin(x), np.log(0.04) + thick(x)))
     states = []
     points = flat(Chains(target, rivals=0, parts=[1, 2]).run(after_round=states.append))
