@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.arrays import Group, empty, page_out, to_dataset
 from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
-from mcinv.data.sphere import covering_axes, points
+from mcinv.data.sphere import covering_axes, long_axis, points
 from mcinv.errors import InputError, some_of
 from mcinv.formats.files import PathLike
 from mcinv.formats.outputs import Output
@@ -113,7 +112,7 @@ class CrustalModel:
         return section_figure(self._section([*start, *end], migrated))
 
     def _section(self, ends: Sequence[float], migrated: bool) -> Section:
-        pair = _section_ends(ends if len(ends) else _far_apart(self._volume))
+        pair = _section_ends(ends if len(ends) else long_axis(self._volume.tree.data))
         return cut_section(self._volume, self._cube, pair, self._rays if migrated else [])
 
     def _rows(self) -> list[list[str]]:
@@ -142,14 +141,6 @@ class CrustalModel:
                 *text.aligned(self._rows()),
             ]
         )
-
-
-def _far_apart(volume: Volume) -> list[float]:
-    """The places of two stations, from west to east."""
-    first = int(cdist(volume.tree.data[:1], volume.tree.data).argmax())
-    pair = [first, int(cdist(volume.tree.data[[first]], volume.tree.data).argmax())]
-    pair.sort(key=lambda i: volume.longitude[i])
-    return [x for i in pair for x in (volume.latitude[i], volume.longitude[i])]
 
 
 def _section_ends(ends: Sequence[float]) -> FloatArray:

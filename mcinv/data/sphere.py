@@ -42,6 +42,19 @@ class GreatCircle:
         return KM_PER_RADIAN * np.arctan2(y, x), np.abs(z)
 
 
+def long_axis(places: FloatArray) -> list[float]:
+    """The ends, from west to east, of a section through these points, as latitude and longitude twice.
+
+    It runs through their middle, parallel to two that are far apart, and so stays near a line that bends.
+    """
+    first = places[np.linalg.norm(places - places[0], axis=1).argmax()]
+    ends = np.array([first, places[np.linalg.norm(places - first, axis=1).argmax()]])
+    normal = np.cross(*ends)
+    x, y, z = (ends + normal * np.mean(places @ normal) / (normal @ normal or 1)).T
+    pairs = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).T
+    return [float(value) for value in pairs[:: 1 if normal[2] >= 0 else -1].ravel()]
+
+
 def covering_axes(
     latitude: FloatArray, longitude: FloatArray, margin: float, spacing: float
 ) -> tuple[FloatArray, FloatArray]:

@@ -15,7 +15,7 @@ from support import ROOT, run, write
 
 import mcinv
 from mcinv.data.arrays import Variable, empty, page_out
-from mcinv.data.sphere import GreatCircle, points
+from mcinv.data.sphere import GreatCircle, long_axis, points
 from mcinv.forward import receiver_function
 from mcinv.posterior.record import Record
 from mcinv.survey.kriging import Field, Neighbourhoods
@@ -319,3 +319,10 @@ def test_a_large_array_keeps_its_values_when_it_is_paged_out():
     assert values.base is not None
     assert values[1, :, 5].tolist() == list(range(100))
     assert np.isnan(values).sum() == values.size - 100
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_default_section_runs_eastward_through_the_middle_of_a_bent_line(step):
+    east = np.linspace(-1, 1, 41)[::step]
+    ends = long_axis(points(0.3 * (1 - np.abs(east)), 180 + east))
+    assert ends == pytest.approx([0.146, 179, 0.146, -179], abs=0.002)
