@@ -23,11 +23,14 @@ _ODDS = 8.0  # log evidence by which another pulse must beat the Gaussian
 _ALIKE = 0.02  # a source trace that is this near the Gaussian is one
 
 
+def pulse_taper(time: FloatArray) -> FloatArray:
+    return ramp(np.abs(time), PULSE_LENGTH, PULSE_LENGTH / 2)
+
+
 def tapered_pulse(time: FloatArray, amplitude: FloatArray) -> Pulse:
     """The part about time zero, eased to nothing at its ends."""
     near = np.abs(time) <= PULSE_LENGTH + 1e-6
-    taper = ramp(np.abs(time[near]), PULSE_LENGTH, PULSE_LENGTH / 2)
-    return Pulse(time[near], np.nan_to_num(amplitude[near]) * taper)
+    return Pulse(time[near], np.nan_to_num(amplitude[near]) * pulse_taper(time[near]))
 
 
 def source_pulse(time: FloatArray, source: FloatArray, gauss: float) -> Pulse | None:
@@ -55,15 +58,16 @@ def fitted_pulse(
 ) -> tuple[Pulse, float, float] | None:
     """The pulse with its a and its corner in Hz; None unless the data clearly need one.
 
-    The earth's response is causal, so all that comes before direct P is the filter's. Each trial
-    pulse is judged by the evidence for the stack as a series of spikes, from time zero on.
-    ``noise`` is the stack's rms error.
+    The earth's response is causal, so all that comes before direct P is the filter's. The stack is taken
+    as a series of spikes from time zero on, and each trial pulse is judged by how well it predicts
+    the samples up to time zero from the rest. The later ones cannot judge it, since a pulse whose
+    time varies between events is wide in their stack. ``noise`` is the stack's rms error.
     """
     step = time[1] - time[0]
     every = max(round(0.5 / gauss / step), 1)
-    chosen = np.flatnonzero(np.isfinite(stack) & (np.abs(time) < PULSE_LENGTH))[::every]
+    chosen = np.flatnonzero(np.isfinite(stack) & (np.abs(time) < PULSE_LENGTH))[::every][::-1]
     t, data, delays = time[chosen], stack[chosen], np.arange(0, 2 * PULSE_LENGTH, 0.5 / gauss)
-    if not t.size or t[0] > -3:
+    if not t.size or t[-1] > -3:
         return None
     sds = np.hypot(_CODA, _COVER * np.exp(-delays)) + _DIRECT * (delays == 0)
     correlation = np.exp(-0.5 * (gauss * np.subtract.outer(t, t)) ** 2) + 0.1 * np.eye(t.size)
@@ -74,14 +78,7 @@ def fitted_pulse(
         pulse = _band_passed(time, gauss * width, corner)
         design = np.interp(np.subtract.outer(t, delays), *pulse, 0, 0) * sds
         factor = np.linalg.cholesky(design @ design.T + max(noise, _LEAST_NOISE) ** 2 * correlation)
-        white = np.linalg.solve(factor, data)
-        found.append(
-            (
-                -white @ white / 2 - np.log(np.diag(factor)).sum(),
-                pulse,
-                gauss * width,
-                float(corner),
-            )
-        )
+        each = -(np.linalg.solve(factor, data) ** 2) / 2 - np.log(np.diag(factor))
+        found.append((each[t < step / 2].sum(), pulse, gauss * width, float(corner)))
     best = max(found, key=lambda item: item[0])
     return best[1:] if best[0] > found[0][0] + _ODDS else None

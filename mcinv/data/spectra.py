@@ -14,7 +14,7 @@ from mcinv.forward.model import FloatArray
 
 from .filters import gaussian, ramp, running_mean
 from .observations import EventReceiverFunctions, checked
-from .pulses import tapered_pulse
+from .pulses import PULSE_LENGTH, pulse_taper, tapered_pulse
 
 PERIOD = 160.0  # s; the spectra are 1/PERIOD Hz apart, from zero
 # Chosen. The cover is fitted in a band of its own, which starts where the main one has faded to a tenth.
@@ -55,7 +55,7 @@ def _traces(spectra: np.ndarray, time: FloatArray) -> FloatArray:
     return np.fft.irfft(spectra, size)[..., np.round(time / step).astype(int)] / step
 
 
-def _inverse(total: np.ndarray, gauss: float, above: float) -> np.ndarray:
+def inverse_filter(total: np.ndarray, gauss: float, above: float = 0.0) -> np.ndarray:
     """The filter that turns the summed vertical into a short pulse, with no shift of phase."""
     frequency = np.arange(total.size) / PERIOD
     level = np.maximum(running_mean(total.real, _SMOOTHING * PERIOD), 0) + 1e-300
@@ -63,6 +63,21 @@ def _inverse(total: np.ndarray, gauss: float, above: float) -> np.ndarray:
     wanted = level / (level + damping) * gaussian(frequency, gauss) * np.sqrt(np.pi) / gauss
     wanted *= ramp(frequency, above, 1.4 * above) if above else 1
     return wanted * total.conj() / np.maximum(np.abs(total), 0.5 * level + 0.1 * damping) ** 2
+
+
+def _without_tails(estimate: np.ndarray, pulse: np.ndarray) -> np.ndarray:
+    """The spectrum as it would be with the short pulse that a synthetic gets.
+
+    Holes in the summed vertical give the true pulse long tails. Those of direct P and of the cover's
+    phases are about as large as the noise among the multiples, and are taken away.
+    """
+    lag = np.abs(np.fft.fftfreq(2 * (pulse.size - 1))) * PERIOD
+    short = np.fft.rfft(np.fft.irfft(pulse) * pulse_taper(lag))
+    power, window = np.abs(short) ** 2, ramp(lag, PULSE_LENGTH + 4, PULSE_LENGTH)
+    tails, cleaned = (pulse - short) * short.conj() / (power + 0.01 * power.max()), estimate
+    for _ in range(3):
+        cleaned = estimate - tails * np.fft.rfft(np.fft.irfft(cleaned) * window)
+    return cleaned
 
 
 def deconvolved(
@@ -79,7 +94,7 @@ def deconvolved(
         total = np.sum(trust * spectra.vertical, axis=0)
         if not total.real[int(1.4 * above * PERIOD) :].max(initial=0) > 0:
             return None
-        inverse = _inverse(total, gauss, above)
+        inverse = inverse_filter(total, gauss, above)
         estimate, pulse = np.sum(trust * spectra.radial, axis=0) * inverse, total * inverse
         ratio = estimate * pulse.conj() / (np.abs(pulse) ** 2 + 1e-4 * np.abs(pulse).max() ** 2)
         # A record that rules a frequency is fitted there whatever its noise, which its leverage allows for.
@@ -96,7 +111,7 @@ def deconvolved(
             trust[:, 0],
             (is_used * (_FREEDOM + 20) / (_FREEDOM + 20 * np.maximum(excess, 1)))[:, None],
         )
-    keep = (used > 0) & (heights > 0)
+    keep, estimate = (used > 0) & (heights > 0), _without_tails(estimate, pulse)
     events = EventReceiverFunctions(
         time,
         _traces(estimate, time) + residuals[keep] / heights[keep, None] - used @ residuals,

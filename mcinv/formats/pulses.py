@@ -86,12 +86,14 @@ def scale(
         raise InputError(
             f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"
         )
+    # Soft cover delays the first large pulse, and makes it larger than any rock's direct P.
+    is_delayed = np.interp(0, time, data) < 0.7 * largest
     if not amplitude:
         remarks.warnings.append(
             f'{source}: the scale is not stated; took amplitude = "{chosen}", which puts Vs near '
             f"the surface at {vs[chosen]:.1f} km/s; set amplitude to be sure"
         )
-    elif vs[chosen] > 4.2 and is_clear:
+    elif vs[chosen] > (_FASTEST if is_delayed else 4.2) and is_clear:
         flag = Flag(
             "impossible_amplitudes",
             f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s near the surface.',

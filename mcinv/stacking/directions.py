@@ -15,7 +15,7 @@ from mcinv.data.observations import EventReceiverFunctions, Waveform
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate, smooth
 
-from .harmonics import harmonic_terms, regression, scatter
+from .harmonics import Scatter, harmonic_terms, regression, scatter
 from .moveout import Phase, aligned_events, as_seen, harmonics, noise_correlation, representative
 from .stretches import Stretch, stretches
 
@@ -81,26 +81,39 @@ def shared_stack(
         return Waveform(time, time), np.full(len(events), 1 / len(events))
     traces = np.where(known, traces[:, inside], np.nanmean(traces[:, inside], axis=0))
     noise, coherent = scatter(traces, events, errors)
+    design, patterns = harmonic_terms(events.back_azimuth), []
     if events.transverse is not None:
         across = events.transverse[:, inside]
         if (has := np.isfinite(across).mean(axis=1) > 0.5).sum() > 3:
-            seen = scatter(np.nan_to_num(across[has]), events.subset(has), errors).coherent
-            coherent = (coherent + max(coherent, seen)) / 2
-    fit = regression(harmonic_terms(events.back_azimuth), noise, traces, np.sqrt(coherent))
+            across = np.nan_to_num(across[has])
+            seen = scatter(across, events.subset(has), errors)
+            coherent = (coherent + max(coherent, seen.coherent)) / 2
+            patterns.append(_pattern(design[has], seen, across))
+    fit = regression(design, noise, traces, np.sqrt(coherent))
     mean = fit.operator[0] @ traces
     residuals = (
         np.where(known, traces - mean, np.nan) * np.sqrt(len(events) * events.shares)[:, None]
     )
+    common = errors.common_noise**2 * 2.5 / events.gauss
+    error = fit.covariance[0, 0] + errors.common_share * coherent + common
     shape: FloatArray = np.ones(time.size)
     correlation = None
     if len(events) >= 8 and noise.min() > 1e-9:
         shape = smooth(np.nanmean(residuals**2, axis=0) + 1e-12, 1.0 / events.step)
-        correlation = noise_correlation(residuals / np.sqrt(shape), events.step)
-    error = (
-        fit.covariance[0, 0]
-        + errors.common_share * coherent
-        + errors.common_noise**2 * 2.5 / events.gauss
-    )
+        patterns.append(_pattern(design, Scatter(noise, coherent), traces - mean))
+        # Single events are mostly noise, and their stack's error mostly scattering, of another spectrum.
+        own, shared = (
+            noise_correlation(rows / np.sqrt(shape), events.step)
+            for rows in (residuals, np.vstack(patterns))
+        )
+        correlation = shared + (fit.operator[0] ** 2 @ noise + common) / error * (own - shared)
     # What all directions share leaves no residual, so it need not be small where they are.
     sigma = np.sqrt(error * (0.4 + 0.6 * shape / shape.mean()) / known.mean(axis=0))
     return Waveform(time, mean, sigma, correlation=correlation), fit.operator[0]
+
+
+def _pattern(design: FloatArray, variances: Scatter, traces: FloatArray) -> FloatArray:
+    """What each event shares with its direction, times the root of its weight."""
+    spread, weights = np.sqrt(variances.coherent), 1 / variances.noise
+    terms = regression(design, variances.noise, traces, spread).operator @ traces
+    return (terms[0] + spread * design @ terms[1:]) * np.sqrt(weights / weights.sum())[:, None]

@@ -8,6 +8,7 @@ from support import CRUST, write
 
 import mcinv
 from mcinv.data.pulses import fitted_pulse
+from mcinv.data.spectra import PERIOD, Spectra, deconvolved
 from mcinv.formats.receiver_functions import time_axis
 from mcinv.formats.spectra import both_bands, read_spectra
 from mcinv.forward import receiver_function
@@ -61,3 +62,24 @@ def test_a_band_pass_is_found_from_the_side_lobes_and_a_plain_gaussian_is_left_a
     filtered = padded.filter("highpass", freq=0.1, corners=2, zerophase=True).data[2000:-2000]
     assert fitted_pulse(time, plain, 0.004, 2.5) is None
     assert fitted_pulse(time, filtered, 0.004, 2.5)[1:] == pytest.approx((2.5, 0.1), rel=0.15)
+
+
+def test_a_late_pulse_whose_time_varies_between_events_is_not_taken_for_a_wider_filter():
+    time, delays = time_axis(7.0), np.linspace(-0.15, 0.15, 9)[:, None]
+    arrivals = [(0, 0.04), (1.25 + delays, 0.4), (3.2 + delays, -0.2), (5.1 + delays, 0.1)]
+    traces = sum(size * np.exp(-((7 * (time - delay)) ** 2)) for delay, size in arrivals)
+    assert fitted_pulse(time, traces.mean(axis=0), 0.0, 7.0) is None
+
+
+def test_holes_in_the_spectra_leave_no_tail_of_direct_p_among_the_multiples():
+    """R/Z is a lone spike, and three echoes of the source leave notches in every record."""
+    hertz, time, ones = np.arange(720) / PERIOD, time_axis(2.5), np.ones(6)
+    source = 1 + sum(0.33 * np.exp(-2j * np.pi * hertz * delay) for delay in (17, 24, 31))
+    vertical = np.outer(ones, np.abs(source) ** 2)
+    spectra = Spectra(
+        ones, 0.06 * ones, ones, 60 * ones, ones, 0.5 * vertical, 0 * vertical, vertical
+    )
+    events = deconvolved(spectra, time, 2.5)
+    stack = events.shares @ events.amplitude
+    assert stack.max() == pytest.approx(0.5 * events.pulse.amplitude.max(), rel=0.01)
+    assert np.abs(stack[time > 10]).max() < 0.02 * stack.max()  # the tail is 0.12

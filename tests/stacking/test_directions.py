@@ -50,6 +50,16 @@ def test_dip_and_anisotropy_are_told_apart_with_their_directions(dipping, with_t
     assert not azimuthal(events(FLAT, AROUND, 0 * FLAT), 3.77, ERRORS)[1]["suggests"]
 
 
+def test_a_stack_has_the_spectrum_of_what_directions_share_and_not_that_of_single_events():
+    """Scattering rings at 0.6 Hz, under noise that is twice as strong in each of 200 events."""
+    rng, angles = np.random.default_rng(2), np.linspace(0, 360, 200)
+    ringing = np.cos(2 * np.pi * 0.6 * TIME + rng.uniform(0, 2 * np.pi, (7, 1)))
+    shared = 0.03 * earths.by_direction(angles) @ ringing
+    stack = shared_stack(events(FLAT + shared, angles, noise=0.04), 0, 13, ERRORS)[0]
+    half_period = np.interp(0.5 / 0.6, stack.time, stack.correlation)
+    assert half_period < -0.5  # that of single events is -0.15
+
+
 def test_a_stack_from_one_direction_keeps_the_error_that_its_events_share():
     """Its error is honest with the events all round, or crowded into two zones."""
     rng = np.random.default_rng(1)
