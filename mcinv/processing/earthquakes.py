@@ -17,7 +17,7 @@ from mcinv.runtime.workers import default_jobs, workers
 from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
 from .cross_spectra import SPAN, cross_spectra, gathered
-from .orientation import Epoch, Polarisation, epochs, first_pulses, seen_turns
+from .orientation import Epoch, epochs, polarisations
 from .receiver_functions import Result
 from .records import Record, cut, require_signal, with_origin
 from .run import Run
@@ -27,8 +27,8 @@ class Outcome(NamedTuple):
     """What came of one earthquake. ``spectra`` are its part in a joint deconvolution."""
 
     result: Result | Rejection
-    # The polarisation that the metadata imply, and the first pulses that may turn it.
-    polarisation: tuple[Polarisation, np.ndarray] | None = None
+    # Where it can orient the sensor: its spectra, and the sensor's setting.
+    polarised: tuple[dict[str, Any], str] | None = None
     doubt: str = ""
     spectra: dict[str, Any] | None = None
 
@@ -50,21 +50,18 @@ def _one_event(steps: Steps, index: int, turns: list[Epoch]) -> Outcome:
         require_signal(record, recipe)
         found = found._replace(doubt=record.doubt)
         if "T" in record.motion and getattr(recipe, "phase", "P") == "P":
-            row, away = found.spectra or cross_spectra(record, 1.5), record.back_azimuth + 180
-            stated = Polarisation(record.onset, record.setting, away, away)
-            pulses = first_pulses(row["radial"], row["transverse"])
-            found = found._replace(polarisation=(stated, pulses))
+            row = found.spectra or cross_spectra(record, 1.5)
+            found = found._replace(polarised=(row, record.setting))
         return found._replace(result=process(record, recipe))
     except UnusableError as error:
         return found._replace(result=Rejection(events[index].name, str(error)))
 
 
-def _orientation(found: list[tuple[Polarisation, np.ndarray]]) -> list[Epoch]:
+def _orientation(found: list[tuple[dict[str, Any], str]]) -> list[Epoch]:
     if not found:
         return []
-    stated, pulses = zip(*found, strict=True)
-    turns = seen_turns(np.array(pulses))
-    return epochs([p._replace(seen=p.seen + turn) for p, turn in zip(stated, turns, strict=True)])
+    rows, settings = zip(*found, strict=True)
+    return epochs(polarisations(gathered(rows, ()), settings))
 
 
 def _events(run: Run, catalogue: PathLike | Catalog | None) -> list[Event]:
@@ -107,8 +104,8 @@ def all_events(
                 show(f"Processing {len(events)} earthquakes", i / len(events))
                 yield found
 
-        outcomes, polarisations, doubts, spectra = zip(*all_with([]), strict=True)
-        run.orientation = _orientation([p for p in polarisations if p])
+        outcomes, polarised, doubts, spectra = zip(*all_with([]), strict=True)
+        run.orientation = _orientation([p for p in polarised if p])
         wrong = [epoch for epoch in run.orientation if epoch.is_wrong]
         if wrong and run.recipe.reorient:
             outcomes = tuple(found.result for found in all_with(wrong))

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcinv.data.filters import gaussian
-from mcinv.data.spectra import PERIOD
+from mcinv.data.spectra import PERIOD, Spectra, inverse_filter
 from mcinv.forward.model import FloatArray
 
-# All chosen, on the tuning seeds of `raw_earths`. Soft cover delays the first large pulse of R, and a narrow
-# band puts a side lobe in its place. So the delay is sought, in s; later ones count less, by a decay time in s.
-_GAUSS, _DELAYS, _DECAY = 2.0, np.arange(0, 2.6, 0.1), 8.0
+# All chosen, on the tuning seeds of `raw_earths` and the tuning stations of `nodal`. Scattering turns the
+# high frequencies, so the axis is read at the first a. Soft cover delays the first large pulse of R, and a narrow
+# band puts a broad side lobe in its place, so the sign is read at the second.
+_GAUSSES = 2.0, 3.5
+_DELAYS, _DECAY = np.arange(0, 2.6, 0.1), 3.0  # s; later pulses count less
 _BENEFIT = 1.3  # by which a pulse against the stated direction must beat one along it
 _FEWEST = 4  # earthquakes
 _WORTH_A_WARNING = 10.0  # degrees; dipping structure can turn P by about this much
@@ -78,18 +79,30 @@ def _wrapped(degrees: FloatArray | float) -> FloatArray:
     return (np.asarray(degrees) + 180) % 360 - 180
 
 
-def first_pulses(radial: np.ndarray, transverse: np.ndarray) -> np.ndarray:
-    """R plus i times T over the first seconds, from their weighted cross-spectra with Z."""
-    frequency = np.arange(radial.size) / PERIOD
-    synthesis = gaussian(frequency, _GAUSS) * np.exp(2j * np.pi * np.outer(_DELAYS, frequency))
-    return (synthesis @ radial).real + 1j * (synthesis @ transverse).real
+def _first_seconds(spectra: Spectra, gauss: float) -> np.ndarray:
+    """Each event's part in the joint deconvolution of R plus i times T, as ``[event, delay]``."""
+    frequency = np.arange(spectra.radial.shape[1]) / PERIOD
+    synthesis = np.exp(2j * np.pi * np.outer(frequency, _DELAYS))
+    synthesis *= inverse_filter(spectra.vertical.sum(axis=0), gauss)[:, None]
+    return (spectra.radial @ synthesis).real + 1j * (spectra.transverse @ synthesis).real
 
 
-def seen_turns(pulses: np.ndarray) -> FloatArray:
-    """For each event's ``first_pulses``, the angle from R towards T in degrees, at the station's largest pulse."""
-    pulses = pulses / np.sqrt(np.abs(pulses).max(axis=1, keepdims=True) + 1e-300)
-    sizes = np.abs(pulses).sum(axis=0) * np.where(pulses.real.sum(axis=0) > 0, _BENEFIT, 1)
-    return np.degrees(np.angle(pulses[:, np.argmax(sizes * np.exp(-_DELAYS / _DECAY))]))
+def polarisations(spectra: Spectra, settings: Sequence[str]) -> list[Polarisation]:
+    """The direction in which each event best matches the station's own waveform.
+
+    That waveform is the stack along its principal axis, with its largest sharp pulse upward.
+    """
+    smooth, sharp = (_first_seconds(spectra, gauss) for gauss in _GAUSSES)
+    away = spectra.back_azimuth + 180
+    # The events of a turned sensor add up as they are, and those of a mirrored one once they are turned back.
+    ways = np.ones(away.size), np.exp(2j * np.radians(away))
+    way = max(ways, key=lambda factors: np.linalg.norm(factors @ smooth))
+    way = way * np.exp(-0.5j * np.angle(np.sum((way @ smooth) ** 2)))
+    way *= np.sign(way.real.sum()) or 1  # as near the stated direction as may be
+    pulses = (way @ sharp).real * np.exp(-_DELAYS / _DECAY)
+    sign = -1 if -pulses.min() > _BENEFIT * pulses.max() else 1
+    turns = np.degrees(np.angle(smooth @ (sign * way @ smooth).real))
+    return list(map(Polarisation, spectra.dates.tolist(), settings, away, away + turns))
 
 
 def _fitted(events: Sequence[Polarisation]) -> tuple[Epoch, float]:

@@ -87,16 +87,18 @@ def test_a_reversed_vertical_is_named_though_nothing_passes(clean, tmp_path):
     assert "the joint deconvolution allows for that" in " ".join(result.warnings)
 
 
-@pytest.mark.parametrize("turn", [0, 40])
-def test_wet_sediment_under_a_geophone_does_not_pass_for_a_reversed_sensor(tmp_path, turn):
-    """The first large pulse comes 1.3 s late, and a narrow band puts a side lobe at time zero."""
+@pytest.mark.parametrize(("corner", "turn"), [(0.4, 0), (0.4, 40), (0.15, 150)])
+def test_wet_sediment_under_a_geophone_neither_mimics_nor_hides_a_reversed_sensor(
+    tmp_path, corner, turn
+):
+    """The first large pulse comes 1.5 s late, and a narrow band puts a side lobe at time zero."""
     rows = [[0.75, 33, 0], [1.9, 6.3, 8.0], [0.4, 3.6, 4.5], [1.9, 2.8, 3.3]]
     loss = np.array([0.03, 0, 0])
     options = earthquakes(tmp_path, LayeredModel(*rows, p_loss=loss / 2, s_loss=loss))
     axes = {"Z": (0, -90), "N": (turn, 0), "E": (turn + 90, 0)}
     stream, rng = obspy.Stream(), np.random.default_rng(0)
     for path in sorted((tmp_path / "raw").iterdir()):
-        for trace in seen_by(obspy.read(path), axes).filter("highpass", freq=0.4):
+        for trace in seen_by(obspy.read(path), axes).filter("highpass", freq=corner):
             trace.data = trace.data + 0.005 * rng.standard_normal(trace.stats.npts)
             stream += trace
     mcinv.compute_receiver_functions(stream, tmp_path / "out", **options)
