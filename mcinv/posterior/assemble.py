@@ -43,7 +43,7 @@ from . import resolution, verdict
 from .layers import quantities_of
 from .parts import conflicts, dispersion_moho, moho_gain
 from .record import Arrays, Record
-from .statistics import describe, describe_families, diagnose, mean_model, peaks
+from .statistics import describe, describe_families, diagnose, mean_model, moho_families
 
 _PREDICTED = 250  # draws of each chain whose predictions are stored
 _PRIOR_DRAWS = 2000
@@ -168,7 +168,7 @@ def _cover_flags(station: Station, target: LogPosterior, record: Record) -> list
 
 
 def _flags(
-    station: Station, target: LogPosterior, record: Record, fits: list[Fit]
+    station: Station, target: LogPosterior, record: Record, fits: list[Fit], unsettled: list[str]
 ) -> Iterator[Flag]:
     """The whole verdict, with the gravest findings first."""
     info, points, is_main = record.summary, record["parameters"], record.family == 0
@@ -176,7 +176,7 @@ def _flags(
     if info.settings["sampler"] == "wu2024":
         yield _RECIPE
     elif not info.converged:
-        yield from resolution.unconverged(info.parameters, reached_cap=True)
+        yield resolution.unconverged(info.parameters, unsettled)
     if not target.terms:
         yield Flag("no_data", "No data bear on this result: it is the prior.", "Add data.")
     faults = [
@@ -244,7 +244,7 @@ def assemble(
     posterior = _draws_group(prior, draws.points)
     before = _draws_group(prior, prior.draw(_PRIOR_DRAWS, rng)[None])
     quantities = {name: v.values for name, v in posterior.items() if name in QUANTITIES}
-    labels, (chains, length, size) = peaks(quantities["moho_depth"]), draws.points.shape
+    labels, (chains, length, size) = moho_families(quantities), draws.points.shape
     some = np.linspace(0, length - 1, min(length, _PREDICTED)).astype(int)
     models = prior.models(draws.points[:, some].reshape(-1, size))
     fits = _named_apart([fit for term in target.terms for fit in term.fits(models, rng)])
@@ -260,7 +260,8 @@ def assemble(
     parameters = {name: diagnose(values) for name, values in quantities.items()}
     summary = Summary(
         station=station.name,
-        converged=not any(resolution.unconverged(parameters, draws.stats["stopped_by"] == "cap")),
+        converged=draws.stats["stopped_by"] != "cap"
+        and all(map(resolution.has_converged, parameters.values())),
         reliable=False,
         parameters=parameters,
         families=describe_families(quantities, labels),
@@ -279,7 +280,8 @@ def assemble(
         **_findings(station, target, groups, model, few, fits),
     )
     record = Record(Arrays(**groups), summary, prior.to_dict())
+    unsettled = [name for i, name in enumerate(parameters) if i in draws.unsettled]
     judged = verdict_fields(
-        list(_flags(station, target, record, fits)), parameters, station.warnings
+        list(_flags(station, target, record, fits, unsettled)), parameters, station.warnings
     )
     return replace(record, summary=replace(summary, **judged))

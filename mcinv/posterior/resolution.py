@@ -1,6 +1,6 @@
 """The part of a verdict that rests on the draws alone: what they resolve, and what they leave open."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,22 +40,29 @@ _BLUR = 0.05  # of the prior's sd: peaks that are closer than a few times this a
 _ODDS = 10.0  # at which the data ask for a drop in the mantle
 
 
-def unconverged(parameters: Estimates, reached_cap: bool) -> Iterator[Flag]:
+def has_converged(item: Mapping[str, float]) -> bool:
+    return item["sd"] == 0 or (item["r_hat"] < R_HAT_LIMIT and item["ess_bulk"] >= ESS_LIMIT)
+
+
+def unconverged(parameters: Estimates, unsettled: Collection[str]) -> Flag:
+    """``unsettled`` are the quantities that fall short of the sampler's own, stricter rule for stopping.
+
+    Walkers that are slow to cross between rival covers cast no doubt on a Moho that meets that rule.
+    """
     slow = [
         f"{name} (R̂ {item['r_hat']:.3f}, ESS {item['ess_bulk']:.0f})"
         for name, item in parameters.items()
-        if item["sd"] > 0 and not (item["r_hat"] < R_HAT_LIMIT and item["ess_bulk"] >= ESS_LIMIT)
+        if not has_converged(item)
     ]
-    if slow or reached_cap:
-        which = (
-            f"for {', '.join(slow)}"
-            if slow
-            else "fully: the walkers still drift or move too slowly"
-        )
-        text = f"Sampling reached its cap and the chains have not converged {which}."
-        yield Flag(
-            "not_converged", text, "Raise --max-steps, or use a prior with fewer parameters."
-        )
+    which = (
+        f"for {', '.join(slow)}" if slow else "fully: the walkers still drift or move too slowly"
+    )
+    return Flag(
+        "not_converged",
+        f"Sampling reached its cap and the chains have not converged {which}.",
+        "Raise --max-steps, or use a prior with fewer parameters.",
+        OF_THE_COVER if unsettled and set(unsettled) <= set(OF_THE_COVER) else None,
+    )
 
 
 def _listed(

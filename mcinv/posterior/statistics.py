@@ -19,6 +19,8 @@ from .layers import in_common_layers
 _LEAST_FAMILY = 0.02  # probability; a smaller peak counts as part of its neighbour
 _VALLEY = 0.4  # two peaks are separate if the density between falls under this share of the lower
 _RESOLUTION = 0.35  # km; the least smoothing of the Moho's density
+_DEPTH_PER_DELAY = 8.0  # km for each second of Ps
+_LEAST_PULSE = 0.25  # chosen; a less likely Ps only skews the depth, whose interval covers it
 
 
 def describe(values: FloatArray) -> dict[str, float]:
@@ -68,6 +70,15 @@ def peaks(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
         else:
             break
     return by_size(np.searchsorted(edges[cuts[1:-1]], values))
+
+
+def moho_families(quantities: Mapping[str, FloatArray]) -> np.ndarray:
+    """The ``peaks`` of the depth. Vp/Vs can smear two Ps pulses into one of those, and then they are of ``ps_time``."""
+    by_depth = peaks(quantities["moho_depth"])
+    if by_depth.any():
+        return by_depth
+    by_time = peaks(quantities["ps_time"], _RESOLUTION / _DEPTH_PER_DELAY)
+    return by_time if np.mean(by_time > 0) >= _LEAST_PULSE else by_depth
 
 
 def describe_families(

@@ -15,8 +15,8 @@ import numpy as np
 
 from mcinv.runtime.workers import Mapper, workers
 
-from . import diagnostics
 from .anneal import anneal
+from .diagnostics import R_HAT_LIMIT, r_hats, sample_sizes
 from .mixture import Mixture, cross_fitted, is_split
 from .moves import ensemble, fitted, mover, surrogate_for
 from .partitions import Cut
@@ -138,7 +138,8 @@ class Chains:
             "annealing_effort": int(state.effort),
             "stopped_by": "convergence" if state.settled else "cap",
         }
-        return Draws(unbiased(points, weights), unbiased(likelihood, weights), stats)
+        unsettled = () if state.settled else self._unsettled(state)
+        return Draws(unbiased(points, weights), unbiased(likelihood, weights), stats, unsettled)
 
     def adopted(self, state: State) -> State | None:
         """What can be used of the state of a run that may have had other inputs.
@@ -256,7 +257,8 @@ class Chains:
         is_checked = state.uses_surrogate and state.epoch >= _WARM_UP - 2
         if is_checked and not self._surrogate_is_good(state, current):
             state.uses_surrogate = False
-            state.epoch *= state.epoch >= _WARM_UP  # a warm-up that it has misled begins again
+            if state.epoch < _WARM_UP:  # a warm-up that it has misled begins again
+                state.epoch = 0
         kept, count = np.zeros(0, int), len(state.positions)
         if may_carry:
             stride = self._epochs[state.epoch + 1][1] // self._epochs[state.epoch][1]
@@ -318,25 +320,29 @@ class Chains:
         weights = np.exp(-self._umbrella(state)(positions := state.positions[times]))
         return self._space.points(positions), state.log_likelihood[times], weights
 
-    def _judged(
-        self, state: State, order: Callable[[FloatArray], FloatArray]
-    ) -> tuple[float, float]:
-        """The worst R̂ and ESS, with the draws in this order."""
-        points, likelihood, weights = map(order, self._kept(state))
-        values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
-        return diagnostics.worst(unbiased(values, weights))
+    def _series(self, state: State) -> tuple[FloatArray, FloatArray]:
+        """What must converge, as ``[chain, draw, quantity]``: one walker after another, and in order of time.
 
-    def _drift(self, state: State) -> float:
-        """R̂ between early and late draws. Chains that drift in step agree with one another."""
-        return self._judged(state, by_time)[0]
+        Chains that drift in step agree with one another, but in the second order their halves do not.
+        """
+        points, likelihood, weights = self._kept(state)
+        values = np.concatenate([self._watched(points), likelihood[..., None]], axis=-1)
+        first, second = (unbiased(order(values), order(weights)) for order in (by_walker, by_time))
+        return first, second
 
     def _judge(self, state: State) -> None:
-        state.r_hat, state.ess = self._judged(state, by_walker)
-        if state.r_hat < diagnostics.R_HAT_LIMIT and state.ess >= self.wanted_ess:
-            state.settled = self._drift(state) < diagnostics.R_HAT_LIMIT
+        walkers, times = self._series(state)
+        state.r_hat, state.ess = r_hats(walkers).max(), sample_sizes(walkers).min()
+        if state.r_hat < R_HAT_LIMIT and state.ess >= self.wanted_ess:
+            state.settled = bool(r_hats(times).max() < R_HAT_LIMIT)
+
+    def _unsettled(self, state: State) -> tuple[int, ...]:
+        walkers, times = self._series(state)
+        is_mixed = np.maximum(r_hats(walkers), r_hats(times)) < R_HAT_LIMIT
+        return tuple(np.flatnonzero(~is_mixed | (sample_sizes(walkers) < self.wanted_ess)).tolist())
 
     def _may_carry(self, state: State) -> bool:
         """Whether the draws so far may be kept. They drift while a peak that was found late fills."""
         if not self._may_run_on or state.epoch < _WARM_UP:
             return False
-        return self._drift(state) - state.r_hat < diagnostics.R_HAT_LIMIT - 1
+        return bool(r_hats(self._series(state)[1]).max() - state.r_hat < R_HAT_LIMIT - 1)

@@ -79,8 +79,12 @@ def is_free(draws: FloatArray) -> bool:
     return bool(np.ptp(draws) > 1e-9 * max(1, np.abs(draws).max()))
 
 
-def worst(draws: FloatArray) -> tuple[float, float]:
-    """The largest R̂ and the smallest ESS over the free ones of ``draws[chain, draw, quantity]``."""
-    free = [series for series in np.moveaxis(draws, -1, 0) if is_free(series)]
-    sizes = [measure(series) for series in free for measure in (ess_bulk, _ess_of_peaks)]
-    return max(map(r_hat, free), default=1.0), min(sizes, default=np.inf)
+def r_hats(draws: FloatArray) -> FloatArray:
+    """Of each quantity in ``draws[chain, draw, quantity]``; 1 for one that is fixed."""
+    return np.array([r_hat(x) if is_free(x) else 1.0 for x in np.moveaxis(draws, -1, 0)])
+
+
+def sample_sizes(draws: FloatArray) -> FloatArray:
+    """Likewise the lesser ESS, of the ranks and of the values; infinite for one that is fixed."""
+    each = np.moveaxis(draws, -1, 0)
+    return np.array([min(ess_bulk(x), _ess_of_peaks(x)) if is_free(x) else np.inf for x in each])

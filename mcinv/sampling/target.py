@@ -30,11 +30,15 @@ class Target(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """``points[chain, draw, parameter]`` with ``log_likelihood[chain, draw]``, and run statistics."""
+    """``points[chain, draw, parameter]`` with ``log_likelihood[chain, draw]``, and run statistics.
+
+    ``unsettled`` are the places of those watched quantities that had not converged when the run ended.
+    """
 
     points: FloatArray
     log_likelihood: FloatArray
     stats: dict[str, Any] = field(default_factory=dict)
+    unsettled: tuple[int, ...] = ()
 
 
 def evaluate(target: Target, points: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -13,7 +13,7 @@ from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward import LayeredModel
 from mcinv.posterior import resolution, verdict
 from mcinv.posterior.parts import conflicts, dispersion_moho, moho_gain
-from mcinv.posterior.statistics import describe, describe_families, peaks
+from mcinv.posterior.statistics import describe, describe_families, moho_families, peaks
 from mcinv.posterior.text import describe_result
 from mcinv.simulation.stations import simulate
 
@@ -42,13 +42,28 @@ def test_a_rival_moho_matters_from_one_in_twenty(second, found):
     assert codes(resolution.rivals(describe_families({"moho_depth": depth}, peaks(depth)))) == found
 
 
+@pytest.mark.parametrize(("share", "count"), [(0.1, 1), (0.45, 2)])
+def test_two_ps_pulses_are_two_families_though_vp_vs_smears_their_depths_together(share, count):
+    rng = np.random.default_rng(0)
+    delay = np.where(rng.random(4000) < share, 7.0, 5.8) + rng.normal(0, 0.15, 4000)
+    quantities = {"ps_time": delay, "moho_depth": delay * rng.normal(8, 0.7, 4000)}
+    assert not peaks(quantities["moho_depth"]).any()
+    assert moho_families(quantities).max() + 1 == count
+
+
 @pytest.mark.parametrize(
-    ("r_hat", "ess", "cap", "found"),
-    [(1.005, 900, False, 0), (1.02, 900, False, 1), (1, 300, False, 1), (1, 900, True, 1)],
+    ("r_hat", "ess", "found"), [(1.005, 900, True), (1.02, 900, False), (1, 300, False)]
 )
-def test_convergence(r_hat, ess, cap, found):
-    parameters = {"moho_depth": {"sd": 1, "r_hat": r_hat, "ess_bulk": ess}}
-    assert codes(resolution.unconverged(parameters, cap)) == ["not_converged"] * found
+def test_convergence(r_hat, ess, found):
+    assert resolution.has_converged({"sd": 1, "r_hat": r_hat, "ess_bulk": ess}) == found
+
+
+@pytest.mark.parametrize(
+    ("unsettled", "is_doubted"), [(["z2p5"], False), (["z2p5", "crust_vp"], True), ([], True)]
+)
+def test_a_cover_that_has_not_converged_leaves_a_settled_moho_alone(unsettled, is_doubted):
+    flag = resolution.unconverged({}, unsettled)
+    assert flag.bears_on("sediment_time") and flag.bears_on("moho_depth") == is_doubted
 
 
 @pytest.mark.parametrize(
