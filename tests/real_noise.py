@@ -2,6 +2,9 @@
 
 A real vertical record serves as Z. For R it is passed through the earth's R/Z, and the same event's
 real transverse record is added. Another record's transverse serves as T.
+
+Much of a station's transverse is scattering, which is the same for any choice of its events. So that
+noise gets a random sign, lest it bias all the earths alike.
 """
 
 import csv
@@ -55,7 +58,7 @@ def earth(kind, rng):
     rows = np.column_stack([base.thickness, base.vp, base.vs, base.density, base.qs])[
         base.basement :
     ]
-    top = cover(kind, rng)
+    top = cover(rng.choice(COVERS) if "Moho" in kind else kind, rng)
     qs = (15 + 50 * top[:, 2]) * rng.lognormal(0, 0.3)
     rows = np.vstack(
         [np.column_stack([top, np.maximum(earths.density_of(top[:, 1]), 1.7), qs]), rows]
@@ -67,10 +70,13 @@ def earth(kind, rng):
 
 
 def without_moho(model):
-    """The crust gains speed evenly, down to 200 km."""
-    share = np.minimum((model.depths + model.thickness / 2) / 200, 1)
-    ends = {name: getattr(model, name)[[0, -5]] for name in ("vp", "vs", "density")}
-    return replace(model, **{name: np.interp(share, [0, 1], pair) for name, pair in ends.items()})
+    """The crust gains speed evenly from its top, and reaches the mantle's at twice the Moho's depth."""
+    middle, changed = model.depths + model.thickness / 2, {}
+    ends = [model.basement, np.searchsorted(middle, 2 * model.depths[model.moho])]
+    for name in "vp", "vs", "density":
+        changed[name] = values = getattr(model, name).copy()
+        values[slice(*ends)] = np.interp(middle[slice(*ends)], middle[ends], values[ends])
+    return replace(model, **changed)
 
 
 def real_records(data, rng, is_node):
@@ -93,8 +99,23 @@ def real_records(data, rng, is_node):
         own = obspy.Stream([t for t in stream if 200 < t.stats.starttime - origin < 850]).copy()
         if len(own) == 3 and len({t.stats.npts for t in own}) == 1:
             own.rotate("NE->RT", back_azimuth=gps2dist_azimuth(*place, *there)[1])
-            found.append((event, own.select(component="Z")[0], own.select(component="T")[0]))
-    return place, found
+            found.append((event, *(own.select(component=c)[0] for c in "ZRT")))
+    turn = np.exp(-1j * sensor_angle([traces for _, *traces in found]))
+    for _, _, r, t in found:
+        t.data = ((r.data + 1j * t.data) * turn).imag
+    return place, [(event, z, t) for event, z, _, t in found]
+
+
+def sensor_angle(records):
+    """From R towards T in radians, up to a half turn. A turned sensor has the real Moho on its transverse."""
+    size, step = 1024, records[0][0].stats.delta
+    z, r, t = np.moveaxis(
+        [[np.fft.rfft(np.gradient(x.data), size) for x in traces] for traces in records], 1, 0
+    )
+    band = np.abs(np.fft.rfftfreq(size, step) - 0.6) < 0.45
+    source = band * z.conj() / (np.abs(z) ** 2 + np.abs(r) ** 2 + np.abs(t) ** 2 + 1e-30)
+    along, across = (np.fft.irfft((x * source).sum(axis=0))[: round(8 / step)] for x in (r, t))
+    return np.angle(np.sum((along + 1j * across) ** 2)) / 2
 
 
 def epicentre(event):
@@ -115,7 +136,7 @@ def radial(model, vertical, slowness, strength):
     ]
 
 
-def records(model, place, found, strength):
+def records(model, place, found, strength, sign=1):
     """A Stream, and the lines of its catalogue."""
     stream, lines = obspy.Stream(), ["time,latitude,longitude,depth"]
     for (event, z, t), (_, other, spare) in zip(found, found[1:] + found[:1], strict=True):
@@ -125,7 +146,7 @@ def records(model, place, found, strength):
             across = np.resize(spare.data, z.stats.npts) * t.data.std() / (spare.data.std() or 1)
             motion = {
                 "Z": z.data,
-                "R": radial(model, z, arrival[1], strength) + t.data,
+                "R": radial(model, z, arrival[1], strength) + sign * t.data,
                 "T": across,
             }
             header = {"station": "REAL", "starttime": z.stats.starttime, "delta": z.stats.delta}
@@ -153,7 +174,7 @@ def station(folder, seed, data, kind, model=None):
     model, is_other = model or own, kind == "band-passed"
     place, found = real_records(data, rng, seed % 2 and not is_other)
     seen = without_moho(model) if "Moho" in kind else model
-    stream, lines = records(seen, place, found, rng.uniform(0, 1.1))
+    stream, lines = records(seen, place, found, rng.uniform(0, 1.1), rng.choice([-1, 1]))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "events.csv").write_text("\n".join(lines))
     options = {
