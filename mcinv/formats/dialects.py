@@ -23,6 +23,9 @@ _ERROR = r"N/A|[A-Z]+(?:/0)?[!?]"  # a spreadsheet's #DIV/0! or #NAME? starts no
 _COMMENT = re.compile(
     rf"^[\s\"]*(#(?!{_ERROR})|%|!|//|sep=.$|(mantle|moho|(outer|inner)-core)\s*$)"
 )
+_PUNCTUATION = re.compile("[\"',]")
+_WORDS = re.compile(r"[^\s,;|\"=_*+:`-]")  # a line with none only rules off a table
+_REMARK = re.compile(rf"\s[#!](?!{_ERROR}|\d+[^\d\s]).*")  # at the end of a row
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
 )
@@ -67,6 +70,8 @@ def _records(text: str) -> Iterator[Line]:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " " and not _PUNCTUATION.search(line):
+        return line.split()
     if delimiter == " ":
         parts = re.findall(r'"[^"]*"(?!\S)|\S+', line) if '"' in line else line.split()
         cells = [cell.strip("\"'") for cell in parts]
@@ -196,10 +201,10 @@ def parse(path: Path, remarks: Remarks, most: int, skip: int = 0) -> Parsed:
     lines = [
         (n, line)
         for n, line in _records(_within_limits(path, remarks, most))
-        if n > skip and re.search(r"[^\s,;|\"=_*+:`-]", line)
+        if n > skip and _WORDS.search(line)
     ]
     body = [
-        (n, line if '"' in line else re.sub(rf"\s[#!](?!{_ERROR}|\d+[^\d\s]).*", "", line))
+        (n, line if '"' in line else _REMARK.sub("", line))
         for n, line in lines
         if not _COMMENT.match(line)
     ]
@@ -223,7 +228,7 @@ def parse(path: Path, remarks: Remarks, most: int, skip: int = 0) -> Parsed:
     usual = lengths.most_common(1)[0][0]
     if delimiter == " ":
         headings, used = _headings(above, " ", usual, usual)
-        for has_one_time in (False, True) if not headings or len(lengths) > 1 else ():
+        for has_one_time in (False, True) if above and (not headings or len(lengths) > 1) else ():
             evened = _evened(rows[first:], has_one_time)
             if (found := _headings(above, " ", len(evened[0]), len(evened[0])))[0]:
                 (headings, used), rows[first:] = found, evened

@@ -4,10 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from mcinv.data.observations import DispersionCurve, Station, checked
 from mcinv.data.sphere import points
@@ -19,6 +18,9 @@ from .headings import factor, unit_of
 from .measurements import PERIODS, check_ranges, locate_measurements, measurements, read_periods
 from .schema import MapSection
 from .table import Table, read_table
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 _MOST_NODES, _MOST_BYTES = 2_000_000, 500_000_000
 _FLATTENING = 1 / 298.257
@@ -37,7 +39,7 @@ class VelocityMap:
 
     curve: tuple[Any, ...]
     period: float
-    tree: KDTree
+    tree: "KDTree"
     values: FloatArray
     spacing: float
 
@@ -170,6 +172,8 @@ def read_maps(
     **given: Any,
 ) -> list[VelocityMap]:
     """One for each period and curve in a file. ``given`` holds any of wave, kind, mode and sigma."""
+    from scipy.spatial import KDTree
+
     table, where = _nodes(path, remarks, columns)
     latitude = table.measures(where["latitude"], "north")
     table.require(

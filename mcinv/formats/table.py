@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -29,6 +30,16 @@ def number(cell: str) -> float | None:
         return None
     value = float(cell.lower().replace(",", ".").replace("d", "e"))
     return np.nan if value in _MISSING_NUMBERS else value if np.isfinite(value) else None
+
+
+def _plain_numbers(cells: list[str]) -> FloatArray | None:
+    """All at once, as a large map needs; None unless every cell is an ordinary decimal."""
+    with suppress(ValueError):
+        if not re.search(r"[^0-9.-]", "".join(cells)):
+            values = np.array(cells, dtype=float)
+            if np.isfinite(values).all() and not np.isin(values, _MISSING_NUMBERS).any():
+                return values
+    return None
 
 
 @dataclass(frozen=True)
@@ -69,6 +80,8 @@ class Table:
 
     def numbers(self, column: int, cells: list[str] | None = None) -> FloatArray:
         cells = cells or self.text(column)
+        if (plain := _plain_numbers(cells)) is not None:
+            return plain
         values = [number(cell) for cell in cells]
         if None in values:
             row = values.index(None)
@@ -94,7 +107,7 @@ class Table:
             self.note(
                 f"multiplied {self.heading(column) or f'column {column + 1}'} by {scale:.6g} for its unit"
             )
-        if kind not in ("north", "east"):
+        if kind not in ("north", "east") or _plain_numbers(self.text(column)) is not None:
             return self.numbers(column) * scale
         ends = "NS" if kind == "north" else "EW"
         cells = [re.sub(rf"(?<=\d)°? ?[{ends}]?$", "", cell) for cell in self.text(column)]
@@ -162,9 +175,10 @@ class Table:
 
     def complete(self, columns: Iterable[int]) -> Self:
         """Without the rows that lack a value in one of these columns, which are named."""
-        good = np.all(
-            [[number(cell) == number(cell) for cell in self.text(c)] for c in columns], axis=0
-        )
+        good = np.ones(len(self.rows), bool)
+        for cells in map(self.text, columns):
+            if _plain_numbers(cells) is None:
+                good &= [number(cell) == number(cell) for cell in cells]
         if not good.any():
             raise InputError(f"{self.path}: every row lacks a value")
         if not good.all():

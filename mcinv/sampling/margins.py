@@ -54,7 +54,7 @@ class Margins:
     """With no knots, the scores are the points themselves."""
 
     def __init__(self, knots: FloatArray) -> None:
-        self._knots, self._scores = knots, np.tile(_SCORES, (len(knots), 1))
+        self._knots, self._scores = np.ascontiguousarray(knots), np.tile(_SCORES, (len(knots), 1))
 
     def scores(self, points: FloatArray) -> tuple[FloatArray, FloatArray | float]:
         """With the log of the map's Jacobian."""
