@@ -169,7 +169,7 @@ def findings(result: mcinv.Posterior) -> dict[str, Any]:
         "codes": [flag.code for flag in result.flags if flag.bears_on("moho_depth")],
         "fits": result._summary.fits,
         "replicated": replicated(result),
-        "moho_gain": result._summary.extras.get("moho_gain"),
+        "moho_support": result._summary.extras.get("moho_support"),
     }
 
 

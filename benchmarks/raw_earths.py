@@ -14,7 +14,7 @@ import real_noise
 from real_earths import NAMES, arguments, judged, show
 
 import mcinv
-from mcinv.posterior.parts import moho_gain
+from mcinv.posterior.parts import moho_support
 
 KEPT_APART = 14_000
 
@@ -28,7 +28,7 @@ def invert(given, item):
     except mcinv.InputError:
         return {"seconds": 0, "reliable": False, "converged": False, "truth": {"kind": kind}}
     terms, model = mcinv.log_posterior(folder).terms, real_noise.truth(seed, kind)[0]
-    return judged(folder, given, seed) | {"true_gain": moho_gain(terms, model.batch)}
+    return judged(folder, given, seed) | {"true_gain": moho_support(terms, model.batch).gain}
 
 
 if __name__ == "__main__":

@@ -76,7 +76,14 @@ def row(name, mean, sd, info):
     misfits = {
         key: round(fit["rms_misfit"], 3) for key, fit in info.fits.items() if "waveform" in key
     }
-    return name, moho, sediment, info.extras["moho_gain"], ", ".join(codes), misfits
+    return (
+        name,
+        moho,
+        sediment,
+        info.extras["moho_support"]["log_bayes_factor"],
+        ", ".join(codes),
+        misfits,
+    )
 
 
 if __name__ == "__main__":
@@ -104,7 +111,7 @@ if __name__ == "__main__":
         "Station",
         "Moho (km)",
         "z2p5 (km)",
-        "Gain of the Moho",
+        "ln Bayes factor for a Moho",
         "Flags on the Moho",
         "rms misfits",
     )

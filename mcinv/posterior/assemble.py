@@ -41,7 +41,7 @@ from mcinv.stacking.halves import disagreements
 
 from . import resolution, verdict
 from .layers import quantities_of
-from .parts import conflicts, dispersion_moho, moho_gain
+from .parts import Support, conflicts, dispersion_moho, moho_support
 from .record import Arrays, Record
 from .statistics import describe, describe_families, diagnose, mean_model, moho_families
 
@@ -150,15 +150,17 @@ def _named_apart(fits: list[Fit]) -> list[Fit]:
     return fits
 
 
-def _cover_flags(station: Station, target: LogPosterior, record: Record) -> list[Flag]:
+def _cover_flags(
+    station: Station, target: LogPosterior, record: Record, is_seen: bool
+) -> list[Flag]:
+    """A Moho that ``is_seen`` through a cover whose ringing is modelled, or allowed for, is not masked."""
     model = record.mean_model()
     widths = [band.gauss for band in traces_of(station) if band.phase == "P"]
-    masked = list(verdict.masked(model, max(widths))) if widths else []
-    is_allowed_for = model.s_loss is not None or station.options.model_error
-    if masked and is_allowed_for and verdict.is_seen(record.summary.extras.get("moho_gain")):
+    if not widths or (is_seen and (model.s_loss is not None or station.options.model_error)):
         return []
+    masked = list(verdict.masked(model, max(widths)))
     of_s = [t for t in target.terms if isinstance(t, WaveformTerm) and t.kind == "s_waveform"]
-    if not (masked and verdict.is_seen(moho_gain(of_s, record.models(_JUDGED)))):
+    if not (masked and verdict.is_seen(moho_support(of_s, record.models(_JUDGED)))):
         return masked
     text = (
         "The cover rings. S receiver functions see the Moho ahead of that, but "
@@ -179,10 +181,12 @@ def _flags(
         yield resolution.unconverged(info.parameters, unsettled)
     if not target.terms:
         yield Flag("no_data", "No data bear on this result: it is the prior.", "Add data.")
+    support = info.extras.get("moho_support")
+    unseen = list(verdict.unseen(fits, support and Support(**support)))
     faults = [
         *remarks_of(station).doubts,
         *verdict.unfitted(fits, float(record["moho_depth"].mean())),
-        *verdict.unseen(fits, info.extras.get("moho_gain")),
+        *unseen,
         *resolution.unresolved("moho_depth", record["moho_depth"], before["moho_depth"]),
         *conflicts(info.extras.get("dispersion_moho"), record["moho_depth"][is_main]),
     ]
@@ -204,7 +208,7 @@ def _flags(
         yield from disagreements(inverted_bands(station)[-1])
     if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):
         yield Flag("unresolved", drop["text"], "Add S receiver functions.", ("lab_depth",))
-    yield from _cover_flags(station, target, record)
+    yield from _cover_flags(station, target, record, bool(support) and not unseen)
 
 
 def _findings(
@@ -212,13 +216,13 @@ def _findings(
     target: LogPosterior,
     groups: dict[str, Group],
     model: LayeredModel,
-    few: LayeredModel,
+    models: LayeredModel,
     fits: list[Fit],
 ) -> dict[str, Any]:
     """The fields of the summary that only some data or priors have. Their arrays join ``groups``."""
     extras: dict[str, Any] = {} if model.vs[0] else {"depth_datum": "the sea surface"}
-    if (gain := moho_gain(target.terms, few)) is not None:
-        extras["moho_gain"] = gain
+    if support := moho_support(target.terms, models):
+        extras["moho_support"] = support._asdict()
     points, before = (groups[name]["parameters"].values for name in ("posterior", "prior"))
     is_main = groups["sample_stats"]["family"].values == 0
     if alone := dispersion_moho(target, points[is_main], before[0]):
@@ -229,7 +233,7 @@ def _findings(
     if station.receiver_functions:
         events = inverted_bands(station)[-1]
         groups["events"] = _event_group(events, model, groups["prior"]["moho_depth"].values)
-        found["energy"] = _energy(events, few, fits)
+        found["energy"] = _energy(events, models[:: len(models.vs) // _JUDGED or 1], fits)
         if np.isfinite(events.back_azimuth).sum() >= FEWEST:
             groups["directions"], found["directions"] = azimuthal(
                 events, classic_ps(events), ErrorModel()
@@ -253,10 +257,7 @@ def assemble(
         "total_log_likelihood": Variable(_SAMPLE, draws.log_likelihood),
         "family": Variable(_SAMPLE, labels.astype(np.int8)),
     }
-    model, few = (
-        mean_model(prior, draws.points[labels == 0]),
-        models[:: len(models.vs) // _JUDGED or 1],
-    )
+    model = mean_model(prior, draws.points[labels == 0])
     parameters = {name: diagnose(values) for name, values in quantities.items()}
     summary = Summary(
         station=station.name,
@@ -277,7 +278,7 @@ def assemble(
         sampling=draws.stats,
         versions={"python": python_version()}
         | {name: version(name) for name in ("mcinv", "numpy", "scipy", "numba", "disba", "emcee")},
-        **_findings(station, target, groups, model, few, fits),
+        **_findings(station, target, groups, model, models, fits),
     )
     record = Record(Arrays(**groups), summary, prior.to_dict())
     unsettled = [name for i, name in enumerate(parameters) if i in draws.unsettled]

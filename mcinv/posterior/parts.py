@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel
@@ -19,10 +21,22 @@ _APART = 3.3  # standard deviations
 _STEPS, _NUDGE = 6, 0.03
 
 
-def moho_gain(terms: Sequence[Term], models: LayeredModel) -> float | None:
-    """The log-likelihood that the waveforms lose if the crust goes on down in place of the mantle.
+class Support(NamedTuple):
+    """What the waveforms say for a Moho, against a crust that goes on down in place of the mantle.
 
-    Any reflection adds its own. None if no waveform is fitted.
+    ``gain`` is the median that it adds to the log-likelihood. The Bayes factor also charges for the search,
+    which finds some gain in any noise.
+    """
+
+    gain: float
+    log_bayes_factor: float
+
+
+def moho_support(terms: Sequence[Term], models: LayeredModel) -> Support | None:
+    """From draws of the posterior; None if no waveform is fitted. Any reflection adds its own gain.
+
+    The two hypotheses share the prior and all other data, so the ratio of their evidences is the
+    posterior's mean of the ratio of their likelihoods. A finite sample overstates a large factor.
     """
     if not (
         seeing := [term for term in terms if isinstance(term, WaveformTerm | AutocorrelationTerm)]
@@ -35,7 +49,8 @@ def moho_gain(terms: Sequence[Term], models: LayeredModel) -> float | None:
         term.log_likelihood(models) - term.log_likelihood(without) for term in seeing
     ]
     gains += [term.gain(models) for term in terms if isinstance(term, ReflectionEnergy)]
-    return float(np.median(np.sum(gains, axis=0)))
+    total = np.sum(gains, axis=0)
+    return Support(float(np.median(total)), float(-logsumexp(-total, b=1 / total.size)))
 
 
 def dispersion_alone(

@@ -13,6 +13,7 @@ from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import Fit
 from mcinv.stacking.core import LEAST_OVER_CODA
 
+from .parts import Support
 from .resolution import OF_THE_MOHO
 from .statistics import period_bins
 
@@ -33,12 +34,12 @@ _SHALLOW = *OF_THE_COVER, "crust_vp"
 _DISCREPANCY = 0.005, 2.0  # Love over Rayleigh waves' mean miss: as a share, and over its error
 _CONSTRAINT_MISS = 3.5  # standard deviations
 _IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
-# In log-likelihood: more than a search gains from noise, and under what a real Moho gives.
+# The least log Bayes factor for a Moho: "positive" evidence on the scale of Kass & Raftery (1995).
+# At the tuning seeds of `raw_earths`, 3% of crusts with no Moho pass it and every other flag.
+_POSITIVE = 1.0
+# With no surface waves to hold it, a Moho can stand in for whatever else the layers miss. It must then
+# also gain this much in log-likelihood: more than a search gains from noise, and under what a real Moho gives.
 _MOHO_GAIN, _CODA_GAIN = 5.0, 10.0
-# Less is asked where surface waves narrow the search. Measured on 68 crusts with no Moho under real
-# noise, the gain is -0.2 ± 1.9, and passes 3 at five of them.
-# A limit of 5 would flag four in ten of the reliable stations on the two lines of `nodal`.
-_GUIDED = 2.0
 _CLEAR_REFLECTION = 4.5  # times the noise; noise alone reaches it once in a thousand
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
@@ -174,19 +175,19 @@ def is_covered(parameters: Estimates) -> bool:
     return parameters["sediment_time"]["q50"] > _COVERED
 
 
-def is_seen(gain: float | None) -> bool:
-    return gain is not None and gain >= _MOHO_GAIN
+def is_seen(support: Support | None, least_gain: float = _MOHO_GAIN) -> bool:
+    return bool(support and support.gain >= least_gain and support.log_bayes_factor >= _POSITIVE)
 
 
-def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[Flag]:
+def unseen(fits: Sequence[Fit], support: Support | None) -> Iterator[Flag]:
     """No waveform is fitted exactly, and a Moho that is not seen settles where it does the least harm."""
     kinds = {fit.attrs.get("kind") for fit in fits}
     heights = [fit.attrs["height"] for fit in fits if fit.attrs.get("kind") == "reflection"]
     is_coda = not kinds & {"waveform", "s_waveform", "energy"}
     if max(heights, default=0) > _CLEAR_REFLECTION:
         return
-    least = _CODA_GAIN if is_coda else _MOHO_GAIN - _GUIDED * ("dispersion" in kinds)
-    if gain is not None and gain < least:
+    least = _CODA_GAIN if is_coda else 0.0 if "dispersion" in kinds else _MOHO_GAIN
+    if support and not is_seen(support, least):
         yield Flag(
             "no_moho",
             f"The data show no Moho: the {'autocorrelations' if is_coda else 'receiver functions'} are fitted "
@@ -194,7 +195,7 @@ def unseen(fits: Sequence[Fit], gain: float | None) -> Iterator[Flag]:
             "Use only what they show of the layers on top, or add data.",
             OF_THE_MOHO,
         )
-    elif gain is None and heights:
+    elif not support and heights:
         yield Flag(
             "no_moho",
             f"The data show no clear Moho: its reflection is only {max(heights):.1f} times the "

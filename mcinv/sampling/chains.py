@@ -332,7 +332,7 @@ class Chains:
 
     def _judge(self, state: State) -> None:
         walkers, times = self._series(state)
-        state.r_hat, state.ess = r_hats(walkers).max(), sample_sizes(walkers).min()
+        state.r_hat, state.ess = float(r_hats(walkers).max()), float(sample_sizes(walkers).min())
         if state.r_hat < R_HAT_LIMIT and state.ess >= self.wanted_ess:
             state.settled = bool(r_hats(times).max() < R_HAT_LIMIT)
 

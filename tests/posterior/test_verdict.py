@@ -12,9 +12,10 @@ from mcinv.data.observations import Constraint
 from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward import LayeredModel
 from mcinv.posterior import resolution, verdict
-from mcinv.posterior.parts import conflicts, dispersion_moho, moho_gain
+from mcinv.posterior.parts import Support, conflicts, dispersion_moho, moho_support
 from mcinv.posterior.statistics import describe, describe_families, moho_families, peaks
 from mcinv.posterior.text import describe_result
+from mcinv.sampling.umbrella import systematic
 from mcinv.simulation.stations import simulate
 
 
@@ -100,7 +101,7 @@ def test_each_quantity_has_its_own_verdict_and_the_table_shows_it():
 
 
 def test_no_moho_leaves_the_ice_resolved():
-    flags = list(verdict.unseen([fit("autocorrelation", np.ones(9), np.ones(9), 1)], 1.0))
+    flags = list(verdict.unseen([fit("autocorrelation", np.ones(9), np.ones(9), 1)], Support(1, 0)))
     parameters = dict.fromkeys(["moho_depth", "ice_thickness"], describe(normal(17, 0.3)))
     info = Summary(**verdict_fields(flags, parameters, []))
     assert (info.reliable, info.parameters["ice_thickness"]["resolved"]) == (False, True)
@@ -166,7 +167,21 @@ def test_ringing_sediment_masks_the_moho_and_stiff_sediment_does_not():
 def test_a_moho_is_seen_only_where_there_is_one(truth, found):
     terms = mcinv.log_posterior(replace(simulate(truth, events=12), dispersion=())).terms
     fits = [f for term in terms for f in term.fits(CRUST.batch, np.random.default_rng(0))]
-    assert codes(verdict.unseen(fits, moho_gain(terms, CRUST.batch))) == found
+    assert codes(verdict.unseen(fits, moho_support(terms, CRUST.batch))) == found
+
+
+@pytest.mark.parametrize(("noise", "excess"), [(5, 0.15), (3, 1.2)])
+def test_the_bayes_factor_for_a_moho_is_the_ratio_of_the_evidences_or_somewhat_over(noise, excess):
+    """Over a grid of depths. The clearer the signal, the more depths are never drawn."""
+    station = replace(simulate(CRUST, events=12, noise=noise), dispersion=())
+    terms, depths = mcinv.log_posterior(station).terms, np.arange(20, 60, 0.05)
+    models = CRUST.batch[np.zeros(depths.size, int)]
+    models = replace(models, thickness=np.column_stack([depths, 0 * depths]))
+    none = replace(CRUST, **{n: getattr(CRUST, n)[[0, 0]] for n in ("vp", "vs", "density")}).batch
+    ratios = np.exp(sum(t.log_likelihood(models) - t.log_likelihood(none) for t in terms))
+    support = moho_support(terms, models[systematic(ratios, 4000)])
+    assert 0 < support.log_bayes_factor - np.log(ratios.mean()) < excess
+    assert support.gain > support.log_bayes_factor + 1
 
 
 @pytest.mark.parametrize(("depth", "found"), [(30, []), (48, ["data_disagree"])])
