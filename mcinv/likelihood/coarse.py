@@ -13,8 +13,8 @@ from mcinv.numerics.interpolation import interpolate
 
 _SPACING = 0.35  # in log period
 # Neighbours are merged while their thickness over their depth, times their spread in ln Vs, is under this.
-_BLUR = 0.05
-_THICKEST = 0.6  # of their depth, however alike they are
+_BLUR = 0.08
+_THICKEST = 0.4  # of their depth, however alike they are
 _EXAMPLES = 16  # models that decide which layers are merged
 _FEWEST, _RIDGE = 64, 2.0  # models that a regression needs, and its damping
 
