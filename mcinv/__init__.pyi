@@ -25,9 +25,9 @@ from .data.observations import (
     Autocorrelations as Autocorrelations,
     DispersionCurve as DispersionCurve,
     EventReceiverFunctions as EventReceiverFunctions,
-    Station as Station,
     Waveform as Waveform,
 )
+from .data.station import Station as Station
 from .errors import Flag as Flag, InputError as InputError
 from .formats.models import read_model as read_model
 from .formats.station import read_station as read_station

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.observations import Station, remarks_of
+from mcinv.data.station import Station, remarks_of
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.prior_files import other_prior

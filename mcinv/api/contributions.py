@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import Station, remarks_of, traces_of
+from mcinv.data.station import Station, remarks_of, traces_of
 from mcinv.errors import InputError
 from mcinv.formats.files import write_json
 from mcinv.formats.outputs import Output

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.observations import DEFAULT_PRIOR, Station, remarks_of, traces_of, with_remarks
+from mcinv.data.station import DEFAULT_PRIOR, Station, remarks_of, traces_of, with_remarks
 from mcinv.errors import InputError, require_whole
 from mcinv.formats.checkpoint import Checkpoint
 from mcinv.formats.files import PathLike

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.arrays import Group, to_dataset
-from mcinv.data.observations import Station, remarks_of
+from mcinv.data.station import Station, remarks_of
 from mcinv.errors import InputError, numbers_within, require_whole
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.netcdf import write_groups

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import Station, remarks_of, stacks_of, traces_of
+from mcinv.data.station import Station, remarks_of, stacks_of, traces_of
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.outputs import Output

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mcinv.data.observations import DEFAULT_PRIOR, Filtering, Station, inverted_bands, remarks_of
+from mcinv.data.observations import Filtering
 from mcinv.data.rotation import usual_incidence
+from mcinv.data.station import DEFAULT_PRIOR, Station, inverted_bands, remarks_of
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.models import parse_model, write_model

@@ -15,14 +15,12 @@ from mcinv.data.observations import (
     Autocorrelations,
     DispersionCurve,
     EventReceiverFunctions,
-    Station,
     Traces,
     Waveform,
     checked,
     is_checked,
-    remarks_of,
-    with_remarks,
 )
+from mcinv.data.station import Station, remarks_of, with_remarks
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.receiver_functions import Pulse
 from mcinv.priors import Prior

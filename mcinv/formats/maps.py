@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcinv.data.observations import DispersionCurve, Station, checked
+from mcinv.data.observations import DispersionCurve, checked
 from mcinv.data.sphere import points
+from mcinv.data.station import Station
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.forward.model import FloatArray
 

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import LOWEST_LAND, Station
+from mcinv.data.observations import LOWEST_LAND
+from mcinv.data.station import Station
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import LayeredModel
 from mcinv.priors import Prior, PriorError, named_prior, parse_prior, prior_names

@@ -6,17 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcinv.data.observations import (
-    DEFAULT_PRIOR,
-    LOWEST_LAND,
-    Constraint,
-    DispersionCurve,
-    Options,
-    Station,
-    Waveform,
-    checked,
-    traces_of,
-)
+from mcinv.data.observations import LOWEST_LAND, Constraint, DispersionCurve, Waveform, checked
+from mcinv.data.station import DEFAULT_PRIOR, Options, Station, traces_of
 from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import read_autocorrelations

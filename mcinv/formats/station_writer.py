@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.observations import DEFAULT_PRIOR, Station
+from mcinv.data.station import DEFAULT_PRIOR, Station
 from mcinv.errors import Remarks
 
 from .autocorrelations import write_autocorrelation

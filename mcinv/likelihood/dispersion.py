@@ -6,7 +6,8 @@ from copy import copy
 import numpy as np
 
 from mcinv.data.error_model import ErrorModel
-from mcinv.data.observations import DispersionCurve, Options
+from mcinv.data.observations import DispersionCurve
+from mcinv.data.station import Options
 from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.surface_waves import RATIOS, SurfaceWaves

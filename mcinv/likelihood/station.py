@@ -7,14 +7,8 @@ from functools import partial
 import numpy as np
 
 from mcinv.data.error_model import RINGING_ERROR, ErrorModel, changed
-from mcinv.data.observations import (
-    Options,
-    Station,
-    Waveform,
-    inverted_bands,
-    stacks_of,
-    traces_of,
-)
+from mcinv.data.observations import Waveform
+from mcinv.data.station import Options, Station, inverted_bands, stacks_of, traces_of
 from mcinv.errors import Remarks
 from mcinv.priors import Prior
 from mcinv.stacking.directions import Stacker

@@ -11,13 +11,8 @@ import numpy as np
 
 from mcinv.data.arrays import Group, Variable
 from mcinv.data.error_model import ErrorModel
-from mcinv.data.observations import (
-    EventReceiverFunctions,
-    Station,
-    inverted_bands,
-    remarks_of,
-    traces_of,
-)
+from mcinv.data.observations import EventReceiverFunctions
+from mcinv.data.station import Station, inverted_bands, remarks_of, traces_of
 from mcinv.errors import Flag
 from mcinv.formats.stored import Summary, verdict_fields
 from mcinv.forward.model import FloatArray, LayeredModel

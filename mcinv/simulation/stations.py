@@ -10,9 +10,9 @@ from mcinv.data.observations import (
     DispersionCurve,
     EventReceiverFunctions,
     Filtering,
-    Station,
 )
 from mcinv.data.rotation import usual_incidence
+from mcinv.data.station import Station
 from mcinv.forward import LayeredModel, dispersion, receiver_function
 from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident

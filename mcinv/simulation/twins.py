@@ -8,7 +8,8 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from mcinv.data.filters import ramp
-from mcinv.data.observations import DispersionCurve, EventReceiverFunctions, Options, Waveform
+from mcinv.data.observations import DispersionCurve, EventReceiverFunctions, Waveform
+from mcinv.data.station import Options
 from mcinv.forward import LayeredModel, dispersion, receiver_function
 from mcinv.forward.model import FloatArray
 

@@ -9,8 +9,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mcinv.data.observations import Constraint, Station
+from mcinv.data.observations import Constraint
 from mcinv.data.sphere import points
+from mcinv.data.station import Station
 from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
 from mcinv.formats.maps import VelocityMap, maps_of, with_maps

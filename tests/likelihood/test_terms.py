@@ -7,7 +7,8 @@ from scipy import integrate, stats
 from support import CRUST, ROOT, SMALL, write
 
 import mcinv
-from mcinv.data.observations import DispersionCurve, Options, Waveform
+from mcinv.data.observations import DispersionCurve, Waveform
+from mcinv.data.station import Options
 from mcinv.forward import LayeredModel, dispersion, moho_times, receiver_function
 from mcinv.forward.receiver_functions import Pulse
 from mcinv.likelihood.dispersion import Dispersion
