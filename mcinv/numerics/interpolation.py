@@ -7,17 +7,21 @@ from mcinv.forward.model import FloatArray
 
 
 @kernel
-def _lagrange(nodes: FloatArray, index: np.ndarray, x: FloatArray) -> FloatArray:
-    weights = np.empty(index.shape)
-    for i in range(len(index)):
-        for k in range(x.size):
+def _lagrange(
+    nodes: FloatArray, rows: FloatArray, x: FloatArray, first: np.ndarray, points: int
+) -> FloatArray:
+    """``[x, row]``, each from the nodes that start at ``first``."""
+    found = np.zeros((x.size, len(rows)))
+    for k in range(x.size):
+        for i in range(first[k], first[k] + points):
             above = below = 1.0
-            for j in range(len(index)):
+            for j in range(first[k], first[k] + points):
                 if i != j:
-                    above *= x[k] - nodes[index[j, k]]
-                    below *= nodes[index[i, k]] - nodes[index[j, k]]
-            weights[i, k] = above / below
-    return weights
+                    above *= x[k] - nodes[j]
+                    below *= nodes[i] - nodes[j]
+            for row in range(len(rows)):
+                found[k, row] += above / below * rows[row, i]
+    return found
 
 
 def interpolate(
@@ -26,11 +30,12 @@ def interpolate(
     """``values``, whose last axis lies on ascending ``nodes``, at ``x``; NaN beyond the nodes."""
     nodes, x, points = np.array(nodes, float), np.array(x, float, ndmin=1), min(points, nodes.size)
     first = np.clip(np.searchsorted(nodes, x) - points // 2, 0, nodes.size - points)
-    index = first + np.arange(points)[:, None]
-    weights = _lagrange(nodes, index, x)
+    found = _lagrange(
+        nodes, np.array(values, float, order="C").reshape(-1, nodes.size), x, first, points
+    )
     slack = 1e-3 * (nodes[-1] - nodes[0]) / nodes.size
-    inside = (x >= nodes[0] - slack) & (x <= nodes[-1] + slack)
-    return np.where(inside, (values[..., index] * weights).sum(axis=-2), np.nan)
+    found[~((x >= nodes[0] - slack) & (x <= nodes[-1] + slack))] = np.nan
+    return found.T.reshape(*np.shape(values)[:-1], x.size)
 
 
 def smooth(values: FloatArray, width: float) -> FloatArray:

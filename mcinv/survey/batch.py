@@ -1,10 +1,11 @@
-"""Does one piece of work for each station on a dask cluster, and keeps the table of outcomes."""
+"""Does one piece of work for each station, on a dask cluster or in turn, and keeps the table of outcomes."""
 
 import gc
 import logging
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import islice
 from logging.handlers import BufferingHandler
 from threading import get_ident
@@ -44,34 +45,67 @@ def once(
 
 
 def _attempt(name: str, task: Task) -> Row:
-    """Runs in a worker."""
-    row, log, said = new_row(name, "done"), logging.getLogger("mcinv"), BufferingHandler(1000)
-    log.addHandler(said)
-    gc.set_threshold(200_000)  # else the collector keeps going through numba's lasting objects
+    row = new_row(name, "done")
     try:
         task(row)
     except InputError as error:
         row |= {"status": "failed", "reason": " ".join(str(error).split()), "is_bad_input": True}
+    return row
+
+
+def _outcome(name: str, result: Callable[[], Row]) -> Row:
+    try:
+        return Row(result())
+    except WriteError:  # a full disk is no fault of the station
+        raise
+    except Exception as error:  # a fault of ours, or a station that kills its workers
+        return new_row(name, "failed", f"{type(error).__name__}: {error}"[:300])
+
+
+def _in_worker(name: str, task: Task) -> Row:
+    """With what it logged, since nobody reads a worker's own output."""
+    log, said = logging.getLogger("mcinv"), BufferingHandler(1000)
+    log.addHandler(said)
+    gc.set_threshold(200_000)  # else the collector keeps going through numba's lasting objects
+    try:
+        row = _attempt(name, task)
     finally:
         log.removeHandler(said)
-    # Nobody reads a worker's own output.
     return row | {"said": [r.getMessage() for r in said.buffer if r.thread == get_ident()]}
 
 
-def _outcome(name: str, future: Any) -> Row:
-    try:
-        row = Row(future.result())
-    except Exception as error:  # a fault of ours, or a station that kills its workers
+def _on_cluster(tasks: Mapping[str, Task], client: Any) -> Iterator[tuple[str, Row]]:
+    from dask.distributed import as_completed
+
+    names, waiting, finished = {}, iter(tasks.items()), as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for name, task in islice(waiting, count):
+            future = client.submit(_in_worker, name, task, pure=False)
+            names[future.key] = name
+            finished.add(future)
+
+    submit(_QUEUED)
+    for future in finished:
         if future.cancelled():
-            raise ConnectionError(
-                "the scheduler is gone; run the same command to carry on"
-            ) from None
-        if isinstance(error, WriteError):  # a full disk is no fault of the station
-            raise
-        return new_row(name, "failed", f"{type(error).__name__}: {error}"[:300])
-    for message in row.pop("said"):
-        logging.getLogger("mcinv").warning(message)
-    return row
+            raise ConnectionError("the scheduler is gone; run the same command to carry on")
+        row = _outcome(name := names.pop(future.key), future.result)
+        for message in row.pop("said", ()):
+            logging.getLogger("mcinv").warning(message)
+        submit(1)
+        yield name, row
+
+
+@contextmanager
+def _outcomes(
+    tasks: Mapping[str, Task], jobs: int, scheduler: Any
+) -> Iterator[Iterator[tuple[str, Row]]]:
+    """Each station's name and row, as they come in. One job needs no cluster, which takes seconds to start."""
+    if scheduler is None and jobs <= 1:
+        yield ((n, _outcome(n, partial(_attempt, n, task))) for n, task in tasks.items())
+    else:
+        with client_of(scheduler, jobs) as client:
+            yield _on_cluster(tasks, client)
 
 
 def run_each(
@@ -83,8 +117,6 @@ def run_each(
     file: str = "stations.csv",
 ) -> list[Row]:
     """The rows, which are also written to the ``file`` that ``table`` claims as they come in."""
-    from dask.distributed import as_completed
-
     require_whole(jobs=jobs)
     rows = {safe_name(name): new_row(name, "pending") for name in tasks}
     if table:
@@ -101,25 +133,12 @@ def run_each(
                 write_rows(scratch / file, rows.values())
         return time.monotonic()
 
-    with (
-        client_of(scheduler, min(jobs or usable_cores(), len(tasks))) as client,
-        progress_bar(progress, True) as show,
-    ):
-        names, waiting, finished = {}, iter(tasks.items()), as_completed(loop=client.loop)
-
-        def submit(count: int) -> None:
-            for name, task in islice(waiting, count):
-                future = client.submit(_attempt, name, task, pure=False)
-                names[future.key] = name
-                finished.add(future)
-
-        submit(_QUEUED)
+    jobs = min(jobs or usable_cores(), len(tasks))
+    with _outcomes(tasks, jobs, scheduler) as outcomes, progress_bar(progress, True) as show:
         written = write()
         try:
-            for count, future in enumerate(finished, 1):
-                name = names.pop(future.key)
-                rows[safe_name(name)] = _outcome(name, future)
-                submit(1)
+            for count, (name, row) in enumerate(outcomes, 1):
+                rows[safe_name(name)] = row
                 show(f"{count} of {len(tasks)} stations", count / len(tasks))
                 if time.monotonic() - written > len(rows) / 1000:
                     written = write()
