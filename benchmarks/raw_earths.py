@@ -16,7 +16,7 @@ from real_earths import NAMES, arguments, judged, show
 import mcinv
 from mcinv.posterior.parts import moho_support
 
-KEPT_APART = 14_000
+KEPT_APART = 16_000
 
 
 def invert(given, item):
