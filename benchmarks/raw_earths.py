@@ -7,7 +7,7 @@
 
 from functools import partial
 
-from common import DATA, OUT, need_shared, resumable  # isort: skip
+from common import DATA, OUT, need_shared, resumable, table  # isort: skip
 
 import numpy as np
 import real_noise
@@ -46,10 +46,17 @@ if __name__ == "__main__":
         {kind: [kind] for kind in kinds} | {"All covers": real_noise.COVERS},
         (*NAMES, "z2p5"),
     )
-    gains = [r.get("true_gain", 0) for r in results if r["truth"]["kind"] in real_noise.COVERS]
-    print(
-        f"Even the true earth gains under 3 from its Moho at {np.sum(np.less(gains, 3))} of {len(gains)}."
-    )
+    covered = [r for r in results if r["truth"]["kind"] in real_noise.COVERS]
+    groups = {
+        "multiples over half strength": lambda r: r["truth"].get("multiples", 0) > 0.5,
+        "multiples under that": lambda r: r["truth"].get("multiples", 0) <= 0.5,
+        "the true earth gains over 3 from its Moho": lambda r: r.get("true_gain", 0) > 3,
+        "it gains less": lambda r: r.get("true_gain", 0) <= 3,
+    }
+    verdicts = {
+        title: [r["reliable"] for r in covered if is_in(r)] for title, is_in in groups.items()
+    }
+    table(["Where", "Reliable"], ((k, f"{sum(v)} of {len(v)}") for k, v in verdicts.items()))
     for kind in {"rock", "band-passed"} & set(kinds):
         own = [
             r["found"]["sediment_thickness"]["q50"]

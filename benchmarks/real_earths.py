@@ -59,7 +59,7 @@ def scores(title, results, names, key="reliable"):
         f"{len(used)} of {len(results)}",
         *(f"{share:.0%}" for share in np.mean(miss == 0, axis=0)),
         int(np.sum(np.abs(error) > 3 * sd[:, 0])),
-        f"{error.mean():+.2f}",
+        f"{error.mean():+.2f} ± {error.std() / np.sqrt(max(error.size - 1, 1)):.2f}",
         f"{np.median(sd[:, 0]):.2f}",
         f"{score[:, 0].mean():.1f}",
     )

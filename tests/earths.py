@@ -228,7 +228,7 @@ def station(folder, seed, crust1=None, model=None):
     return finish(folder, '[receiver_functions]\npath = "rf/*.sac"\n', kind, model, rng)
 
 
-def finish(folder, text, kind, model, rng):
+def finish(folder, text, kind, model, rng, **more):
     """Adds dispersion to the text of a station file, and writes both with the truth."""
     for name, periods, sigma in [("phase", PERIODS, 0.02), ("group", PERIODS[:14], 0.035)][
         : rng.integers(1, 3)
@@ -241,5 +241,5 @@ def finish(folder, text, kind, model, rng):
         text += f'[[dispersion]]\npath = "{name}.txt"\nkind = "{name}"\n'
     (folder / "station.toml").write_text(text)
     truth = {name: float(value) for name, value in reported_quantities(model).items()}
-    (folder / "truth.json").write_text(json.dumps({"kind": kind, **truth}))
+    (folder / "truth.json").write_text(json.dumps({"kind": kind, **truth, **more}))
     return folder / "station.toml"

@@ -174,7 +174,8 @@ def station(folder, seed, data, kind, model=None):
     model, is_other = model or own, kind == "band-passed"
     place, found = real_records(data, rng, seed % 2 and not is_other)
     seen = without_moho(model) if "Moho" in kind else model
-    stream, lines = records(seen, place, found, rng.uniform(0, 1.1), rng.choice([-1, 1]))
+    strength = rng.uniform(0, 1.1)
+    stream, lines = records(seen, place, found, strength, rng.choice([-1, 1]))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "events.csv").write_text("\n".join(lines))
     options = {
@@ -190,4 +191,6 @@ def station(folder, seed, data, kind, model=None):
     for file in [*folder.glob("vertical/*"), folder / "rf.json"] if is_other else ():
         file.unlink()
     text = path.read_text() + "min_fit = 0\n" * is_other  # few programs leave the fit in a header
-    return earths.finish(folder, text, kind, seen if kind == "no Moho" else model, rng)
+    return earths.finish(
+        folder, text, kind, seen if kind == "no Moho" else model, rng, multiples=strength
+    )
