@@ -54,14 +54,14 @@ def unconverged(parameters: Estimates, unsettled: Collection[str]) -> Flag:
         for name, item in parameters.items()
         if not has_converged(item)
     ]
-    which = (
-        f"for {', '.join(slow)}" if slow else "fully: the walkers still drift or move too slowly"
-    )
+    is_cover = bool(unsettled) and set(unsettled) <= set(OF_THE_COVER)
+    fully = f"fully{' for the cover' * is_cover}: the walkers still drift or move too slowly"
+    which = f"for {', '.join(slow)}" if slow else fully
     return Flag(
         "not_converged",
         f"Sampling reached its cap and the chains have not converged {which}.",
         "Raise --max-steps, or use a prior with fewer parameters.",
-        OF_THE_COVER if unsettled and set(unsettled) <= set(OF_THE_COVER) else None,
+        OF_THE_COVER if is_cover else None,
     )
 
 

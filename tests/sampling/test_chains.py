@@ -167,3 +167,12 @@ def test_a_small_peak_in_many_dimensions_keeps_its_weight():
     state.positions = chains._space.positions(points)
     chains._next_epoch(state)
     assert np.mean(flat(chains.run(state=state))[:, 0] > 0) == pytest.approx(0.08, abs=0.025)
+
+
+def test_a_capped_run_names_the_quantities_that_have_not_settled():
+    def watch(points):
+        return np.column_stack([np.ones(len(points)), points[:, 0]])
+
+    draws = Chains(GAUSSIAN, watch=watch, max_steps=4).run()
+    assert draws.stats["stopped_by"] == "cap"
+    assert 1 in draws.unsettled and 0 not in draws.unsettled
