@@ -28,11 +28,11 @@ STATIONS = {
 }
 METHODS = {
     "iterative": (
-        lambda solver, r, z: solver.iterative(r, z),
+        lambda solver, r: solver.iterative(r),
         lambda r, z: deconv_iterative([r], z, RATE, 10, WIDTH, normalize=None)[0][0],
     ),
     "water level": (
-        lambda solver, r, z: solver.water_level(r, z, 0.01),
+        lambda solver, r: solver.water_level(r, 0.01),
         lambda r, z: (
             deconv_waterlevel([r], z, RATE, 0.01, WIDTH, 10, nfft=2 * r.size, normalize=None)[
                 0
@@ -59,9 +59,9 @@ def against_rf():
     for name in STATIONS:
         pairs = list(windows(name))
         for method, (ours, theirs) in METHODS.items():
-            ours(Deconvolution(pairs[0][0].size, 1 / RATE, GAUSS, LAGS), *pairs[0])
+            ours(Deconvolution(pairs[0][1], 1 / RATE, GAUSS, LAGS), pairs[0][0])
             clock = [time.process_time()]
-            a = [ours(Deconvolution(r.size, 1 / RATE, GAUSS, LAGS), r, z) for r, z in pairs]
+            a = [ours(Deconvolution(z, 1 / RATE, GAUSS, LAGS), r) for r, z in pairs]
             clock.append(time.process_time())
             b = [theirs(r, z) for r, z in pairs]
             mine, other = np.diff([*clock, time.process_time()])

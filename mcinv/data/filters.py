@@ -3,6 +3,8 @@
 The likelihood passes its synthetics through the same functions.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from mcinv.forward.model import FloatArray
@@ -15,15 +17,23 @@ def ramp(x: FloatArray, start: float, end: float) -> FloatArray:
     return np.sin(np.pi / 2 * np.clip((x - start) / ((end - start) or 1e-12), 0, 1)) ** 2
 
 
+@lru_cache(64)
+def _edge(samples: float) -> FloatArray:
+    return ramp(np.arange(max(samples, 1.0)), 0, samples)
+
+
 def tapered(data: FloatArray, samples: float) -> FloatArray:
     """With so many samples at each end under a half cosine."""
-    index = np.arange(data.shape[-1], dtype=float)
-    return data * ramp(np.minimum(index, index[::-1]), 0, samples)
+    taper = np.ones(data.shape[-1])
+    edge = _edge(samples)[: (taper.size + 1) // 2]
+    taper[: edge.size] = taper[::-1][: edge.size] = edge
+    return data * taper
 
 
 def detrended(data: FloatArray) -> FloatArray:
-    x = np.linspace(-1, 1, data.shape[-1])
-    return data - data.mean(axis=-1, keepdims=True) - (data @ x / (x @ x))[..., None] * x
+    size = data.shape[-1]
+    x = np.arange(size) - (size - 1) / 2
+    return data - data.sum(axis=-1, keepdims=True) / size - (data @ x / (x @ x))[..., None] * x
 
 
 def gaussian(frequency: FloatArray, gauss: float) -> FloatArray:
@@ -36,11 +46,16 @@ def butterworth(frequency: FloatArray, band: tuple[float, float], poles: int = 4
     return 1 / (1 + ((f**2 - band[0] * band[1]) / (f * (band[1] - band[0]))) ** (2 * poles))
 
 
+@lru_cache(8)
+def _gain(size: int, step: float, band: tuple[float, float], poles: int) -> FloatArray:
+    return butterworth(np.fft.rfftfreq(size, step), band, poles)
+
+
 def band_passed(
     data: FloatArray, step: float, band: tuple[float, float], poles: int = 4
 ) -> FloatArray:
     size = 2 * data.shape[-1]
-    gain = butterworth(np.fft.rfftfreq(size, step), band, poles)
+    gain = _gain(size, step, (band[0], band[1]), poles)
     return np.fft.irfft(np.fft.rfft(data, size) * gain, size)[..., : size // 2]
 
 

@@ -38,6 +38,20 @@ def interpolate(
     return found.T.reshape(*np.shape(values)[:-1], x.size)
 
 
+@kernel
+def resample(values: FloatArray, first: float, stride: float, count: int) -> FloatArray:
+    """As ``interpolate`` from one even axis to another, whose start and step are in samples."""
+    found = np.empty(count)
+    for k in range(count):
+        i = min(max(int(first + k * stride) - 2, 0), values.size - 6)
+        x, y = first + k * stride - i, values[i : i + 6]
+        low, high = x * (x - 1) * (x - 2), (x - 3) * (x - 4) * (x - 5)
+        left = (5 * x * y[1] - (x - 1) * y[0]) * (x - 2) - 10 * x * (x - 1) * y[2]
+        right = ((x - 4) * y[5] - 5 * (x - 5) * y[4]) * (x - 3) + 10 * (x - 4) * (x - 5) * y[3]
+        found[k] = (high * left + low * right) / 120
+    return found
+
+
 def smooth(values: FloatArray, width: float) -> FloatArray:
     """A Gaussian running mean of the known values, with a standard deviation in samples."""
     reach = int(np.ceil(4 * width))

@@ -21,6 +21,7 @@ from mcinv.errors import ArrayError, InputError, Remarks, some_of
 from mcinv.formats.sac import is_sac
 
 _COMPONENTS = "ZNE123RTUVWABC"
+_HEADER = "network", "station", "location", "channel", "sampling_rate", "calib", "sac"
 _SLOWEST = 4.0  # Hz; a slower sensor is used only if there is no other
 _SMALL_FILE = 2_000_000  # bytes
 _SAME_RATE = 2e-5  # rates this close are one rate, which a clock or a float32 has rounded
@@ -253,20 +254,28 @@ def index(
 
 
 @lru_cache(3)
-def _whole(path: Path, _: tuple[Any, ...]) -> obspy.Stream:
-    return _stream(path)
+def _whole(path: Path, _: tuple[Any, ...]) -> list[tuple[float, float, obspy.Trace]]:
+    return [(t.stats.starttime.timestamp, t.stats.endtime.timestamp, t) for t in _stream(path)]
+
+
+def _sliced(trace: obspy.Trace, start: float, end: float) -> obspy.Trace:
+    """As ``Trace.slice``, which takes longer to copy and log than the rest takes to filter."""
+    stats = trace.stats
+    first, last = (
+        max(int((t - stats.starttime.timestamp) / stats.delta + 0.5), 0) for t in (start, end)
+    )
+    header = {key: stats[key] for key in _HEADER if key in stats}
+    starttime = stats.starttime + first * stats.delta
+    return obspy.Trace(trace.data[first : last + 1], header | {"starttime": starttime})
 
 
 def _between(path: Source, start: float, end: float) -> list[obspy.Trace]:
     """A small file is read only once, however many earthquakes it holds."""
-    span = {"starttime": obspy.UTCDateTime(start), "endtime": obspy.UTCDateTime(end)}
     if isinstance(path, InMemory) or not path.is_file() or path.stat().st_size > _SMALL_FILE:
+        span = {"starttime": obspy.UTCDateTime(start), "endtime": obspy.UTCDateTime(end)}
         return list(_stream(path, **span))
-    return [
-        trace.slice(**span)
-        for trace in _whole(path.absolute(), stamp(path))
-        if trace.stats.starttime.timestamp <= end and trace.stats.endtime.timestamp >= start
-    ]
+    traces = _whole(path.absolute(), stamp(path))
+    return [_sliced(t, start, end) for first, last, t in traces if first <= end and last >= start]
 
 
 def read(pieces: Sequence[Piece], start: float, end: float) -> dict[str, obspy.Trace]:
@@ -280,10 +289,11 @@ def read(pieces: Sequence[Piece], start: float, end: float) -> dict[str, obspy.T
         stream.extend([t for t in _between(path, start, end) if t.id in ids and t.stats.npts])
     for trace in stream:
         trace.data, rate = trace.data.astype(float), stream[0].stats.sampling_rate
-        if abs(trace.stats.sampling_rate / rate - 1) < _SAME_RATE:
+        if 0 < abs(trace.stats.sampling_rate / rate - 1) < _SAME_RATE:
             trace.stats.sampling_rate = rate
     try:
-        stream.merge(method=1)
+        if len({trace.id for trace in stream}) < len(stream):
+            stream.merge(method=1)
     except Exception as error:
         raise UnusableError(f"the records cannot be joined: {error}") from None
-    return {trace.id[-1].upper(): trace for trace in stream}
+    return {name[-1].upper(): t for name, t in sorted({t.id: t for t in stream}.items())}

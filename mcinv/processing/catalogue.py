@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ class Event:
     magnitude: float = np.nan
     pieces: tuple[Piece, ...] = ()
 
-    @property
+    @cached_property
     def name(self) -> str:
         time = self.time if np.isfinite(self.time) else self.pieces[0].start
         return str(obspy.UTCDateTime(time).strftime("%Y%m%dT%H%M%S"))

@@ -39,43 +39,37 @@ def cross_spectra(record: Record, highest: float) -> dict[str, Any]:
     time, step = record.time, record.step
     size, count = round(PERIOD / step), int(highest * PERIOD) + 1
     ahead = time < max(_ONSET[0], time[0] / 3)
-    motion = {name: detrended(data) for name, data in record.motion.items()}
     # Differences flatten the spectrum, so that long periods do not leak through the tapers.
-    motion = {name: np.gradient(data) for name, data in motion.items()}
+    motion = np.gradient(detrended(np.array([*record.motion.values()])), axis=1)
 
     def spectrum(data: FloatArray) -> np.ndarray:
-        return np.fft.rfft(data, size)[:count] * step
+        return np.fft.rfft(data, size)[..., :count] * step
 
     frequency = np.arange(count) / PERIOD
     reach = np.clip(_RELATIVE * frequency, *_SMOOTHING)
+    low, high = np.maximum(frequency - reach, 0), np.minimum(frequency + reach, frequency[-1])
 
     def smoothed(power: FloatArray) -> FloatArray:
         for _ in range(2):
             total = np.append(0, np.cumsum(power[1:] + power[:-1]))
-            low, high = (
-                np.maximum(frequency - reach, 0),
-                np.minimum(frequency + reach, frequency[-1]),
-            )
             power = (np.interp(high, frequency, total) - np.interp(low, frequency, total)) / (
                 2 * PERIOD * (high - low)
             )
         return power
 
     def density(data: FloatArray) -> FloatArray:
-        taper = tapered(np.ones(data.size), 0.15 * data.size)
-        return smoothed(np.abs(spectrum(taper * data)) ** 2) / (taper @ taper * step)
+        taper = tapered(np.ones(data.shape[1]), 0.15 * data.shape[1])
+        return np.abs(spectrum(taper * data)) ** 2 / (taper @ taper * step)
 
     window = ramp(time, max(_ONSET[0], time[0]), max(_ONSET[1], time[0] / 2))
     window *= ramp(time, min(_FADE[1], time[-1]), min(_FADE[0], time[-1] / 2))
-    source = spectrum(window * motion["Z"])
-    cross = {
-        name: spectrum(tapered(data, min(3, -time[0] / 2) / step)) * source.conj()
-        for name, data in motion.items()
-    }
-    on_vertical = density(motion["Z"][ahead])
-    level = [motion[name][ahead] for name in "RT" if name in motion]
-    level += [motion["T"][~ahead]] if "T" in motion else []
-    noise = np.mean([density(data) for data in level], axis=0) + _RATIO**2 * on_vertical
+    source = spectrum(window * motion[0])
+    whole = spectrum(tapered(motion, min(3, -time[0] / 2) / step))
+    cross = dict(zip(record.motion, whole * source.conj(), strict=True))
+    # The noise of Z, R and any T ahead of P, and then of T behind it.
+    densities = np.vstack([density(motion[:, ahead]), density(motion[2:, ~ahead])])
+    on_vertical = smoothed(densities[0])
+    noise = smoothed(densities[1:].mean(axis=0)) + _RATIO**2 * on_vertical
     power = smoothed(np.abs(source) ** 2) + 1e-300
     duration = window @ window * step
     margin = 1 + _MARGIN / np.sqrt(1 + 3 * reach * duration)

@@ -21,12 +21,17 @@ def _spikes(cross: FloatArray, auto: FloatArray, least: float) -> FloatArray:
     autocorrelation from the cross-correlation, so no step needs a transform.
     """
     size = cross.size
-    spikes = np.zeros(size)
+    spikes, sizes = np.zeros(size), np.empty(size)
+    # Positive floats are in the order of their bits, and only a maximum of integers is vectorised.
+    bits = sizes.view(np.int64)
     for _ in range(_MOST_SPIKES):
-        best, largest = 0, 0.0
+        best = largest = 0
         for i in range(size):
-            if abs(cross[i]) > largest:
-                best, largest = i, abs(cross[i])
+            sizes[i] = abs(cross[i])
+        for i in range(size):
+            largest = max(largest, bits[i])
+        for i in range(size):
+            best = max(best, i * (bits[i] == largest))
         height, shifted = cross[best], auto[size - 1 - best :]
         spikes[best] += height
         for i in range(size):
@@ -37,11 +42,12 @@ def _spikes(cross: FloatArray, auto: FloatArray, least: float) -> FloatArray:
 
 
 class Deconvolution:
-    """Of records of ``count`` samples, onto ``lags``, which are whole numbers of samples."""
+    """Of one source from responses of its length, onto ``lags``, which are whole numbers of samples."""
 
-    def __init__(self, count: int, step: float, gauss: float, lags: np.ndarray) -> None:
-        self._size = next_fast_len(2 * max(count, lags.size), real=True)
-        self._step, self._lags = step, lags
+    def __init__(self, source: FloatArray, step: float, gauss: float, lags: np.ndarray) -> None:
+        self._size = next_fast_len(2 * max(source.size, lags.size), real=True)
+        self._step, self._lags = step, lags.astype(int)
+        self._source, self._z = source, self._spectrum(source)
         self._gauss = gaussian(rfftfreq(self._size, step), gauss)
         self._peak = irfft(self._gauss, self._size)[0]
 
@@ -54,9 +60,9 @@ class Deconvolution:
         series[self._lags] = values
         return rfft(series)
 
-    def iterative(self, response: FloatArray, source: FloatArray) -> FloatArray:
+    def iterative(self, response: FloatArray) -> FloatArray:
         """Ligorría & Ammon (1999)."""
-        r, z = (self._spectrum(data) * self._gauss for data in (response, source))
+        r, z = self._spectrum(response) * self._gauss, self._z * self._gauss
         cross, auto = (irfft(a * z.conj(), self._size) for a in (r, z))
         reach = np.arange(1 - self._lags.size, self._lags.size)
         least = _LEAST_GAIN * np.sum(np.abs(r) ** 2) / np.sum(np.abs(z) ** 2)
@@ -68,9 +74,9 @@ class Deconvolution:
         result, itself = (irfft(a / damped * self._gauss, self._size) for a in (cross, power))
         return result[self._lags] / itself[0]
 
-    def water_level(self, response: FloatArray, source: FloatArray, level: float) -> FloatArray:
+    def water_level(self, response: FloatArray, level: float) -> FloatArray:
         """``level`` is a share of the source's largest power (Clayton & Wiggins 1976)."""
-        r, z = self._spectrum(response), self._spectrum(source)
+        r, z = self._spectrum(response), self._z
         power = np.abs(z) ** 2
         return self._divided(r * z.conj(), power, np.maximum(power, level * power.max()))
 
@@ -85,17 +91,18 @@ class Deconvolution:
             combs[:, start : start + length] += tapers
         return self._spectrum(combs[:, length:-length] * data)
 
-    def multitaper(self, response: FloatArray, source: FloatArray, noise: FloatArray) -> FloatArray:
+    def multitaper(self, response: FloatArray, noise: FloatArray) -> FloatArray:
         """Damped by the spectrum of the ``noise`` ahead of P (Park & Levin 2000)."""
-        r, z, n = map(self._eigenspectra, (response, source, tapered(noise, 0.1 * noise.size)))
+        series = response, self._source, tapered(noise, 0.1 * noise.size)
+        r, z, n = map(self._eigenspectra, series)
         power = np.sum(np.abs(z) ** 2, axis=0)
-        damping = np.sum(np.abs(n) ** 2, axis=0) * source.size / noise.size + 1e-6 * power.max()
+        damping = np.sum(np.abs(n) ** 2, axis=0) * response.size / noise.size + 1e-6 * power.max()
         return self._divided(np.sum(r * z.conj(), axis=0), power, power + damping)
 
-    def fit(self, result: FloatArray, response: FloatArray, source: FloatArray) -> float:
+    def fit(self, result: FloatArray, response: FloatArray) -> float:
         """The per cent of the filtered response's energy that the result predicts."""
         wanted = irfft(self._spectrum(response) * self._gauss, self._size)[: response.size]
-        predicted = irfft(self._on_axis(result * self._peak) * self._spectrum(source), self._size)
+        predicted = irfft(self._on_axis(result * self._peak) * self._z, self._size)
         return float(
             100 * (1 - np.sum((wanted - predicted[: response.size]) ** 2) / (wanted @ wanted))
         )

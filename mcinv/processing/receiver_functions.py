@@ -34,27 +34,20 @@ def sampling_rate(recipe: RfRecipe) -> float:
     return round(1 / np.diff(time_axis(recipe.gauss))[0])
 
 
-def _divided(
-    record: Record,
-    recipe: RfRecipe,
-    motion: dict[str, FloatArray],
-    source: FloatArray,
-    lags: FloatArray,
-) -> tuple[dict[str, FloatArray], float]:
-    """Each component over the source at the lags, and the per cent of R that its result predicts."""
-    solver = Deconvolution(
-        source.size, record.step, recipe.gauss, np.round(lags / record.step).astype(int)
-    )
+def _divider(
+    record: Record, recipe: RfRecipe, source: FloatArray, lags: FloatArray
+) -> tuple[Callable[[FloatArray], FloatArray], Deconvolution]:
+    """What gives a component over the source at the lags, and its solver."""
+    solver = Deconvolution(source, record.step, recipe.gauss, np.round(lags / record.step))
     noise = record.motion["Z" if recipe.phase == "P" else "R"][
         record.time < max(-5, record.time[0] / 3)
     ]
-    methods: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
+    methods: dict[str, Callable[[FloatArray], FloatArray]] = {
         "iterative": solver.iterative,
         "waterlevel": partial(solver.water_level, level=recipe.water_level),
         "multitaper": partial(solver.multitaper, noise=noise),
     }
-    traces = {name: methods[recipe.method](response, source) for name, response in motion.items()}
-    return traces, solver.fit(traces["R"], motion["R"], source)
+    return methods[recipe.method], solver
 
 
 def _rotated(motion: dict[str, FloatArray], angle: float) -> dict[str, FloatArray]:
@@ -80,18 +73,21 @@ def _of_p(
     record: Record, recipe: RfRecipe, motion: dict[str, FloatArray], angle: float, lags: FloatArray
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
     """An event is judged by its R/Z in either frame, since Q/L has no direct P to judge by."""
-    source = (responses := dict(motion)).pop("Z")
-    # Only the iterative method turns the source itself into the Gaussian.
-    itself = {} if recipe.method == "iterative" or angle else {"Z": source}
-    traces, fit = _divided(record, recipe, responses | itself, source, lags)
+    divided, solver = _divider(record, recipe, motion["Z"], lags)
+    traces = {"R": divided(motion["R"])}
+    fit = solver.fit(traces["R"], motion["R"])
     if recipe.min_fit and not fit >= recipe.min_fit:
         raise UnusableError(f"fit: {fit:.1f}% is under {recipe.min_fit:g}%")
     if not recipe.sea_floor:
         _require_direct_p(lags, traces["R"], recipe)
     if angle:
-        source = (responses := _rotated(motion, angle)).pop("Z")
-        turned = _divided(record, recipe, responses, source, lags)[0]
-        traces = {"R": traces["R"], "Q": turned.pop("R"), **turned}
+        motion = _rotated(motion, angle)
+        divided = _divider(record, recipe, motion["Z"], lags)[0]
+        traces["Q"] = divided(motion["R"])
+    elif recipe.method != "iterative":  # which alone turns the source itself into the Gaussian
+        traces["Z"] = divided(motion["Z"])
+    if "T" in motion:
+        traces["T"] = divided(motion["T"])
     return traces, {"user5": fit}
 
 
@@ -103,8 +99,8 @@ def _of_s(
     # Multiples come at negative lags, and noise at all, and they must have room there.
     ahead = -max(recipe.window[0], record.time[0])
     every = np.arange(1 - motion["R"].size, round(ahead / record.step) + 1) * record.step
-    traces, _ = _divided(record, recipe, {"R": -motion["Z"][::-1]}, motion["R"][::-1], every)
-    trace = np.interp(lags, every, traces["R"])
+    divided = _divider(record, recipe, motion["R"][::-1], every)[0]
+    trace = np.interp(lags, every, divided(-motion["Z"][::-1]))
     if not (size := quality.s_size(lags, trace)) < recipe.max_noise:
         raise UnusableError(f"noise before S: an rms of {size:.2f} is over {recipe.max_noise:g}")
     return {"L" if angle else "Z": trace}, {"ka": "S", "a": 0.0}

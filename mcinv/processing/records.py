@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.fft import next_fast_len
 from mcinv.data.filters import band_passed, detrended, ramp, running_mean, tapered
 from mcinv.formats.conventions import first_arrival
 from mcinv.forward.model import FloatArray
-from mcinv.numerics.interpolation import interpolate
+from mcinv.numerics.interpolation import resample
 
 from . import archive
 from .archive import Piece, UnusableError
@@ -32,7 +33,7 @@ _PICK_MISS = 15.0  # s from ak135; a header's pick that is further off is stale
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """``motion`` maps Z, R and T to samples at ``time``, in s after the direct wave."""
+    """``motion`` maps Z, R and T, in that order, to samples at ``time``, in s after the direct wave."""
 
     event: Event
     distance: float
@@ -74,15 +75,15 @@ class Record:
         }
 
 
-def _geometry(event: Event, site: Site) -> tuple[float, float]:
-    """Distance and back-azimuth, in degrees."""
+def _geometry(event: Event, site: Site, key: str) -> float:
+    """The distance, ``gcarc``, or the back-azimuth, ``baz``, in degrees."""
     if site.latitude is not None and np.isfinite(event.latitude + event.longitude):
         ends = site.latitude, site.longitude, event.latitude, event.longitude
-        return float(locations2degrees(*ends)), float(gps2dist_azimuth(*ends)[1])
+        return float(locations2degrees(*ends) if key == "gcarc" else gps2dist_azimuth(*ends)[1])
     sac = event.pieces[0].sac if event.pieces else {}
     if "gcarc" not in sac or "baz" not in sac:
         raise UnusableError("no epicentre")
-    return float(sac["gcarc"]), float(sac["baz"])
+    return float(sac[key])
 
 
 def with_origin(event: Event, site: Site, phase: str) -> Event:
@@ -92,7 +93,7 @@ def with_origin(event: Event, site: Site, phase: str) -> Event:
         return event
     reference, arrival = first.start - float(first.sac["b"]), None
     with suppress(UnusableError):
-        arrival = first_arrival(_geometry(event, site)[0], max(event.depth, 0), phase)
+        arrival = first_arrival(_geometry(event, site, "gcarc"), max(event.depth, 0), phase)
     is_inside = arrival and first.start < reference + arrival[0] < first.end
     return replace(event, time=reference) if is_inside else event
 
@@ -139,6 +140,13 @@ def _pick(vertical: FloatArray, step: float) -> int:
     )
 
 
+@lru_cache(8)
+def _pass_band(size: int, delta: float, top: float) -> tuple[FloatArray, FloatArray]:
+    """Frequencies, and a gain that is flat from 50 s to 80% of ``top``."""
+    frequency = np.fft.rfftfreq(size, delta)
+    return frequency, ramp(frequency, top, 0.8 * top) * ramp(frequency, 0.01, 0.02)
+
+
 def _ground_motion(trace: obspy.Trace, site: Site, times: FloatArray, origin: float) -> FloatArray:
     """Resampled at ``times`` after ``origin``, without the instrument."""
     name, delta = trace.stats.channel, trace.stats.delta
@@ -150,18 +158,13 @@ def _ground_motion(trace: obspy.Trace, site: Site, times: FloatArray, origin: fl
     if np.ptp(data) <= 1e-9 * np.abs(trace.data).max():
         raise UnusableError(f"dead channel: {name}")
     size = 2 * next_fast_len(data.size)
-    frequency, step = np.fft.rfftfreq(size, delta), times[1] - times[0]
+    step = (times[-1] - times[0]) / (times.size - 1)
+    frequency, gain = _pass_band(size, delta, 0.5 / max(delta, round(step, 9)))
     spectrum = np.fft.rfft(tapered(data, min(2 / delta, 0.03 * data.size)), size)
-    top = 0.5 / max(delta, step)
-    spectrum *= (
-        to_velocity(site.response(trace), frequency)
-        * ramp(frequency, top, 0.8 * top)
-        * ramp(frequency, 0.01, 0.02)
-    )
+    spectrum *= to_velocity(site.response(trace), frequency) * gain
     fine = np.fft.irfft(spectrum, 2 * size)  # twice as dense, so that interpolation is exact enough
-    return interpolate(
-        trace.stats.starttime.timestamp - origin + np.arange(fine.size) * delta / 2, fine, times
-    )
+    first = times[0] - (trace.stats.starttime.timestamp - origin)
+    return resample(fine, 2 * first / delta, 2 * step / delta, times.size)
 
 
 def _three(traces: dict[str, obspy.Trace]) -> dict[str, obspy.Trace]:
@@ -194,11 +197,9 @@ def _phase(selection: Selection) -> str:
     return selection.phase if isinstance(selection, RfRecipe) else "P"
 
 
-def _ray(
-    event: Event, site: Site, selection: Selection
-) -> tuple[float, float, tuple[float, float]]:
-    """Distance and back-azimuth, and travel time and slowness, of an event that is in range."""
-    distance, back_azimuth = _geometry(event, site)
+def _ray(event: Event, site: Site, selection: Selection) -> tuple[float, float, float]:
+    """The distance, travel time and slowness of an event that is in range."""
+    distance = _geometry(event, site, "gcarc")
     if not selection.distance[0] <= distance <= selection.distance[1]:
         raise UnusableError(
             f"distance: {distance:.1f}° is outside {selection.distance[0]:g} to {selection.distance[1]:g}°"
@@ -214,7 +215,7 @@ def _ray(
         raise UnusableError(
             f"no direct {phase}: at {distance:.1f}° from a depth of {event.depth:g} km"
         )
-    return distance, back_azimuth, arrival
+    return distance, *arrival
 
 
 def cut(
@@ -230,8 +231,8 @@ def cut(
 
     ``turns`` are the epochs in which the horizontals are to be corrected.
     """
-    phase, (distance, back_azimuth, arrival) = _phase(selection), _ray(event, site, selection)
-    onset = _onset(event, event.time + arrival[0], phase)
+    phase, (distance, travel_time, slowness) = _phase(selection), _ray(event, site, selection)
+    onset = _onset(event, event.time + travel_time, phase)
     origin = event.pieces[0].start if onset is None else onset
     span = (
         (0, _LONGEST_PICKED)
@@ -253,6 +254,7 @@ def cut(
         )
     time = np.arange(np.ceil(first * rate), np.floor(last * rate)) / rate
     motion = {name: _ground_motion(trace, site, time, origin) for name, trace in traces.items()}
+    back_azimuth = _geometry(event, site, "baz")
     away = np.exp(1j * np.radians(back_azimuth + 180))
     up, level, setting, doubt = _upright(traces, motion, site, away)
     if onset is None:
@@ -267,7 +269,7 @@ def cut(
     elif level is not None:
         parts["R"] = motion["R"]
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
-    geometry = distance, back_azimuth, arrival[1]
+    geometry = distance, back_azimuth, slowness
     return Record(event, *geometry, time, parts, onset is None, nyquist, setting, doubt, origin)
 
 

@@ -119,11 +119,11 @@ def test_the_deconvolutions_match_the_rf_package():
     from rf.deconvolve import deconv_iterative, deconv_waterlevel
 
     z, r, _ = (x[400:2000] for x in p_wave(CRUST, 0.06, np.random.default_rng(0), 0.01))
-    solver, width = Deconvolution(z.size, 0.05, 2.5, np.arange(-200, 1200)), 2.5 / np.pi / 2**0.5
+    solver, width = Deconvolution(z, 0.05, 2.5, np.arange(-200, 1200)), 2.5 / np.pi / 2**0.5
     theirs = deconv_iterative([r], z, 20, 10, width, normalize=None)[0][0]
-    assert np.corrcoef(theirs[:800], solver.iterative(r, z)[:800])[0, 1] > 0.99
+    assert np.corrcoef(theirs[:800], solver.iterative(r)[:800])[0, 1] > 0.99
     theirs = deconv_waterlevel([r], z, 20, 0.01, width, 10, normalize=None)[0].real
-    assert np.corrcoef(theirs[:800], solver.water_level(r, z, 0.01)[:800])[0, 1] > 0.99
+    assert np.corrcoef(theirs[:800], solver.water_level(r, 0.01)[:800])[0, 1] > 0.99
 
 
 @pytest.mark.slow
