@@ -209,6 +209,11 @@ def partitions_of(prior: Prior) -> dict[str, Partition]:
     return prior._layout.partitions
 
 
+def spans_of(prior: Prior, points: FloatArray) -> FloatArray:
+    """The depths of the top and the base of each of those units, as ``[unit, 2, point]``."""
+    return prior._layout.spans @ _floored(points, prior._layout.floor).T
+
+
 def vp_scales(prior: Prior) -> Callable[[FloatArray], FloatArray] | None:
     """What reparameterises free layers of Vp by their Vs, if the prior has any."""
     return prior._scales if prior._layout.paired else None

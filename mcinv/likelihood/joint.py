@@ -1,6 +1,7 @@
 """The posterior density that a prior and the terms of a likelihood make."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray
 from mcinv.priors import Prior
-from mcinv.priors.prior import partitions_of, vp_scales
+from mcinv.priors.prior import partitions_of, spans_of, vp_scales
 
 from .term import Term
 
@@ -25,7 +26,9 @@ class LogPosterior:
         self.names, self.low, self.high = prior.names, prior.low, prior.high
         self.draw, self.log_prior = prior.draw, prior.log_density
         self.scales = vp_scales(prior)
-        self.partitions = list(partitions_of(prior).values())
+        self.partitions, self.spans = list(partitions_of(prior).values()), partial(spans_of, prior)
+        # The depths of interfaces, which trade off with the velocities above them.
+        self.tied = np.flatnonzero([name.endswith(("_depth", "_bottom")) for name in self.names])
 
     def slot(self, column: int) -> tuple[float, float, float]:
         """The middle of a parameter's range, its log density there, and its sd."""

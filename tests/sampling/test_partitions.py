@@ -52,6 +52,31 @@ def test_each_count_and_the_evidence_match_the_integral():
     assert error < 0.05
 
 
+class TwoCovers(Term):
+    def log_likelihood(self, models):
+        return np.log(stats.norm.pdf(models.depths[:, [1]], [1, 14], 0.3) @ [0.7, 0.3] + 1e-300)
+
+
+def test_the_layers_under_two_rival_covers_match_the_integral():
+    sediment = {"thickness": [0, 16], "vs": [3, 3.5], "vpvs": 1.8}
+    units = {"sediment": sediment, "crust": CRUST, "mantle": MANTLE}
+    prior = parse_prior({"stack": list(units), **units}, "covered")
+    target, points = LogPosterior(prior, [Borehole(), TwoCovers()]), prior.draw(400_000)
+    rng, column = np.random.default_rng(1), prior.names.index("sediment_thickness")
+    points[:, column] = rng.normal(rng.choice([1, 14], len(points), p=[0.7, 0.3]), 0.3)
+
+    def shares(points, weights=None):
+        is_thick = points[:, column] > 7
+        layers = points[:, prior.names.index("crust_layers")].round().astype(int)
+        counts = np.bincount(4 * is_thick + layers - 1, weights)
+        return counts / counts.sum()
+
+    exact = shares(points, np.exp(Borehole().log_likelihood(prior.models(points))))
+    draws = Chains(target, "jumps", max_steps=2000).run().points
+    assert_allclose(shares(draws.reshape(-1, points.shape[1])), exact, atol=0.025)
+    assert 0.2 < exact[4:].sum() < 0.8
+
+
 def test_neither_jobs_nor_a_restart_changes_a_draw(tmp_path):
     states, checkpoint = [], Checkpoint(tmp_path, "abc")
     chains = Chains(LogPosterior(FEW, [Borehole()]), "jumps", max_steps=40)
