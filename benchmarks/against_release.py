@@ -85,7 +85,7 @@ def measure(stations, item):
 # For each part, its cases and the number of seeds.
 PARTS = {
     "stations": (["h55a", "snu", "demo"], 5),
-    "layers": (["h55a", "snu"], 1),
+    "layers": (["h55a", "snu"], 3),
     "compiling": (["demo"], 1),
     "rf": (ARRAYS.values(), 1),
     "nodes": (ARRAYS.values(), 1),
