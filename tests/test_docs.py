@@ -102,6 +102,14 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def test_the_manual_explains_every_flag_of_an_inversion():
+    paths = [path for part in ("posterior", "formats") for path in ROOT.glob(f"mcinv/{part}/*.py")]
+    codes = {c for path in paths for c in re.findall(r'Flag\(\s*"(\w+)"', path.read_text("utf-8"))}
+    page = (ROOT / "docs/report.md").read_text("utf-8")
+    assert "no_moho" in codes
+    assert not {code for code in codes if f"`{code}`" not in page}
+
+
 def test_the_docstring_examples_run():
     sources = [p for p in ROOT.glob("[fp]*/*.py") if ">>>" in p.read_text("utf-8")]
     results = [

@@ -97,6 +97,10 @@ def _columns(table: Table, given: Sequence[str] | None) -> dict[str, int]:
         where = {name: i for i, name in enumerate(given) if name != "skip"}
     else:
         where = locate_measurements(table, ["latitude", "longitude"])
+        # A column of errors may be headed and yet blank, as a curve's may.
+        where = {
+            k: i for k, i in where.items() if i < table.width or k not in ("sigma", "variance")
+        }
     if not ({"latitude", "longitude"} <= set(where) and {"velocity", "slowness"} & set(where)):
         if given:
             raise InputError(f"{table.path}: columns must name latitude, longitude and velocity")

@@ -42,6 +42,7 @@ def curve_from_maps(folder):
         ("group/{t}.dat", "", "{v} 0.03", "rayleigh_group", "its name suggests 'group'"),
         ("v2_{mhz:g}mHz.xyz", "", "{v}", "rayleigh_phase", ""),
         ("c_{hz:g}Hz.xyz", "", "{v}", "rayleigh_phase", ""),
+        ("m{t}.xyz", "lon lat velocity sigma", "{v}", "rayleigh_phase", ""),
         ("m{t}.xyz", "lon lat slowness", "{slow}", "rayleigh_phase", ""),
         ("m{t}.xyz", "lon lat vel(m/s)", "{metres}", "rayleigh_phase", ""),
         ("m{t}.xyz", "", "{holed}", "rayleigh_phase", "3 nodes that hold 0"),
