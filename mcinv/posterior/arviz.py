@@ -12,7 +12,11 @@ from mcinv.forward.model import FloatArray
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
-    import arviz
+    try:
+        import arviz
+    except FileNotFoundError:
+        # It notes the day of that notice in a file, and another process renamed the file first.
+        import arviz
 
 _IS_LEGACY = arviz.__version__.startswith("0.")
 
