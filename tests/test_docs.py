@@ -20,6 +20,7 @@ import mcinv
 from mcinv.forward import dispersion
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LONGEST = "surveys", "priors"
 
 
 def examples(page):
@@ -72,7 +73,7 @@ def array(folder, monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.stem == "surveys"), id=page.stem)
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in LONGEST), id=page.stem)
         for page in filter(examples, PAGES)
     ],
 )

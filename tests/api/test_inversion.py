@@ -79,6 +79,7 @@ def test_a_station_name_stays_text(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_recipe_says_that_it_is_no_posterior():
     station = simulate(demo_model())
     result = mcinv.invert(replace(station, dispersion=station.dispersion[:1]), sampler="wu2024")

@@ -94,7 +94,14 @@ def test_no_writer_escapes_the_test_below():
     assert found == {"outputs.py"}
 
 
-@pytest.mark.parametrize("line", [*COMMANDS, *METHODS], ids=lambda line: COMMANDS.get(line, line))
+@pytest.mark.parametrize(
+    "line",
+    [
+        # The demo writes through `synth` and `invert`, which have their own cases.
+        pytest.param(line, marks=[pytest.mark.slow] * (line == "demo ."), id=name)
+        for line, name in (COMMANDS | {name: name for name in METHODS}).items()
+    ],
+)
 def test_every_writer_spares_its_input_foreign_files_and_edits(
     line, here, monkeypatch, caplog, request
 ):

@@ -177,6 +177,7 @@ def test_an_unknown_code_no_network_and_foreign_files_are_refused(server, tmp_pa
         mcinv.fetch("XX.AAA", tmp_path / "a", server=server.url.replace("//", "//me:s3cret@"))
 
 
+@pytest.mark.slow
 def test_three_commands_take_an_array_to_what_its_files_give(server, held, cluster, tmp_path):
     workers = "--scheduler", cluster.scheduler_address
     assert not run_here("fetch", "XX.*", "-o", tmp_path / "raw", "--server", server.url)[0]

@@ -99,6 +99,7 @@ def test_rf_gives_each_station_what_it_would_alone_and_resumes(tmp_path, cluster
         mcinv.process_array("rf", raw, out, latitude=1, longitude=1)
 
 
+@pytest.mark.slow
 def test_autocorr_adds_to_each_stations_file(tmp_path, cluster):
     seismograms.array(tmp_path, CRUST, 3)
     files = "--events", tmp_path / "events.csv", "--inventory", tmp_path / "station.xml"

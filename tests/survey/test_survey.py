@@ -50,6 +50,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_killing_a_worker_and_then_the_run_loses_nothing(tmp_path):
     survey, broken, whole = cheap_survey(tmp_path), tmp_path / "broken", tmp_path / "whole"
     arguments = command("survey", survey, "-o", broken, "--no-report", "--jobs", 2)
