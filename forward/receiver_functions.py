@@ -1,10 +1,11 @@
 """Synthetic receiver functions."""
 
 from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .model import FloatArray, LayeredModel
 from .plane_wave import Frequencies, Incident, paired, rays, spectral_ratio
@@ -35,6 +36,11 @@ class Pulse(NamedTuple):
     amplitude: FloatArray
 
 
+def _real_rows(weights: NDArray[np.complex128]) -> FloatArray:
+    """``[time, frequency]`` as rows for a spectrum's real parts, then its imaginary parts."""
+    return np.hstack([weights.real, -weights.imag]).T
+
+
 class ReceiverFunctions:
     """Predicts receiver functions at fixed times, in s from the direct wave.
 
@@ -43,7 +49,7 @@ class ReceiverFunctions:
     1e-3 of direct P as long as the receiver function is causal, which it is unless sediment
     rings on the vertical component too. ``"surrogate"`` only guides a sampler's proposals.
     A ``pulse`` replaces the Gaussian as the filter; ``gauss`` must still cover its band.
-    ``synthesis`` turns a spectrum into the trace, and ``slopes`` into its derivative in time.
+    ``synthesis`` turns a spectrum into the trace.
     """
 
     def __init__(
@@ -70,13 +76,23 @@ class ReceiverFunctions:
             response = pulse.amplitude @ np.exp(-1j * np.outer(sense * pulse.time, omega)) * spacing
         else:  # a unit spike has peak 1
             response = np.exp(-((omega / (2 * gauss)) ** 2)) * np.sqrt(np.pi) / gauss
-        weights = np.exp(1j * np.outer(sense * times, omega)) * response * sense * step / np.pi
+        # In place, since the matrix of the full quality has millions of entries.
+        weights = 1j * np.outer(sense * times, omega)
+        np.exp(weights, out=weights)
+        weights *= response
+        weights *= sense * step
+        weights /= np.pi
         weights[:, 0] /= 2
-        self.synthesis, self.slopes = (
-            np.hstack([w.real, -w.imag]).T for w in (weights, 1j * sense * omega * weights)
-        )
+        self.synthesis = _real_rows(weights)
         if (phase, quality) == ("P", "surrogate"):
             self._coarsen(max(times.max(), 0), gauss)
+
+    @cached_property
+    def slopes(self) -> FloatArray:
+        """Turns a spectrum into the trace's derivative in time, in 1/s."""
+        real, imaginary = np.hsplit(self.synthesis.T, 2)
+        sense = 1 if self.phase == "P" else -1
+        return _real_rows(1j * sense * self.grid.omega * (real - 1j * imaginary))
 
     def _coarsen(self, end: float, gauss: float) -> None:
         """Take half the frequencies or fewer, and fit the synthesis to them by least squares.
@@ -108,6 +124,12 @@ class ReceiverFunctions:
             model, rays(p, incidence, self.phase), self.grid, self.phase, depth=depth
         )
         return spectra.T @ self.synthesis
+
+
+@lru_cache(maxsize=1)
+def _predictor(times: tuple[float, ...], gauss: float, phase: Incident) -> ReceiverFunctions:
+    """The last one is kept, since making it costs many times more than a model does."""
+    return ReceiverFunctions(times, gauss, phase=phase)
 
 
 def receiver_function(
@@ -159,6 +181,7 @@ def receiver_function(
             model, p_loss=1 / model.qp + 0 * model.vs, s_loss=1 / model.qs + 0 * model.vs
         )
     model = model.flattened(BODY_WAVE_DENSITY) if spherical else model
-    traces = ReceiverFunctions(times, gauss, phase=phase)(model, slowness, incidence, sensor_depth)
+    predict = _predictor(tuple(np.ravel(times).tolist()), float(gauss), phase)
+    traces = predict(model, slowness, incidence, sensor_depth)
     shape = np.broadcast_shapes(model.vs.shape[:-1], np.shape(slowness), np.shape(incidence))
     return traces.reshape(shape + np.shape(times))
