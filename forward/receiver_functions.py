@@ -70,18 +70,13 @@ class ReceiverFunctions:
         period = max(spans * (max(times.max(), 0) - start), least)
         step, sense = 2 * np.pi / period, 1 if phase == "P" else -1
         self.grid = Frequencies(step, int(2 * gauss * np.sqrt(floor) / step) + 2, wrap / period)
-        self.phase, omega = phase, self.grid.omega
+        self.phase, self._sense, omega = phase, sense, self.grid.omega
         if pulse:
             spacing = pulse.time[1] - pulse.time[0]
             response = pulse.amplitude @ np.exp(-1j * np.outer(sense * pulse.time, omega)) * spacing
         else:  # a unit spike has peak 1
             response = np.exp(-((omega / (2 * gauss)) ** 2)) * np.sqrt(np.pi) / gauss
-        # In place, since the matrix of the full quality has millions of entries.
-        weights = 1j * np.outer(sense * times, omega)
-        np.exp(weights, out=weights)
-        weights *= response
-        weights *= sense * step
-        weights /= np.pi
+        weights = np.exp(1j * np.outer(sense * times, omega)) * response * sense * step / np.pi
         weights[:, 0] /= 2
         self.synthesis = _real_rows(weights)
         if (phase, quality) == ("P", "surrogate"):
@@ -91,8 +86,7 @@ class ReceiverFunctions:
     def slopes(self) -> FloatArray:
         """Turns a spectrum into the trace's derivative in time, in 1/s."""
         real, imaginary = np.hsplit(self.synthesis.T, 2)
-        sense = 1 if self.phase == "P" else -1
-        return _real_rows(1j * sense * self.grid.omega * (real - 1j * imaginary))
+        return _real_rows(1j * self._sense * self.grid.omega * (real - 1j * imaginary))
 
     def _coarsen(self, end: float, gauss: float) -> None:
         """Take half the frequencies or fewer, and fit the synthesis to them by least squares.

@@ -94,10 +94,10 @@ class Jumps:
         own = np.outer(sizes, _ODDS) / sizes.sum() / _ODDS.sum() * (1 - _TOGETHER)
         self._odds = np.cumsum(own)
         means = [bin_means(archive, *partition) for partition in space.partitions]
-        self._archive, self._features = archive, [archive[:, space.tied], *means]
+        self._apart, self._features = archive[:, space.apart], [archive[:, space.tied], *means]
         self._kinds = [self._of_layers, self._of_one, self._of_apart, self._redrawn]
         if space.apart.size:
-            self._mixture = fit_mixture(archive[:, space.apart], _COMPONENTS, rng)
+            self._mixture = fit_mixture(self._apart, _COMPONENTS, rng)
 
     def placed(self, positions: FloatArray) -> Walkers:
         prior, likelihood = self._space.evaluate(positions)
@@ -123,8 +123,7 @@ class Jumps:
         return np.zeros(count)
 
     def _of_apart(self, points: FloatArray) -> FloatArray:
-        apart = self._space.apart
-        points[:, apart] += self._differences([self._archive[:, apart]], len(points))[0]
+        points[:, self._space.apart] += self._differences([self._apart], len(points))[0]
         return np.zeros(len(points))
 
     def _redrawn(self, points: FloatArray) -> FloatArray:
@@ -134,7 +133,7 @@ class Jumps:
         return before - after
 
     def _differences(self, features: list[FloatArray], count: int) -> list[FloatArray]:
-        first, second = self._rng.integers(len(self._archive), size=(2, count))
+        first, second = self._rng.integers(len(features[0]), size=(2, count))
         share = self._rng.random((count, 1))
         length = np.where(share < 0.05, 1, 0.7 * 0.12**share)
         return [
