@@ -23,6 +23,7 @@ from .api.synthetic import demo as demo, predict as predict, synthesize as synth
 from .data.error_model import ErrorModel as ErrorModel
 from .data.observations import (
     Autocorrelations as Autocorrelations,
+    Constraint as Constraint,
     DispersionCurve as DispersionCurve,
     EventReceiverFunctions as EventReceiverFunctions,
     Waveform as Waveform,

@@ -41,11 +41,11 @@ def p_wave(model, slowness, rng, noise, phase="P"):
     ]
 
 
-def earthquakes(folder, model, count=16, horizontals="NE", noise=0.004, phase="P"):
+def earthquakes(folder, model, count=16, horizontals="NE", noise=0.004, phase="P", distances=None):
     """Writes a station at (0, 0), and returns the options that name its events and inventory."""
     rng, rows = np.random.default_rng(1), ["time,latitude,longitude,depth"]
     (folder / "raw").mkdir(parents=True)
-    arcs = np.radians(np.linspace(*(35, 88) if phase == "P" else (58, 84), count))
+    arcs = np.radians(np.linspace(*distances or ((35, 88) if phase == "P" else (58, 84)), count))
     for i, (arc, angle) in enumerate(zip(arcs, 2.4 * np.arange(count), strict=True)):
         lat = np.degrees(np.arcsin(np.sin(arc) * np.cos(angle)))
         lon = np.degrees(np.arctan2(np.sin(arc) * np.sin(angle), np.cos(arc)))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.exclusions import exclusion_text
 from mcinv.formats.files import (
     MAX_ARRAY_FILES,
     PathLike,
@@ -46,6 +47,8 @@ def _process(
 ) -> None:
     stamps = [(str(path), *stamp(path)) for path in paths]
     inputs = options | {key: metadata_stamp(options[key]) for key in _FILES if key in options}
+    if excluded := exclusion_text(folder, Remarks()):
+        inputs["excluded"] = excluded
     given = [path.trace if isinstance(path, InMemory) else path for path in paths]
     row["reused"] = once(
         Output(folder, kind),
@@ -118,15 +121,15 @@ def process_array(
         p.absolute() if isinstance(p, Path) else p
         for p in records(waveforms, folder, remarks, MAX_ARRAY_FILES)
     ]
-    if not (stations := by_station(paths, select, remarks)):
+    if not (stations := by_station(paths, select, options.get("inventory"), remarks)):
         raise InputError(f"{paths[0].parent}: holds no seismogram" + f" of {select}" * bool(select))
     require_distinct(stations, paths[0].parent)
     table, tasks = Output(folder, "array", stem=kind), {}
-    for name, (files, pattern) in stations.items():
+    for name, (files, own) in stations.items():
         place = folder / "stations" / safe_name(name)
         Output(place, purpose, [file for file in files if isinstance(file, Path)])
         Output(place, "done", stem=purpose)
-        tasks[name] = partial(_process, purpose, files, place, options | {"select": pattern})
+        tasks[name] = partial(_process, purpose, files, place, options | own)
     rows = run_each(tasks, table, jobs, scheduler, progress, f"{kind}_stations.csv")
     if not (folder / "survey.toml").exists():
         tables = ("\n" + toml_table("[[maps]]", {"path": pattern}) for pattern in maps)

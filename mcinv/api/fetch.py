@@ -1,6 +1,5 @@
 """From station codes to a folder of raw records."""
 
-import csv
 import io
 import re
 from collections import Counter
@@ -13,11 +12,12 @@ from typing import Any
 import obspy
 from obspy import UTCDateTime
 
-from mcinv.errors import InputError, numbers_within
+from mcinv.errors import InputError, Remarks, numbers_within
 from mcinv.fetching import centre as centres, metadata
 from mcinv.fetching.centre import Centre, FetchError, UnavailableError
 from mcinv.fetching.download import Outcome, download
 from mcinv.fetching.windows import PHASES, Window, windows
+from mcinv.formats.dialects import named_rows
 from mcinv.formats.files import PathLike, write_file
 from mcinv.formats.outputs import Output
 from mcinv.formats.site_lists import read_inventory
@@ -191,15 +191,8 @@ def _merged(path: Path, new: list[Any]) -> tuple[obspy.Catalog, list[Any]]:
 
 
 def _stored_rows(path: Path) -> Rows:
-    rows: Rows = {}
-    if path.exists():
-        with path.open(encoding="utf-8", newline="") as file:
-            rows = {
-                (r["station"], r["event"]): r
-                for r in csv.DictReader(file)
-                if set(_COLUMNS) <= set(r) and r["event"]
-            }
-    return rows
+    rows = named_rows(path, Remarks(), _COLUMNS) if path.exists() else []
+    return {(row["station"], row["event"]): row for row in rows if row["event"]}
 
 
 def _planned(

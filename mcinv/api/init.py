@@ -76,7 +76,7 @@ def _texts(folder: Path) -> dict[str, str]:
         }
     from mcinv.processing.holdings import by_station
 
-    if len(raw := by_station(paths, None, Remarks())) > 1:
+    if len(raw := by_station(paths, None, None, Remarks())) > 1:
         head = _RAW.format(count=len(raw), names=some_of(list(map(ascii, raw)), 10))
         return {"survey.toml": head + survey_text("processed/stations/*/station.toml")}
     raise InputError(

@@ -14,7 +14,8 @@ from mcinv.data.observations import LOWEST_LAND, EventReceiverFunctions
 from mcinv.data.quality import FEWEST_FOR_MEDIAN, before_p, direct_p
 from mcinv.data.resonance import measure_resonance
 from mcinv.data.spectra import deconvolved
-from mcinv.errors import InputError
+from mcinv.errors import InputError, Remarks
+from mcinv.formats.exclusions import exclusion_text
 from mcinv.formats.files import PathLike, relative_patterns
 from mcinv.formats.frames import Frame
 from mcinv.formats.purposes import EVENT
@@ -63,11 +64,11 @@ def _write_singles(
 
 
 def _remark_on_joint(run: Run, joint: EventReceiverFunctions) -> None:
-    assert run.spectra and joint.dates is not None
-    used = set(run.spectra.names[np.isin(run.spectra.dates, joint.dates)].tolist())
+    assert joint.names is not None
+    used = set(joint.names.tolist())
     run.rejections = [
         row._replace(reason=f"{row.reason}; used in the joint deconvolution")
-        if row.item in used
+        if row.item in used and not row.reason.startswith("a repeat")
         else row
         for row in run.rejections
     ]
@@ -86,6 +87,28 @@ def _shows_direct_p(joint: EventReceiverFunctions) -> bool:
     return bool(direct_p(joint.time, stack) > least)
 
 
+def _write_page(
+    run: Run, joint: EventReceiverFunctions | None, frame: Frame, scratch: Path
+) -> None:
+    """The excluded records are shown with the weight that they would have."""
+    from mcinv.report.events import write_events
+
+    gauss, is_s = run.recipe.gauss, frame.phase == "S"
+    if run.excluded and run.sound_spectra:
+        joint = deconvolved(run.sound_spectra, time_axis(gauss), gauss)
+    write_events(
+        scratch / f"{'s_' * is_s}events.html",
+        run.site.name,
+        frame,
+        time_axis(gauss),
+        run.previews,
+        joint,
+        run.rejections,
+        run.excluded,
+        exclusion_text(run.folder, Remarks()),
+    )
+
+
 def compute_receiver_functions(
     waveforms: Waveforms,
     output: PathLike,
@@ -102,7 +125,9 @@ def compute_receiver_functions(
     progress: bool = False,
     **settings: Any,
 ) -> Processed:
-    """Write ``output/radial/*.sac``, a table of rejections, a figure, and a station file to invert.
+    """Write ``output/radial/*.sac``, a table of rejections, a page of the events, and a station file to invert.
+
+    The events that ``output/excluded.txt`` lists are left out, and so are those whose traces you have deleted.
 
     Parameters
     ----------
@@ -185,6 +210,7 @@ def compute_receiver_functions(
         singles = _write_singles(run, results, frame, scratch) if results else None
         if run.spectra and joint:
             write_spectra(scratch / SPECTRA, run.spectra, recipe.gauss, accepted)
+        _write_page(run, joint, frame, scratch)
         figure = receiver_function_figure(singles, joint, run.site.name, str(frame))
         figure.savefig(
             scratch / f"{'s_' * is_s}receiver_functions.png", pil_kwargs={"compress_level": 2}

@@ -1,5 +1,7 @@
 """The observations at a station. Units: km, km/s, s and s/km."""
 
+import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
@@ -22,26 +24,40 @@ LOWEST_LAND = -430.0  # m; the shore of the Dead Sea
 ADDED = {"added": True}
 
 
-_PER_TRACE = "amplitude", "slowness", "back_azimuth", "transverse", "dates", "incidence", "weights"
+_TRACE_DATA = "amplitude", "slowness", "back_azimuth", "transverse", "dates", "incidence", "weights"
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
     """One that a user makes or changes is checked when it is first used, as a file is when it is read."""
 
-    _is_checked: bool = field(default=False, init=False, repr=False)
+    _checksum: int | None = field(default=None, init=False, repr=False)  # as it was when checked
+
+
+def _checksum(values: Iterable[object]) -> int:
+    """Of the arrays among the values, and of those in any observation or pulse among them."""
+    total = 0
+    for value in values:
+        if isinstance(value, Observation | Pulse):
+            value = np.array(_checksum(value if isinstance(value, Pulse) else vars(value).values()))
+        if isinstance(value, np.ndarray):
+            total = zlib.crc32(value.tobytes(), total)
+    return total
 
 
 def is_checked(data: object) -> bool:
-    return isinstance(data, Observation) and data._is_checked
+    """Whether it has passed the readers' checks, and its arrays have not changed since."""
+    if not isinstance(data, Observation) or data._checksum is None:
+        return False
+    return data._checksum == _checksum(vars(data).values())
 
 
 Data = TypeVar("Data", bound=Observation)
 
 
-def checked(data: Data, is_so: bool = True) -> Data:
+def checked(data: Data) -> Data:
     """The same object, marked as having passed the readers' checks."""
-    object.__setattr__(data, "_is_checked", is_so)
+    object.__setattr__(data, "_checksum", _checksum(vars(data).values()))
     return data
 
 
@@ -112,11 +128,16 @@ class Traces(Observation):
 
     def subset(self, chosen: np.ndarray) -> Self:
         """The traces that a mask or an array of indices chooses."""
+        part = self._rows(chosen)
+        return checked(part) if is_checked(self) else part
+
+    def _rows(self, chosen: np.ndarray) -> Self:
         rows: dict[str, Any] = {
-            n: v[chosen] for n in _PER_TRACE if (v := getattr(self, n, None)) is not None
+            name: np.asanyarray(values)[chosen]
+            for name in (*_TRACE_DATA, "names")
+            if np.ndim(values := getattr(self, name, 0))
         }
-        rows |= {"joint": None, "high_band": None} if hasattr(self, "joint") else {}
-        return checked(replace(self, **rows), self._is_checked)
+        return replace(self, **rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +172,9 @@ class EventReceiverFunctions(Traces):
     joint : EventReceiverFunctions, optional
         All of the station's records, deconvolved together. An inversion fits those instead.
     high_band : EventReceiverFunctions, optional
-        The same records at frequencies that these traces lack, whose first seconds show the cover.
+        The same records at frequencies that these traces lack, whose first seconds show the sediment.
+    names : array of str, optional
+        Of the events. By these, a ``subset`` keeps the chosen events' part of ``joint`` and ``high_band``.
 
     Examples
     --------
@@ -172,6 +195,40 @@ class EventReceiverFunctions(Traces):
     weights: FloatArray | None = field(default=None, metadata=ADDED)
     joint: "EventReceiverFunctions | None" = field(default=None, metadata=ADDED)
     high_band: "EventReceiverFunctions | None" = field(default=None, metadata=ADDED)
+    names: np.ndarray | None = field(default=None, metadata={"is_label": True})
+    # The checksum of the single traces that `joint` was made with.
+    _joint_of: int | None = field(default=None, repr=False, kw_only=True)
+
+    def _rows(self, chosen: np.ndarray) -> Self:
+        part = super()._rows(chosen)
+
+        def same_events(band: EventReceiverFunctions | None) -> EventReceiverFunctions | None:
+            if band is None or np.unique(np.arange(len(self))[chosen]).size == len(self):
+                return band
+            if band.names is None or part.names is None:
+                return None
+            return band.subset(own) if (own := np.isin(band.names, part.names)).any() else None
+
+        part = replace(part, high_band=same_events(self.high_band))
+        return with_joint(part, same_events(self.joint)) if has_own_joint(self) else part
+
+
+Events = TypeVar("Events", bound=EventReceiverFunctions)
+
+
+def with_joint(events: Events, joint: EventReceiverFunctions | None) -> Events:
+    """The single traces, with a joint deconvolution that holds only as long as they are not changed."""
+    return replace(
+        events, joint=joint, _joint_of=_checksum(getattr(events, n) for n in _TRACE_DATA)
+    )
+
+
+def has_own_joint(events: EventReceiverFunctions) -> bool:
+    """Whether they have a joint deconvolution, and have not been changed since it was made."""
+    return events.joint is not None and events._joint_of in (
+        None,
+        _checksum(getattr(events, name) for name in _TRACE_DATA),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,7 +346,19 @@ class Autocorrelations(Traces):
 
 @dataclass(frozen=True)
 class Constraint:
-    """An outside estimate of a reported quantity, or a picked two-way time."""
+    """An outside estimate of a reported quantity, or a picked two-way time.
+
+    Parameters
+    ----------
+    quantity : str
+        A reported quantity, such as ``"moho_depth"`` or ``"pmp_time"``.
+    mean, sd : float
+        The estimate and its standard deviation, in the quantity's unit: km, km/s or s.
+
+    Examples
+    --------
+    >>> station = mcinv.Station("XX.MINE", constraints=[mcinv.Constraint("moho_depth", 41.0, 1.5)])
+    """
 
     quantity: str
     mean: float

@@ -122,5 +122,6 @@ def deconvolved(
         spectra.dates[keep],
         pulse=tapered_pulse(time, _traces(pulse, time)),
         weights=(used * heights)[keep],
+        names=spectra.names[keep],
     )
     return checked(events)

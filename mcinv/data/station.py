@@ -77,7 +77,7 @@ class Station:
         The first stack of P.
     autocorrelations : sequence of Autocorrelations
         One for each component.
-    constraints : sequence
+    constraints : sequence of Constraint
         Outside estimates, as a station file's ``[[constraint]]`` gives them.
     prior : Prior
         The default is ``continental``.
@@ -128,9 +128,8 @@ class Station:
     def __post_init__(self) -> None:
         for name in _SEQUENCES:
             value = getattr(self, name)
-            object.__setattr__(
-                self, name, tuple(value) if isinstance(value, list | tuple) else (value,)
-            )
+            items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+            object.__setattr__(self, name, tuple(items))
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -16,7 +16,16 @@ Amplitude = Literal["peak", "area"]
 
 SLOWNESS_RANGE = 0.03, 0.09  # s/km: teleseismic P, with a margin
 S_SLOWNESS_RANGE = 0.03, 0.15  # SKS is as steep as P
+REGIONAL = 30.0  # degrees; nearer than this, P turns in the upper mantle
+_REGIONAL_SLOWNESS = 0.125  # s/km, that of Pn
 GAUSS_RANGE = 0.3, 12.0
+
+
+def _slowness_range(trace: Trace) -> tuple[float, float]:
+    if trace.header.get("phase") == "S":
+        return S_SLOWNESS_RANGE
+    is_regional = 0 < trace.header.get("gcarc", 0) < REGIONAL
+    return SLOWNESS_RANGE[0], _REGIONAL_SLOWNESS if is_regional else SLOWNESS_RANGE[1]
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,7 @@ class Convention:
             return False
         if self.slowness is None:
             return "gcarc" in header and "evdp" in header
-        low, high = S_SLOWNESS_RANGE if header.get("phase") == "S" else SLOWNESS_RANGE
+        low, high = _slowness_range(trace)
         return low <= header.get(self.slowness, 0) / self.per <= high
 
     def in_units_of(self, trace: Trace) -> "Convention":
@@ -111,12 +120,13 @@ def recognise(trace: Trace, given: str | None = None) -> str:
         if (
             convention.slowness
             and header.get("phase") != "S"
-            and SLOWNESS_RANGE[1]
+            and _slowness_range(trace)[1]
             < header.get(convention.slowness, 0) / convention.per
             < S_SLOWNESS_RANGE[1]
         ):
             raise InputError(
-                f'{trace.source}: its slowness is that of S; for S receiver functions, set phase = "S"'
+                f"{trace.source}: its slowness is that of S, or of P from an earthquake too near "
+                'to be teleseismic; for S receiver functions, set phase = "S"'
             )
         if not convention.fits(trace, needs_gauss=False):
             keys = [

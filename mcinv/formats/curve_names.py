@@ -8,7 +8,7 @@ from mcinv.data.observations import DispersionCurve
 from mcinv.errors import InputError, some_of
 
 from .headings import has, words
-from .table import Table
+from .table import Table, number
 
 SET_COLUMNS = 'set columns, as in ["skip", "period", "velocity", "sigma"]'
 _SAYS = {
@@ -114,8 +114,8 @@ def row_labels(table: Table, column: int, key: str) -> list[Any]:
     labels = []
     for row, cell in enumerate(table.text(column)):
         values = (
-            [int(cell)]
-            if key == "mode" and cell.isdecimal()
+            [int(value)]
+            if key == "mode" and (value := number(cell)) is not None and value in range(100)
             else _said(SURF96.get(cell.upper(), cell), _SAYS)[key]
         )
         if len(values) != 1:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, product, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""}
 )
 _DELIMITERS = ("|", ";", "\t", " ", ",")  # a tie goes to the first; " " is any white space
+_SUMMARY = re.compile(r"((grand|sub) ?)?totals?|sum|mean|average", re.IGNORECASE)
 _QUALIFIERS = "phase|group|love|rayleigh|wave|standard|origin|shear|layer"
 
 Line = tuple[int, str]
@@ -196,6 +197,36 @@ def _ungrouped(rows: list[list[str]], path: Path, remarks: Remarks) -> list[list
     return [[re.sub(f"[{other}]", "", c) if grouped.match(c) else c for c in row] for row in rows]
 
 
+def _without_totals(
+    rows: list[tuple[int, list[str]]], path: Path, remarks: Remarks
+) -> list[tuple[int, list[str]]]:
+    """Without a spreadsheet's closing sums. A whole row of capitals may be a station named MEAN."""
+    while len(rows) > 1:
+        line, cells = rows[-1]
+        label = next(filter(None, cells), "").rstrip(":")
+        is_whole = sum(map(bool, cells)) >= sum(map(bool, rows[0][1]))
+        if not _SUMMARY.fullmatch(label) or (label.isupper() and label != "TOTAL" and is_whole):
+            break
+        remarks.warnings.append(f"{path.name}: left out line {line}, as a row of totals ({label})")
+        rows = rows[:-1]
+    return rows
+
+
+def named_rows(path: Path, remarks: Remarks, needed: Sequence[str]) -> list[dict[str, str]]:
+    """The rows of a table that mcinv wrote, by heading, however it has been saved since."""
+    lines = [pair for pair in _records(read_text(path, remarks)) if _WORDS.search(pair[1])]
+    for (start, (_, line)), delimiter in product(enumerate(lines[:20], 1), _DELIMITERS):
+        if set(needed) <= set(headings := [cell.lower() for cell in _split(line, delimiter)]):
+            rows = [(n, _split(row, delimiter)) for n, row in lines[start:]]
+            return [
+                dict(zip_longest(headings, cells[: len(headings)], fillvalue=""))
+                for _, cells in _without_totals(rows, path, remarks)
+            ]
+    raise InputError(
+        f"{path}: no longer has the columns {', '.join(needed)}; restore them, or move the file away"
+    )
+
+
 def parse(path: Path, remarks: Remarks, most: int, skip: int = 0) -> Parsed:
     """The table after ``skip`` lines. A line is passed over only if it could not be one of its rows."""
     lines = [
@@ -247,6 +278,7 @@ def parse(path: Path, remarks: Remarks, most: int, skip: int = 0) -> Parsed:
         for (n, _), row in zip(body[first:], rows[first:], strict=True)
         if row not in heading_rows
     ]
+    kept = _without_totals(kept, path, remarks)
     numbers, cells = [n for n, _ in kept], [row for _, row in kept]
     for n, _ in body[first:]:
         del prose[n]

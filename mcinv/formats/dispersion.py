@@ -96,7 +96,7 @@ def _herrmann(table: Table, given: dict[str, Any], own_sigma: bool) -> list[Disp
                 i,
                 f"expected {name}, R or L, C or U, {'a flag, ' * (mode == 4)}mode, period, value, error",
             )
-    table = table.complete([mode + 1, mode + 2])
+    table = table.complete([mode + 1, mode + 2]).without_fill(mode + 2)
     period, value = table.numbers(mode + 1), table.numbers(mode + 2)
     check_ranges(table, period, value, True)
     keys = [(SURF96[row[1].upper()], SURF96[row[2].upper()], int(row[mode])) for row in table.rows]
@@ -105,10 +105,33 @@ def _herrmann(table: Table, given: dict[str, Any], own_sigma: bool) -> list[Disp
     )
 
 
+def _mode_column(table: Table) -> int | None:
+    """In a table with no headings: small whole numbers from 0, under which periods recur as velocity rises."""
+    for column in range(2, table.width):
+        labels = np.array([number(cell) for cell in table.text(column)], float)
+        if not (np.isin(labels, range(6)).all() and labels.min() == 0 < labels.max()):
+            continue
+        period, value = table.numbers(0), table.numbers(1)
+        _, *pairs = np.intersect1d(period[labels == 0], period[labels > 0], return_indices=True)
+        if (
+            pairs[0].size
+            and np.mean(value[labels > 0][pairs[1]] > value[labels == 0][pairs[0]]) > 0.5
+        ):
+            table.warn(f"took column {column + 1} as the number of the mode; else {SET_COLUMNS}")
+            return column
+        table.warn(
+            f'column {column + 1} looks like a mode; if it is one, name it "mode" in columns'
+        )
+    return None
+
+
 def _curve_columns(table: Table, columns: Sequence[str] | None) -> dict[str, int]:
     if columns:
         return {key: i for i, key in enumerate(columns) if key != "skip"}
     where = locate_measurements(table, order=["period", "velocity", "sigma"])
+    if not table.headings and (mode := _mode_column(table)):
+        where = {key: i + (i >= mode) for key, i in where.items() if i + (i >= mode) < table.width}
+        where["mode"] = mode
     # Under headings in a language that is not understood, a small third column is still σ.
     is_foreign = not any(meaning(table.heading(i), list(COLUMN_NAMES)) for i in (1, 2))
     if is_foreign and table.width == 3 and sorted(where.values()) == [0, 1]:
@@ -134,7 +157,7 @@ def _plain(
         raise InputError(
             f"{table.path}: cannot tell which columns hold period and velocity; {SET_COLUMNS}"
         )
-    table = table.complete([across, down])
+    table = table.complete([across, down]).without_fill(down)
     keys, value, sigma = measurements(table, where, given, own_sigma)
     is_velocity = keys[0][1] not in RATIOS
     is_named = bool(columns) or has("t|per|period\\w*", table.heading(across))

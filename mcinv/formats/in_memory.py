@@ -4,6 +4,7 @@ Each is turned into the table or the traces that its file would hold. So one cod
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,15 @@ import numpy as np
 from mcinv.data.observations import (
     LOWEST_LAND,
     Autocorrelations,
+    Constraint,
     DispersionCurve,
     EventReceiverFunctions,
     Traces,
     Waveform,
     checked,
+    has_own_joint,
     is_checked,
+    with_joint,
 )
 from mcinv.data.station import Station, remarks_of, with_remarks
 from mcinv.errors import InputError, Remarks
@@ -30,10 +34,11 @@ from .dispersion import MAX_POINTS, curves_from
 from .files import require_at_most
 from .frames import Frame
 from .prior_files import find_prior, is_at_sea, under_water
-from .receiver_functions import events_from
+from .receiver_functions import ACCEPTED, events_from
 from .sac import Trace, from_rf, passing
 from .schema import StationFile, validated
 from .series import series_from
+from .spectra import NAME as SPECTRA, joint_note
 from .table import Table
 from .waveforms import checked_waveform
 
@@ -45,19 +50,43 @@ def _keys(table: str, source: str, **values: Any) -> dict[str, Any]:
     return dict(getattr(file, table)[0].stated())
 
 
-def _shaped(source: str, name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _shaped(
+    source: str, name: str, values: Any, shape: tuple[int, ...] | None = None
+) -> np.ndarray:
+    """As numbers of this shape, or else of their own. What is masked or None becomes NaN."""
     try:
-        return np.broadcast_to(np.asarray(np.nan if values is None else values, float), shape)
+        numbers: np.ndarray = np.ma.asarray(np.nan if values is None else values, float).filled(
+            np.nan
+        )
+        return numbers if shape is None else np.broadcast_to(numbers, shape)
     except (ValueError, TypeError):
-        raise InputError(
-            f"{source}: {name} must be numbers, in an array of shape {shape}"
-        ) from None
+        form = f", in an array of shape {shape}" * bool(shape)
+        raise InputError(f"{source}: {name} must be numbers{form}") from None
+
+
+def _required(source: str, name: str, values: Any) -> np.ndarray:
+    if not np.isfinite(numbers := _shaped(source, name, values)).any():
+        raise InputError(f"{source}: {name} holds no values")
+    return numbers
+
+
+def _posix(source: str, dates: Any) -> Any:
+    """In seconds, from numbers or from any kind of date that pandas or ObsPy has."""
+    with suppress(ValueError, TypeError):
+        if np.asarray(dates).dtype.kind != "M":
+            return _shaped(source, "dates", dates)
+    import pandas
+
+    try:
+        moments = pandas.to_datetime(np.ravel(dates), utc=True)
+    except (ValueError, TypeError):
+        raise InputError(f"{source}: dates must be POSIX seconds, or dates") from None
+    return (moments - pandas.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
 
 
 def _table(source: str, columns: Mapping[str, Any], remarks: Remarks) -> Table:
     given = {name: values for name, values in columns.items() if values is not None}
-    if not (size := np.size(next(iter(columns.values())))):
-        raise InputError(f"{source}: holds no values")
+    size, _ = (_required(source, *item).size for item in list(columns.items())[:2])
     rows = np.column_stack([_shaped(source, *item, (size,)) for item in given.items()])
     return Table(
         Path(source), remarks, rows.astype(str).tolist(), [*range(1, size + 1)], [*given], []
@@ -73,10 +102,15 @@ def _traces(
     **columns: Any,
 ) -> list[Trace]:
     """Each row as far as it has values, with its own ``columns`` among its headers."""
-    time = _shaped(source, "time", data.time, (np.size(data.time),))
-    count = len(data.amplitude) if np.ndim(data.amplitude[:1]) > 1 else 1
+    time = _required(source, "time", data.time).ravel()
+    count = len(np.atleast_2d(_required(source, "amplitude", data.amplitude)))
+    _required(source, "slowness", data.slowness)
+    events = getattr(data, "names", None)
+    if events is not None and np.shape(events) != (count,):
+        raise InputError(f"{source}: names must hold one name for each of the {count} traces")
     rows = _shaped(source, "amplitude", amplitude, (count, time.size))
     names = {"user4": "slowness", "baz": "back_azimuth", "date": "dates", "user8": "incidence"}
+    names |= {"weight": "weights"}
     columns |= {"user4": data.slowness, "baz": data.back_azimuth, "evla": np.arange(count)}
     columns = {key: _shaped(source, names.get(key, key), v, (count,)) for key, v in columns.items()}
 
@@ -84,7 +118,10 @@ def _traces(
         known = np.flatnonzero(np.isfinite(rows[i]))
         span = slice(known[0], known[-1] + 1) if known.size else slice(0)
         own = {key: float(values[i]) for key, values in columns.items() if np.isfinite(values[i])}
-        return Trace(f"{source}/trace {i}", time[span], rows[i, span].copy(), header | own)
+        if gaps := np.isnan(rows[i, span]).sum():
+            raise InputError(f"{source}/trace {i}: {gaps} samples are masked or NaN")
+        named = {} if events is None else {"event": str(events[i])}
+        return Trace(f"{source}/trace {i}", time[span], rows[i, span].copy(), header | own | named)
 
     wanted = [i for i in range(count) if header["kcmpnm"] != "T" or np.isfinite(rows[i]).any()]
     return passing(wanted, trace, remarks) if wanted else []
@@ -93,7 +130,8 @@ def _traces(
 def _pulse(source: str, pulse: Any) -> Pulse | None:
     if pulse is None:
         return None
-    time, amplitude = _shaped(source, "pulse", pulse, (2, np.size(pulse[0])))
+    both = _shaped(source, "pulse", pulse)
+    time, amplitude = both if both.ndim == len(np.atleast_1d(both)) == 2 else np.zeros((2, 0))
     if (
         time.size < 8
         or not np.allclose(np.diff(time), time[1] - time[0])
@@ -132,21 +170,37 @@ def _waveform(stack: Waveform, source: str, remarks: Remarks, at_sea: bool) -> W
 
 
 def _events(
-    events: EventReceiverFunctions, source: str, remarks: Remarks, at_sea: bool
+    events: EventReceiverFunctions, source: str, remarks: Remarks, at_sea: bool, **limits: float
 ) -> EventReceiverFunctions:
     keys = _keys(
         "receiver_functions", source, gauss=events.gauss, phase=events.phase, amplitude="peak"
     )
     frame = Frame(keys["phase"], "LQ" if np.any(events.incidence) else "ZR")
     header = {"kuser0": "Rftn", "user0": events.gauss, "kcmpnm": frame.response}
-    columns = {"date": events.dates, "user8": events.incidence}
+    if events.weights is not None and not np.all(_shaped(source, "weights", events.weights) >= 0):
+        raise InputError(f"{source}: weights must be numbers, and none may be negative")
+    dates = _posix(source, events.dates)
+    columns = {"date": dates, "user8": events.incidence, "weight": events.weights}
     traces = _traces(source, events, events.amplitude, header, remarks, **columns)
     traces += _traces(
         source, events, events.transverse, header | {"kcmpnm": "T"}, remarks, **columns
     )
-    found = events_from(traces, source, remarks, at_sea, **keys)[0]
+    found = events_from(traces, source, remarks, at_sea, **keys, **limits)[0]
     pulse = _pulse(source, events.pulse) or found.pulse
-    return replace(found, angle_error=events.angle_error, pulse=pulse)
+    found = replace(found, angle_error=events.angle_error, pulse=pulse, high_band=events.high_band)
+    if (joint := events.joint) is None:
+        return found
+    if not isinstance(joint, EventReceiverFunctions):
+        raise InputError(f"{source}: joint must be a mcinv.EventReceiverFunctions")
+    if not has_own_joint(events) or events.gauss != joint.gauss:
+        remarks.warnings.append(
+            f"{source}: the traces have been changed, so the joint deconvolution of their records "
+            "is not used; an inversion fits the traces themselves"
+        )
+        return found
+    if not is_checked(joint):  # weak records belong in it
+        joint = checked(_events(joint, f"{source}.joint", remarks, at_sea, **ACCEPTED))
+    return with_joint(found, joint)
 
 
 def _rf_stream(stream: Any, source: str, remarks: Remarks, at_sea: bool) -> EventReceiverFunctions:
@@ -191,6 +245,15 @@ _READERS: dict[str, tuple[type, Any]] = {
 }
 
 
+def _constraint(source: str, item: Any) -> dict[str, Any]:
+    """As a station file's table, from that, from a ``Constraint``, or from its three values."""
+    if isinstance(item, list | tuple) and len(item) == 3:
+        item = Constraint(*item)
+    if not isinstance(item, Constraint | Mapping):
+        raise InputError(f"{source}: must be a mcinv.Constraint, not {type(item).__name__}")
+    return asdict(item) if isinstance(item, Constraint) else dict(item)
+
+
 def checked_station(station: Station) -> Station:
     """With every observation checked that has not been already."""
     remarks, site = (
@@ -200,8 +263,8 @@ def checked_station(station: Station) -> Station:
             for k in ("latitude", "longitude", "elevation_m", "sensor_depth_m")
         },
     )
-    constraints = [asdict(constraint) for constraint in station.constraints]
-    validated(StationFile, {"station": site, "constraint": constraints}, station.name)
+    constraints = [_constraint(f"constraints[{i}]", c) for i, c in enumerate(station.constraints)]
+    file = validated(StationFile, {"station": site, "constraint": constraints}, station.name)
     prior: Any = station.prior
     if not isinstance(prior, Prior):
         prior = under_water(find_prior(prior, remarks), station.elevation_m, station.name)
@@ -228,4 +291,10 @@ def checked_station(station: Station) -> Station:
     found["waveform"] = (
         None if station.waveform is None else passed("waveform", "waveform", station.waveform)
     )
+    found["constraints"] = [Constraint(**item.stated()) for item in file.constraint]
+    # What was said of a joint deconvolution must be true of the one that is left.
+    joints = [b.joint or b for b in bands if b.joint or (b.names is not None and b.high_band)]
+    true = [joint_note(joint) for joint in joints]
+    remarks.notes = [n for n in remarks.notes if n in true or not n.startswith(f"{SPECTRA}: ")]
+    remarks.notes += [note for note in true if note not in remarks.notes]
     return with_remarks(replace(station, prior=prior, **found), remarks)

@@ -83,7 +83,11 @@ def _unnamed_columns(table: Table) -> dict[str, int]:
     """Two coordinates, of which only one could be a latitude; a velocity; and perhaps its σ."""
     sizes = [np.abs(table.numbers(i)) for i in range(min(table.width, 4))]
     is_latitude = [bool(np.nanmax(values) <= 90) for values in sizes[:2]]
-    has_sigma = table.width == 4 and np.nanmedian(sizes[3] / (sizes[2] + 1e-12)) < _LARGEST_SIGMA
+    is_filled = table.numbers(min(2, table.width - 1)) <= 0
+    has_sigma = (
+        table.width == 4
+        and np.nanmedian(sizes[3][~is_filled] / sizes[2][~is_filled]) < _LARGEST_SIGMA
+    )
     if sum(is_latitude) != 1 or table.width != 3 + has_sigma:
         raise InputError(f"{table.path}: cannot tell its columns apart; {_SET_COLUMNS}")
     if table.headings:
@@ -157,16 +161,14 @@ def _nodes(
     title = "\n".join([*(text for _, text in table.prose), " ".join(table.headings)])
     if percent := re.search(r"PVELREF:\s*(\d+\.?\d*)", title):
         where = _columns(table, columns or ["latitude", "longitude", "skip", "velocity"])
+        table = table.without_fill(where["velocity"], zero=False)
         table = _from_percent(table, float(percent[1]), where)
     else:
         where = _columns(table, columns)
     table = table.complete(i for name, i in where.items() if name not in ("wave", "kind"))
-    is_empty = table.numbers(where.get("velocity", where.get("slowness", 0))) == 0
-    if is_empty.all():
-        raise InputError(f"{path}: every node holds 0")
-    if is_empty.any():
-        table.warn(f"left out {is_empty.sum()} nodes that hold 0, as having no value")
-    return table.only(~is_empty), where
+    table = table.without_fill(where.get("velocity", where.get("slowness", 0)))
+    is_partly_filled = "sigma" in where and np.any(np.abs(table.numbers(where["sigma"])) < 99)
+    return table.without_fill(where["sigma"], zero=False) if is_partly_filled else table, where
 
 
 def read_maps(

@@ -109,6 +109,15 @@ class Output:
             if not os.path.lexists(path):
                 os.rename(Path(scratch, "part"), path)
 
+    def extend(self, name: str, text: str) -> None:
+        """Replace a list of the user's, in one step, by a ``text`` that has all its lines and more."""
+        with (
+            _locked(self.folder, exclusive=False),
+            tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=self.folder) as scratch,
+        ):
+            Path(scratch, "part").write_text(text, "utf-8")
+            os.replace(Path(scratch, "part"), (self.folder / name).resolve())
+
     def _is_claimed(self, name: str) -> bool:
         return self._report or not name.endswith((".html", ".png", *VECTOR, *FOR_PAPER))
 

@@ -109,9 +109,15 @@ PURPOSES = {
         "receiver_functions.png",
         *(f"{place}/{EVENT}.sac" for place in ("radial", "transverse", "vertical")),
         "spectra.nc",
+        "events.html",
     ),
     "s_rf": _processing(
-        "s_rf.json", "s_rf", "s_rejections.csv", "s_receiver_functions.png", f"radial/{EVENT}.S.sac"
+        "s_rf.json",
+        "s_rf",
+        "s_rejections.csv",
+        "s_receiver_functions.png",
+        f"radial/{EVENT}.S.sac",
+        "s_events.html",
     ),
     "coda": _correlations(
         "coda",

@@ -34,7 +34,7 @@ from .screening import Screen
 
 SPAN = -10.0, 60.0  # s about direct P: what is kept of each trace
 # What ``mcinv rf`` has accepted, under limits that the user chose, is not judged again.
-_ACCEPTED = {"min_fit": 0, "max_before_p": np.inf, "min_likeness": -1}
+ACCEPTED = {"min_fit": 0, "max_before_p": np.inf, "min_likeness": -1}
 
 
 def time_axis(gauss: float) -> FloatArray:
@@ -57,8 +57,14 @@ def _on_one_axis(
             row[:] = interpolate(twin.time + header.time[0] - trace.time[0], twin.data, time)
     slowness = np.array([header.slowness for header in read.values()])
     back_azimuth, dates = _column(read, "baz"), _column(read, "date")
-    return EventReceiverFunctions(
+    events = EventReceiverFunctions(
         time, data, slowness, back_azimuth, gauss, transverse, dates, frame.phase
+    )
+    weights, names = _column(read, "weight"), np.array([t.header.get("event", "") for t in read])
+    return replace(
+        events,
+        weights=weights if np.isfinite(weights).all() else None,
+        names=names if any(names) else None,
     )
 
 
@@ -116,7 +122,12 @@ def events_from(
     events = _on_one_axis(read, twins, gauss, frame)
     screen = Screen(source, [t.source for t in read], remarks)
     screen.select(_column(read, "gcarc"), events.back_azimuth, _column(read, "date"), keys)
-    is_clear, own = screen.drop_unusable(events), own_settings(screen.folder)
+    own = own_settings(screen.folder)
+    if own and events.names is not None:  # a trace that was renamed, and then made again
+        first_of = np.unique(np.where(screen.keep, events.names, ""), return_index=True)[1]
+        is_repeat = ~np.isin(np.arange(len(events)), first_of) & (events.names != "")
+        screen.drop(is_repeat, "of an event that has another")
+    is_clear = screen.drop_unusable(events)
     at_sea |= site.get("elevation_m", 0) < LOWEST_LAND or own.get("sea_floor", False)
     if frame == RADIAL and not (at_sea and gauss):
         events = scaled_by_p(
@@ -136,7 +147,7 @@ def events_from(
         )
         fit *= 100 if np.nanmax(fit, initial=0) <= 1 else 1
         # A Q that holds only conversions is always poorly fitted.
-        usual = _ACCEPTED if own else {} if frame == RADIAL else {"min_fit": 0}
+        usual = ACCEPTED if own else {} if frame == RADIAL else {"min_fit": 0}
         screen.drop_poor(events, fit, usual | keys)
     events = _kept(events, screen, len(traces))
     if frame == RADIAL and not (at_sea or events.pulse):

@@ -7,7 +7,9 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,7 +24,9 @@ from .files import read_bytes, require_at_most, write_file
 MAX_EVENTS = 10_000
 MAX_TRACE_BYTES = 200_000_000
 _HEADER_BYTES = 632
-_VERSION_AT, _COUNT_AT, _LABEL_AT = 304, 316, 576  # byte offsets of nvhdr, npts and kuser0
+EVENT_NAME = r"\d{4}[01]\d[0-3]\dT\d{6}"  # an origin time, as in 20200131T235959
+_VERSION_AT, _COUNT_AT = 304, 316  # byte offsets of nvhdr and npts
+_TEXT_AT = {"kevnm": slice(448, 464), "ka": slice(480, 488), "kuser0": slice(576, 584)}
 
 # rf's names for the SAC headers in which it stores them.
 _RF_HEADERS = {
@@ -70,15 +74,30 @@ def _byte_order(raw: bytes) -> str | None:
     return None
 
 
-def is_sac(path: Path, *labels: str) -> bool:
-    """With ``labels``, kuser0 must be one of them."""
+def _text_header(path: Path, key: str) -> str | None:
+    """None unless the file is SAC."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEADER_BYTES)
-        label = head[_LABEL_AT:][:8].decode("latin-1").strip(" \0")
-        return _byte_order(head) is not None and (not labels or label in labels)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    return head[_TEXT_AT[key]].decode("latin-1").strip(" \0") if _byte_order(head) else None
+
+
+def is_sac(path: Path, *labels: str, key: str = "kuser0") -> bool:
+    """With ``labels``, the header ``key`` must be one of them."""
+    label = _text_header(path, key)
+    return label is not None and (not labels or label in labels)
+
+
+def _event_name(kevnm: str, path: Path) -> str:
+    found = re.search(EVENT_NAME, f"{kevnm} {path.name}")
+    return found[0] if found else ""
+
+
+def event_of(path: Path) -> str:
+    """The name of a trace's event, from its header or else from its file's name. It may be empty."""
+    return _event_name(_text_header(path, "kevnm") or "", path)
 
 
 def read_traces(path: Path) -> list[Trace]:
@@ -140,6 +159,8 @@ def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
             header[key] = float(str(value))  # the decimal that the float32 stood for
     if not header.get("leven", 1) or "delta" not in header:
         raise InputError(f"{path}: the samples are not evenly spaced")
+    if event := _event_name(header.get("kevnm", ""), path):
+        header["event"] = event
     if 1950 < header.get("nzyear", 0) < 2200 and (header["nzyear"], header.get("nzjday")) != (
         1970,
         1,
@@ -148,10 +169,9 @@ def _from_sac(path: Path, raw: bytes, order: str) -> Trace:
             [86_400, 3600, 60, 1]
         )
         header["date"] = calendar.timegm((int(header["nzyear"]), 1, 1, 0, 0, 0)) - 86_400 + seconds
-    elif re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\dT\d{6}", path.stem):  # as mcinv rf names them
-        header["date"] = np.datetime64(
-            re.sub(r"(....)(..)(..)T.*", r"\1-\2-\3", path.stem), "s"
-        ).astype(float)
+    elif event.startswith(("19", "20")):
+        with suppress(ValueError):
+            header["date"] = float(calendar.timegm(date.fromisoformat(event[:8]).timetuple()))
     time = header.get("b", 0.0) + header["delta"] * np.arange(count)
     return Trace(str(path), time, data.astype(float), header)
 
@@ -205,11 +225,13 @@ def _from_q(path: Path) -> list[Trace]:
 
 
 def write_sac(path: Path, time: FloatArray, data: FloatArray, **header: Any) -> None:
-    """Headers that are None or NaN stay unset. Text is cut to SAC's eight ASCII characters."""
+    """Headers that are None or NaN stay unset. Text is cut to the ASCII that SAC has room for."""
     from obspy.io.sac import SACTrace
 
     known = {
-        key: value.encode("ascii", "replace").decode()[:8] if isinstance(value, str) else value
+        key: value.encode("ascii", "replace").decode()[: 16 if key == "kevnm" else 8]
+        if isinstance(value, str)
+        else value
         for key, value in header.items()
         if value is not None and value == value
     }

@@ -42,7 +42,7 @@ ConventionName = Annotated[str, _one_of("convention", CONVENTIONS)]
 WaveName = Annotated[Wave, _one_of("wave", get_args(Wave))]
 KindName = Annotated[Kind, _one_of("kind", get_args(Kind))]
 QuantityName = Annotated[str, _one_of("quantity", QUANTITIES)]
-Column = Literal["period", "frequency", "velocity", "slowness", "sigma", "variance", "skip"]
+Column = Literal["period", "frequency", "velocity", "slowness", "sigma", "variance", "mode", "skip"]
 Scale = Annotated[Amplitude, _one_of("amplitude", get_args(Amplitude))]
 
 

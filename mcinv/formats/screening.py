@@ -1,10 +1,8 @@
 """Which of a station's traces are used. Each one that is left out is named, with the reason."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, time
-from fnmatch import fnmatch
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -78,6 +76,8 @@ class Screen:
         self.drop(ends < _SHORTEST, f"ending under {_SHORTEST:g} s after direct {events.phase}")
         self.drop(np.count_nonzero(np.nan_to_num(data), axis=1) == 0, "holding only zeros")
         self.drop(~np.isin(np.arange(len(data)), list(first_of.values())), "that repeat another")
+        if events.weights is not None:
+            self.drop(events.weights == 0, "with a weight of 0", is_asked=True)
         is_short = self.keep & (ends < _MULTIPLES_END) & (events.phase == "P")
         if short := [self.names[i] for i in np.flatnonzero(is_short)]:
             self.remarks.warnings.append(
@@ -184,22 +184,3 @@ class Screen:
 
 def _posix(day: date) -> float:
     return datetime.combine(day, time(), UTC).timestamp()
-
-
-def without(
-    paths: list[Path], patterns: Sequence[str], folder: Path, remarks: Remarks
-) -> list[Path]:
-    """The paths that no pattern matches, be it by their name or by their path from ``folder``."""
-    for pattern in patterns:
-        whole = str(folder / pattern.replace("\\", "/"))
-        kept = [
-            p
-            for p in paths
-            if not (fnmatch(p.name, pattern) or fnmatch(str(p), whole) or str(p) == whole)
-        ]
-        if not kept:
-            raise InputError(f"{folder / pattern}: exclude leaves no file")
-        said = remarks.notes if len(kept) < len(paths) else remarks.warnings
-        said.append(f"exclude = {pattern!r} leaves out {len(paths) - len(kept)} files")
-        paths = kept
-    return paths

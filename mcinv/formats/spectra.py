@@ -1,20 +1,21 @@
 """spectra.nc: the cross-spectra of every sound record, from which an inversion deconvolves them together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
-from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcinv.data.arrays import Variable
-from mcinv.data.observations import EventReceiverFunctions, checked
+from mcinv.data.observations import EventReceiverFunctions, checked, with_joint
 from mcinv.data.spectra import COVER_ABOVE, COVER_GAUSS, PERIOD, Spectra, deconvolved
-from mcinv.errors import Flag, InputError, Remarks
+from mcinv.errors import Flag, InputError, Remarks, some_of
 
+from .exclusions import single_traces, without_excluded
 from .netcdf import read_groups, write_groups
 from .receiver_functions import read_events, time_axis
+from .sac import event_of, read_traces
 from .screening import Screen
 from .stored import FORMAT_VERSION, require_known
 
@@ -58,30 +59,53 @@ def both_bands(spectra: Spectra, gauss: float) -> EventReceiverFunctions | None:
     return checked(replace(events, high_band=high))
 
 
-def _joint(
-    path: Path, named: Sequence[Path] | None, keys: Mapping[str, Any], remarks: Remarks
-) -> EventReceiverFunctions:
-    """Of the records that the table's keys select. One whose own trace is not ``named`` has been culled."""
-    spectra, is_single, gauss = read_spectra(path)
-    remarks.sources.add(path.absolute())
-    names = spectra.names.tolist()
-    screen = Screen(str(path), names, remarks)
-    screen.select(spectra.distance, spectra.back_azimuth, spectra.dates, keys)
-    patterns = [Path(pattern).name for pattern in keys.get("exclude", ())]
-    is_excluded = np.array([any(fnmatch(f"{name}.sac", p) for p in patterns) for name in names])
-    screen.drop(is_excluded, f"of {NAME} by name", "exclude", True)
-    if named is not None:
-        is_culled = is_single & ~np.isin(names, [file.stem for file in named])
-        screen.drop(
-            is_culled, f"of {NAME} whose own receiver functions are not named", "path", True
+def joint_note(joint: EventReceiverFunctions) -> str:
+    return (
+        f"{NAME}: {len(joint)} records are deconvolved together, and count as much as "
+        f"{1 / (joint.shares @ joint.shares):.0f} equal ones. An inversion fits these; joint = false turns that off."
+    )
+
+
+def recorded_event(trace: Path, spectra: Spectra) -> str:
+    """A trace's event. One whose header and file have lost the name is known by its ray."""
+    if name := event_of(trace):
+        return name
+    header = read_traces(trace)[0].header
+    is_same = np.isclose(spectra.back_azimuth, header.get("baz", np.nan), 1e-6, 1e-4)
+    is_same &= np.isclose(spectra.distance, header.get("gcarc", np.nan), 1e-6, 1e-4)
+    return str(spectra.names[is_same][0]) if is_same.any() else ""
+
+
+def _unculled(
+    folder: Path,
+    spectra: Spectra,
+    singles: Collection[str],
+    named: Sequence[Path],
+    remarks: Remarks,
+) -> set[str]:
+    """The events among the ``singles`` whose traces are ``named`` or, if none is, are still there."""
+    present = {p: name or recorded_event(p, spectra) for p, name in single_traces(folder).items()}
+    if not named:
+        return set(present.values() or singles)
+    kept = {present.get(path, "") for path in named}
+    if renamed := [p.name for p, name in present.items() if name not in (*kept, p.stem)]:
+        remarks.warnings.append(
+            f"path does not name the renamed traces {some_of(renamed)}, so their records are left "
+            "out of the joint deconvolution too"
         )
+    return kept
+
+
+def _joint(
+    path: Path, spectra: Spectra, gauss: float, screen: Screen, keys: Mapping[str, Any]
+) -> EventReceiverFunctions:
+    """Of the records that the table's keys select."""
+    remarks = screen.remarks
+    screen.select(spectra.distance, spectra.back_azimuth, spectra.dates, keys)
     events = both_bands(spectra.subset(screen.keep), gauss)
     if events is None:
         raise InputError(f"{path}: no record that is selected holds a P wave above its noise")
-    remarks.notes.append(
-        f"{NAME}: {len(events)} records are deconvolved together, and count as much as "
-        f"{1 / (events.shares @ events.shares):.0f} equal ones. An inversion fits these; joint = false turns that off."
-    )
+    remarks.notes.append(joint_note(events))
     # Soft cover delays the first pulse, whose side lobe then lies at time zero.
     stack = (events.shares @ events.amplitude)[(events.time > -0.01) & (events.time < 1.5)]
     if -stack[0] > 1.5 * max(stack.max(), 0):
@@ -91,19 +115,41 @@ def _joint(
 
 
 def read_band(
-    paths: Sequence[Path], remarks: Remarks, joint: bool = True, **keys: Any
+    paths: list[Path],
+    folder: Path,
+    remarks: Remarks,
+    joint: bool = True,
+    exclude: Sequence[str] = (),
+    **keys: Any,
 ) -> tuple[EventReceiverFunctions, dict[str, Any]]:
-    """The single events of one table, with any joint deconvolution that lies beside their folder."""
-    if [path.name for path in paths] == [NAME]:  # no record was good enough to stand alone
-        return _joint(paths[0], None, keys, remarks), {}
-    path, folders = paths[0].parent.parent / NAME, {file.parent for file in paths}
-    if not (joint and folders == {path.with_name("radial")} and path.exists()):
-        return read_events(paths, remarks, **keys)
-    # Faults of the single traces cast no doubt on a result that does not fit them.
-    singles = replace(remarks, doubts=[])
-    events, site = read_events(paths, singles, **keys)
-    for flag in singles.doubts:
-        remarks.doubt_or_warn(flag, events.phase != "P")
-    if events.phase != "P":
-        return events, site
-    return checked(replace(events, joint=_joint(path, paths, keys, remarks))), site
+    """The single events of one table, with any joint deconvolution that lies beside their folder.
+
+    The patterns of ``exclude`` are relative to ``folder``.
+    """
+    is_alone = [path.name for path in paths] == [NAME]  # no record was good enough to stand alone
+    path = paths[0] if is_alone else paths[0].parent.parent / NAME
+    is_beside = {file.parent for file in paths} == {path.with_name("radial")}
+    if not (is_alone or (joint and is_beside and path.exists())):
+        if joint and path.exists() and event_of(paths[0]):
+            remarks.notes.append(f"{NAME} is not used, since the traces are not those in radial/")
+        return read_events(without_excluded(paths, exclude, folder, remarks)[0], remarks, **keys)
+    spectra, is_single, gauss = read_spectra(path)
+    remarks.sources.add(path.absolute())
+    names = spectra.names.tolist()
+    kept, excluded = without_excluded(paths, exclude, folder, remarks, names)
+    events, site = None, dict[str, Any]()
+    if kept and not is_alone:
+        # Faults of the single traces cast no doubt on a result that does not fit them.
+        singles = replace(remarks, doubts=[])
+        events, site = read_events(kept, singles, **keys)
+        for flag in singles.doubts:
+            remarks.doubt_or_warn(flag, events.phase != "P")
+        if events.phase != "P":
+            return events, site
+    screen = Screen(str(path), names, remarks)
+    screen.keep &= ~np.isin(names, list(excluded))
+    own = _unculled(path.parent, spectra, names, [] if is_alone else paths, remarks)
+    is_culled = is_single & ~np.isin(names, list(own))
+    screen.drop(is_culled, f"of {NAME} whose own receiver functions are not named", "path", True)
+    together = _joint(path, spectra, gauss, screen, keys)
+    return (checked(with_joint(events, together)) if events else together), site

@@ -1,6 +1,6 @@
 """Reads a station file and everything that it names."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,13 +12,13 @@ from mcinv.errors import InputError, Remarks
 
 from .autocorrelations import read_autocorrelations
 from .dispersion import read_dispersion
+from .exclusions import without_excluded
 from .files import PathLike, find_files, read_toml
 from .in_memory import checked_station
 from .maps import maps_of, with_maps
 from .models import parse_model
 from .prior_files import adjusted, centred, find_centre, find_prior, is_at_sea, under_water
 from .schema import StationFile, validated
-from .screening import without
 from .spectra import read_band
 from .waveforms import read_waveform
 
@@ -99,20 +99,24 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     at_sea = is_at_sea(prior) or (file.station.elevation_m or 0) < LOWEST_LAND
     site: dict[str, Any] = {}
 
+    def correlations_in(paths: list[Path], exclude: Sequence[str] = (), **keys: Any) -> Any:
+        kept = without_excluded(paths, exclude, folder, remarks)[0]
+        return read_autocorrelations(kept, remarks, **keys)
+
     def traces(read: Callable[..., tuple[Any, dict[str, Any]]], section: Any) -> Any:
-        paths = without(find_files(section.path, folder), section.exclude, folder, remarks)
+        paths = find_files(section.path, folder)
         remarks.sources.update(path.absolute() for path in paths)
-        result, found = read(paths, remarks, **section.stated("exclude"))
+        result, found = read(paths, **section.stated())
         if len({place["name"].split(".")[-1] for place in (site, found) if "name" in place}) > 1:
             raise InputError(f"{path}: the traces mix {site['name']} and {found['name']}")
         site.update(found)
         return result
 
     bands = [
-        traces(partial(read_band, at_sea=at_sea, exclude=section.exclude), section)
+        traces(partial(read_band, folder=folder, remarks=remarks, at_sea=at_sea), section)
         for section in file.receiver_functions
     ]
-    correlations = [traces(read_autocorrelations, section) for section in file.autocorrelation]
+    correlations = [traces(correlations_in, section) for section in file.autocorrelation]
 
     stacks: dict[Path, Waveform] = {}
     for table in file.rf_waveform:

@@ -15,10 +15,13 @@ from .autocorrelations import write_autocorrelation
 from .files import write_file
 from .frames import RADIAL, Frame
 from .models import write_model
+from .purposes import EVENT
 from .receiver_functions import write_event
+from .spectra import NAME as SPECTRA
 from .table import write_table
 
 _EVENTS = "[receiver_functions]"
+_OF_RF = f"radial/{EVENT}.sac", SPECTRA
 _COLUMNS = {"ellipticity": "hv", "amplification": "amplification"}
 
 
@@ -39,9 +42,14 @@ def toml_table(heading: str, values: Mapping[str, Any]) -> str:
 def with_tables(
     text: str, tables: Sequence[tuple[str, Mapping[str, Any]]], source: Path, remarks: Remarks
 ) -> str:
-    """A station file with those of the tables that it lacks. What it says stays as it is."""
+    """A station file with those of the tables that it lacks.
+
+    What it says stays as it is, except that ``rf`` names its traces or, if it has none, its spectra.
+    """
     for heading, keys in tables:
         named = next(iter(keys.values()))
+        if named in _OF_RF:
+            text = text.replace(f'"{_OF_RF[named == _OF_RF[0]]}"', f'"{named}"')
         spellings = named, re.sub(r"\?[^/]*\.sac$", "*.sac", named)
         if any(f"{quote}{name}{quote}" in text for name in spellings for quote in "'\""):
             continue

@@ -180,6 +180,8 @@ class ProcessingLog(Stored):
     station: str
     settings: dict[str, Any]
     accepted: list[str]
+    events: list[str] | None = None  # all that the catalogue or the headers name
+    excluded: list[str] | None = None  # those that the user left out
     reflections: Estimates
     orientation: list[dict[str, Any]] | None = None
     notes: list[str]

@@ -20,6 +20,22 @@ from .headings import NAMES, factor, has, meaning, unit_of
 
 MAX_ROWS = 200_000
 _MISSING_NUMBERS = (-1234.0, -12345.0)  # GeoInverse and SAC
+# These could be an elevation or a longitude, but no velocity and no error.
+_FILL_VALUES = (
+    -99,
+    -99.9,
+    -99.99,
+    -999,
+    -999.9,
+    -999.25,
+    -999.99,
+    -9999,
+    -32767,
+    -32768,
+    -99999,
+    9999,
+    99999,
+)
 
 
 def number(cell: str) -> float | None:
@@ -186,6 +202,21 @@ class Table:
                 f"left out line {some_of(np.array(self.lines)[~good].tolist())}, for a missing value"
             )
         return self.only(good)
+
+    def without_fill(self, column: int, zero: bool = True) -> Self:
+        """Without the rows in which a fill value stands for a missing one. With ``zero``, 0 is one."""
+        values = self.numbers(column)
+        is_fill = np.isin(values, _FILL_VALUES) | (np.abs(values) > 1e9)
+        is_fill |= np.isin(values, (0, -1, -9, -9.9, -9.99, -9.999)) & zero
+        if is_fill.any():
+            held = some_of([f"{value:g}" for value in np.unique(values[is_fill])])
+            if is_fill.all():
+                raise InputError(f"{self.path}: every row holds {held} in column {column + 1}")
+            lines = some_of(np.array(self.lines)[is_fill].tolist())
+            self.warn(
+                f"left out {is_fill.sum()} rows that hold {held}, as missing values: line {lines}"
+            )
+        return self.only(~is_fill) if is_fill.any() else self
 
 
 def read_table(path: Path, remarks: Remarks, most: int = MAX_ROWS, skip: int = 0) -> Table:

@@ -20,7 +20,7 @@ from obspy.io.sac.util import get_sac_reftime
 from mcinv.errors import ArrayError, InputError, Remarks, some_of
 from mcinv.formats.sac import is_sac
 
-_COMPONENTS = "ZNE123RTUVWABC"
+_COMPONENTS = "ZNE123RTUVWABCXY"
 _HEADER = "network", "station", "location", "channel", "sampling_rate", "calib", "sac"
 _SLOWEST = 4.0  # Hz; a slower sensor is used only if there is no other
 _SMALL_FILE = 2_000_000  # bytes
@@ -89,6 +89,7 @@ class Piece:
     end: float
     sac: dict[str, Any]
     rate: float
+    calibration: float = 1.0  # ground motion for a count, where the format holds it
 
     @property
     def station(self) -> str:
@@ -164,13 +165,24 @@ def _stream(path: Source, **options: Any) -> obspy.Stream:
     return stream
 
 
-def seed_ids(path: Source) -> list[str]:
-    return [trace.id for trace in _stream(path, headonly=True)]
+def pieces_in(path: Source) -> list[Piece]:
+    return [
+        Piece(
+            path,
+            t.id,
+            t.stats.starttime.timestamp,
+            t.stats.starttime.timestamp + (t.stats.npts - 1) * t.stats.delta,
+            dict(t.stats.get("sac", {})),
+            t.stats.sampling_rate,
+            t.stats.calib,
+        )
+        for t in _stream(path, headonly=True)
+    ]
 
 
 def is_waveform(path: Path) -> bool:
     try:
-        return bool(seed_ids(path))
+        return bool(pieces_in(path))
     except UnusableError:
         return False
 
@@ -215,17 +227,7 @@ def index(
     pieces, rejections = [], []
     for path in paths:
         try:
-            pieces += [
-                Piece(
-                    path,
-                    t.id,
-                    t.stats.starttime.timestamp,
-                    t.stats.starttime.timestamp + (t.stats.npts - 1) * t.stats.delta,
-                    dict(t.stats.get("sac", {})),
-                    t.stats.sampling_rate,
-                )
-                for t in _stream(path, headonly=True)
-            ]
+            pieces += pieces_in(path)
         except UnusableError as error:
             rejections.append(Rejection(path.name, str(error)))
     if not pieces:

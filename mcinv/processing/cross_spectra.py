@@ -9,7 +9,7 @@ from mcinv.data.filters import detrended, ramp, tapered
 from mcinv.data.spectra import PERIOD, Spectra
 from mcinv.forward.model import FloatArray
 
-from .orientation import Epoch
+from .orientation import Epoch, nearest_epoch
 from .records import Record
 
 SPAN = -60.0, 85.0  # s about P that are used, where the record has them
@@ -93,7 +93,7 @@ def gathered(rows: Sequence[dict[str, Any]], turns: Sequence[Epoch]) -> Spectra:
     """With the horizontals corrected wherever the nearest of the epochs ``turns`` is wrong."""
     spectra = Spectra(**{key: np.array([row[key] for row in rows]) for key in rows[0]})
     for i, (date, angle) in enumerate(zip(spectra.dates, spectra.back_azimuth, strict=True)):
-        epoch = min(turns, key=lambda e: max(e.start - date, date - e.end), default=None)
+        epoch = nearest_epoch(turns, date)
         if epoch and epoch.is_wrong and np.isfinite(spectra.transverse[i]).all():
             away = np.exp(1j * np.radians(angle + 180))
             axes = epoch.corrected(away * np.array([1, 1j])) / away  # where R and T go

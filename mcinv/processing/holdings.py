@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,8 +13,10 @@ from mcinv.errors import InputError, Remarks, some_of
 from mcinv.formats.autocorrelations import MARK
 from mcinv.formats.files import MAX_FILES, PathLike, find_files
 from mcinv.formats.sac import is_sac
+from mcinv.formats.site_lists import read_inventory
 
-from .archive import InMemory, Source, UnusableError, is_selected, is_waveform, seed_ids, station_of
+from .archive import InMemory, Piece, Source, UnusableError, is_selected, is_waveform, pieces_in
+from .places import sites, station_epochs
 
 Waveforms: TypeAlias = PathLike | obspy.Stream | Iterable[PathLike | obspy.Trace]
 
@@ -78,22 +81,42 @@ def _files(names: list[PathLike], output: Path, remarks: Remarks, limit: int) ->
 
 
 def by_station(
-    paths: Sequence[Source], select: str | None, remarks: Remarks
-) -> dict[str, tuple[list[Source], str | None]]:
-    """Each station's files, and what selects its channels in them."""
-    files: dict[str, list[Source]] = {}
-    patterns, unread = {}, []
+    paths: Sequence[Source], select: str | None, inventory: Any, remarks: Remarks
+) -> dict[str, tuple[list[Source], dict[str, Any]]]:
+    """Each station's files, and the options that select its records in them.
+
+    Where a code was used at several places, each has the year of its first record after its name.
+    """
+    pieces: dict[str, list[Piece]] = {}
+    patterns, unread, found = {}, [], {}
     for path in paths:
         try:
-            ids = [name for name in seed_ids(path) if is_selected(name, select)]
+            held = [piece for piece in pieces_in(path) if is_selected(piece.seed_id, select)]
         except UnusableError:
             unread.append(path.name)
             continue
-        for station, seed_id in (held := {station_of(name): name for name in ids}).items():
-            files.setdefault(station, []).append(path)
-            if len(held) > 1:
-                own = glob.escape(seed_id.rsplit(".", 2)[0]) + ".*"
-                patterns[station] = "&".join(filter(None, (select, own)))
+        is_shared = len({piece.station for piece in held}) > 1
+        for piece in held:
+            place: dict[str, Any] = {
+                key: value for key, value in piece.sac.items() if key in {"stla", "stlo"}
+            }
+            pieces.setdefault(piece.station, []).append(replace(piece, sac=place))
+            if is_shared:
+                own = glob.escape(piece.seed_id.rsplit(".", 2)[0]) + ".*"
+                patterns[piece.station] = "&".join(filter(None, (select, own)))
     if unread:
         remarks.warnings.append(f"left out files that hold no seismogram: {some_of(unread)}")
-    return {name: (files[name], patterns.get(name, select)) for name in sorted(files)}
+    inventory = read_inventory(inventory) if isinstance(inventory, Path) else inventory
+    for code, all_pieces in sorted(pieces.items()):
+        places = sites(all_pieces, station_epochs(inventory or [], all_pieces[0]))
+        for where, records in places.items():
+            name, options = code, dict[str, Any](select=patterns.get(code, select))
+            if where and len(places) > 1:
+                start = obspy.UTCDateTime(min(piece.start for piece in records))
+                name += (
+                    f"_{start.year}" if f"{code}_{start.year}" not in found else f"_{start.date}"
+                )
+                options |= {"latitude": where.latitude, "longitude": where.longitude}
+                remarks.warnings.append(f"{code} was used at several places; {name} is at {where}")
+            found[name] = list(dict.fromkeys(piece.path for piece in records)), options
+    return found

@@ -16,7 +16,7 @@ from mcinv.numerics.phase import phase_shifted
 from . import archive
 from .archive import Piece, Rejection, UnusableError
 from .presets import NoiseRecipe
-from .site import Site, directions, to_velocity
+from .site import Site, directions
 
 DAY, HOUR = 86_400, 3600
 RATE = 20
@@ -61,7 +61,7 @@ def _hours(
     frequency = frequency[frequency < top]
     # The response is smooth, and evalresp is slow.
     nodes = np.geomspace(0.005, top, 600)
-    gain = np.interp(frequency, nodes, to_velocity(site.response(trace), nodes))
+    gain = np.interp(frequency, nodes, site.to_velocity(trace, nodes))
     gain = gain * ramp(frequency, 0.01, 0.02) * ramp(frequency, top, max(top / 2, recipe.band[1]))
     hours = {}
     for hour in range(24):

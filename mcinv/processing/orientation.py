@@ -13,6 +13,8 @@ import numpy as np
 from mcinv.data.spectra import PERIOD, Spectra, inverse_filter
 from mcinv.forward.model import FloatArray
 
+from .site import UNSTATED
+
 # All chosen, on the tuning seeds of `raw_earths` and the tuning stations of `nodal`. Scattering turns the
 # high frequencies, so the axis is read at the first a. Soft cover delays the first large pulse of R, and a narrow
 # band puts a broad side lobe in its place, so the sign is read at the second.
@@ -41,12 +43,13 @@ class Epoch(NamedTuple):
     angle: float
     error: float
     mirrored: bool
+    is_stated: bool = True  # whether the metadata give an azimuth at all
 
     @property
     def is_wrong(self) -> bool:
         is_turned = abs(self.angle) > max(_WORTH_A_WARNING, 3 * self.error)
         is_known = self.events >= _FEWEST - 1 and self.error < _WORTH_A_WARNING
-        return is_known and (self.mirrored or is_turned)
+        return is_known and (self.mirrored or is_turned or not self.is_stated)
 
     def corrected(self, level: np.ndarray) -> np.ndarray:
         """Motion as north plus i times east."""
@@ -58,7 +61,10 @@ class Epoch(NamedTuple):
         )
         angle, quarter = f"{self.angle:.0f} ± {max(self.error, 1):.0f}°", round(self.angle / 90) % 4
         is_square = bool(abs(_wrapped(self.angle - 90 * quarter)) < 15)
-        if self.mirrored:
+        if not self.is_stated:
+            side = "anticlockwise" if self.mirrored else "clockwise"
+            what = f"channel 1 or Y points to {angle}, and the other 90° {side} of it"
+        elif self.mirrored:
             faults = (
                 "east is reversed",
                 "north and east are swapped",
@@ -73,6 +79,10 @@ class Epoch(NamedTuple):
             what = f"the horizontals point {angle} clockwise of what the metadata say"
             what += ", as if Z, or both of them, were reversed" * (is_square and quarter == 2)
         return f"orientation from the P waves of {self.events} earthquakes, {span}: {what}"
+
+
+def nearest_epoch(epochs: Sequence[Epoch], time: float) -> Epoch | None:
+    return min(epochs, key=lambda epoch: max(epoch.start - time, time - epoch.end), default=None)
 
 
 def _wrapped(degrees: FloatArray | float) -> FloatArray:
@@ -124,6 +134,7 @@ def _fitted(events: Sequence[Polarisation]) -> tuple[Epoch, float]:
             float(_wrapped(centre + near.mean())),
             float(error),
             mirrored,
+            not events[0].setting.startswith(UNSTATED),
         )
         # From one direction a mirror looks like a turn, so it must be clearly the better.
         found.append(

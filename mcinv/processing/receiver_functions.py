@@ -1,15 +1,17 @@
 """From cut records to receiver functions that have passed their checks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcinv.data import quality
 from mcinv.data.filters import band_passed
 from mcinv.data.rotation import usual_incidence
+from mcinv.formats.frames import Frame
 from mcinv.formats.receiver_functions import time_axis
 from mcinv.forward.model import FloatArray
 
@@ -28,6 +30,17 @@ class Result:
     traces: dict[str, FloatArray]
     header: dict[str, Any]
     is_picked: bool
+
+
+class Preview(NamedTuple):
+    """A record and its receiver function, whether sound or not, for the user to look at."""
+
+    name: str
+    header: dict[str, Any]
+    slowness: float
+    time: FloatArray  # s about the direct wave
+    motion: dict[str, FloatArray]
+    trace: FloatArray  # on the time axis of receiver functions
 
 
 def sampling_rate(recipe: RfRecipe) -> float:
@@ -126,6 +139,26 @@ def deconvolve(record: Record, recipe: RfRecipe) -> Result:
     traces = {name: np.append(t, np.full(time.size - t.size, np.nan)) for name, t in traces.items()}
     header |= record.header | {"user8": angle or None}
     return Result(record.event.name, record.slowness, traces, header, record.is_picked)
+
+
+def preview(record: Record, recipe: RfRecipe, result: Result | Rejection) -> Preview:
+    """One that was rejected gets the quickest deconvolution, and no check."""
+    trace = time_axis(recipe.gauss) * np.nan
+    if isinstance(result, Rejection):
+        quick = replace(recipe, method="waterlevel", min_fit=0, sea_floor=True, max_noise=np.inf)
+        with suppress(UnusableError):
+            result = deconvolve(record, quick)
+    if isinstance(result, Result):
+        trace = result.traces[Frame(recipe.phase, recipe.rotation).response]
+    time = np.arange(*(-15, 35) if recipe.phase == "P" else (-60, 30), 0.4 / recipe.gauss)
+    motion = band_passed(
+        np.array([*record.motion.values()]), record.step, (0.05, recipe.gauss / 2.5), 2
+    )
+    shown = {
+        name: np.interp(time, record.time, row, np.nan, np.nan)
+        for name, row in zip(record.motion, motion, strict=True)
+    }
+    return Preview(record.event.name, record.header, record.slowness, time, shown, trace)
 
 
 def alike(results: list[Result], recipe: RfRecipe) -> tuple[list[Result], list[Rejection]]:

@@ -19,9 +19,10 @@ from mcinv.numerics.interpolation import resample
 from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
+from .health import motion_fault, sample_fault, unpadded
 from .orientation import Epoch
 from .presets import RfRecipe, Selection
-from .site import Site, directions, to_velocity
+from .site import UNSTATED, Site, directions
 
 _BEFORE, _AFTER = 2.0, 20.0  # s about P that a record must cover
 _COVERED = {"P": (-_BEFORE, _AFTER), "S": (-20.0, 15.0)}
@@ -46,6 +47,8 @@ class Record:
     setting: str  # the sensor and its stated axes
     doubt: str  # about the headers
     onset: float  # in POSIX seconds
+    channels: dict[str, FloatArray]  # the three that were rotated, by their codes
+    fault: str  # why it is not ground motion, if it is not
 
     @property
     def step(self) -> float:
@@ -59,13 +62,17 @@ class Record:
     def cropped(self, window: tuple[float, float]) -> "Record":
         """To a window, and the noise ahead of it that the checks need."""
         inside = (self.time >= min(window[0], -_LEAD)) & (self.time < window[1] - 1e-6)
-        motion = {name: data[inside] for name, data in self.motion.items()}
-        return self if self.is_picked else replace(self, time=self.time[inside], motion=motion)
+        motion, channels = (
+            {k: v[inside] for k, v in d.items()} for d in (self.motion, self.channels)
+        )
+        cropped = replace(self, time=self.time[inside], motion=motion, channels=channels)
+        return self if self.is_picked else cropped
 
     @property
     def header(self) -> dict[str, Any]:
         event = self.event
         return {
+            "kevnm": event.name,
             "evla": event.latitude,
             "evlo": event.longitude,
             "evdp": event.depth,
@@ -161,7 +168,7 @@ def _ground_motion(trace: obspy.Trace, site: Site, times: FloatArray, origin: fl
     step = (times[-1] - times[0]) / (times.size - 1)
     frequency, gain = _pass_band(size, delta, 0.5 / max(delta, round(step, 9)))
     spectrum = np.fft.rfft(tapered(data, min(2 / delta, 0.03 * data.size)), size)
-    spectrum *= to_velocity(site.response(trace), frequency) * gain
+    spectrum *= site.to_velocity(trace, frequency) * gain
     fine = np.fft.irfft(spectrum, 2 * size)  # twice as dense, so that interpolation is exact enough
     first = times[0] - (trace.stats.starttime.timestamp - origin)
     return resample(fine, 2 * first / delta, 2 * step / delta, times.size)
@@ -181,6 +188,8 @@ def _upright(
     three = _three(traces)
     axes, doubt = site.axes(three or {c: traces[c] for c in "Z3" if c in traces})
     setting = f"{next(iter(traces.values())).id[:-1]} {sorted(axes.items())}"
+    if doubt == UNSTATED:
+        setting, doubt = f"{UNSTATED} {setting}", ""
     if three:
         up, north, east = np.linalg.solve(directions(axes), [motion[name] for name in axes])
         return up, north + 1j * east, setting, doubt
@@ -226,14 +235,16 @@ def cut(
     rate: float,
     needed: str,
     turns: Sequence[Epoch] = (),
+    clock: float = 0.0,
 ) -> Record:
     """Raises ``UnusableError`` if the event is out of range or lacks a ``needed`` component.
 
-    ``turns`` are the epochs in which the horizontals are to be corrected.
+    ``turns`` are the epochs in which the horizontals are to be corrected. The wave comes ``clock``
+    seconds after its stated time.
     """
     phase, (distance, travel_time, slowness) = _phase(selection), _ray(event, site, selection)
     onset = _onset(event, event.time + travel_time, phase)
-    origin = event.pieces[0].start if onset is None else onset
+    origin = event.pieces[0].start if onset is None else onset + clock
     span = (
         (0, _LONGEST_PICKED)
         if onset is None
@@ -244,6 +255,7 @@ def cut(
         raise UnusableError(f"no record at the time of {phase}")
     if not (_three(traces) or (set("Z3") & set(traces) and ("R" in traces or "R" not in needed))):
         raise UnusableError(f"missing component: there is only {', '.join(sorted(traces))}")
+    traces = {name: unpadded(t, np.inf if onset is None else origin) for name, t in traces.items()}
     first = max(span[0], *(t.stats.starttime.timestamp - origin for t in traces.values()))
     last = min(span[1], *(t.stats.endtime.timestamp - origin for t in traces.values()))
     if last - first < _BEFORE + _AFTER or (
@@ -270,7 +282,13 @@ def cut(
         parts["R"] = motion["R"]
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
     geometry = distance, back_azimuth, slowness
-    return Record(event, *geometry, time, parts, onset is None, nyquist, setting, doubt, origin)
+    channels = {trace.stats.channel: motion[name] for name, trace in _three(traces).items()}
+    every = channels or {trace.stats.channel: motion[name] for name, trace in traces.items()}
+    fault = next(filter(None, map(sample_fault, (_three(traces) or traces).values())), "")
+    health = channels, fault or motion_fault(every, up, time) * (phase == "P")
+    return Record(
+        event, *geometry, time, parts, onset is None, nyquist, setting, doubt, origin, *health
+    )
 
 
 def require_signal(record: Record, selection: Selection) -> None:

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from obspy import Inventory
 
 from mcinv.data.spectra import Spectra
@@ -19,8 +20,10 @@ from mcinv.formats.stored import ProcessingLog
 from mcinv.formats.table import write_csv
 
 from .archive import Rejection, index
+from .culling import list_deleted
 from .holdings import Waveforms, records
 from .orientation import Epoch
+from .receiver_functions import Preview
 from .site import find_site
 
 _ADDED = "\n# Added by mcinv to a copy of station.toml. Edit that file, not this one.\n"
@@ -48,7 +51,10 @@ class Run:
         self.kind, self.recipe, self.remarks, self.folder = kind, recipe, Remarks(), Path(output)
         paths = records(waveforms, self.folder, self.remarks)
         self.orientation: list[Epoch] = []
-        self.spectra: Spectra | None = None
+        self.events: list[str] = []
+        self.excluded: dict[str, str] = {}  # the user's, each with its name in excluded.txt
+        self.previews: list[Preview] = []
+        self.sound_spectra: Spectra | None = None
         self.reads = [
             Path(p) for p in (*paths, inventory, *other_input) if isinstance(p, str | os.PathLike)
         ]
@@ -60,8 +66,8 @@ class Run:
             self._stem = "station.mcinv"
             self._station = Output(output, "station", self.reads, stem=self._stem)
             self._theirs = read_text(self.folder / "station.toml", self.remarks)
-        self.pieces, self.rejections = index(paths, select, self.remarks)
-        self.site = find_site(self.pieces, inventory, *position, self.remarks)
+        pieces, self.rejections = index(paths, select, self.remarks)
+        self.site, self.pieces = find_site(pieces, inventory, *position, self.remarks)
         log, self._table = PURPOSES[kind].signs
         self._log = self.folder / log
         try:
@@ -72,6 +78,17 @@ class Run:
             raise InputError(
                 f"{self._log}: holds the results of {self._before.station}; choose another folder"
             )
+
+        if self._before and kind in ("rf", "s_rf"):
+            list_deleted(self.output, self._before, self.remarks)
+
+    @property
+    def spectra(self) -> Spectra | None:
+        """Those of the sound records that the user has not excluded."""
+        sound = self.sound_spectra
+        if sound is None or not (kept := ~np.isin(sound.names, list(self.excluded))).any():
+            return None
+        return sound.subset(kept)
 
     def _remark_on_replacing(self) -> None:
         before, now = self._before.settings if self._before else {}, asdict(self.recipe)
@@ -138,6 +155,8 @@ class Run:
             station=self.site.name,
             settings=asdict(self.recipe),
             accepted=accepted,
+            events=self.events or None,
+            excluded=list(self.excluded.values()) or None,
             reflections=found,
             orientation=[epoch._asdict() for epoch in self.orientation] or None,
             notes=self.remarks.notes,

@@ -9,15 +9,28 @@ import numpy as np
 import obspy
 
 from mcinv.data.observations import DEEPEST_VAULT
-from mcinv.errors import InputError, Remarks, some_of
+from mcinv.errors import ArrayError, InputError, Remarks, some_of
 from mcinv.formats.files import PathLike
 from mcinv.formats.site_lists import read_inventory
 from mcinv.forward.model import FloatArray
 
 from .archive import Piece, UnusableError
+from .places import (
+    ONE_SITE,
+    PLACEHOLDER,
+    Place,
+    header_place,
+    in_force,
+    listed_place,
+    sites,
+    station_epochs,
+)
 
 Axes = dict[str, tuple[float, float]]  # azimuth and dip of each component, in degrees; -90 is up
 
+UNSTATED = "unstated"  # marks the axes of horizontals whose azimuth is left to the P waves
+_GUESSES = {"1": 0.0, "2": 90.0, "X": 90.0, "Y": 0.0}
+_SAME_GAIN = 0.05  # chosen: gains that differ by less are one
 _NOMINAL = {"Z": (0.0, -90.0), "3": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
 
@@ -31,6 +44,7 @@ class Site:
     elevation_m: float | None
     channels: tuple[Any, ...] = ()
     sensor_depth_m: float = 0.0
+    guesses_azimuth: bool = False  # whether horizontals with no azimuth are taken as N and E
 
     @property
     def header(self) -> dict[str, Any]:
@@ -54,13 +68,13 @@ class Site:
 
     def channel(self, trace: obspy.Trace) -> Any:
         time = trace.stats.starttime + (trace.stats.endtime - trace.stats.starttime) / 2
-        return next((c for c in self.epochs(trace.id) if c.is_active(time)), None)
+        return in_force(self.epochs(trace.id), time)
 
     def axes(self, traces: Mapping[str, obspy.Trace]) -> tuple[Axes, str]:
         """From the inventory, the SAC headers, or the channels' names; and any doubt about them."""
         listed = {name: self.channel(trace) for name, trace in traces.items()}
-        if all(c and c.azimuth is not None and c.dip is not None for c in listed.values()):
-            axes = {name: (float(c.azimuth), float(c.dip)) for name, c in listed.items()}
+        if all(c and _direction(c) for c in listed.values()):
+            axes = {name: _direction(c) for name, c in listed.items()}
             if not _is_independent(axes):
                 raise UnusableError(
                     f"bad orientation: the inventory's azimuths and dips, {axes}, are not independent"
@@ -70,25 +84,35 @@ class Site:
         for use_azimuth, dip_of, doubt in _READINGS:
             axes = {}
             for name, sac in headers.items():
-                azimuth, dip = _NOMINAL.get(name, (np.nan, 0.0 if name in "12" else np.nan))
+                azimuth, dip = _NOMINAL.get(name, (np.nan, 0.0 if name in _GUESSES else np.nan))
                 azimuth = float(sac.get("cmpaz", azimuth)) if use_azimuth else azimuth
                 if (c := listed[name]) and c.azimuth is not None:
                     azimuth = float(c.azimuth)
-                axes[name] = (
-                    azimuth,
-                    dip_of(float(sac["cmpinc"])) if dip_of and "cmpinc" in sac else dip,
-                )
+                dip = dip_of(float(sac["cmpinc"])) if dip_of and "cmpinc" in sac else dip
+                axes[name] = azimuth, float(c.dip) if c and c.dip else dip
             is_as_named = all(
                 (abs(axes[name][1]) > 45) == (name == "Z") for name in axes if name in "ZNE"
             )
             if is_as_named and _is_independent(axes):
                 return axes, doubt
-        unknown = ", ".join(traces[name].stats.channel for name in traces if name not in "ZNE")
+        unknown = [name for name in traces if name not in "ZNE"]
+        is_pair = len(set(unknown) & set(_GUESSES)) == 2
+        if is_pair and self.guesses_azimuth:
+            return {n: (_GUESSES[n], 0.0) if n in _GUESSES else axes[n] for n in axes}, UNSTATED
         raise UnusableError(
-            f"no azimuth for {unknown}: give it with --inventory, or in cmpaz and cmpinc"
+            f"no azimuth: give that of {', '.join(traces[name].stats.channel for name in unknown)} "
+            f"with --inventory, or in cmpaz and cmpinc{'; or pass --reorient' * is_pair}"
         )
 
-    def response(self, trace: obspy.Trace) -> Any:
+    def to_velocity(self, trace: obspy.Trace, frequency: FloatArray) -> np.ndarray:
+        """What turns a spectrum in counts into ground velocity, by the inventory or else by the file's gain."""
+        if (response := self._response(trace)) is None:
+            # ObsPy takes SAC's scale for calib, but programs disagree on whether it multiplies or divides.
+            is_stated = trace.stats.calib and "scale" not in trace.stats.get("sac", {})
+            return np.full(frequency.size, trace.stats.calib if is_stated else 1)
+        return _inverse(response, trace.stats.channel, frequency)
+
+    def _response(self, trace: obspy.Trace) -> Any:
         """None if the inventory has no responses at all."""
         if not any(_is_known(c.response) for c in self.channels):
             return None
@@ -115,6 +139,13 @@ _READINGS: tuple[tuple[bool, Any, str], ...] = (
 )
 
 
+def _direction(channel: Any) -> Any:
+    """An inventory's azimuth and dip, or None. A vertical needs no azimuth."""
+    if channel.dip is None or (channel.azimuth is None and abs(channel.dip) != 90):
+        return None
+    return float(channel.azimuth or 0), float(channel.dip)
+
+
 def directions(axes: Axes) -> FloatArray:
     """``[component, up or north or east]``."""
     azimuth, dip = np.radians(list(axes.values())).T
@@ -128,8 +159,14 @@ def _is_independent(axes: Axes) -> bool:
     return bool(np.isfinite(rows).all() and np.linalg.det(rows @ rows.T) > 0.05)
 
 
-def _mismatches(site: Site, pieces: Sequence[Piece]) -> Iterator[str]:
-    """Where the inventory has a channel, but not as the records have it."""
+def _calibration(channel: Any) -> tuple[Any, ...]:
+    sensitivity = channel.response and channel.response.instrument_sensitivity
+    return channel.azimuth, channel.dip, sensitivity.value if sensitivity else None
+
+
+def _mismatches(site: Site, pieces: Sequence[Piece], codes: set[str]) -> Iterator[str]:
+    """Where the inventory, whose channels have these ``codes``, is not as the records are."""
+    recorded = {piece.seed_id.split(".")[3] for piece in pieces}
     for piece in pieces:
         location, code = piece.seed_id.split(".")[2:]
         epochs, named = (
@@ -137,7 +174,20 @@ def _mismatches(site: Site, pieces: Sequence[Piece]) -> Iterator[str]:
             sorted({c.location_code for c in site.channels if c.code == code}),
         )
         if not named:
-            yield f"has no channel {code[:-1]}?, so its orientation is taken from its header or name"
+            theirs, ours = (
+                " and ".join(sorted(c for c in a - b if c[:-1] == code[:-1]))
+                for a, b in ((codes, recorded), (recorded, codes))
+            )
+            fault = (
+                f"has {theirs} where the records have {ours}"
+                if theirs
+                else f"has no channel {ours}"
+            )
+            yield fault + (
+                "; give them the same names, so that each has its response"
+                if any(_is_known(c.response) for c in site.channels)
+                else "; the records' own headers or names give their orientation"
+            )
         elif location.strip("-") not in [name.strip("-") for name in named]:
             taken = (
                 "that is taken"
@@ -148,9 +198,13 @@ def _mismatches(site: Site, pieces: Sequence[Piece]) -> Iterator[str]:
                 f"has {code[:-1]}? under the location code {' and '.join(map(repr, named))}, but "
                 f"the records have {location!r}; {taken}"
             )
-        if epochs and not any(
-            c.is_active(obspy.UTCDateTime((piece.start + piece.end) / 2)) for c in epochs
-        ):
+        time = obspy.UTCDateTime((piece.start + piece.end) / 2)
+        if len({_calibration(c) for c in epochs if c.is_active(time)}) > 1:
+            yield (
+                f"has epochs of {code} that overlap and differ; the later one is used from its "
+                f"start, {str(in_force(epochs, time).start_date)[:10]}"
+            )
+        if epochs and not in_force(epochs, time):
             spans = some_of(
                 [f"{str(c.start_date)[:10]} to {str(c.end_date or 'now')[:10]}" for c in epochs]
             )
@@ -161,23 +215,30 @@ def _is_known(response: Any) -> bool:
     return bool(response and (response.response_stages or response.instrument_sensitivity))
 
 
-def to_velocity(response: Any, frequency: FloatArray) -> np.ndarray:
-    """What turns a spectrum in counts into m/s. The response is floored 60 dB under its peak."""
-    if response is None or not response.response_stages:
-        return np.full(frequency.size, 1 / response.instrument_sensitivity.value if response else 1)
+def _inverse(response: Any, name: str, frequency: FloatArray) -> np.ndarray:
+    """Of a response to velocity, which is floored 60 dB under its peak."""
+    if not response.response_stages:
+        if not 0 < abs((sensitivity := response.instrument_sensitivity.value) or 0) < np.inf:
+            raise UnusableError(f"bad response: the sensitivity of {name} is {sensitivity}")
+        return np.full(frequency.size, 1 / sensitivity)
     try:
         gain = response.get_evalresp_response_for_frequencies(
             frequency, output="VEL", hide_sensitivity_mismatch_warning=True
         )
     except Exception as error:  # evalresp raises anything
         raise UnusableError(f"bad response: {error}") from None
-    size = np.abs(gain)
+    if not 0 < (size := np.abs(gain)).max() < np.inf:
+        raise UnusableError(
+            f"bad response: that of {name} is zero or undefined; check its normalisation factor and gains"
+        )
     return np.exp(-1j * np.angle(gain)) / np.maximum(size, 1e-3 * size.max())
 
 
 def _sensor_depth(site: Site, pieces: Sequence[Piece], remarks: Remarks) -> float:
-    """In m: the inventory's, else that of the header stdp."""
-    stated = [float(c.depth) for name in {p.seed_id for p in pieces} for c in site.epochs(name)]
+    """In m, over the records: the inventory's, else that of the header stdp."""
+    epochs = {name: site.epochs(name) for name in {piece.seed_id for piece in pieces}}
+    used = (in_force(epochs[p.seed_id], obspy.UTCDateTime((p.start + p.end) / 2)) for p in pieces)
+    stated = [float(c.depth) for c in used if c and c.depth != PLACEHOLDER]
     stated = stated or [float(piece.sac["stdp"]) for piece in pieces if "stdp" in piece.sac]
     if max(stated, default=0) - min(stated, default=0) > DEEPEST_VAULT:
         remarks.warnings.append(
@@ -189,47 +250,79 @@ def _sensor_depth(site: Site, pieces: Sequence[Piece], remarks: Remarks) -> floa
     return depth
 
 
+def _remark_on_gains(site: Site, pieces: Sequence[Piece], remarks: Remarks) -> None:
+    if any(_is_known(channel.response) for channel in site.channels):
+        remarks.notes.append("the instrument response is removed, to velocity")
+        return
+    stated = [p for p in pieces if "scale" not in p.sac and p.calibration not in (0, 1)]
+    remarks.notes.append(
+        "no instrument response is known, so the components are taken to share one"
+        + ", but for the calibration factors in their headers, which are applied" * bool(stated)
+    )
+    scales = {p.seed_id[-3:]: abs(float(p.sac["scale"])) for p in pieces if p.sac.get("scale")}
+    if scales and max(scales.values()) > (1 + _SAME_GAIN) * min(scales.values()):
+        listed = ", ".join(f"{value:g} for {name}" for name, value in scales.items())
+        remarks.warnings.append(
+            f"the header scale differs between the channels ({listed}) and is not applied, since "
+            "it may or may not have been; if the samples are counts, give the responses with --inventory"
+        )
+
+
+def _one_site(
+    found: Mapping[Place | None, list[Piece]], given: Place | None, remarks: Remarks
+) -> tuple[Place | None, list[Piece]]:
+    """Of a code that was used at several places, the records of the one that is ``given``."""
+    (first, pieces), *others = found.items()
+    if not others:
+        return first, pieces
+    places = [place for place in found if place]
+    fault = f"{pieces[0].station} is the code of {len(found)} stations, at {' and '.join(map(str, places))}"
+    if not given or (nearest := min(places, key=given.km_from)).km_from(given) > ONE_SITE:
+        raise ArrayError(
+            f"{pieces[0].path.parent}: {fault}; choose one with --latitude and --longitude, or use process_array"
+        )
+    remarks.warnings.append(f"{fault}; these are the records of that at {nearest}")
+    return nearest, found[nearest]
+
+
 def find_site(
     pieces: Sequence[Piece],
     inventory: PathLike | obspy.Inventory | None,
     latitude: float | None,
     longitude: float | None,
     remarks: Remarks,
-) -> Site:
-    """The position is the given one, else the inventory's, else that of the SAC headers."""
+) -> tuple[Site, list[Piece]]:
+    """And its records. The position is the given one, else the inventory's, else that of the SAC headers."""
     if (latitude is None) != (longitude is None) or not (
         abs(latitude or 0) <= 90 and abs(longitude or 0) <= 360
     ):
         raise InputError("give both latitude and longitude, in degrees")
-    network, code = pieces[0].seed_id.split(".")[:2]
-    sac = next((piece.sac for piece in pieces if "stla" in piece.sac), {})
-    position = [float(str(sac[key])) if key in sac else None for key in ("stla", "stlo", "stel")]
-    channels, epochs, source = [], [], Path("the Inventory")
+    given = None if latitude is None or longitude is None else Place(latitude, longitude)
+    epochs, source = [], Path("the Inventory")
     if inventory is not None:
         if not isinstance(inventory, obspy.Inventory):
             inventory = read_inventory(source := Path(inventory))
-        epochs = [s for n in inventory if network in ("", n.code) for s in n if s.code == code]
-        if not epochs:
+        if not (epochs := station_epochs(inventory, pieces[0])):
             raise InputError(f"{source}: holds no station {pieces[0].station}")
-        now = next(
-            (s for s in epochs if s.is_active(obspy.UTCDateTime(pieces[0].start))), epochs[-1]
+    place, own = _one_site(sites(pieces, epochs), given, remarks)
+    listed, stated = listed_place(epochs, own[0]), header_place(own[0])
+    if epochs and not listed:
+        remarks.notes.append(f"{source.name} gives no position for the station")
+    elif listed and stated and not given and listed.km_from(stated) > ONE_SITE:
+        remarks.warnings.append(
+            f"{source.name} puts the station at {listed}, and the headers at {stated}; the first is taken"
         )
-        position = [float(now.latitude), float(now.longitude), float(now.elevation)]
-        codes = {piece.seed_id.split(".")[3] for piece in pieces}
-        channels = [c for s in epochs for c in s if c.code in codes]
-    if latitude is not None:
-        position[:2] = latitude, longitude
-    if any(_is_known(channel.response) for channel in channels):
-        remarks.notes.append("the instrument response is removed, to velocity")
-    else:
-        remarks.notes.append(
-            "no instrument response is known, so the components are taken to share one"
-        )
-    site = Site(pieces[0].station, position[0], position[1], position[2], tuple(channels))
-    site = replace(site, sensor_depth_m=_sensor_depth(site, pieces, remarks))
-    if any(epoch.channels for epoch in epochs):
-        unrotated = [piece for piece in pieces if piece.component not in "RT"]
-        remarks.warnings += [
-            f"{source.name} {text}" for text in dict.fromkeys(_mismatches(site, unrotated))
-        ]
-    return site
+    position = (given or place or (None, None))[:2]
+    codes = {piece.seed_id.split(".")[3] for piece in own}
+    channels = [c for s in epochs for c in s]
+    used = tuple(channel for channel in channels if channel.code in codes)
+    site = Site(
+        own[0].station, position[0], position[1], place.elevation_m if place else None, used
+    )
+    _remark_on_gains(site, own, remarks)
+    site = replace(site, sensor_depth_m=_sensor_depth(site, own, remarks))
+    if channels:
+        unrotated = [piece for piece in own if piece.component not in "RT"]
+        mismatches = _mismatches(site, unrotated, {channel.code for channel in channels})
+        remarks.warnings += [f"{source.name} {text}" for text in dict.fromkeys(mismatches)]
+    return site, own

@@ -29,6 +29,7 @@ def fingerprint(*inputs: Any) -> str:
                 for f in dataclasses.fields(value)
                 if f.name not in ("notes", "warnings")
                 and f.name[0] != "_"
+                and not f.metadata.get("is_label")
                 and not (f.metadata.get("added") and _is_default(getattr(value, f.name), f.default))
             ]
             values = {name: getattr(value, name) for name in names}

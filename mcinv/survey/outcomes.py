@@ -1,13 +1,14 @@
 """stations.csv: one row for each station of a survey."""
 
-import csv
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from mcinv.errors import Remarks
+from mcinv.formats.dialects import named_rows
 from mcinv.formats.files import safe_name
 from mcinv.formats.stored import FORMAT_VERSION
-from mcinv.formats.table import write_csv
+from mcinv.formats.table import number, write_csv
 from mcinv.forward.quantities import QUANTITIES
 
 Row = dict[str, Any]
@@ -36,13 +37,17 @@ def read_rows(survey: Path, name: str = "stations.csv") -> dict[str, Row]:
     """By the name of each station's folder; none if there is no table."""
 
     def value(key: str, cell: str) -> Any:
-        try:
-            return cell.removeprefix("'") if key in ("station", *_LAST) else float(cell)
-        except ValueError:
-            return {"True": True, "False": False}.get(cell, cell)
+        if key in ("station", *_LAST):
+            return cell
+        found = number(cell)
+        return {"true": True, "false": False}.get(cell.lower(), cell) if found is None else found
 
     if not (path := survey / name).is_file():
         return {}
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = [{k: value(k, v) for k, v in row.items() if k and v} for row in csv.DictReader(file)]
-    return {safe_name(row["folder"]): row for row in rows if "folder" in row}
+    return {
+        safe_name(row.get("folder") or row["station"]): {
+            k: value(k, v) for k, v in row.items() if k and v
+        }
+        for row in named_rows(path, Remarks(), ("station", "status"))
+        if row["station"] and row["status"]
+    }

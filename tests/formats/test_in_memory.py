@@ -115,3 +115,77 @@ def test_noise_in_a_stream(tmp_path):
     for name, source in ("a", raw), ("b", obspy.read(raw / "*")):
         mcinv.autocorrelate_noise(source, tmp_path / name, jobs=1)
     assert_allclose(*(obspy.read(tmp_path / name / "stack.Z.sac")[0].data for name in "ab"))
+
+
+def checked_events(events):
+    station = mcinv.check(mcinv.Station("X", receiver_functions=[events]))
+    return station.receiver_functions[0], repr(station)
+
+
+def test_masked_values_are_missing():
+    curve = mcinv.DispersionCurve([10, 20, 30], np.ma.masked_greater([3.2, 6.9, 3.7], 5), 0.02)
+    assert list(mcinv.check(mcinv.Station("X", dispersion=curve)).dispersion[0].period) == [10, 30]
+    events = events_of(CRUST, noise=0.02)
+    masked = np.ma.array(events.amplitude)
+    masked[0, 1000:] = masked[1, 300:320] = np.ma.masked
+    found, said = checked_events(replace(events, amplitude=masked))
+    assert np.isnan(found.amplitude[0, 1001:]).all() and "20 samples are masked" in said
+
+
+def test_weights_follow_their_traces():
+    events = events_of(CRUST, noise=0.02, count=6)
+    events.amplitude[1] *= -1
+    assert list(checked_events(replace(events, weights=[1, 2, 0, 4, 5, 6]))[0].weights) == [
+        1,
+        4,
+        5,
+        6,
+    ]
+
+
+@pytest.mark.parametrize(
+    "form", [np.asarray, lambda d: d.astype("M8[ns]"), np.ndarray.tolist, lambda d: d.astype(str)]
+)
+def test_dates_of_any_kind(form):
+    days = np.datetime64("2015-01-01") + np.arange(6)
+    found = checked_events(replace(events_of(CRUST, count=6), dates=form(days)))[0]
+    assert found.dates[1] == obspy.UTCDateTime(2015, 1, 2).timestamp
+
+
+def test_an_array_that_is_changed_after_a_check_is_checked_again():
+    events = checked_events(events_of(CRUST, noise=0.02))[0]
+    events.amplitude[3] *= -1
+    assert len(checked_events(events)[0]) == len(events) - 1
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"dispersion": [None]},
+        {"dispersion": mcinv.DispersionCurve(None, None)},
+        {"dispersion": mcinv.DispersionCurve([10, 20], None)},
+        {"dispersion": mcinv.DispersionCurve([], [])},
+        {"waveform": mcinv.Waveform(TIME, None)},
+        {"waveform": mcinv.Waveform(TIME, STACK, pulse=3)},
+        {"receiver_functions": mcinv.EventReceiverFunctions(TIME, None, None, None)},
+        {
+            "receiver_functions": mcinv.EventReceiverFunctions(
+                TIME, np.zeros((0, TIME.size)), [], []
+            )
+        },
+        {"receiver_functions": mcinv.EventReceiverFunctions(TIME, STACK, None, None)},
+        {"receiver_functions": replace(events_of(CRUST), weights=-1)},
+        {"autocorrelations": mcinv.Autocorrelations([], [], [], [])},
+        {"constraints": [41.0]},
+        {"constraints": [mcinv.Constraint("moho_depth", 41, None)]},
+    ],
+)
+def test_nothing_and_nonsense_are_refused_by_name(data):
+    with pytest.raises(mcinv.InputError, match=next(iter(data))[:8]):
+        mcinv.check(mcinv.Station("X", **data))
+
+
+def test_a_constraint_may_be_plain_and_none_is_no_data():
+    plain = [("moho_depth", 41, 2), {"quantity": "moho_depth", "mean": 41, "sd": 2}]
+    station = mcinv.check(mcinv.Station("X", constraints=plain, dispersion=None))
+    assert station.constraints == (mcinv.Constraint("moho_depth", 41, 2),) * 2
