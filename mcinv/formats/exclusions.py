@@ -64,7 +64,8 @@ def _remark_on_list(folder: Path, listed: Collection[str], remarks: Remarks) -> 
             f"{EXCLUDED} no longer lists {some_of(restored)}; run mcinv rf again to bring that back"
         )
     is_only_p = not any((folder / name).exists() for name in ("s_rf.json", "autocorr.json"))
-    if log.events and is_only_p and (unknown := [n for n in listed if n not in log.events]):
+    known = {*(log.events or ()), *(log.excluded or ())}
+    if log.events and is_only_p and (unknown := [name for name in listed if name not in known]):
         remarks.warnings.append(f"{EXCLUDED} lists {some_of(unknown)}, which is no event here")
 
 

@@ -18,7 +18,7 @@ from .records import Record
 
 # s about ak135. A thick crust and an emergent source make P seem late, but nothing makes it much early.
 _ON_TIME = -2.5, 6.0
-_PRECURSOR = 0.8  # s by which the filters bring a sharp onset forward
+_PRECURSOR = 0.5  # s by which the filters bring a sharp onset forward
 _AGREEING = 1.5  # s between onsets that one clock explains
 _NEIGHBOURS, _FEWEST = (
     5,

@@ -32,6 +32,12 @@ def _runs(is_so: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(is_so, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _is_abrupt(change: FloatArray, count: float) -> bool:
+    """Whether the ``change`` from sample to sample, going away from a still span, shows that no ground made it."""
+    typical = float(np.median(change[1:20])) if change.size > 1 else np.nan
+    return typical > _ABRUPT * count or bool(change[:2].sum() > _ABRUPT * (typical + count))
+
+
 def _filled(samples: FloatArray, rate: float, count: float) -> tuple[int, int] | None:
     """The longest span in which a constant or a straight line stands for missing samples."""
     least, spans = max(_SHORTEST_FILL[0] * rate, _SHORTEST_FILL[1]), []
@@ -39,8 +45,9 @@ def _filled(samples: FloatArray, rate: float, count: float) -> tuple[int, int] |
         change = np.abs(np.diff(samples, order))
         runs = _runs(change <= tolerance * count)
         for first, end in runs[np.diff(runs)[:, 0] >= reach]:
-            sides = change[max(first - 20, 0) : first], change[end : end + 20]
-            if all(side.size and np.median(side) > _ABRUPT * order * count for side in sides):
+            if all(
+                _is_abrupt(side, order * count) for side in (change[:first][::-1], change[end:])
+            ):
                 spans.append((int(first), int(end + order)))
     return max(spans, key=lambda span: span[1] - span[0], default=None)
 
@@ -55,11 +62,10 @@ def unpadded(trace: obspy.Trace, onset: float) -> obspy.Trace:
     least = max(_SHORTEST_FILL[0] * stats.sampling_rate, _SHORTEST_FILL[1])
     if max(first, samples.size - end) < least or not np.isfinite(samples).all():
         return trace
-    abrupt = _ABRUPT * _one_count(samples)
-    lead, tail = (np.abs(np.diff(part)) for part in (samples[first:][:20], samples[:end][-20:]))
+    count, change = _one_count(samples), np.abs(np.diff(samples))
     is_early = stats.starttime.timestamp + first * stats.delta < onset - 5
-    first *= bool(first >= least and is_early and lead.size and np.median(lead) > abrupt)
-    is_padded = samples.size - end >= least and tail.size and np.median(tail) > abrupt
+    first *= first >= least and is_early and _is_abrupt(change[first - 1 :], count)
+    is_padded = samples.size - end >= least and _is_abrupt(change[:end][::-1], count)
     times = first, (end if is_padded else samples.size) - 1
     return trace.slice(*(stats.starttime + i * stats.delta for i in times))
 

@@ -45,7 +45,7 @@ def curve_from_maps(folder):
         ("m{t}.xyz", "lon lat velocity sigma", "{v}", "rayleigh_phase", ""),
         ("m{t}.xyz", "lon lat slowness", "{slow}", "rayleigh_phase", ""),
         ("m{t}.xyz", "lon lat vel(m/s)", "{metres}", "rayleigh_phase", ""),
-        ("m{t}.xyz", "", "{holed}", "rayleigh_phase", "3 nodes that hold 0"),
+        ("m{t}.xyz", "", "{holed}", "rayleigh_phase", "3 rows that hold 0"),
     ],
 )
 def test_maps_say_what_they_hold_as_curves_do(name, top, cell, curve, warning, tmp_path):
