@@ -4,7 +4,7 @@ The public API is what ``__init__.pyi`` lists, with ``mcinv.forward`` and ``mcin
 Each name is imported on first use, so that ``mcinv --help`` answers at once.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> object:

@@ -14,7 +14,7 @@ from release.surface import losses, public_surface
 import mcinv
 from mcinv.priors import named_prior, parse_prior
 
-RELEASES = [Path(__file__).parent / commit for commit in ("9b99b08", "75e59a7")]
+RELEASES = [Path(__file__).parent / commit for commit in ("9b99b08", "75e59a7", "c37a7af")]
 NUMBERS = {release: json.loads((release / "numbers.json").read_text()) for release in RELEASES}
 
 
