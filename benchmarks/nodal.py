@@ -23,7 +23,7 @@ from support import write
 import mcinv
 from mcinv.data.sphere import points
 from mcinv.errors import Remarks
-from mcinv.formats.spectra import both_bands, read_spectra
+from mcinv.formats.traces.spectra import both_bands, read_spectra
 from mcinv.survey.plan import read_survey
 
 NODAL = DATA / "nodal"

@@ -14,7 +14,7 @@ from seismograms import noise_days
 
 from mcinv.data.filters import band_passed
 from mcinv.errors import Remarks
-from mcinv.formats.receiver_functions import time_axis
+from mcinv.formats.traces.receiver_functions import time_axis
 from mcinv.processing import archive, catalogue, records, site
 from mcinv.processing.deconvolution import Deconvolution
 from mcinv.processing.presets import RF_PRESETS, RfRecipe, recipe_from

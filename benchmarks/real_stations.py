@@ -11,7 +11,7 @@ import numpy as np
 from support import ECUADOR, STATIONS, ecuador_station, real_station, write
 
 import mcinv
-from mcinv.stacking.halves import halves
+from mcinv.reduction.halves import halves
 
 
 def invert(station):

@@ -213,7 +213,7 @@ def propagate(
     zero, one, ends, water = full(0.0), full(1.0), count, count + 1
     first_elastic, softening = top, np.log(_MIDDLE * step * field.shape[1] / (2 * np.pi)) / np.pi
     if losses is not None:
-        cover, first_elastic = (
+        sediment, first_elastic = (
             aligned(losses.shape[2], _lossy.COLUMNS, field),
             max(top, losses.shape[2]),
         )
@@ -222,7 +222,7 @@ def propagate(
         used = _pack(given, layers, first_elastic, bases, block * WIDTH, extras) - 1
         p = load(given, (EXTRAS, 0))
         if losses is not None:
-            lossy = pack_lossy(cover, layers, losses, top, block * WIDTH, p)
+            lossy = pack_lossy(sediment, layers, losses, top, block * WIDTH, p)
         even, odd = (one, zero, zero, one), (one, zero, zero, one)  # amplitudes to (U, N), (W, T)
         for i in range(used):
             h, alpha = load(given, (0, i + 1)), load(given, (1, i + 1))
@@ -270,7 +270,7 @@ def propagate(
             a, b = _product(_get(table, ends, EVEN), a), _product(_get(table, ends, ODD), b)
             if losses is not None:
                 for i in range(lossy):
-                    a, b = cross_lossy(cover, i, a, b, complex(damping, step * j), logs[j])
+                    a, b = cross_lossy(sediment, i, a, b, complex(damping, step * j), logs[j])
             if is_submerged:
                 pressure = _cross(table, water, P_WAVE, _get(table, water, EVEN), damping)
                 re, im = _quotient(pressure)

@@ -63,8 +63,8 @@ def _depth_to(model: LayeredModel, vs: float) -> FloatArray:
 
 
 def _sediment_time(model: LayeredModel) -> FloatArray:
-    cover = np.s_[..., model.ground : model.basement]
-    return (model.thickness[cover] / model.vs[cover]).sum(axis=-1)
+    sediment = np.s_[..., model.ground : model.basement]
+    return (model.thickness[sediment] / model.vs[sediment]).sum(axis=-1)
 
 
 def _lid(model: LayeredModel) -> int:
@@ -123,7 +123,11 @@ QUANTITIES = {
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }
-OF_THE_COVER = "sediment_thickness", "sediment_time", "z1p0", "z2p5"
+OF_THE_SEDIMENT = "sediment_thickness", "sediment_time", "z1p0", "z2p5"
+# The quantities that have no meaning without the Moho.
+OF_THE_MOHO = tuple(
+    name for name in QUANTITIES if name.startswith(("moho", "crust", "lower", "upper", "ps"))
+)
 
 
 def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:

@@ -24,7 +24,7 @@ _TRANSFORMS = {
 }
 # The same for the surrogate of P, whose period is the last time plus so many widths 1/a.
 _WIDTHS, _LEAST_PERIOD, _WRAP, _FLOOR = 9.0, 6.0, 3.5, 4.0
-_COVER_DELAY = 0.5  # s; thin cover spreads direct P over about this long
+_SHALLOW_DELAY = 0.5  # s; thin sediment spreads direct P over about this long
 BODY_WAVE_DENSITY = 1.0  # the exponent of the flattening, which leaves each impedance as it is
 _DEEPEST_S = 410.0  # km; evanescent P from further down would overflow
 
@@ -96,7 +96,7 @@ class ReceiverFunctions:
         period = max(end + _WIDTHS / gauss, _LEAST_PERIOD)
         step, delays = 2 * np.pi / period, np.arange(0, 2 * period, 0.3 / gauss)
         grid = Frequencies(step, int(2 * gauss * np.sqrt(_FLOOR) / step) + 2, _WRAP / period)
-        sizes = 30 * np.exp(-delays / _COVER_DELAY) + np.exp(-3 * delays / (end + 20))
+        sizes = 30 * np.exp(-delays / _SHALLOW_DELAY) + np.exp(-3 * delays / (end + 20))
         fine, coarse = (
             np.exp(-1j * np.outer(delays, g.omega)) * sizes[:, None] for g in (self.grid, grid)
         )

@@ -93,6 +93,7 @@ class Layout:
         self._lay_out_layers()
         self._lay_out_constraints()
         self.partitions = {u.name: self._partition(u) for u in units if u.fewest}
+        self.depths = self._places(*(name for u in units for name in self._names(u, "bottom")))
         ends = list(pairwise(np.dot(self._interfaces(), self._to_free)))
         # The forms of the top and the base of each partition.
         self.spans = np.array([pair for pair, u in zip(ends, units, strict=True) if u.fewest])

@@ -13,7 +13,7 @@ from .ranges import PriorError
 from .units import Unit, parse_unit, unknown
 
 _LEAST_Q = 3  # under this, the dispersion of a constant Q has no meaning
-_SETTINGS = ("name", "description", "base", "stack", "below")
+_SETTINGS = ("name", "description", "base", "stack", "below", "errors")
 
 # Periods beyond 60 s feel the mantle under 200 km. Velocities of ak135 (Kennett et al. 1995),
 # with the density and Q of PREM (Dziewonski & Anderson 1981), coarsely layered.
@@ -135,4 +135,5 @@ def stored_prior(tables: Mapping[str, Any], name: str) -> Prior:
         if not units[-1].vs or units[-1].poisson:  # nothing to bridge from
             deep[0] = replace(deep[0], shape="constant", layers=1)
         units += deep
-    return Prior(units, str(tables.get("name", name)), str(tables.get("description", "")))
+    name, description = str(tables.get("name", name)), str(tables.get("description", ""))
+    return Prior(units, name, description, errors=tables.get("errors"))  # which is not inherited

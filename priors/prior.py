@@ -59,6 +59,8 @@ class Prior:
         By which results name it.
     description : str
         One line on what it allows.
+    errors : {"shared", "independent"}
+        The likelihood's errors, unless the station file says.
 
     Examples
     --------
@@ -69,8 +71,24 @@ class Prior:
     True
     """
 
-    def __init__(self, units: Sequence[Unit], name: str = "custom", description: str = "") -> None:
-        self.units, self.name, self.description = tuple(units), name, description
+    def __init__(
+        self,
+        units: Sequence[Unit],
+        name: str = "custom",
+        description: str = "",
+        *,
+        errors: str | None = None,
+    ) -> None:
+        # A stored prior need not state them, and the paper's must keep its meaning.
+        errors = errors or ("independent" if name == "wu2024" else "shared")
+        if errors not in ("shared", "independent"):
+            raise PriorError(unknown("value of errors", errors, ["shared", "independent"]))
+        self.units, self.name, self.description, self.errors = (
+            tuple(units),
+            name,
+            description,
+            errors,
+        )
         self._layout = Layout(self.units)
         self.ranges: dict[str, Range] = self._layout.ranges
         self.names = tuple(self._layout.free)
@@ -189,7 +207,7 @@ class Prior:
             units.append(replace(unit, **changes))
         for name in sorted(set(bounds) - known):
             raise PriorError(unknown(f"parameter of the prior {self.name!r},", name, sorted(known)))
-        return Prior(units, self.name, self.description)
+        return Prior(units, self.name, self.description, errors=self.errors)
 
     def centred_on(self, model: LayeredModel) -> "Prior":
         """A copy whose free parameters are Gaussians about the values in ``model``."""
@@ -199,7 +217,7 @@ class Prior:
         """The whole prior as the tables of a prior file."""
         tables = {unit.name: unit.to_dict() for unit in self.units}
         head = {"name": self.name, "description": self.description, "stack": list(tables)}
-        return head | {"below": "half-space"} | tables
+        return head | {"below": "half-space", "errors": self.errors} | tables
 
     spelled = to_dict  # its name in earlier releases
 
@@ -207,6 +225,11 @@ class Prior:
 def partitions_of(prior: Prior) -> dict[str, Partition]:
     """The units whose number of layers is free, by name."""
     return prior._layout.partitions
+
+
+def interface_depths(prior: Prior) -> np.ndarray:
+    """The places in a point of the parameters that are depths of interfaces."""
+    return prior._layout.depths
 
 
 def spans_of(prior: Prior, points: FloatArray) -> FloatArray:

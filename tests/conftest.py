@@ -5,6 +5,7 @@ import pickle
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from support import local_cluster
@@ -13,6 +14,14 @@ import mcinv
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+if offset := int(os.environ.get("SEED_OFFSET", 0)):
+    # Every generator that a test or an inversion seeds gets another seed.
+    seeded = np.random.default_rng
+    np.random.default_rng = lambda seed=None: seeded(
+        seed if seed is None or isinstance(seed, np.random.Generator) else [offset, *np.ravel(seed)]
+    )
 
 
 @pytest.fixture(scope="session")

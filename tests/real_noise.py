@@ -17,7 +17,7 @@ from obspy.geodetics import gps2dist_azimuth, locations2degrees
 from scipy.signal import fftconvolve
 
 import mcinv
-from mcinv.formats.conventions import first_arrival
+from mcinv.formats.traces.conventions import first_arrival
 from mcinv.forward import LayeredModel
 from mcinv.forward.plane_wave import Frequencies, rays, spectral_ratio
 

@@ -6,7 +6,7 @@ from obspy.core.event import Event, Magnitude, Origin
 from obspy.core.inventory import Channel, Inventory, Network, Station
 from obspy.geodetics import gps2dist_azimuth, locations2degrees
 
-from mcinv.formats.conventions import first_arrival
+from mcinv.formats.traces.conventions import first_arrival
 from mcinv.forward.plane_wave import Frequencies, surface_spectra
 
 START = obspy.UTCDateTime(2020, 1, 1)

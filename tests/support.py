@@ -15,7 +15,7 @@ import pytest
 
 import mcinv.cli
 from mcinv.data.observations import EventReceiverFunctions
-from mcinv.formats.receiver_functions import time_axis
+from mcinv.formats.traces.receiver_functions import time_axis
 from mcinv.forward import LayeredModel, receiver_function
 from mcinv.priors import parse_prior
 from mcinv.simulation.stations import band_limited_noise, event_geometry

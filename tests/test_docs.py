@@ -104,7 +104,8 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_manual_explains_every_flag_of_an_inversion():
-    paths = [path for part in ("posterior", "formats") for path in ROOT.glob(f"mcinv/{part}/*.py")]
+    parts = "posterior", "formats", "likelihood", "reduction"
+    paths = [path for part in parts for path in ROOT.glob(f"mcinv/{part}/**/*.py")]
     codes = {c for path in paths for c in re.findall(r'Flag\(\s*"(\w+)"', path.read_text("utf-8"))}
     page = (ROOT / "docs/report.md").read_text("utf-8")
     assert "no_moho" in codes

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.exclusions import exclusion_text
 from mcinv.formats.files import (
     MAX_ARRAY_FILES,
     PathLike,
@@ -17,10 +16,11 @@ from mcinv.formats.files import (
     safe_name,
     write_file,
 )
-from mcinv.formats.outputs import Output
-from mcinv.formats.purposes import PURPOSES
-from mcinv.formats.station_writer import survey_text, toml_table
-from mcinv.formats.stored import ProcessingLog
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.purposes import PURPOSES
+from mcinv.formats.results.stored import ProcessingLog
+from mcinv.formats.stations.writer import survey_text, toml_table
+from mcinv.formats.traces.exclusions import exclusion_text
 from mcinv.processing.archive import InMemory, Source, metadata_stamp, stamp
 from mcinv.processing.holdings import Waveforms, by_station, records, with_fetched
 from mcinv.processing.presets import CODA_PRESETS, NOISE_PRESETS, RF_PRESETS, recipe_from

@@ -8,18 +8,18 @@ import numpy as np
 from obspy import Catalog, Inventory
 
 from mcinv.data.observations import Autocorrelations
-from mcinv.formats.autocorrelations import write_autocorrelation
 from mcinv.formats.files import PathLike
-from mcinv.formats.purposes import EVENT
-from mcinv.formats.table import write_csv
+from mcinv.formats.results.purposes import EVENT
+from mcinv.formats.tables.table import write_csv
+from mcinv.formats.traces.autocorrelations import write_autocorrelation
 from mcinv.processing import coda
 from mcinv.processing.earthquakes import all_events, columns
 from mcinv.processing.holdings import Waveforms, with_fetched
 from mcinv.processing.presets import CODA_PRESETS, CodaRecipe, recipe_from
 from mcinv.processing.receiver_functions import Result
 from mcinv.processing.run import Run
-from mcinv.stacking.coherence import PWS_POWER, mean_trace
-from mcinv.stacking.reflections import at_vertical
+from mcinv.reduction.coherence import PWS_POWER, mean_trace
+from mcinv.reduction.reflections import at_vertical
 
 from .processed import Processed, finish, write_stacks
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mcinv.data.settings import settled
 from mcinv.data.station import Station, remarks_of
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.earth.prior_files import other_prior
 from mcinv.formats.files import PathLike, safe_name, write_json
-from mcinv.formats.prior_files import other_prior
-from mcinv.formats.station import as_station
-from mcinv.formats.stored import Ranking
+from mcinv.formats.results.stored import Ranking
+from mcinv.formats.stations.reader import as_station
 from mcinv.forward.model import FloatArray
 from mcinv.likelihood.joint import LogPosterior
-from mcinv.likelihood.station import with_errors
 from mcinv.likelihood.term import Term
 from mcinv.posterior import comparison, text
 from mcinv.priors import Prior
@@ -27,8 +27,9 @@ from mcinv.runtime.workers import default_jobs
 from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
 from .contributions import claimed, contributions, overlay
-from .inversion import invert, prepare
+from .inversion import invert
 from .posterior import Posterior
+from .problem import prepare
 
 # Measured on a problem with a known answer, where the log evidence comes out up to 0.09 too low.
 _EVIDENCE_BIAS = 0.04
@@ -168,10 +169,11 @@ def compare(
             station, kinds, partial(run, prior=next(iter(priors), None)), folder, report
         )
     chosen = [other_prior(prior, station, Remarks()) for prior in priors]  # a bad one stops it now
-    options, errors = with_errors(station, chosen)
-    errors = replace(errors, marginalise_gains=True)  # a maximised gain would bias the evidence
-    station = replace(station, options=replace(options, error_model=errors))
-    targets, prepared = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
+    settings = settled(station, chosen)
+    # A maximised gain would bias the evidence.
+    errors = replace(settings.error_model, marginalise_gains=True)
+    station = replace(station, options=replace(settings.options, error_model=errors))
+    targets, prepared, _ = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
     names = [target.prior.name for target in targets]
     folders = {name: safe_name(name) for name in names}
     if len({"figures", *map(str.lower, folders.values())}) <= len(names):

@@ -8,8 +8,8 @@ from typing import Any
 from mcinv.data.station import Station, remarks_of, traces_of
 from mcinv.errors import InputError
 from mcinv.formats.files import write_json
-from mcinv.formats.outputs import Output
-from mcinv.formats.stored import FORMAT_VERSION
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import FORMAT_VERSION
 from mcinv.posterior import text
 from mcinv.priors.units import unknown
 

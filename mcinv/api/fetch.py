@@ -17,11 +17,11 @@ from mcinv.fetching import centre as centres, metadata
 from mcinv.fetching.centre import Centre, FetchError, UnavailableError
 from mcinv.fetching.download import Outcome, download
 from mcinv.fetching.windows import PHASES, Window, windows
-from mcinv.formats.dialects import named_rows
 from mcinv.formats.files import PathLike, write_file
-from mcinv.formats.outputs import Output
-from mcinv.formats.site_lists import read_inventory
-from mcinv.formats.table import write_csv
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.tables.dialects import named_rows
+from mcinv.formats.tables.site_lists import read_inventory
+from mcinv.formats.tables.table import write_csv
 from mcinv.runtime.progress import progress_bar
 
 _COLUMNS = "station", "event", "status", "reason", "channels", "file"

@@ -15,8 +15,8 @@ from mcinv.data.observations import KM_PER_DEGREE, KM_PER_RADIAN
 from mcinv.data.sphere import covering_axes, long_axis, points
 from mcinv.errors import InputError, some_of
 from mcinv.formats.files import PathLike
-from mcinv.formats.outputs import Output
-from mcinv.formats.stored import GridSummary
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import GridSummary
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.posterior import text

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.discovery import Found, discover, files_under
 from mcinv.formats.files import PathLike, require_distinct, safe_name, write_file
-from mcinv.formats.outputs import Output
-from mcinv.formats.station_writer import commented, survey_text, toml_table
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.stations.discovery import Found, discover, files_under
+from mcinv.formats.stations.writer import commented, survey_text, toml_table
 
 _SITE = """# Paths are relative to this file. `mcinv check` says what is understood of it.
 

@@ -3,22 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import takewhile
 from typing import Any, Literal, get_args
 
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.station import DEFAULT_PRIOR, Station, remarks_of, traces_of, with_remarks
+from mcinv.data.station import DEFAULT_PRIOR, Station, remarks_of
 from mcinv.errors import InputError, require_whole
-from mcinv.formats.checkpoint import Checkpoint
 from mcinv.formats.files import PathLike
-from mcinv.formats.outputs import Output
-from mcinv.formats.prior_files import is_at_sea, other_prior, remark_on_water
-from mcinv.formats.station import as_station
-from mcinv.formats.station_writer import toml_value
-from mcinv.forward.surface_waves import RATIOS
+from mcinv.formats.results.checkpoint import Checkpoint
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.stations.reader import as_station
+from mcinv.formats.stations.writer import toml_value
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.paper import paper_scores, step_sizes
-from mcinv.likelihood.station import station_terms
 from mcinv.likelihood.term import Term
 from mcinv.posterior.assemble import assemble
 from mcinv.posterior.layers import watched
@@ -34,61 +32,9 @@ from mcinv.sampling.state import State
 from mcinv.sampling.target import Draws
 
 from .posterior import Posterior, require_format
+from .problem import prepare
 
 Sampler = Literal["metropolis", "emcee", "wu2024"]
-
-
-def prepare(
-    station: Station, prior: PathLike | Prior | None, terms: Sequence[Term]
-) -> tuple[LogPosterior, Station]:
-    """The posterior density, tried out once; and the station, with the options used and all remarks."""
-    remarks = remarks_of(station)
-    chosen = station.prior if prior is None else other_prior(prior, station, remarks)
-    own, options = station_terms(station, chosen, remarks)
-    station, target = replace(station, options=options), LogPosterior(chosen, [*own, *terms])
-    if not target.terms and traces_of(station):
-        raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")
-    moho = chosen.ranges.get("moho_depth")
-    remarks.notes.append(
-        f"prior {chosen.name}: {len(chosen.names)} free parameters"
-        + (f"; Moho between {moho.low:g} and {moho.high:g} km" if moho else "")
-    )
-    remark_on_water(chosen, station.elevation_m, remarks)
-    if is_at_sea(chosen) and any(t.fit == "energy" for t in station.autocorrelations):
-        remarks.warnings.append(
-            'the reflection energy takes no account of the water\'s echoes; on the sea floor, set fit = "waveform"'
-        )
-    if options.model_error and traces_of(station):
-        remarks.notes.append(
-            f"{options.model_error:.0%} of a P receiver function's size is added to its errors, for what layers miss"
-        )
-    if options.errors == "independent":
-        remarks.notes.append(
-            "errors are taken as independent, so the error bars hold only for an earth that the prior "
-            'can represent; errors = "shared" under [likelihood] allows for more'
-        )
-    if depth := station.sensor_depth_m:
-        remarks.notes.append(
-            f"receiver functions are predicted for a sensor at a depth of {depth:g} m"
-        )
-        has_ratios = any(curve.kind in RATIOS for curve in station.dispersion)
-        if station.autocorrelations or has_ratios or options.energy == "paper":
-            remarks.warnings.append(
-                "autocorrelations, H/V, amplification and the paper's energy take the sensor as at the surface"
-            )
-    is_isotropic = not any(unit.anisotropy for unit in chosen.units)
-    if is_isotropic and len({c.wave for c in station.dispersion}) > 1 and not traces_of(station):
-        remarks.warnings.append(
-            "With only Love and Rayleigh waves, radial anisotropy can pass for a low Vp/Vs or a shallow "
-            "Moho. Compare with the prior anisotropic."
-        )
-    if station.dispersion:
-        earth = "spherical" if station.options.spherical else "flat"
-        remarks.notes.append(
-            f"surface waves on a {earth} earth, with{'out' * (not station.options.attenuation)} attenuation"
-        )
-    target.validate(station.name)
-    return target, with_remarks(station, remarks)
 
 
 def check(station: Station | PathLike) -> Station:
@@ -105,7 +51,7 @@ def check(station: Station | PathLike) -> Station:
     >>> assumed, doubtful = station.notes, station.warnings
     """
     station = as_station(station)
-    prepared = prepare(station, None, ())[1]
+    prepared = prepare(station, None, ()).station
     values = asdict(prepared.options)["error_model"]
     listed = ", ".join(f"{name} = {toml_value(value)}" for name, value in values.items())
     note = f"error model, with {prepared.options.errors} errors: {listed}"
@@ -135,7 +81,7 @@ def log_posterior(
     >>> target(target.draw(64, seed=1)).shape
     (64,)
     """
-    return prepare(as_station(station), prior, terms)[0]
+    return prepare(as_station(station), prior, terms).target
 
 
 def _sample(
@@ -163,7 +109,11 @@ def _sample(
                 state, f"Step {state.steps} of {recipe.STEPS}", state.steps / recipe.STEPS
             ),
         )
-    cover = [f"{unit.name}_thickness" for unit in target.prior.units if unit.role == "sediment"]
+    sediment = [f"{unit.name}_thickness" for unit in target.prior.units if unit.role == "sediment"]
+    axes = [
+        [i for i, n in enumerate(target.names) if n in names]
+        for names in (["moho_depth"], sediment)
+    ]
     watch = partial(watched, target.prior)
     chains = Chains(
         target,
@@ -172,8 +122,7 @@ def _sample(
         settings["chains"],
         watch,
         settings["max_steps"],
-        target.names.index("moho_depth") if "moho_depth" in target.names else None,
-        [i for i, name in enumerate(target.names) if name in cover],
+        list(takewhile(bool, axes)),
     )
 
     def after_round(state: State) -> None:
@@ -181,8 +130,8 @@ def _sample(
             ending = "; converged" if state.settled else "; stopped at the cap" * state.finished
             text = f"Sampling: R̂ {state.r_hat:.3f}, ESS {state.ess:.0f}{ending}"
         else:
-            text = "Annealing again, harder" if state.epoch < 0 else "Tuning the proposal"
-        after(state, text, 0.3 + 0.7 * min(state.ess / chains.wanted_ess, 1))
+            text = "Annealing again, harder" if state.is_searching else "Tuning the proposal"
+        after(state, text, 0.3 + 0.7 * min(state.ess / chains.rule.wanted_ess, 1))
 
     show(f"Annealing {settings['chains']} chains", 0)
     return chains.run(
@@ -255,7 +204,7 @@ def invert(
         prior = prior or ("wu2024" if station.prior.name == DEFAULT_PRIOR else None)
         station = replace(station, options=options)
     with threadpool_limits(1):
-        target, station = prepare(station, prior, terms)
+        target, station, reduction = prepare(station, prior, terms)
         if sampler != "metropolis" and partitions_of(target.prior):
             raise InputError(
                 f"the sampler {sampler} cannot change the number of layers, as the prior "
@@ -279,7 +228,7 @@ def invert(
             )
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
-            record = assemble(station, target, draws, settings)
+            record = assemble(target, station, reduction, draws, settings)
             posterior = Posterior(record.summary, record)
             if checkpoint and claim:
                 show("Writing the results", 1)

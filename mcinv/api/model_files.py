@@ -8,10 +8,10 @@ import numpy as np
 
 from mcinv.data.arrays import Group
 from mcinv.formats.files import write_file, write_json
-from mcinv.formats.netcdf import write_groups
-from mcinv.formats.outputs import Output
-from mcinv.formats.stored import GridSummary
-from mcinv.formats.table import write_csv
+from mcinv.formats.results.netcdf import write_groups
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import GridSummary
+from mcinv.formats.tables.table import write_csv
 from mcinv.survey.members import Member
 from mcinv.survey.outcomes import Row
 from mcinv.survey.section import Section

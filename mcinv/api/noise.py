@@ -10,20 +10,20 @@ from obspy import Inventory
 
 from mcinv.data.observations import Autocorrelations
 from mcinv.errors import require_whole
-from mcinv.formats.autocorrelations import write_autocorrelation
 from mcinv.formats.files import PathLike, write_json
-from mcinv.formats.outputs import Output
-from mcinv.formats.purposes import DAY
-from mcinv.formats.stored import FORMAT_VERSION
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.purposes import DAY
+from mcinv.formats.results.stored import FORMAT_VERSION
+from mcinv.formats.traces.autocorrelations import write_autocorrelation
 from mcinv.processing import noise
 from mcinv.processing.archive import Rejection, metadata_stamp, stamp
 from mcinv.processing.holdings import Waveforms
 from mcinv.processing.presets import NOISE_PRESETS, recipe_from
 from mcinv.processing.run import Run
+from mcinv.reduction.moveout import CRUST_VELOCITIES
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.runtime.progress import progress_bar
 from mcinv.runtime.workers import default_jobs, workers
-from mcinv.stacking.moveout import CRUST_VELOCITIES
 
 from .processed import Processed, finish, write_stacks
 

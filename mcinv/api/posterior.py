@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from mcinv.errors import Flag, InputError
+from mcinv.formats.earth.models import write_model, write_model96
 from mcinv.formats.files import PathLike, write_json
-from mcinv.formats.models import write_model, write_model96
-from mcinv.formats.outputs import Output
-from mcinv.formats.purposes import VECTOR
-from mcinv.formats.stored import Summary
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.purposes import VECTOR
+from mcinv.formats.results.stored import Summary
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.posterior.record import Record
 from mcinv.posterior.text import describe_result
@@ -82,7 +82,7 @@ class Posterior(Answer):
         return self._record.models(count)
 
     def mean_model(self) -> LayeredModel:
-        """The mean of the likeliest family of models, with sharp interfaces."""
+        """The mean of the likeliest mode, with sharp interfaces."""
         return self._record.mean_model()
 
     @property
@@ -92,7 +92,7 @@ class Posterior(Answer):
 
     @property
     def families(self) -> list[dict[str, Any]]:
-        """Each peak of the Moho, likeliest first: its ``probability`` and its ``parameters``."""
+        """Each mode of the Moho, likeliest first: its ``probability`` and its ``parameters``."""
         return list(self._summary.families)
 
     def to_arviz(self) -> Any:

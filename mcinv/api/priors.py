@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from mcinv.errors import Remarks
+from mcinv.formats.earth.prior_files import centred, find_centre, find_prior
 from mcinv.formats.files import PathLike, write_file
-from mcinv.formats.outputs import Output
-from mcinv.formats.prior_files import centred, find_centre, find_prior
-from mcinv.formats.station_writer import toml_table
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.stations.writer import toml_table
 from mcinv.forward import LayeredModel
 from mcinv.posterior import text
 from mcinv.posterior.layers import quantities_of

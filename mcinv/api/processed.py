@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mcinv.data.observations import Autocorrelations
-from mcinv.formats.autocorrelations import write_autocorrelation
+from mcinv.formats.traces.autocorrelations import write_autocorrelation
 from mcinv.processing.archive import Rejection
 from mcinv.processing.run import Run, tally
-from mcinv.stacking.coherence import PWS_POWER, mean_trace
-from mcinv.stacking.reflections import MOHO_DEPTHS, SIGNIFICANT, at_vertical, reflections
+from mcinv.reduction.coherence import PWS_POWER, mean_trace
+from mcinv.reduction.reflections import MOHO_DEPTHS, SIGNIFICANT, at_vertical, reflections
 
 _ICE_DEPTHS = np.array([0.5, 5.0])
 

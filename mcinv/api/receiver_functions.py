@@ -15,13 +15,13 @@ from mcinv.data.quality import FEWEST_FOR_MEDIAN, before_p, direct_p
 from mcinv.data.resonance import measure_resonance
 from mcinv.data.spectra import deconvolved
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.exclusions import exclusion_text
 from mcinv.formats.files import PathLike, relative_patterns
-from mcinv.formats.frames import Frame
-from mcinv.formats.purposes import EVENT
-from mcinv.formats.receiver_functions import time_axis, write_event
-from mcinv.formats.rf_headers import FILTERED
-from mcinv.formats.spectra import NAME as SPECTRA, write_spectra
+from mcinv.formats.results.purposes import EVENT
+from mcinv.formats.traces.exclusions import exclusion_text
+from mcinv.formats.traces.frames import Frame
+from mcinv.formats.traces.receiver_functions import time_axis, write_event
+from mcinv.formats.traces.rf_headers import FILTERED
+from mcinv.formats.traces.spectra import NAME as SPECTRA, write_spectra
 from mcinv.processing.earthquakes import all_events, columns
 from mcinv.processing.holdings import Waveforms, with_fetched
 from mcinv.processing.presets import RF_PRESETS, recipe_from

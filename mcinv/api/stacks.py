@@ -12,18 +12,18 @@ from mcinv.data.arrays import Group, to_dataset
 from mcinv.data.station import Station, remarks_of
 from mcinv.errors import InputError, numbers_within, require_whole
 from mcinv.formats.files import PathLike, write_json
-from mcinv.formats.netcdf import write_groups
-from mcinv.formats.outputs import Output
-from mcinv.formats.station import as_station
-from mcinv.formats.stored import FORMAT_VERSION, Summary, verdict_fields
+from mcinv.formats.results.netcdf import write_groups
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import FORMAT_VERSION, Summary, verdict_fields
+from mcinv.formats.stations.reader import as_station
+from mcinv.hk import free_velocity
+from mcinv.hk.classic import Settings, classic
+from mcinv.hk.reliability import reliability
+from mcinv.hk.search import Estimate, axis
+from mcinv.hk.sequential import sequential
 from mcinv.priors.units import unknown
-from mcinv.stacking import free_velocity
-from mcinv.stacking.classic import Settings, classic
-from mcinv.stacking.core import WU_WEIGHTS
-from mcinv.stacking.halves import disagreements
-from mcinv.stacking.reliability import reliability
-from mcinv.stacking.search import Estimate, axis
-from mcinv.stacking.sequential import sequential
+from mcinv.reduction.energy import WU_WEIGHTS
+from mcinv.reduction.halves import disagreements
 
 from .posterior import Answer
 

@@ -1,18 +1,19 @@
 """Checks, stacks or inverts every station of a survey file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from mcinv.data.error_model import stored_errors
+from mcinv.data.settings import settled
 from mcinv.data.station import Station, remarks_of, stacks_of, traces_of
 from mcinv.errors import InputError, Remarks, require_whole
 from mcinv.formats.files import PathLike, safe_name, write_json
-from mcinv.formats.outputs import Output
-from mcinv.formats.stored import Profile, Summary
-from mcinv.likelihood.station import with_errors
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import Profile, Summary
 from mcinv.posterior.record import Record
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.simulation.stations import demo_model, simulate
@@ -21,9 +22,12 @@ from mcinv.survey.outcomes import Row, columns_of
 from mcinv.survey.plan import Job, Regional, read_survey, station_of
 from mcinv.survey.profiles import profile
 
-from .inversion import check, invert, prepare
+from .inversion import check, invert
+from .problem import prepare
 from .stacks import hk_stack
 
+# The release whose posteriors this one gives again from the same data, prior and errors.
+_METHOD = "0.1.0"
 _LISTED = 20  # stations that a printed survey describes
 
 
@@ -100,12 +104,11 @@ def _stored(claim: Output, key: str, station: Station) -> Summary | None:
             Record.read(claim.folder / "posterior.nc")
     except InputError:
         return None
-    # Earlier releases stored no error model. Their independent errors were today's.
-    options, errors = with_errors(station, [station.prior])
-    stored = summary.settings.get("error_model")
-    is_same = (
-        stored == asdict(errors) if stored else summary.errors == options.errors == "independent"
-    )
+    settings = settled(station, [station.prior])
+    if stored := summary.settings.get("error_model"):
+        is_same = stored_errors(stored) == settings.error_model
+    else:  # a result need not hold one, and then only independent errors are known to be the same
+        is_same = summary.errors == settings.errors == "independent"
     if not is_same and (station.dispersion or traces_of(station) or station.autocorrelations):
         return None
     marker = Profile.of(claim.folder, summary)
@@ -131,7 +134,7 @@ def _invert(
     """profile.json is written last, and marks the station as done."""
     station = _placed(job, regional, row)
     claim = Output(folder, "posterior", remarks_of(station).sources, report)
-    key = fingerprint(station, settings, version("mcinv"))
+    key = fingerprint(station, settings, _METHOD)
     if not (info := (reused := _stored(claim, key, station))):
         record = invert(station, jobs=1, output=folder, report=False, **settings)._record
         info, moho = record.summary, record.summary.parameters["moho_depth"]["mean"]

@@ -11,13 +11,13 @@ from mcinv.data.observations import Filtering
 from mcinv.data.rotation import usual_incidence
 from mcinv.data.station import DEFAULT_PRIOR, Station, inverted_bands, remarks_of
 from mcinv.errors import InputError, Remarks, require_whole
+from mcinv.formats.earth.models import parse_model, write_model
 from mcinv.formats.files import PathLike, write_json
-from mcinv.formats.models import parse_model, write_model
-from mcinv.formats.outputs import Output
-from mcinv.formats.station import as_station
-from mcinv.formats.station_writer import write_station
-from mcinv.formats.stored import FORMAT_VERSION
-from mcinv.formats.table import write_table
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import FORMAT_VERSION
+from mcinv.formats.stations.reader import as_station
+from mcinv.formats.stations.writer import write_station
+from mcinv.formats.tables.table import write_table
 from mcinv.forward import (
     LayeredModel,
     dispersion,
@@ -29,8 +29,8 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import named_prior, prior_names
-from mcinv.simulation import twins
 from mcinv.simulation.coda import CodaSynthetics
+from mcinv.simulation.like import Found, synthetic_curve, synthetic_events, synthetic_waveform
 from mcinv.simulation.stations import (
     GAUSS,
     LAGS,
@@ -214,7 +214,7 @@ def _everything(
     return station, Station(station.name, dispersion=curves, autocorrelations=codas)
 
 
-def _twin(model: LayeredModel, real: Station, seed: int) -> Station:
+def _like(model: LayeredModel, real: Station, seed: int) -> Station:
     """The real station is inverted first, for its gains and for what no model fits."""
     if (
         real.autocorrelations
@@ -238,7 +238,7 @@ def _twin(model: LayeredModel, real: Station, seed: int) -> Station:
         for name, fit in fits.items()
         if fit.noise is not None
     }
-    found = twins.Found(
+    found = Found(
         record.mean_model(), (gains[0], gains[1]), record.summary.settings["window"], noise
     )
     curves = {curve.name: curve for curve in real.dispersion[::-1]}
@@ -248,16 +248,15 @@ def _twin(model: LayeredModel, real: Station, seed: int) -> Station:
         real,
         name=f"like {real.name}",
         dispersion=tuple(
-            twins.twin_curve(curve, model, found, real.options)
-            for curve in [*curves.values()][::-1]
+            synthetic_curve(curve, model, found, real.options) for curve in [*curves.values()][::-1]
         ),
         receiver_functions=tuple(
-            twins.twin_events(band, model, found, rng) for band in inverted_bands(real)[-1:]
+            synthetic_events(band, model, found, rng) for band in inverted_bands(real)[-1:]
         ),
         s_receiver_functions=tuple(
-            twins.twin_events(band, model, found, rng) for band in real.s_receiver_functions[:1]
+            synthetic_events(band, model, found, rng) for band in real.s_receiver_functions[:1]
         ),
-        waveform=real.waveform and twins.twin_waveform(real.waveform, model, found, rng),
+        waveform=real.waveform and synthetic_waveform(real.waveform, model, found, rng),
         autocorrelations=(),
         prior=real.prior if real.prior.name in prior_names() else named_prior(DEFAULT_PRIOR),
         bounds=real.bounds if real.prior.name in prior_names() else {},
@@ -323,7 +322,7 @@ def synthesize(
     )
     try:
         station, optional = (
-            (_twin(model, real, seed), Station(""))
+            (_like(model, real, seed), Station(""))
             if real
             else _everything(model, seed, events, noise)
         )

@@ -10,7 +10,6 @@ from mcinv.priors.units import unknown
 _CHOSEN = "chosen"
 _EARTHS = "chosen on the tuning seeds of `real_earths`"
 _NODES = "measured at the tuning stations of `nodal`"
-RINGING_ERROR = 0.3  # the model error at which the sea floors of `beyond_land` are held as promised
 
 
 def _value(
@@ -116,6 +115,31 @@ class ErrorModel:
         10.0, "most by which the clearest trough beats none, in log-likelihood", most=100
     )
 
+    ringing_error: float = _value(
+        0.3, "the `model_error` on the sea floor, and where P rings over S", "`beyond_land`", 0, 2
+    )
+    ringing_rms: float = _value(0.065, "rms of a P stack from 2 to 12 s, over which it rings")
+    steady_share: float = _value(
+        0.4, "share of a stack's variance that does not follow its events' scatter in time", most=1
+    )
+    relief_spread: float = _value(1.0, "sd of the logarithm of a station's rms stretch")
+    relief_with_transverse: float = _value(
+        0.7, "share of the prior rms stretch that is kept where T measures it"
+    )
+    sector_width: float = _value(30.0, "degrees of back-azimuth that are timed together", least=1)
+    sector_stretch: float = _value(0.06, "prior sd of one sector's stretch", most=0.15)
+    clear_pulse: float = _value(4.0, "standard errors that pulses need, to be aligned")
+    direct_p_end: float = _value(2.0, "end of direct P (s)")
+    waveform_end: float = _value(10.0, "end of the P waveform (s)", "Wu et al. (2024)", 3, 50)
+    latest_ps: float = _value(13.5, "the same where the crust may be thick (s)", least=3, most=50)
+    thick_crust_ppps: float = _value(22.0, "delay of PpPs from which a crust is thick (s)")
+    multiples_end: float = _value(
+        46.0, "end of the multiples (s)", "PsPs of an 80 km crust", 15, 60
+    )
+    multiples_gauss: float = _value(1.5, "largest a at which the multiples are fitted", least=0.3)
+    high_band_end: float = _value(2.5, "end of the high band (s)", least=1, most=10)
+    s_window: float = _value(25.0, "length of an S waveform (s)", "Sp from 200 km", 5, 60)
+
     def __post_init__(self) -> None:
         for item in fields(self):
             numbers_within(item.name, getattr(self, item.name), (), *item.metadata["range"])
@@ -135,6 +159,7 @@ class ErrorModel:
             marginalise_gains=False,
             multiples_gain=0.6,
             multiples_gain_sd=0.35,
+            multiples_end=40.0,
             **none,
         )
 
@@ -144,6 +169,13 @@ class ErrorModel:
             (f.name, getattr(self, f.name), f.metadata["meaning"], f.metadata["source"])
             for f in fields(self)
         ]
+
+
+def stored_errors(values: Mapping[str, Any]) -> ErrorModel:
+    """That of a stored result. An entry that it lacks had the usual value."""
+    known = {item.name for item in fields(ErrorModel)}
+    usual = ErrorModel() if values.get("by_direction") else ErrorModel.independent()
+    return replace(usual, **{name: value for name, value in values.items() if name in known})
 
 
 def changed(errors: ErrorModel, values: Mapping[str, Any]) -> ErrorModel:

@@ -13,7 +13,7 @@ PULSE_LENGTH = 8.0  # s to each side
 # All of these are chosen.
 _CORNERS = 0.0, *np.geomspace(0.025, 0.4, 13)  # Hz, of a high-pass
 _WIDTHS = 1.0, 0.9, 0.8, 0.7, 0.6  # of the stated a
-_DIRECT, _CODA, _COVER = (
+_DIRECT, _CODA, _EARLY = (
     0.5,
     0.03,
     0.15,
@@ -69,7 +69,7 @@ def fitted_pulse(
     t, data, delays = time[chosen], stack[chosen], np.arange(0, 2 * PULSE_LENGTH, 0.5 / gauss)
     if not t.size or t[-1] > -3:
         return None
-    sds = np.hypot(_CODA, _COVER * np.exp(-delays)) + _DIRECT * (delays == 0)
+    sds = np.hypot(_CODA, _EARLY * np.exp(-delays)) + _DIRECT * (delays == 0)
     correlation = np.exp(-0.5 * (gauss * np.subtract.outer(t, t)) ** 2) + 0.1 * np.eye(t.size)
     # Noise has long periods too, which must not pass for side lobes.
     correlation += 0.3 * np.exp(-0.5 * (np.subtract.outer(t, t) / 1.5) ** 2)

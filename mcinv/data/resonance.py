@@ -6,7 +6,7 @@ import numpy as np
 
 from mcinv.forward.model import FloatArray
 
-_LONGEST_DELAY = 8.0  # s; two-way S time of the cover
+_LONGEST_DELAY = 8.0  # s; two-way S time of the sediment
 
 
 class Resonance(NamedTuple):

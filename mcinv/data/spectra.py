@@ -17,9 +17,9 @@ from .observations import EventReceiverFunctions, checked
 from .pulses import PULSE_LENGTH, pulse_taper, tapered_pulse
 
 PERIOD = 160.0  # s; the spectra are 1/PERIOD Hz apart, from zero
-# Chosen. The cover is fitted in a band of its own, which starts where the main one has faded to a tenth.
-COVER_GAUSS = 2.4  # its a, over the main band's a
-COVER_ABOVE = 0.48  # its lowest frequency in Hz, over the main band's a
+# Chosen. The sediment is fitted in a band of its own, which starts where the main one has faded to a tenth.
+HIGH_BAND_GAUSS = 2.4  # its a, over the main band's a
+HIGH_BAND_ABOVE = 0.48  # its lowest frequency in Hz, over the main band's a
 # Chosen. A band keeps half its amplitude where its weight is this share of the best band's.
 _DAMPING = 0.15
 _SMOOTHING = 0.04  # Hz to each side
@@ -68,7 +68,7 @@ def inverse_filter(total: np.ndarray, gauss: float, above: float = 0.0) -> np.nd
 def _without_tails(estimate: np.ndarray, pulse: np.ndarray) -> np.ndarray:
     """The spectrum as it would be with the short pulse that a synthetic gets.
 
-    Holes in the summed vertical give the true pulse long tails. Those of direct P and of the cover's
+    Holes in the summed vertical give the true pulse long tails. Those of direct P and of the sediment's
     phases are about as large as the noise among the multiples, and are taken away.
     """
     lag = np.abs(np.fft.fftfreq(2 * (pulse.size - 1))) * PERIOD

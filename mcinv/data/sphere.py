@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcinv.data.observations import KM_PER_RADIAN
 from mcinv.forward.model import FloatArray
+
+from .observations import KM_PER_RADIAN
 
 
 def points(latitude: ArrayLike, longitude: ArrayLike) -> FloatArray:

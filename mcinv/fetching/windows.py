@@ -7,8 +7,8 @@ from obspy import Stream, UTCDateTime
 from obspy.geodetics import locations2degrees
 
 from mcinv.data.observations import KM_PER_DEGREE
-from mcinv.formats.conventions import first_arrival
 from mcinv.formats.files import safe_name
+from mcinv.formats.traces.conventions import first_arrival
 
 # For each phase: degrees, the deepest source in km, and s about the arrival. They hold every preset's.
 PHASES = {"P": ((30, 95), 800, (-75, 135)), "S": ((50, 85), 300, (-135, 75))}

@@ -1,6 +1,5 @@
 """Finding, decoding and making files."""
 
-import codecs
 import glob
 import json
 import os
@@ -11,22 +10,21 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+
 from mcinv.errors import ArrayError, InputError, Remarks
 
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 50_000_000
+MAX_EVENTS = 10_000
 MAX_FILES = 20_000  # of one station
 MAX_ARRAY_FILES = 2_000_000  # 500 stations, 1,000 events and three components, with some room
 _MAX_TOML_BYTES = 2_000_000
 _LONGEST_NAME = 250  # bytes; file systems allow 255, and a suffix needs some
 
-_MARKS = (  # UTF-32 first, since its little-endian mark starts with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Any other would be a guess that could turn a degree sign into a letter.
+_ENCODINGS = ["ascii", "utf_8", "cp1252", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -53,16 +51,9 @@ def read_text(path: Path, remarks: Remarks, limit: int = MAX_TEXT_BYTES) -> str:
     """The text of a file in any common encoding, with ``\\n`` line ends."""
     raw = read_bytes(path, limit)
     remarks.sources.add(path.absolute())
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw[:400].count(0) > 0.4 * len(raw[:400]):
-        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        remarks.notes.append(f"{path.name}: not Unicode; letters were read as Windows-1252")
-    text = text.rstrip("\x1a\0")
-    if "\0" in text:
+    match = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100).best()
+    text = str(match or "").rstrip("\x1a\0")
+    if not match or "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return (re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text).replace("\ufeff", "")
 

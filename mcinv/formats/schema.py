@@ -8,11 +8,16 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from mcinv.data.error_model import ErrorModel, changed
 from mcinv.errors import InputError
+from mcinv.formats.traces.conventions import (
+    CONVENTIONS,
+    GAUSS_RANGE,
+    S_SLOWNESS_RANGE,
+    SLOWNESS_RANGE,
+    Amplitude,
+)
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors.units import unknown
-
-from .conventions import CONVENTIONS, GAUSS_RANGE, S_SLOWNESS_RANGE, SLOWNESS_RANGE, Amplitude
 
 _ALIASES = {"zhu": "hk", "ammon": "iterdecon", "zrt": "zr", "lqt": "lq"} | {
     2 * letter: letter for letter in "zrtne"

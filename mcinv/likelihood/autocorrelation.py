@@ -8,12 +8,14 @@ import numpy as np
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.filters import butterworth
 from mcinv.data.observations import Autocorrelations, Filtering
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel, truncated
 from mcinv.numerics.interpolation import interpolate
+from mcinv.reduction.moveout import moveout_factor, stack
+from mcinv.reduction.reflections import phase_of
 from mcinv.simulation.coda import CodaSynthetics
-from mcinv.stacking.moveout import stack, stretch
-from mcinv.stacking.reflections import phase_of
 
+from .misfit import not_fitted, rms
 from .noise import trace_noise
 from .nuisance import Nuisance
 from .operator import half_spaces
@@ -21,9 +23,11 @@ from .term import Fit, Term
 
 WEIGHTS = {"Z": 1.0, "R": 0.25, "ZR": 0.25}  # 4:1:1, such that nothing counts more than once
 _LAST_LAG = 21.0
-_COVER_LAGS, _COVER_VELOCITIES = 3.0, (3.9, 1.95)  # the first lags move out as under ice
+_SHALLOW_LAGS, _SHALLOW_VELOCITIES = 3.0, (3.9, 1.95)  # the first lags move out as under ice
 _WIDEST_GROUP = 0.02  # s/km
 _SMALLEST_GROUP = 4
+# Both chosen: the share of a trace's rms that no model fits, and the least gain of a Moho that is seen.
+_TOLERANCE, _MOHO_GAIN = 0.75, 10.0
 
 
 class _Stack:
@@ -37,9 +41,11 @@ class _Stack:
         filtering: Filtering,
         errors: ErrorModel,
     ) -> None:
-        phase, early = phase_of(traces.component), np.minimum(traces.time, _COVER_LAGS)
-        times = np.outer(stretch(phase, traces.slowness, slowness, _COVER_VELOCITIES), early)
-        times += np.outer(stretch(phase, traces.slowness, slowness), traces.time - early)
+        phase, early = phase_of(traces.component), np.minimum(traces.time, _SHALLOW_LAGS)
+        times = np.outer(
+            moveout_factor(phase, traces.slowness, slowness, _SHALLOW_VELOCITIES), early
+        )
+        times += np.outer(moveout_factor(phase, traces.slowness, slowness), traces.time - early)
         aligned = np.array(
             [interpolate(traces.time, *pair) for pair in zip(traces.amplitude, times, strict=True)]
         )
@@ -67,6 +73,8 @@ class AutocorrelationTerm(Term):
 
     Each stack's gain is free, since noise and long sources shrink every lag but zero.
     """
+
+    sees_moho, data_name = True, "autocorrelations"
 
     def __init__(self, sets: Sequence[Autocorrelations], errors: ErrorModel) -> None:
         largest = None if errors.marginalise_gains else np.inf
@@ -123,6 +131,13 @@ class AutocorrelationTerm(Term):
                 for _, item, plain in self._predictions(models)
             ]
         )
+
+    def least_gain(self, is_held: bool) -> float:
+        return _MOHO_GAIN
+
+    def unfitted(self, fit: Fit, moho_depth: float) -> Iterator[Flag]:
+        tolerance = _TOLERANCE * rms(fit.observed, fit.sigma)[0]
+        return not_fitted(fit.attrs["title"], *self.rms_misfit(fit), tolerance)
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         fits = []

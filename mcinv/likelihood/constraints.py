@@ -1,13 +1,15 @@
 """Outside estimates of reported quantities, and picked reflection times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mcinv.data.observations import Constraint
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES
 
+from .misfit import BEYOND_CHANCE
 from .term import Fit, Term
 
 
@@ -28,6 +30,13 @@ class Constraints(Term):
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return self._pointwise(self.predict(models)).sum(axis=1)
+
+    def unfitted(self, fit: Fit, moho_depth: float) -> Iterator[Flag]:
+        rows = self._quantities, fit.predicted.mean(axis=0), fit.observed, fit.sigma
+        for name, mean, wanted, sd in zip(*rows, strict=True):
+            if abs(mean - wanted) > BEYOND_CHANCE * sd:
+                text = f"The constraint {name} = {wanted:g} ± {sd:g} is not fitted: the result is {mean:.3g}."
+                yield Flag("not_fitted", text, "Check it against the other data and the prior.")
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         predicted, index = self.predict(models), np.arange(self._mean.size, dtype=float)

@@ -1,6 +1,6 @@
 """Surface-wave dispersion, ellipticity and amplification."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 
 import numpy as np
@@ -8,17 +8,23 @@ import numpy as np
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import DispersionCurve
 from mcinv.data.station import Options
-from mcinv.errors import InputError
+from mcinv.errors import Flag, InputError
 from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.quantities import OF_THE_SEDIMENT
 from mcinv.forward.surface_waves import RATIOS, SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
 from .coarse import CoarseWaves, Solver
+from .misfit import not_fitted, period_bins, rms
 from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
 
 # A dense curve is computed at periods this far apart in log period, and interpolated.
 _NODE_SPACING = 0.11
+# Chosen: the rms, in km/s or as a ratio, by which layered models may miss real data.
+_TOLERANCES = {"dispersion": 0.05, "ellipticity": 0.15, "amplification": 0.08}
+# In km/s: about a wavelength for each second of period. A surface wave feels next to nothing deeper.
+_DEPTH_PER_PERIOD = 4.0
 _Y_LABELS = {"ellipticity": "H/V", "amplification": "Amplitude over the reference's"}
 
 
@@ -31,6 +37,8 @@ def _nodes(curve: DispersionCurve) -> FloatArray:
 
 class Dispersion(Term):
     """Curves of one wave and one mode, each with a noise scale of its own."""
+
+    holds_moho = True
 
     def __init__(
         self, curves: Sequence[DispersionCurve], options: Options, errors: ErrorModel
@@ -80,31 +88,50 @@ class Dispersion(Term):
         cheap._solver = self._coarse.near(models, self._solver(models)) or self._solver
         return cheap
 
-    def whitened(self, models: LayeredModel) -> list[FloatArray]:
+    def _whitened(self, models: LayeredModel) -> list[FloatArray]:
         """For each curve, independent residuals ``[model, value]`` whose squares sum to its misfit."""
         return [
             v @ r[:-1] + r[-1] for v, r in zip(self._solver(models), self._reduced, strict=True)
         ]
 
-    def in_noise(self, models: LayeredModel) -> list[FloatArray]:
-        """The same, over the noise scale that the first model's misfit implies."""
-        return [
+    def whitened(self, models: LayeredModel) -> FloatArray:
+        """Over the noise scale that the first model's misfit implies."""
+        parts = [
             white / max(noise.floor, float(np.linalg.norm(white[0]) / np.sqrt(noise.sigma.size)))
-            for noise, white in zip(self._noise, self.whitened(models), strict=True)
+            for noise, white in zip(self._noise, self._whitened(models), strict=True)
         ]
+        return np.hstack(parts)
 
     def predict(self, models: LayeredModel) -> list[FloatArray]:
         return [v @ matrix for v, matrix in zip(self._solver(models), self._to_data, strict=True)]
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         total = np.zeros(len(models.vs))
-        for noise, white in zip(self._noise, self.whitened(models), strict=True):
+        for noise, white in zip(self._noise, self._whitened(models), strict=True):
             total += noise.log_likelihood(white)
         return total
 
     def residuals(self, models: LayeredModel) -> FloatArray:
         parts = zip(self._curves, self._noise, self.predict(models), strict=True)
         return np.hstack([(curve.value - values) / noise.sigma for curve, noise, values in parts])
+
+    def rms_misfit(self, fit: Fit, first: float = 0.0) -> tuple[float, float]:
+        """From the period ``first`` on. Nearby velocities are averaged, since no model can fit their scatter."""
+        used = fit.x >= first
+        bins = period_bins(fit.x[used]) if "velocity_of" in fit.attrs else None
+        return rms((fit.observed - fit.predicted.mean(axis=0))[used], fit.sigma[used], bins)
+
+    def unfitted(self, fit: Fit, moho_depth: float) -> Iterator[Flag]:
+        """A map averages the sediment over tens of km, so under a basin its short periods may fit no one model."""
+        tolerance, first = _TOLERANCES[fit.attrs["kind"]], moho_depth / _DEPTH_PER_PERIOD
+        for flag in not_fitted(fit.attrs["title"], *self.rms_misfit(fit), tolerance):
+            if "velocity_of" in fit.attrs and np.mean(fit.x >= first) >= 0.5:
+                miss, errors = self.rms_misfit(fit, first)
+                if miss < max(tolerance, errors):
+                    text = flag.text.replace("not fitted", f"not fitted under {first:.0f} s")
+                    advice = "Those periods do not reach the Moho. Check them, or leave them out."
+                    flag = Flag(flag.code, text, advice, (*OF_THE_SEDIMENT, "crust_vp"))
+            yield flag
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         fits = []
@@ -118,6 +145,6 @@ class Dispersion(Term):
                 "title": title + (f", mode {curve.mode}" if curve.mode else ""),
                 "x_label": "Period (s)",
                 "y_label": _Y_LABELS.get(curve.kind, "Velocity (km/s)"),
-            }
+            } | ({} if is_ratio else {"velocity_of": curve.wave})
             fits.append(noise.fit(curve.name, curve.period, curve.value, values, rng, **labels))
         return fits

@@ -6,7 +6,7 @@ from mcinv.data.observations import Traces
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.travel_times import MohoTimes, moho_times
 from mcinv.numerics.interpolation import interpolate
-from mcinv.stacking.core import Reader, reference_energy
+from mcinv.reduction.energy import Reader, reference_energy
 
 from .term import Term
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcinv.errors import InputError
 from mcinv.forward.model import FloatArray
 from mcinv.priors import Prior
-from mcinv.priors.prior import partitions_of, spans_of, vp_scales
+from mcinv.priors.prior import interface_depths, partitions_of, spans_of, vp_scales
 
 from .term import Term
 
@@ -28,7 +28,7 @@ class LogPosterior:
         self.scales = vp_scales(prior)
         self.partitions, self.spans = list(partitions_of(prior).values()), partial(spans_of, prior)
         # The depths of interfaces, which trade off with the velocities above them.
-        self.tied = np.flatnonzero([name.endswith(("_depth", "_bottom")) for name in self.names])
+        self.tied = interface_depths(prior)
 
     def slot(self, column: int) -> tuple[float, float, float]:
         """The middle of a parameter's range, its log density there, and its sd."""

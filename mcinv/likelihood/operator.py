@@ -8,7 +8,7 @@ from mcinv.data.observations import Waveform
 from mcinv.forward.model import FloatArray, LayeredModel, layer_at
 from mcinv.forward.plane_wave import rays, spectral_ratio
 from mcinv.forward.receiver_functions import BODY_WAVE_DENSITY, Quality, ReceiverFunctions
-from mcinv.stacking.s_waves import own_times
+from mcinv.reduction.s_waves import own_times
 
 from .noise import Noise
 

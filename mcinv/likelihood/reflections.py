@@ -7,7 +7,7 @@ cycle that is nearly as deep stays a rival, however low the noise. A floor allow
 trough may not be the Moho. So a weak trough counts a little, and decides nothing alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -15,19 +15,22 @@ import numpy as np
 
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import Autocorrelations
+from mcinv.errors import Flag
 from mcinv.forward.jit import kernel
 from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.quantities import OF_THE_MOHO
 from mcinv.forward.travel_times import vertical_time
 from mcinv.numerics.interpolation import interpolate
 from mcinv.numerics.phase import analytic
-from mcinv.stacking.coherence import SLOWNESS_BINS, bin_members, mean_trace
-from mcinv.stacking.core import Reader
-from mcinv.stacking.moveout import CRUST_VELOCITIES, stretch
-from mcinv.stacking.reflections import MOHO_DEPTHS, at_vertical, phase_of, reflections
+from mcinv.reduction.coherence import SLOWNESS_BINS, bin_members, mean_trace
+from mcinv.reduction.energy import Reader
+from mcinv.reduction.moveout import CRUST_VELOCITIES, moveout_factor
+from mcinv.reduction.reflections import MOHO_DEPTHS, at_vertical, phase_of, reflections
 
-from .term import Fit, Term
+from .term import CLEAR_SIGNAL, Fit, Term
 
 _ECHOES = 4
+_AT_THE_TROUGH = 0.6  # chosen: the share of the clearest trough's height that the models must reach
 
 
 @kernel
@@ -51,7 +54,7 @@ def _tempered(
 @kernel
 def _echoes(
     crust: FloatArray,
-    cover: FloatArray,
+    overburden: FloatArray,
     speed: FloatArray,
     density: FloatArray,
     upper: int,
@@ -66,7 +69,7 @@ def _echoes(
         for echo in range(_ECHOES):
             amplitudes[echo, i] = (1 - r * r) * (-r) ** (echo - 1) if echo else r
             for k in range(len(crust)):
-                times[k, echo, i] = 2 * (crust[k, i] + echo * cover[k, i])
+                times[k, echo, i] = 2 * (crust[k, i] + echo * overburden[k, i])
     return times, amplitudes
 
 
@@ -91,7 +94,7 @@ class Reflection:
         rows, lobes = [], []
         for members, slowness in zip(groups, self.slowness, strict=True):
             mean = mean_trace(at_vertical(traces.subset(members), slowness=slowness))
-            vertical = time / stretch(phase, slowness, 0.0)
+            vertical = time / moveout_factor(phase, slowness, 0.0)
             sigma = np.interp(vertical, stack.time, stack.sigma, right=np.inf)
             share = members.size / len(traces) * (time > traces.mute)
             rows.append(-share * interpolate(traces.time, mean, time) / sigma)
@@ -104,8 +107,8 @@ class Reflection:
     ) -> tuple[FloatArray, FloatArray]:
         """Times ``[slowness, echo, model]`` and amplitudes ``[echo, model]`` of the reflection.
 
-        Whitening removes the ringing of a cover, but the wave still reflects off its underside.
-        That acts as the all-pass filter (r + z)/(1 + rz), where z is one trip through the cover.
+        Whitening removes the ringing of sediment or ice, but the wave still reflects off its underside.
+        That acts as the all-pass filter (r + z)/(1 + rz), where z is one trip through the sediment.
         """
         moho = models.moho_index
         base = models.basement
@@ -113,8 +116,10 @@ class Reflection:
         if models.ground and not self.is_p:
             speed = np.where(speed > 0, speed, models.vp)
         crust = vertical_time(models.thickness, speed, slowness, base, moho)
-        cover = vertical_time(models.thickness, speed, slowness, 0, base)
-        return _echoes(crust, cover, speed, models.density, 0 if models.ground else base // 2, base)
+        overburden = vertical_time(models.thickness, speed, slowness, 0, base)
+        return _echoes(
+            crust, overburden, speed, models.density, 0 if models.ground else base // 2, base
+        )
 
     def heights(self, models: LayeredModel) -> np.ndarray:
         """Complex: the real part is the height, and the modulus its envelope."""
@@ -155,20 +160,34 @@ class Reflection:
 
 
 class ReflectionEnergy(Term):
+    sees_moho, data_name = True, "autocorrelations"
+
     def __init__(self, reflections: Sequence[Reflection]) -> None:
         self._reflections = reflections
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:
         return reduce(np.add, (item.log_likelihood(models) for item in self._reflections))
 
-    def gain(self, models: LayeredModel) -> FloatArray:
-        """The log-likelihood over that of a Moho at any other depth, which the noise's troughs raise."""
+    def least_gain(self, is_held: bool) -> float:
+        """None is enough, since its score is tempered. Alone, it is judged by the height of its fit."""
+        return np.inf
+
+    def unfitted(self, fit: Fit, moho_depth: float) -> Iterator[Flag]:
+        title, height, clearest, lag = (
+            fit.attrs[k] for k in ("title", "height", "clearest", "lag")
+        )
+        if clearest >= CLEAR_SIGNAL and height < _AT_THE_TROUGH * clearest:
+            text = f"{title} is not at the clearest trough ({lag:.2f} s), which may be another reflector or cycle."
+            yield Flag("other_trough", text, "Check polarity, phase_shift and mute.", OF_THE_MOHO)
+
+    def without_moho(self, models: LayeredModel) -> FloatArray:
+        """That of a Moho at any other depth, which the noise's troughs raise."""
         trials = models[np.zeros(200, int)]
         trials.thickness[:] *= (
             np.linspace(MOHO_DEPTHS[0], MOHO_DEPTHS[1], 200)[:, None]
             / trials.depths[:, [models.moho_index]]
         )
-        return self.log_likelihood(models) - np.median(self.log_likelihood(trials))
+        return np.full(len(models.vs), np.median(self.log_likelihood(trials)))
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         return [item.fit(models) for item in self._reflections]

@@ -6,6 +6,7 @@ free gain, the misfit falls by E², where E = d·s/|s| is the energy of the whit
 synthetic s. So the multiples are a waveform like any other, with a gain of their own.
 """
 
+from collections.abc import Iterator
 from copy import copy
 from functools import cached_property, partial
 from typing import Any, Self
@@ -15,9 +16,12 @@ import numpy as np
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import Waveform
 from mcinv.data.rotation import turning, usual_incidence
+from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.numerics.interpolation import interpolate
+from mcinv.reduction.station import Stack
 
+from .misfit import not_fitted, rms
 from .noise import waveform_noise
 from .nuisance import Nuisance
 from .operator import Operator, Setting
@@ -26,13 +30,16 @@ from .term import Fit, Term
 _KM_PER_SECOND = 9.5  # Ps comes at least 1 s later for each so many km of depth
 _LINEAR = 0.25  # over a: the shift in s that a derivative can stand for
 _LARGEST_GAIN = 1.2  # of the multiples, where it is maximised
+# Chosen: the share of a trace's rms that no model fits, which is large where there is no direct pulse.
+_TOLERANCES = {"waveform": 0.35, "s_waveform": 0.75}
+_IMPOSSIBLE_MISS = 0.12  # R/Z, rms; about twice the whole coda of an ordinary crust
 _AXES = {"P": ("Time after direct P (s)", "R/Z"), "S": ("Time before direct S (s)", "Sp amplitude")}
 # For each kind: its name, its title, and about the delay in s of the phases that matter.
 _KINDS = {
     "waveform": ("rf_waveform", "Receiver function", 5.0),
     "s_waveform": ("s_waveform", "S receiver function", 5.0),
     "energy": ("hk_energy", "Moho multiples", 18.0),
-    "cover": ("cover_waveform", "Cover, at high frequency", 1.0),
+    "cover": ("cover_waveform", "Sediment, at high frequency", 1.0),
 }
 
 
@@ -56,24 +63,17 @@ def _nuisance(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) ->
 
 
 class WaveformTerm(Term):
-    """The stack over a ``span`` in s after direct P or before direct S.
-
-    Its ``kind`` is waveform, energy or cover.
+    """A stack, over its span in s after direct P or before direct S.
     It is read every 1/a seconds, which is as often as a Gaussian of width a leaves anything new
     to read. So the sampling rate of the file does not matter. An unknown angle of incidence is
     marginalised, as noise that has the shape of a turn.
     """
 
-    def __init__(
-        self,
-        stack: Waveform,
-        span: tuple[float, float],
-        errors: ErrorModel,
-        weight: float = 1.0,
-        kind: str = "waveform",
-        setting: Setting | None = None,
-    ) -> None:
-        self.kind = "s_waveform" if stack.phase == "S" else kind
+    sees_moho, data_name = True, "receiver functions"
+
+    def __init__(self, data: Stack, errors: ErrorModel, setting: Setting | None = None) -> None:
+        stack, span, weight, kind = data
+        self.kind, self.sees_through_sediment = kind, stack.phase == "S"
         self._stack, self._weight, step = stack, weight, 1 / stack.gauss
         first, last = max(span[0], stack.time[0]), min(span[1], stack.time[-1])
         # A hair before the end is left out, so that traces cut at 9.975 s and 10 s agree.
@@ -141,6 +141,21 @@ class WaveformTerm(Term):
     def residuals(self, models: LayeredModel) -> FloatArray:
         return (self._observed - self._predict(models)[0]) / self._noise.sigma
 
+    def unfitted(self, fit: Fit, moho_depth: float) -> Iterator[Flag]:
+        """The multiples and the high band may be anything, since their gains are free."""
+        (miss, errors), size = self.rms_misfit(fit), rms(fit.observed, fit.sigma)[0]
+        for flag in not_fitted(
+            fit.attrs["title"], miss, errors, size * _TOLERANCES.get(self.kind, np.inf)
+        ):
+            if miss > _IMPOSSIBLE_MISS:
+                flag = Flag(
+                    "impossible_amplitudes",
+                    "The amplitudes are impossible: no layered earth comes within "
+                    f"{miss:.2f} rms of the receiver function.",
+                    "Check its scale, its components and its deconvolution.",
+                )
+            yield flag
+
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
         stack, (name, title, _) = self._stack, _KINDS[self.kind]
         predicted, gain, angles = self._predict(models, rng)
@@ -155,6 +170,11 @@ class WaveformTerm(Term):
             "gain": float(gain.mean()),
             "gain_sd": float(gain.std()),
         }
+        if self.kind == "energy":
+            seen, made = (v / self._noise.sigma for v in (self._observed, predicted.mean(axis=0)))
+            labels["multiples_correlation"] = float(
+                seen @ made / np.sqrt((seen @ seen) * (made @ made) + 1e-300)
+            )
         if angles.size:
             angles += usual_incidence(stack.phase, stack.slowness)
             labels["incidence"] = float(angles.mean())

@@ -10,35 +10,32 @@ from typing import Any
 import numpy as np
 
 from mcinv.data.arrays import Group, Variable
-from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import EventReceiverFunctions
-from mcinv.data.station import Station, inverted_bands, remarks_of, traces_of
+from mcinv.data.station import Station, remarks_of, traces_of
 from mcinv.errors import Flag
-from mcinv.formats.stored import Summary, verdict_fields
+from mcinv.formats.results.stored import Summary, verdict_fields
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.likelihood.energy import EventTimes
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Fit
-from mcinv.likelihood.waveform import WaveformTerm
 from mcinv.priors import Prior
-from mcinv.sampling.target import Draws
-from mcinv.stacking.azimuthal import FEWEST, azimuthal
-from mcinv.stacking.core import (
+from mcinv.reduction.energy import (
     Reader,
-    classic_ps,
     coda_level,
     event_variables,
     layer_times,
     reference_energy,
 )
-from mcinv.stacking.halves import disagreements
+from mcinv.reduction.halves import disagreements
+from mcinv.reduction.station import Reduction
+from mcinv.sampling.target import Draws
 
 from . import resolution, verdict
 from .layers import quantities_of
 from .parts import Support, conflicts, dispersion_moho, moho_support
 from .record import Arrays, Record
-from .statistics import describe, describe_families, diagnose, mean_model, moho_families
+from .statistics import describe, describe_modes, diagnose, mean_model, moho_modes
 
 _PREDICTED = 250  # draws of each chain whose predictions are stored
 _PRIOR_DRAWS = 2000
@@ -132,12 +129,13 @@ def _energy(
         "reference": reference,
         "relative": relative,
         "over_coda": reference / (coda_level(events) + 1e-12),
-        "multiples_correlation": verdict.multiples_match(fits),
+        "multiples_correlation": max(
+            (fit.attrs.get("multiples_correlation", 0.0) for fit in fits), default=0.0
+        ),
     }
 
 
-def _named_apart(fits: list[Fit]) -> list[Fit]:
-    seen: Counter[str] = Counter()
+def _named_apart(fits: list[Fit], seen: Counter[str]) -> list[Fit]:
     for i, fit in enumerate(fits):
         seen[fit.name] += 1
         if seen[fit.name] > 1:
@@ -145,27 +143,32 @@ def _named_apart(fits: list[Fit]) -> list[Fit]:
     return fits
 
 
-def _cover_flags(
+def _masking_flags(
     station: Station, target: LogPosterior, record: Record, is_seen: bool
 ) -> list[Flag]:
-    """A Moho that ``is_seen`` through a cover whose ringing is modelled, or allowed for, is not masked."""
+    """A Moho that ``is_seen`` through sediment whose ringing is modelled, or allowed for, is not masked."""
     model = record.mean_model()
     widths = [band.gauss for band in traces_of(station) if band.phase == "P"]
     if not widths or (is_seen and (model.s_loss is not None or station.options.model_error)):
         return []
     masked = list(verdict.masked(model, max(widths)))
-    of_s = [t for t in target.terms if isinstance(t, WaveformTerm) and t.kind == "s_waveform"]
+    of_s = [t for t in target.terms if t.sees_through_sediment]
     if not (masked and verdict.is_seen(moho_support(of_s, record.models(_JUDGED)))):
         return masked
     text = (
-        "The cover rings. S receiver functions see the Moho ahead of that, but "
-        "the error bars of the cover itself may be too narrow."
+        "The sediment rings. S receiver functions see the Moho ahead of that, but "
+        "the error bars of the sediment itself may be too narrow."
     )
     return [Flag("masked", text, "Compare priors.", ("sediment_thickness", "ice_thickness"))]
 
 
 def _flags(
-    station: Station, target: LogPosterior, record: Record, fits: list[Fit], unsettled: list[str]
+    station: Station,
+    target: LogPosterior,
+    reduction: Reduction,
+    record: Record,
+    fitted: verdict.Fitted,
+    unsettled: list[str],
 ) -> Iterator[Flag]:
     """The whole verdict, with the gravest findings first."""
     info, points, is_main = record.summary, record["parameters"], record.family == 0
@@ -177,16 +180,16 @@ def _flags(
     if not target.terms:
         yield Flag("no_data", "No data bear on this result: it is the prior.", "Add data.")
     support = info.extras.get("moho_support")
-    unseen = list(verdict.unseen(fits, support and Support(**support)))
+    unseen = list(verdict.unseen(fitted, support and Support(**support)))
     faults = [
         *remarks_of(station).doubts,
-        *verdict.unfitted(fits, float(record["moho_depth"].mean())),
+        *verdict.unfitted(fitted, float(record["moho_depth"].mean())),
         *unseen,
         *resolution.unresolved("moho_depth", record["moho_depth"], before["moho_depth"]),
         *conflicts(info.extras.get("dispersion_moho"), record["moho_depth"][is_main]),
     ]
     yield from faults
-    yield from resolution.rivals(info.families)
+    yield from resolution.moho_modes(info.families)
     for name in info.parameters:
         yield from resolution.on_bound(name, record[name][is_main], before[name], not faults)
         if name != "moho_depth":
@@ -194,20 +197,24 @@ def _flags(
     yield from resolution.slow_mantle(record["uppermost_mantle_vs"][is_main])
     yield from resolution.crowded(target.prior, points)
     if "crust_anisotropy" not in info.parameters:
-        yield from verdict.discrepancy(fits)
-    if info.energy and station.options.energy != "off" and not verdict.is_covered(info.parameters):
+        yield from verdict.discrepancy(fitted)
+    if (
+        info.energy
+        and station.options.energy != "off"
+        and not verdict.has_thick_sediment(info.parameters)
+    ):
         yield from verdict.low_energy(
             *(info.energy[key] for key in ("relative", "multiples_correlation", "over_coda"))
         )
-    if station.receiver_functions:
-        yield from disagreements(inverted_bands(station)[-1])
+    if reduction.bands:
+        yield from disagreements(reduction.bands[-1].events)
     if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):
         yield Flag("unresolved", drop["text"], "Add S receiver functions.", ("lab_depth",))
-    yield from _cover_flags(station, target, record, bool(support) and not unseen)
+    yield from _masking_flags(station, target, record, bool(support) and not unseen)
 
 
 def _findings(
-    station: Station,
+    reduction: Reduction,
     target: LogPosterior,
     groups: dict[str, Group],
     model: LayeredModel,
@@ -225,28 +232,32 @@ def _findings(
     if lab := groups["posterior"].get("lab_depth"):
         extras["lithosphere"] = resolution.lithosphere(target.prior, points, lab.values)
     found = {"extras": extras}
-    if station.receiver_functions:
-        events = inverted_bands(station)[-1]
+    if reduction.bands:
+        events, directions = reduction.bands[-1].events, reduction.bands[-1].directions
         groups["events"] = _event_group(events, model, groups["prior"]["moho_depth"].values)
         found["energy"] = _energy(events, models[:: len(models.vs) // _JUDGED or 1], fits)
-        if np.isfinite(events.back_azimuth).sum() >= FEWEST:
-            groups["directions"], found["directions"] = azimuthal(
-                events, classic_ps(events), ErrorModel()
-            )
+        if directions:
+            groups["directions"], found["directions"] = directions
     return found
 
 
 def assemble(
-    station: Station, target: LogPosterior, draws: Draws, settings: dict[str, Any]
+    target: LogPosterior,
+    station: Station,
+    reduction: Reduction,
+    draws: Draws,
+    settings: dict[str, Any],
 ) -> Record:
     prior, rng = target.prior, np.random.default_rng([settings["seed"], 2**31])
     posterior = _draws_group(prior, draws.points)
     before = _draws_group(prior, prior.draw(_PRIOR_DRAWS, rng)[None])
     quantities = {name: v.values for name, v in posterior.items() if name in QUANTITIES}
-    labels, (chains, length, size) = moho_families(quantities), draws.points.shape
+    labels, (chains, length, size) = moho_modes(quantities), draws.points.shape
     some = np.linspace(0, length - 1, min(length, _PREDICTED)).astype(int)
     models = prior.models(draws.points[:, some].reshape(-1, size))
-    fits = _named_apart([fit for term in target.terms for fit in term.fits(models, rng)])
+    seen = Counter[str]()
+    fitted = [(term, _named_apart(term.fits(models, rng), seen)) for term in target.terms]
+    fits = [fit for _, own in fitted for fit in own]
     groups = {"posterior": posterior, "prior": before, **_fit_groups(fits, chains, some, rng)}
     groups["sample_stats"] = {name: posterior[name] for name in _SAMPLE} | {
         "total_log_likelihood": Variable(_SAMPLE, draws.log_likelihood),
@@ -260,12 +271,13 @@ def assemble(
         and all(map(resolution.has_converged, parameters.values())),
         reliable=False,
         parameters=parameters,
-        families=describe_families(quantities, labels),
+        families=describe_modes(quantities, labels),
         fits={
-            fit.name: {"rms_misfit": verdict.misfit(fit)[0]}
+            fit.name: {"rms_misfit": term.rms_misfit(fit)[0]}
             | {key: fit.attrs[key] for key in ("gain", "gain_sd") if key in fit.attrs}
             | ({} if fit.noise_scale is None else {"noise_scale": describe(fit.noise_scale)})
-            for fit in fits
+            for term, own in fitted
+            for fit in own
         },
         location={key: getattr(station, key) for key in ("latitude", "longitude", "elevation_m")},
         notes=[*station.notes, *(fit.attrs["note"] for fit in fits if "note" in fit.attrs)],
@@ -273,11 +285,13 @@ def assemble(
         sampling=draws.stats,
         versions={"python": python_version()}
         | {name: version(name) for name in ("mcinv", "numpy", "scipy", "numba", "disba", "emcee")},
-        **_findings(station, target, groups, model, models, fits),
+        **_findings(reduction, target, groups, model, models, fits),
     )
     record = Record(Arrays(**groups), summary, prior.to_dict())
     unsettled = [name for i, name in enumerate(parameters) if i in draws.unsettled]
     judged = verdict_fields(
-        list(_flags(station, target, record, fits, unsettled)), parameters, station.warnings
+        list(_flags(station, target, reduction, record, fitted, unsettled)),
+        parameters,
+        station.warnings,
     )
     return replace(record, summary=replace(summary, **judged))

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.formats.stored import Ranking
+from mcinv.formats.results.stored import Ranking
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
+from mcinv.likelihood.misfit import period_bins
 
 from .record import Record
-from .statistics import describe, period_bins
+from .statistics import describe
 from .text import estimate, label, number
 
 _TIE = 2.0  # Monte Carlo errors
@@ -29,7 +30,7 @@ def independent_units(record: Record) -> FloatArray | None:
     for fit in record.fits():
         if stored := record.arrays.log_likelihood.get(fit.name):
             values = stored.values * fit.attrs.get("weight", 1.0)
-            if fit.attrs.get("kind") in ("dispersion", "ellipticity"):
+            if fit.attrs.get("x_label") == "Period (s)":
                 bins = period_bins(fit.x)
                 values = values @ np.eye(bins.max() + 1)[bins]
             parts.append(values)

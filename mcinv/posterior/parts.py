@@ -1,7 +1,6 @@
 """What each part of the data says of the Moho by itself."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,8 @@ from scipy.special import logsumexp
 
 from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel
-from mcinv.likelihood.autocorrelation import AutocorrelationTerm
-from mcinv.likelihood.dispersion import Dispersion
 from mcinv.likelihood.joint import LogPosterior
-from mcinv.likelihood.reflections import ReflectionEnergy
 from mcinv.likelihood.term import Term
-from mcinv.likelihood.waveform import WaveformTerm
 from mcinv.priors.prior import partitions_of
 
 _APART = 3.3  # standard deviations
@@ -33,23 +28,15 @@ class Support(NamedTuple):
 
 
 def moho_support(terms: Sequence[Term], models: LayeredModel) -> Support | None:
-    """From draws of the posterior; None if no waveform is fitted. Any reflection adds its own gain.
+    """From draws of the posterior; None unless a term that sees the Moho can be judged by its gain.
 
     The two hypotheses share the prior and all other data, so the ratio of their evidences is the
     posterior's mean of the ratio of their likelihoods. A finite sample overstates a large factor.
     """
-    if not (
-        seeing := [term for term in terms if isinstance(term, WaveformTerm | AutocorrelationTerm)]
-    ):
+    seeing = [term for term in terms if term.sees_moho]
+    if not any(np.isfinite(term.least_gain(True)) for term in seeing):
         return None
-    index = np.minimum(np.arange(models.layers), models.moho_index - models.transition - 1)
-    vp, vs, density = (values[:, index] for values in (models.vp, models.vs, models.density))
-    without = replace(models, vp=vp, vs=vs, density=density)
-    gains: list[FloatArray] = [
-        term.log_likelihood(models) - term.log_likelihood(without) for term in seeing
-    ]
-    gains += [term.gain(models) for term in terms if isinstance(term, ReflectionEnergy)]
-    total = np.sum(gains, axis=0)
+    total = np.sum([t.log_likelihood(models) - t.without_moho(models) for t in seeing], axis=0)
     return Support(float(np.median(total)), float(-logsumexp(-total, b=1 / total.size)))
 
 
@@ -60,7 +47,7 @@ def dispersion_alone(
 
     The prior is taken as the Gaussian of its draws ``before``.
     """
-    terms = [term for term in target.terms if isinstance(term, Dispersion)]
+    terms = [term for term in target.terms if term.holds_moho]
     mean, point, is_free = before.mean(axis=0), start, np.ones(start.size, bool)
     for partition in partitions_of(target.prior).values():  # the layers stay those of the start
         is_free[[partition.count, *partition.edges]] = False
@@ -69,7 +56,9 @@ def dispersion_alone(
     )
     for _ in range(_STEPS):
         models = target.prior.models(np.vstack([point, point + _NUDGE * factor.T]))
-        white = np.hstack([part for term in terms for part in term.in_noise(models)])
+        if not (parts := [part for term in terms if (part := term.whitened(models)) is not None]):
+            return np.nan, np.nan
+        white = np.hstack(parts)
         depth = models.depths[:, models.moho_index]
         slopes, gradient = (white[1:] - white[0]) / _NUDGE, (depth[1:] - depth[0]) / _NUDGE
         if not np.isfinite(white).all():
@@ -86,7 +75,7 @@ def dispersion_moho(
     target: LogPosterior, points: FloatArray, before: FloatArray
 ) -> dict[str, float] | None:
     """The mean and sd that the surface waves and the prior give by themselves, if there are any."""
-    count = sum(isinstance(term, Dispersion) for term in target.terms)
+    count = sum(term.holds_moho for term in target.terms)
     if count == len(target.terms) or not count:
         return None
     counts = [partition.count for partition in partitions_of(target.prior).values()]

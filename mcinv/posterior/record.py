@@ -10,8 +10,8 @@ import numpy as np
 
 from mcinv.data.arrays import Group
 from mcinv.errors import InputError
-from mcinv.formats.netcdf import read_groups, write_groups
-from mcinv.formats.stored import FORMAT_VERSION, Summary, require_known
+from mcinv.formats.results.netcdf import read_groups, write_groups
+from mcinv.formats.results.stored import FORMAT_VERSION, Summary, require_known
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.likelihood.term import Fit
 from mcinv.priors import Prior

@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 
 from mcinv.errors import Flag
-from mcinv.formats.stored import Estimates
+from mcinv.formats.results.stored import Estimates
 from mcinv.forward.model import FloatArray
-from mcinv.forward.quantities import OF_THE_COVER, QUANTITIES
+from mcinv.forward.quantities import OF_THE_MOHO, OF_THE_SEDIMENT, QUANTITIES
 from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
 
-from .statistics import describe, peaks
+from .statistics import describe, modes
 
-# The quantities that have no meaning without the Moho.
-OF_THE_MOHO = tuple(
-    name for name in QUANTITIES if name.startswith(("moho", "crust", "lower", "upper", "ps"))
-)
 # Those whose bounds, where they cut the posterior, move the Moho.
 _MOVE_THE_MOHO = (
     "moho_depth",
@@ -28,15 +24,17 @@ _MOVE_THE_MOHO = (
     "ice_thickness",
     "water_thickness",
 )
-_MAY_BE_NONE = "moho_width", *OF_THE_COVER
+_MAY_BE_NONE = "moho_width", *OF_THE_SEDIMENT
 
 # All of these are chosen.
 _NARROWED, _WIDEST = 0.75, 8.0  # a resolved quantity's sd over the prior's; and the Moho's, in km
 _FIRM = 0.4  # the same share, under which it is the data that push a quantity against a bound
 _SLOWEST_MANTLE = 4.15  # km/s; gabbro and mafic granulite reach about this
 _DEEPEST = 75.0  # km; a Moho that runs past this is lost, not deep
-_RIVAL = 0.05  # the probability at which a second Moho matters, and twice that for other quantities
-_BLUR = 0.05  # of the prior's sd: peaks that are closer than a few times this are one
+_SECOND_MODE = (
+    0.05  # the probability at which a second Moho matters, and twice that for other quantities
+)
+_BLUR = 0.05  # of the prior's sd: modes that are closer than a few times this are one
 _ODDS = 10.0  # at which the data ask for a drop in the mantle
 
 
@@ -47,21 +45,21 @@ def has_converged(item: Mapping[str, float]) -> bool:
 def unconverged(parameters: Estimates, unsettled: Collection[str]) -> Flag:
     """``unsettled`` are the quantities that fall short of the sampler's own, stricter rule for stopping.
 
-    Walkers that are slow to cross between rival covers cast no doubt on a Moho that meets that rule.
+    Walkers that are slow to cross between modes of the sediment cast no doubt on a Moho that meets that rule.
     """
     slow = [
         f"{name} (R̂ {item['r_hat']:.3f}, ESS {item['ess_bulk']:.0f})"
         for name, item in parameters.items()
         if not has_converged(item)
     ]
-    is_cover = bool(unsettled) and set(unsettled) <= set(OF_THE_COVER)
-    fully = f"fully{' for the cover' * is_cover}: the walkers still drift or move too slowly"
+    is_sediment = bool(unsettled) and set(unsettled) <= set(OF_THE_SEDIMENT)
+    fully = f"fully{' for the sediment' * is_sediment}: the walkers still drift or move too slowly"
     which = f"for {', '.join(slow)}" if slow else fully
     return Flag(
         "not_converged",
         f"Sampling reached its cap and the chains have not converged {which}.",
         "Raise --max-steps, or use a prior with fewer parameters.",
-        OF_THE_COVER if is_cover else None,
+        OF_THE_SEDIMENT if is_sediment else None,
     )
 
 
@@ -74,24 +72,24 @@ def _listed(
     )
 
 
-def rivals(families: Sequence[Mapping[str, Any]]) -> Iterator[Flag]:
+def moho_modes(families: Sequence[Mapping[str, Any]]) -> Iterator[Flag]:
     shares = [family["probability"] for family in families]
-    if 1 - shares[0] >= _RIVAL:
+    if 1 - shares[0] >= _SECOND_MODE:
         listed = _listed(shares, [f["parameters"]["moho_depth"] for f in families], ".1f", " km")
-        advice = "Quote these families, not the mean between them."
-        yield Flag("rival_mohos", f"The data allow rival Mohos: {listed}.", advice, OF_THE_MOHO)
+        advice = "Quote these modes, not the mean between them."
+        yield Flag("rival_mohos", f"The Moho has several modes: {listed}.", advice, OF_THE_MOHO)
 
 
 def unresolved(name: str, posterior: FloatArray, prior: FloatArray) -> Iterator[Flag]:
-    """A quantity that the data hardly narrow or, the Moho aside, leave with several peaks."""
+    """A quantity that the data hardly narrow or, the Moho aside, leave with several modes."""
     if not is_free(posterior):
         return
     label, sd = QUANTITIES[name].label, posterior.std()
     if name != "moho_depth" and name not in ("crust_layers", "moho_width"):
-        labels = peaks(posterior, _BLUR * prior.std())
-        if 1 - (shares := np.bincount(labels.ravel()) / labels.size)[0] >= 2 * _RIVAL:
+        labels = modes(posterior, _BLUR * prior.std())
+        if 1 - (shares := np.bincount(labels.ravel()) / labels.size)[0] >= 2 * _SECOND_MODE:
             items = [describe(posterior[labels == i]) for i in range(shares.size)]
-            text = f"{label} has several peaks: {_listed(shares.tolist(), items, '.3g', '')}."
+            text = f"{label} has several modes: {_listed(shares.tolist(), items, '.3g', '')}."
             yield Flag("rival_values", text, "Quote these, not the mean between them.", (name,))
             return
     if name == "moho_depth" and sd > min(_NARROWED * prior.std(), _WIDEST):

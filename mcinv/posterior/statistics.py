@@ -1,4 +1,4 @@
-"""Summaries of draws, and the families into which rival Mohos divide them."""
+"""Summaries of draws, and the modes of the Moho."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,8 +16,8 @@ from mcinv.sampling import diagnostics
 
 from .layers import in_common_layers
 
-_LEAST_FAMILY = 0.02  # probability; a smaller peak counts as part of its neighbour
-_VALLEY = 0.4  # two peaks are separate if the density between falls under this share of the lower
+_LEAST_MODE = 0.02  # probability; a smaller mode counts as part of its neighbour
+_VALLEY = 0.4  # two modes are separate if the density between falls under this share of the lower
 _RESOLUTION = 0.35  # km; the least smoothing of the Moho's density
 _DEPTH_PER_DELAY = 8.0  # km for each second of Ps
 _LEAST_PULSE = 0.25  # chosen; a less likely Ps only skews the depth, whose interval covers it
@@ -41,13 +41,8 @@ def diagnose(values: FloatArray) -> dict[str, float]:
     }
 
 
-def period_bins(periods: FloatArray) -> np.ndarray:
-    """The bin of each pick. Picks within 10% in period share their errors."""
-    return np.unique(np.round(np.log(periods) / 0.1), return_inverse=True)[1]
-
-
-def peaks(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
-    """A label for each draw: 0 for the likeliest peak of their density, 1 for the next, and so on."""
+def modes(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
+    """A label for each draw: 0 for the likeliest mode of their density, 1 for the next, and so on."""
     step = max(resolution / 7, float(np.ptp(values)) / 5000)
     edges = np.arange(values.min() - step, values.max() + 2 * step, step)
     counts = np.histogram(values, edges)[0].astype(float)
@@ -55,16 +50,16 @@ def peaks(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
     inner = density[1:-1]
     cuts = [0, *(1 + np.flatnonzero((inner < density[:-2]) & (inner <= density[2:]))), density.size]
     while len(cuts) > 2:  # close the shallowest valley, until those left are real
-        peaks = [density[a:b].max() for a, b in pairwise(cuts)]
+        heights = [density[a:b].max() for a, b in pairwise(cuts)]
         masses = [counts[a:b].sum() / values.size for a, b in pairwise(cuts)]
         depths = [
             density[cut] / max(min(pair), 1e-300)
-            for cut, pair in zip(cuts[1:-1], pairwise(peaks), strict=True)
+            for cut, pair in zip(cuts[1:-1], pairwise(heights), strict=True)
         ]
         small = int(np.argmin(masses))
         if max(depths) > _VALLEY:
             del cuts[1 + int(np.argmax(depths))]
-        elif masses[small] < _LEAST_FAMILY:
+        elif masses[small] < _LEAST_MODE:
             sides = [i for i in (small - 1, small) if 0 <= i < len(depths)]
             del cuts[1 + max(sides, key=depths.__getitem__)]
         else:
@@ -72,16 +67,16 @@ def peaks(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
     return by_size(np.searchsorted(edges[cuts[1:-1]], values))
 
 
-def moho_families(quantities: Mapping[str, FloatArray]) -> np.ndarray:
-    """The ``peaks`` of the depth. Vp/Vs can smear two Ps pulses into one of those, and then they are of ``ps_time``."""
-    by_depth = peaks(quantities["moho_depth"])
+def moho_modes(quantities: Mapping[str, FloatArray]) -> np.ndarray:
+    """The ``modes`` of the depth. Vp/Vs can smear two Ps pulses into one of those, and then they are of ``ps_time``."""
+    by_depth = modes(quantities["moho_depth"])
     if by_depth.any():
         return by_depth
-    by_time = peaks(quantities["ps_time"], _RESOLUTION / _DEPTH_PER_DELAY)
+    by_time = modes(quantities["ps_time"], _RESOLUTION / _DEPTH_PER_DELAY)
     return by_time if np.mean(by_time > 0) >= _LEAST_PULSE else by_depth
 
 
-def describe_families(
+def describe_modes(
     quantities: Mapping[str, FloatArray], labels: np.ndarray
 ) -> list[dict[str, Any]]:
     return [

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any
 
 from mcinv.errors import Flag
-from mcinv.formats.stored import Estimates, Summary
+from mcinv.formats.results.stored import Estimates, Summary
 from mcinv.forward.quantities import QUANTITIES
 
 _NOISY = 3.0  # chosen: the noise scale that deserves a sentence
@@ -41,7 +41,7 @@ def cells(name: str, item: Mapping[str, float], flags: Sequence[Flag]) -> list[s
     """The estimate and the interval, unless they would mislead."""
     codes = {flag.code for flag in flags if flag.quantities and flag.bears_on(name)}
     if codes & {"no_moho", "unresolved", "rival_values"}:
-        return ["several peaks" if "rival_values" in codes else "unresolved", ""]
+        return ["several modes" if "rival_values" in codes else "unresolved", ""]
     return [estimate(name, item) + " (flagged)" * bool(codes), interval(name, item)]
 
 
@@ -51,9 +51,9 @@ def answer_rows(
     flags: Sequence[Flag] = (),
     truth: Mapping[str, float] | None = None,
 ) -> list[list[str]]:
-    """The table of the answer, headings first. Rival Mohos get a column each, and no mean."""
+    """The table of the answer, headings first. The Moho's modes get a column each, and no mean."""
     if len(families) > 1 and not any(flag.code == "no_moho" for flag in flags):
-        rows = [["", *(f"Family {i} ({f['probability']:.0%})" for i, f in enumerate(families, 1))]]
+        rows = [["", *(f"Mode {i} ({f['probability']:.0%})" for i, f in enumerate(families, 1))]]
         for name in parameters:
             items = (family["parameters"].get(name) for family in families)
             own = (

@@ -18,7 +18,7 @@ from obspy.core.util.decorator import uncompress_file
 from obspy.io.sac.util import get_sac_reftime
 
 from mcinv.errors import ArrayError, InputError, Remarks, some_of
-from mcinv.formats.sac import is_sac
+from mcinv.formats.traces.sac import is_sac
 
 _COMPONENTS = "ZNE123RTUVWABCXY"
 _HEADER = "network", "station", "location", "channel", "sampling_rate", "calib", "sac"

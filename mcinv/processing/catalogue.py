@@ -10,10 +10,9 @@ import obspy
 
 from mcinv.data.sphere import points
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.catalogues import Listed, listed_events, read_catalogue
-from mcinv.formats.conventions import depth_in_km
-from mcinv.formats.files import PathLike, require_at_most
-from mcinv.formats.sac import MAX_EVENTS
+from mcinv.formats.files import MAX_EVENTS, PathLike, require_at_most
+from mcinv.formats.tables.catalogues import Listed, listed_events, read_catalogue
+from mcinv.formats.traces.conventions import depth_in_km
 
 from .archive import Piece, Rejection
 

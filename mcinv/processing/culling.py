@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import datetime
 
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.exclusions import EXCLUDED, exclusion_text, read_excluded, single_traces
-from mcinv.formats.outputs import Output
-from mcinv.formats.spectra import NAME as SPECTRA, read_spectra, recorded_event
-from mcinv.formats.stored import ProcessingLog
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import ProcessingLog
+from mcinv.formats.traces.exclusions import EXCLUDED, exclusion_text, read_excluded, single_traces
+from mcinv.formats.traces.spectra import NAME as SPECTRA, read_spectra, recorded_event
 
 REASON = f"excluded: it is listed in {EXCLUDED}"
 _OTHER_CATALOGUE = 10  # s by which two agencies' origin times may differ

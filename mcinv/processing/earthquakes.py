@@ -15,8 +15,8 @@ import numpy as np
 from obspy import Catalog
 
 from mcinv.errors import InputError, require_whole
-from mcinv.formats.conventions import REGIONAL
 from mcinv.formats.files import PathLike
+from mcinv.formats.traces.conventions import REGIONAL
 from mcinv.runtime.progress import progress_bar
 from mcinv.runtime.workers import default_jobs, workers
 

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import obspy
 
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.autocorrelations import MARK
 from mcinv.formats.files import MAX_FILES, PathLike, find_files
-from mcinv.formats.sac import is_sac
-from mcinv.formats.site_lists import read_inventory
+from mcinv.formats.tables.site_lists import read_inventory
+from mcinv.formats.traces.autocorrelations import MARK
+from mcinv.formats.traces.sac import is_sac
 
 from .archive import InMemory, Piece, Source, UnusableError, is_selected, is_waveform, pieces_in
 from .places import sites, station_epochs

@@ -16,7 +16,7 @@ from mcinv.forward.model import FloatArray
 from .site import UNSTATED
 
 # All chosen, on the tuning seeds of `raw_earths` and the tuning stations of `nodal`. Scattering turns the
-# high frequencies, so the axis is read at the first a. Soft cover delays the first large pulse of R, and a narrow
+# high frequencies, so the axis is read at the first a. Soft sediment delays the first large pulse of R, and a narrow
 # band puts a broad side lobe in its place, so the sign is read at the second.
 _GAUSSES = 2.0, 3.5
 _DELAYS, _DECAY = np.arange(0, 2.6, 0.1), 3.0  # s; later pulses count less

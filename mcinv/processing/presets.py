@@ -7,10 +7,10 @@ import numpy as np
 
 from mcinv.data import quality
 from mcinv.errors import InputError, numbers_within
-from mcinv.formats.conventions import GAUSS_RANGE
+from mcinv.formats.traces.conventions import GAUSS_RANGE
 from mcinv.forward.plane_wave import Incident
 from mcinv.priors.units import unknown
-from mcinv.stacking.moveout import CRUST_VELOCITIES
+from mcinv.reduction.moveout import CRUST_VELOCITIES
 
 Method = Literal["iterative", "waterlevel", "multitaper"]
 

@@ -11,8 +11,8 @@ import numpy as np
 from mcinv.data import quality
 from mcinv.data.filters import band_passed
 from mcinv.data.rotation import usual_incidence
-from mcinv.formats.frames import Frame
-from mcinv.formats.receiver_functions import time_axis
+from mcinv.formats.traces.frames import Frame
+from mcinv.formats.traces.receiver_functions import time_axis
 from mcinv.forward.model import FloatArray
 
 from .archive import Rejection, UnusableError

@@ -12,7 +12,7 @@ from obspy.geodetics import gps2dist_azimuth, locations2degrees
 from scipy.fft import next_fast_len
 
 from mcinv.data.filters import band_passed, detrended, ramp, running_mean, tapered
-from mcinv.formats.conventions import first_arrival
+from mcinv.formats.traces.conventions import first_arrival
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import resample
 

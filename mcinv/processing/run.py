@@ -13,11 +13,11 @@ from obspy import Inventory
 from mcinv.data.spectra import Spectra
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.files import PathLike, read_text, write_file, write_json
-from mcinv.formats.outputs import Output
-from mcinv.formats.purposes import PURPOSES
-from mcinv.formats.station_writer import toml_table, with_tables
-from mcinv.formats.stored import ProcessingLog
-from mcinv.formats.table import write_csv
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.purposes import PURPOSES
+from mcinv.formats.results.stored import ProcessingLog
+from mcinv.formats.stations.writer import toml_table, with_tables
+from mcinv.formats.tables.table import write_csv
 
 from .archive import Rejection, index
 from .culling import list_deleted

@@ -11,7 +11,7 @@ import obspy
 from mcinv.data.observations import DEEPEST_VAULT
 from mcinv.errors import ArrayError, InputError, Remarks, some_of
 from mcinv.formats.files import PathLike
-from mcinv.formats.site_lists import read_inventory
+from mcinv.formats.tables.site_lists import read_inventory
 from mcinv.forward.model import FloatArray
 
 from .archive import Piece, UnusableError

@@ -9,12 +9,12 @@ import numpy as np
 
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.formats.files import write_file
-from mcinv.formats.frames import Frame
+from mcinv.formats.traces.frames import Frame
 from mcinv.forward.model import FloatArray
 from mcinv.processing.archive import Rejection
 from mcinv.processing.culling import REASON
 from mcinv.processing.receiver_functions import Preview
-from mcinv.stacking.moveout import stretch
+from mcinv.reduction.moveout import moveout_factor
 
 from .pages import render
 
@@ -60,7 +60,7 @@ def write_events(
         trace, weight = item.trace, float(joint is None and not reason)
         if joint and (row := in_joint.get(item.name)) is not None:
             trace, weight = joint.amplitude[row], float(joint.shares[row])
-        moveout = stretch("ps", item.slowness, 0.06) if frame.phase == "P" else 1
+        moveout = moveout_factor("ps", item.slowness, 0.06) if frame.phase == "P" else 1
         shown = np.interp(np.where(lags > 0, lags * moveout, lags), time, trace)
         events.append(
             {

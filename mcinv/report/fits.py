@@ -1,4 +1,4 @@
-"""The figures of an inversion's data: their fit, their residuals, and the depths at which they have a say."""
+"""The figures of an inversion's data: their fit, their residuals, and their sensitivity with depth."""
 
 from contextlib import suppress
 from functools import partial

@@ -220,7 +220,7 @@ def _chains(record: Record) -> Figure:
 _PANELS = {
     "profile": Panel(
         "Velocity profile",
-        "Shading is the posterior density at each depth. The mean model is that of the likeliest family.",
+        "Shading is the posterior density at each depth. The mean model is that of the likeliest mode.",
         _profile,
     ),
     "layers": Panel(
@@ -243,7 +243,7 @@ _PANELS = {
         residuals_figure,
     ),
     "sensitivity": Panel(
-        "Where each data set has a say",
+        "Sensitivity of each data set",
         "From the sensitivity kernels of the mean model, with Vp held fixed. It takes the errors as "
         "independent and ignores trade-offs, so it shows the depths that are felt, not those that are resolved.",
         sensitivity_figure,
@@ -265,7 +265,7 @@ _PANELS = {
         "Each is scaled to the same height. Where they look alike, the data say little.",
         _marginals,
     ),
-    "tradeoffs": Panel("Trade-offs", "Each dot is a draw, coloured by its family.", _tradeoffs),
+    "tradeoffs": Panel("Trade-offs", "Each dot is a draw, coloured by its mode.", _tradeoffs),
     "chains": Panel(
         "Agreement of the chains",
         "A rank plot, with one line for each chain. Chains that agree are flat and overlap.",

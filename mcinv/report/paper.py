@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mcinv.formats.files import write_file
-from mcinv.formats.table import write_csv
+from mcinv.formats.tables.table import write_csv
 from mcinv.likelihood.term import Fit
 from mcinv.posterior import text
 from mcinv.posterior.record import Record

@@ -11,10 +11,10 @@ from mcinv.data.arrays import Group
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
 from mcinv.forward.model import FloatArray
-from mcinv.stacking.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, convergence, mean_trace
-from mcinv.stacking.moveout import representative
-from mcinv.stacking.reflections import Reflections
-from mcinv.stacking.s_waves import s_stack
+from mcinv.reduction.coherence import PWS_POWER, SLOWNESS_BINS, bin_members, convergence, mean_trace
+from mcinv.reduction.moveout import representative
+from mcinv.reduction.reflections import Reflections
+from mcinv.reduction.s_waves import s_stack
 
 from .style import BLUE, CYCLE, GREY, PHASE_NAMES, RED, literal, new_figure, ruled, section
 

@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mcinv.data.arrays import Group
-from mcinv.formats.stored import Summary
+from mcinv.formats.results.stored import Summary
+from mcinv.hk.classic import DEPTH_LIMIT, RATIO_LIMIT
 from mcinv.posterior.text import label
-from mcinv.stacking.classic import DEPTH_LIMIT, RATIO_LIMIT
 
 from .sections import marked_events
 from .style import BLUE, CYCLE, GREY, RED, Panel, grid, new_figure, titled
@@ -51,15 +51,15 @@ def _colours(group: Group) -> np.ndarray:
 
 def _stack(subject: Subject) -> Figure:
     group, info = subject
-    stack, has_cover = group["stack"], "sediment_stack" in group
+    stack, has_sediment = group["stack"], "sediment_stack" in group
     pairs = list(combinations(stack.dims, 2))
-    count = len(pairs) + has_cover
+    count = len(pairs) + has_sediment
     figure, panels = grid(count, width=7 if count == 1 else 10.5 / count, height=4.6 - 0.45 * count)
     samples = _on_axes(
         {name[7:]: v.values for name, v in group.items() if name.startswith("sample_")}
     )
     best = _on_axes({name: item["mean"] for name, item in info.parameters.items()})
-    if has_cover:
+    if has_sediment:
         _plane(panels[0], group, group["sediment_stack"].dims, group["sediment_stack"].values)
         panels[0].plot(
             info.parameters["sediment_thickness"]["mean"],
@@ -69,7 +69,7 @@ def _stack(subject: Subject) -> Figure:
             ms=14,
             mew=2,
         )
-    for ax, (x, y) in zip(panels[has_cover:], pairs, strict=True):
+    for ax, (x, y) in zip(panels[has_sediment:], pairs, strict=True):
         others = tuple(i for i, name in enumerate(stack.dims) if name not in (x, y))
         _plane(ax, group, (x, y), np.nan_to_num(stack.values).max(axis=others))
         ax.scatter(samples[x], samples[y], 7 if count < 3 else 2, _colours(group), alpha=0.5, lw=0)
@@ -155,7 +155,7 @@ _PANELS = {
     "stack": Panel(
         "The stack",
         "Scaled to a peak of one, with its 95% contour. The cross is the preferred solution, "
-        "and dots are the solutions behind its errors, coloured by family. A 3-D stack shows "
+        "and dots are the solutions behind its errors, coloured by mode. A 3-D stack shows "
         "its largest value along the hidden axis.",
         _stack,
     ),
@@ -166,7 +166,7 @@ _PANELS = {
     ),
     "solutions": Panel(
         "The solutions",
-        "Left: each line is one solution, coloured by family, and the black one is preferred.",
+        "Left: each line is one solution, coloured by mode, and the black one is preferred.",
         _solutions,
     ),
     "repeats": Panel(

@@ -19,7 +19,8 @@ def fingerprint(*inputs: Any) -> str:
 
     def add(value: Any) -> None:
         if isinstance(value, Prior):
-            add(value.to_dict())
+            # Its kind of errors is a setting, and is compared with the others.
+            add({key: table for key, table in value.to_dict().items() if key != "errors"})
         elif isinstance(value, np.ndarray):
             digest.update(repr(value.shape).encode() + value.tobytes())
         elif dataclasses.is_dataclass(value):

@@ -1,4 +1,4 @@
-"""The arithmetic of a Metropolis step, compiled: in numpy it cost as much as the dispersion did."""
+"""The arithmetic of a Metropolis step, compiled, since numpy's overhead on so small a batch is large."""
 
 import numpy as np
 

@@ -55,7 +55,7 @@ def error_of_mean(draws: FloatArray) -> float:
 
 
 def _ess_of_peaks(draws: FloatArray) -> float:
-    """Ranks close the gap between two peaks, and so hide that walkers seldom cross it."""
+    """Ranks close the gap between two modes, and so hide that walkers seldom cross it."""
     trimmed = np.clip(draws, *np.quantile(draws, [0.02, 0.98]))
     return _ess(_split(trimmed)) if is_free(trimmed) else np.inf
 

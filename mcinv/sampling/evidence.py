@@ -5,10 +5,10 @@ from scipy.special import expit, logsumexp
 
 from mcinv.runtime.workers import workers
 
-from .anneal import anneal
 from .diagnostics import ess_bulk, is_free
+from .jumps import ReversibleJumps
 from .mixture import fit_mixture
-from .partitions import Cut
+from .search import anneal
 from .space import space_of
 from .target import FloatArray, Target
 
@@ -72,15 +72,15 @@ def annealed_evidence(
 
     Independent annealings give the evidence of one surrogate, and the posterior's draws correct that.
     """
-    space, flat = Cut(target), points.reshape(-1, points.shape[-1])
+    kernel, flat = ReversibleJumps(target), points.reshape(-1, points.shape[-1])
+    space = kernel.space
     rng = np.random.default_rng(seed)
     some = rng.permutation(flat)[: 4 * _BATCH]
     surrogate = space.surrogate(some)
     errors = surrogate.evaluate(some)[1] - space.evaluate(some)[1]
-    if not np.std(errors) < 1:
-        surrogate, errors = space, np.zeros(1)
+    kernel.space, errors = (surrogate, errors) if np.std(errors) < 1 else (space, np.zeros(1))
     tasks = [(child, 1, 1, (), True) for child in rng.spawn(_ANNEALINGS)]
-    with workers(surrogate, min(jobs, _ANNEALINGS)) as run:
+    with workers(kernel, min(jobs, _ANNEALINGS)) as run:
         found = np.array([result.log_evidence for result in run(anneal, tasks)])
     value = logsumexp(found, b=1 / found.size) - logsumexp(errors, b=1 / errors.size)
     return float(value), float(np.sqrt(found.var(ddof=1) / found.size + errors.var() / 500))

@@ -10,9 +10,9 @@ from .margins import Margins, fit_knots
 from .target import FloatArray
 
 _APART = 2.3  # the gap between two halves over their summed sds; a uniform has 1.7
-_FEWEST = 8  # points in a peak
-# A peak with a smaller share of the points is not divided. Its valleys are those between single walkers, and
-# a component around each walker drives it out, so that the peak empties.
+_FEWEST = 8  # points in a mode
+# A mode with a smaller share of the points is not divided. Its valleys are those between single walkers, and
+# a component around each walker drives it out, so that the mode empties.
 _DIVISIBLE = 0.2
 _WIDEN = 1.02
 # Walkers stick where the posterior most exceeds the proposal, so a fit weighs points by this power of the ratio.
@@ -128,26 +128,26 @@ def _curvature(scaled: FloatArray) -> FloatArray:
 def _seeded(points: FloatArray, components: int, rng: np.random.Generator) -> FloatArray:
     """First shares ``[point, component]``.
 
-    Separate peaks get a component each. Distances would miss them, since two narrow peaks on one
+    Separate modes get a component each. Distances would miss them, since two narrow modes on one
     axis are no further apart than any two points on the many others. Further components are
-    centres drawn far apart within the largest peak (k-means++), along the axes that one Gaussian fits worst.
+    centres drawn far apart within the largest mode (k-means++), along the axes that one Gaussian fits worst.
     """
-    labels, peaks, peak = np.zeros(len(points), dtype=int), 1, 0
-    while peak < peaks < components:
-        members = np.flatnonzero(labels == peak)
+    labels, modes, mode = np.zeros(len(points), dtype=int), 1, 0
+    while mode < modes < components:
+        members = np.flatnonzero(labels == mode)
         if members.size < _DIVISIBLE * len(points) or (beyond := _valley(points[members])) is None:
-            peak += 1
+            mode += 1
         else:
-            labels[members[beyond]], peaks = peaks, peaks + 1
+            labels[members[beyond]], modes = modes, modes + 1
     members = np.flatnonzero(labels == (largest := np.bincount(labels).argmax()))
     scaled = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)
     scaled = (scaled * _curvature(scaled))[members]
     distances = [np.sum((scaled - rng.choice(scaled)) ** 2, axis=1)]
-    for _ in range(components - peaks):
+    for _ in range(components - modes):
         nearest = np.min(distances, axis=0) + 1e-12
         centre = rng.choice(scaled, p=nearest / nearest.sum())
         distances.append(np.sum((scaled - centre) ** 2, axis=1))
-    labels[members] = np.array([largest, *range(peaks, components)])[np.argmin(distances, axis=0)]
+    labels[members] = np.array([largest, *range(modes, components)])[np.argmin(distances, axis=0)]
     return np.eye(components)[labels]
 
 
@@ -194,7 +194,7 @@ def _shaped(scores: FloatArray, shares: FloatArray, widen: float) -> tuple[Float
 
 
 def _weights(shares: FloatArray) -> FloatArray:
-    weights = shares.mean(axis=0) + 0.01  # every peak keeps being proposed
+    weights = shares.mean(axis=0) + 0.01  # every mode keeps being proposed
     return weights / weights.sum()
 
 
@@ -220,8 +220,8 @@ def cross_fitted(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The weights and, for each chain, the means and factors that the other chains' points give the components.
 
-    A component fits its own walkers better than the rest of their peak. So they leave more readily than
-    others come, and a small peak, which has few, ends with a fraction of its true weight.
+    A component fits its own walkers better than the rest of their mode. So they leave more readily than
+    others come, and a small mode, which has few, ends with a fraction of its true weight.
     """
     scores, (_, shares, density) = mixture.margins.scores(points)[0], mixture.locate(points)
     excess = log_posterior - density

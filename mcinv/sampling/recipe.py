@@ -6,6 +6,7 @@ is not a posterior's. It is here for comparison with published results.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class RecipeState:
     accepted: FloatArray = field(
         default_factory=lambda: np.zeros(0)
     )  # rows of start, scores, point
+
+    def to_arrays(self) -> dict[str, Any]:
+        return vars(self)
+
+    @classmethod
+    def from_arrays(cls, stored: dict[str, Any]) -> Self:
+        return cls(**stored)
 
 
 def _advance(

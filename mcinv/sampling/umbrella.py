@@ -1,6 +1,6 @@
-"""Umbrella sampling (Torrie & Valleau 1977) along the axes on which rival peaks are expected.
+"""Umbrella sampling (Torrie & Valleau 1977) along the axes on which several modes are expected.
 
-A peak of a few per cent holds few walkers. They give its proposal a poor shape, and chance may empty it.
+A mode of a few per cent holds few walkers. They give its proposal a poor shape, and chance may empty it.
 So the rarer places get a factor on the prior, and the draws are weighed by its inverse afterwards.
 """
 
@@ -63,7 +63,7 @@ class Umbrella:
             mass = np.pad(np.bincount(bins.astype(int), plain, _BINS), 1)
             nearby = np.max(
                 [mass[:-2], mass[1:-1], mass[2:]], axis=0
-            )  # a peak's flanks need no help
+            )  # a mode's flanks need no help
             rows.append(-_FLATTENING * np.log(nearby / mass.max() + rarest))
         return type(self)(self._space, self._axes, np.reshape(rows, (-1, _BINS)))
 

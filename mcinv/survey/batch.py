@@ -13,8 +13,8 @@ from typing import Any
 
 from mcinv.errors import InputError, WriteError, require_whole
 from mcinv.formats.files import safe_name, write_json
-from mcinv.formats.outputs import Output
-from mcinv.formats.stored import Finished
+from mcinv.formats.results.outputs import Output
+from mcinv.formats.results.stored import Finished
 from mcinv.runtime.cluster import client_of
 from mcinv.runtime.progress import progress_bar
 from mcinv.runtime.workers import usable_cores

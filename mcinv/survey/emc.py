@@ -9,7 +9,7 @@ import numpy as np
 
 from mcinv.data.arrays import Group, Variable
 from mcinv.errors import InputError
-from mcinv.formats.stored import FORMAT_VERSION
+from mcinv.formats.results.stored import FORMAT_VERSION
 from mcinv.forward.model import FloatArray
 from mcinv.priors.rules import DENSITY_RULES
 

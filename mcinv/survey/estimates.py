@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from mcinv.data.sphere import points
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.site_lists import place_columns
-from mcinv.formats.table import read_table
+from mcinv.formats.tables.site_lists import place_columns
+from mcinv.formats.tables.table import read_table
 from mcinv.forward.model import FloatArray
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcinv.data.error_model import ErrorModel
+from mcinv.data.error_model import ErrorModel, stored_errors
 from mcinv.errors import InputError, some_of
-from mcinv.formats.stored import Profile, Summary
+from mcinv.formats.results.stored import Profile, Summary
 from mcinv.forward.model import FloatArray
 from mcinv.posterior.layers import quantities_of
 from mcinv.posterior.record import Record
@@ -172,7 +172,7 @@ def _recipe(info: Summary) -> str:
         return recipe
     if not (values := info.settings.get("error_model")):
         return f"{recipe} of an earlier release"
-    usual = asdict(ErrorModel())
+    usual, values = asdict(ErrorModel()), asdict(stored_errors(values))
     changes = [f"{k} = {v}" for k, v in values.items() if v != usual.get(k) and k != "model_error"]
     return recipe + f" and {some_of(changes, 3)}" * bool(changes)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcinv.data.arrays import Group
 from mcinv.errors import InputError
-from mcinv.formats.crust1 import crust1_moho
+from mcinv.formats.earth.crust1 import crust1_moho
 from mcinv.forward.model import FloatArray
 
 from . import emc

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from mcinv.errors import Remarks
-from mcinv.formats.dialects import named_rows
 from mcinv.formats.files import safe_name
-from mcinv.formats.stored import FORMAT_VERSION
-from mcinv.formats.table import number, write_csv
+from mcinv.formats.results.stored import FORMAT_VERSION
+from mcinv.formats.tables.dialects import named_rows
+from mcinv.formats.tables.table import number, write_csv
 from mcinv.forward.quantities import QUANTITIES
 
 Row = dict[str, Any]

@@ -13,8 +13,8 @@ from mcinv.data.observations import Constraint
 from mcinv.data.sphere import points
 from mcinv.data.station import Station
 from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.earth.maps import VelocityMap, maps_of, with_maps
 from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
-from mcinv.formats.maps import VelocityMap, maps_of, with_maps
 from mcinv.formats.schema import (
     MapSection,
     Paths,
@@ -25,8 +25,8 @@ from mcinv.formats.schema import (
     listed,
     validated,
 )
-from mcinv.formats.site_lists import ListedStation, read_station_list
-from mcinv.formats.station import parse_station, with_data
+from mcinv.formats.stations.reader import parse_station, with_data
+from mcinv.formats.tables.site_lists import ListedStation, read_station_list
 
 from .estimates import Estimates
 

@@ -9,7 +9,7 @@ from support import CRUST, run, shared, write
 
 import mcinv
 from mcinv.data.observations import Constraint
-from mcinv.formats.models import write_model
+from mcinv.formats.earth.models import write_model
 from mcinv.priors import named_prior, parse_prior, prior_names
 from mcinv.simulation.stations import simulate
 

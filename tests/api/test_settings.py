@@ -8,7 +8,7 @@ import settings
 from support import CRUST, SMALL, run_here, write
 
 import mcinv
-from mcinv.formats.models import write_model
+from mcinv.formats.earth.models import write_model
 from mcinv.forward import dispersion, reported_quantities
 from mcinv.posterior.resolution import lithosphere
 from mcinv.priors import named_prior

@@ -6,7 +6,7 @@ from support import shared, write
 
 from mcinv import InputError
 from mcinv.errors import Remarks
-from mcinv.formats.dispersion import read_dispersion
+from mcinv.formats.tables.dispersion import read_dispersion
 
 CLEAN = np.array([[8, 3.1, 0.02], [10, 3.25, 0.015], [12.5, 3.4, 0.02], [20, 3.6, 0.03]])
 

@@ -7,7 +7,7 @@ from support import write
 import mcinv
 from mcinv.api.fetch import _stored_rows
 from mcinv.errors import Remarks
-from mcinv.formats.site_lists import read_station_list
+from mcinv.formats.tables.site_lists import read_station_list
 from mcinv.survey.outcomes import read_rows
 
 

@@ -11,7 +11,7 @@ from support import CRUST, layered, run_here, shared, write
 
 import mcinv
 from mcinv.errors import Remarks
-from mcinv.formats.maps import read_maps
+from mcinv.formats.earth.maps import read_maps
 from mcinv.forward import receiver_function
 from mcinv.survey.plan import read_survey, station_of
 

@@ -14,8 +14,8 @@ from support import CRUST, ROOT, command, run_here, write
 
 import mcinv
 from mcinv.api import inversion
-from mcinv.formats.models import write_model
-from mcinv.formats.outputs import Output
+from mcinv.formats.earth.models import write_model
+from mcinv.formats.results.outputs import Output
 
 STORED = ROOT / "tests/release/9b99b08/stored"
 FOREIGN = b"10 3.2\n20 3.5\n# three years of work\n"
@@ -115,7 +115,7 @@ def test_every_writer_spares_its_input_foreign_files_and_edits(
         return 0, ""
 
     sample = inversion._sample
-    monkeypatch.setattr("mcinv.sampling.anneal._KEPT_SHARE", 0.03)  # any result will do here
+    monkeypatch.setattr("mcinv.sampling.search._KEPT_SHARE", 0.03)  # any result will do here
     monkeypatch.setattr(
         inversion, "_sample", lambda t, s, *rest: sample(t, s | {"max_steps": 4}, *rest)
     )
@@ -276,7 +276,7 @@ def test_an_oversized_file_is_refused_before_it_is_parsed(name, line, text, here
     write(Path(), "curve.toml", "dispersion.path = 'c.txt'")
     write(Path(), "wave.toml", "rf_waveform.path = 'c.txt'")
     write(Path(), "list.toml", "station_list = 'c.txt'")
-    monkeypatch.setattr("mcinv.formats.dialects._split", None)
+    monkeypatch.setattr("mcinv.formats.tables.dialects._split", None)
     monkeypatch.setattr("obspy.read_events", lambda *_: pytest.fail("it was parsed"))
     status, message = run_here(*line.split())
     assert (status, name in message, "the limit of" in message) == (2, True, True), message

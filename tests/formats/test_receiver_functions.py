@@ -9,7 +9,7 @@ from support import CRUST, shared, write
 
 import mcinv
 from mcinv import InputError
-from mcinv.formats.conventions import first_arrival
+from mcinv.formats.traces.conventions import first_arrival
 from mcinv.forward import receiver_function
 from mcinv.priors import named_prior
 

@@ -7,8 +7,8 @@ from support import shared, write
 
 import mcinv
 from mcinv import InputError
-from mcinv.formats.models import write_model, write_model96
-from mcinv.formats.table import write_csv
+from mcinv.formats.earth.models import write_model, write_model96
+from mcinv.formats.tables.table import write_csv
 from mcinv.simulation.stations import demo_model
 
 CURVE = "[[dispersion]]\npath = 'c.txt'\n"

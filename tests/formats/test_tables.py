@@ -9,8 +9,8 @@ from support import write
 
 import mcinv
 from mcinv.errors import Remarks
-from mcinv.formats.catalogues import read_catalogue
-from mcinv.formats.site_lists import read_station_list
+from mcinv.formats.tables.catalogues import read_catalogue
+from mcinv.formats.tables.site_lists import read_station_list
 
 TIMES = [datetime(2021, 3, day, 14, 5, 7, tzinfo=UTC) for day in (2, 11, 27)]
 HEAD = "time,lat,lon,depth,mag"

@@ -16,6 +16,7 @@ from mcinv.likelihood.energy import PaperEnergy
 from mcinv.likelihood.noise import Noise, SharedNoise
 from mcinv.likelihood.nuisance import Nuisance
 from mcinv.likelihood.waveform import WaveformTerm
+from mcinv.reduction.station import Stack
 from mcinv.simulation.stations import demo_model, simulate
 
 
@@ -144,7 +145,9 @@ def test_the_cost_of_a_wrong_amplitude_does_not_hang_on_the_stated_errors():
 
     def cost(sigma):
         stacks = (Waveform(time, gain * clean, sigma + 0 * time) for gain in (1, 1.3))
-        terms = [WaveformTerm(stack, (0, 10), mcinv.ErrorModel(gain_sd=0.05)) for stack in stacks]
+        terms = [
+            WaveformTerm(Stack(stack, (0, 10)), mcinv.ErrorModel(gain_sd=0.05)) for stack in stacks
+        ]
         return np.ptp([term.log_likelihood(CRUST.batch) for term in terms])
 
     assert [cost(0.002), cost(0.0005)] == pytest.approx([(0.3 / 0.05) ** 2 / 2] * 2, abs=0.2)
@@ -155,7 +158,9 @@ def test_the_operator_takes_any_linear_filter():
     time, lags, taps = np.arange(0, 12, 0.05), np.arange(-6, 6, 0.05), {-3: -0.2, 0: 0.8, 1.5: -0.3}
     pulse = Pulse(lags, sum(w * np.exp(-((2.5 * (lags - t)) ** 2)) for t, w in taps.items()))
     data = sum(w * receiver_function(CRUST, time - t) for t, w in taps.items())
-    term = WaveformTerm(Waveform(time, data, pulse=pulse), (0, 12), mcinv.ErrorModel.independent())
+    term = WaveformTerm(
+        Stack(Waveform(time, data, pulse=pulse), (0, 12)), mcinv.ErrorModel.independent()
+    )
     (fit,) = term.fits(CRUST.batch, np.random.default_rng(0))
     assert_allclose(fit.predicted[0], fit.observed, atol=1e-3)
 
@@ -210,6 +215,8 @@ def test_a_large_stretch_widens_the_depth_as_far_as_it_says():
     models = CRUST.batch[np.zeros(depths.size, int)]
     models.thickness[:, 0] = depths
     weights = np.exp(
-        WaveformTerm(stack, (8, 30), mcinv.ErrorModel(), kind="energy").log_likelihood(models)
+        WaveformTerm(Stack(stack, (8, 30), kind="energy"), mcinv.ErrorModel()).log_likelihood(
+            models
+        )
     )
     assert np.sqrt(np.cov(depths, aweights=weights)) == pytest.approx(0.03 * 30, rel=0.15)

@@ -9,7 +9,7 @@ from mcinv.data import filters
 from mcinv.forward import moho_times, receiver_function
 from mcinv.forward.plane_wave import Frequencies, surface_spectra
 from mcinv.processing import coda
-from mcinv.stacking.reflections import SIGNIFICANT
+from mcinv.reduction.reflections import SIGNIFICANT
 
 
 def two_way(cosine=1.0):

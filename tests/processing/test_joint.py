@@ -9,10 +9,10 @@ from support import CRUST, write
 import mcinv
 from mcinv.data.pulses import fitted_pulse
 from mcinv.data.spectra import PERIOD, Spectra, deconvolved
-from mcinv.formats.receiver_functions import time_axis
-from mcinv.formats.spectra import both_bands, read_spectra
+from mcinv.formats.traces.receiver_functions import time_axis
+from mcinv.formats.traces.spectra import both_bands, read_spectra
 from mcinv.forward import receiver_function
-from mcinv.simulation.twins import Found, _clean
+from mcinv.simulation.like import Found, _clean
 
 
 @pytest.fixture(scope="module")

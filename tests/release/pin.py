@@ -19,10 +19,10 @@ from support import CRUST, write
 from surface import public_surface
 
 import mcinv
-from mcinv.formats import checkpoint
+from mcinv.formats.results import checkpoint
 from mcinv.posterior import assemble
 from mcinv.priors import named_prior, prior_names
-from mcinv.sampling import chains
+from mcinv.sampling import stopping
 
 SMALL_PRIOR = """stack = ["crust", "mantle"]
 crust = { bottom = [20, 50], vs = 3.55, vpvs = [1.6, 1.9] }
@@ -47,7 +47,7 @@ def interrupt(self, state, save=checkpoint.Checkpoint.save):
 
 
 def stored_results():
-    assemble._PREDICTED, assemble._PRIOR_DRAWS, chains._KEPT = 8, 100, 6
+    assemble._PREDICTED, assemble._PRIOR_DRAWS, stopping._KEPT = 8, 100, 6
     here = Path()
     station = mcinv.synthesize(CRUST, "station", events=5)
     mcinv.invert(station, max_steps=4, output="posterior", report=False)
@@ -66,7 +66,7 @@ def stored_results():
         mcinv.compute_receiver_functions(f"{raw}/raw", "processed", **options)
         with local_worker() as cluster:
             mcinv.process_array("rf", f"{raw}/raw", "array", scheduler=cluster, **options)
-    chains._KEPT, saving = 24, checkpoint.Checkpoint.save
+    stopping._KEPT, saving = 24, checkpoint.Checkpoint.save
     checkpoint.Checkpoint.save = interrupt
     with contextlib.suppress(KeyboardInterrupt):
         mcinv.invert("sites/0", output="interrupted", report=False)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from targets import Box, gaussian
 
-from mcinv.formats.checkpoint import Checkpoint
+from mcinv.formats.results.checkpoint import Checkpoint
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.posterior import arviz
 from mcinv.priors import named_prior
@@ -111,7 +111,7 @@ def test_emcee_leaves_a_peak_of_no_mass():
     """The walkers that anneal into the narrow peak must not stay there."""
     wide, narrow = gaussian(np.full(6, -3), 0.3**2), gaussian(np.full(6, 3), 0.1**2)
     target = Box(6, lambda x: np.logaddexp(wide(x), np.log(1e-4) + narrow(x)))
-    assert np.mean(flat(Chains(target, "emcee", rivals=0).run())[:, 0] > 0) < 0.002
+    assert np.mean(flat(Chains(target, "emcee", axes=[[0]]).run())[:, 0] > 0) < 0.002
 
 
 @METHODS
@@ -119,7 +119,7 @@ def test_a_small_rival_gets_more_walkers_than_its_weight_and_yet_no_more_draws(m
     main, small = gaussian(np.full(4, -3), 0.3**2), gaussian(np.full(4, 3), 0.2**2)
     target = Box(4, lambda x: np.logaddexp(np.log(0.96) + main(x), np.log(0.04) + small(x)))
     states = []
-    points = flat(Chains(target, method, rivals=0).run(after_round=states.append))
+    points = flat(Chains(target, method, axes=[[0]]).run(after_round=states.append))
     assert np.mean(states[-1].positions[..., 0] > 0.5) > 0.12
     assert np.mean(points[:, 0] > 0) == pytest.approx(0.04, abs=0.012)
     assert_allclose(points[points[:, 0] < 0].std(axis=0), 0.3, rtol=0.06)
@@ -129,7 +129,7 @@ def test_a_rare_sum_of_parts_is_favoured_too_and_keeps_its_weight():
     thin, thick = gaussian([0, 1, -4, 0], 0.3**2), gaussian([0, 1, 7, 3], 0.2**2)
     target = Box(4, lambda x: np.logaddexp(np.log(0.96) + thin(x), np.log(0.04) + thick(x)))
     states = []
-    points = flat(Chains(target, rivals=0, parts=[1, 2]).run(after_round=states.append))
+    points = flat(Chains(target, axes=[[0], [1, 2]]).run(after_round=states.append))
     assert np.mean(states[-1].positions[..., 2] > 0.5) > 0.12
     assert np.mean(points[:, 2] > 0) == pytest.approx(0.04, abs=0.012)
 
@@ -146,8 +146,8 @@ def test_draws_are_carried_into_the_next_epoch_unless_they_drift():
     for drift, carried in (0, 18), (0.1, 0):
         positions = steady + np.linspace(0, drift, 24)[:, None, None, None]
         state = State(epoch=3, positions=positions, log_likelihood=rng.normal(size=(24, 4, 64)))
-        chains._judge(state)
-        chains._next_epoch(state)
+        chains.rule.judge(state)
+        chains._begin_epoch(state, 4)
         assert (state.carried, len(state.positions)) == (carried, carried)
 
 
@@ -159,13 +159,13 @@ def test_a_small_peak_in_many_dimensions_keeps_its_weight():
     shapes = stats.wishart(60, np.eye(size) / 60).rvs(2, random_state=rng)
     main, small = map(gaussian, middles, shapes)
     target = Box(size, lambda x: np.logaddexp(np.log(0.92) + main(x), np.log(0.08) + small(x)))
-    chains, peak = Chains(target, rivals=0), (rng.random((4, 64)) < 0.08).astype(int)
+    chains, peak = Chains(target, axes=[[0]]), (rng.random((4, 64)) < 0.08).astype(int)
     spread = np.linalg.cholesky(shapes)[peak] @ rng.normal(size=(12, 4, 64, size, 1))
     points = middles[peak] + spread[..., 0]
     likelihood = target.log_likelihood(points.reshape(-1, size)).reshape(12, 4, 64)
     state = State(effort=4, step=np.full(4, 0.5), log_likelihood=likelihood)
-    state.positions = chains._space.positions(points)
-    chains._next_epoch(state)
+    state.positions = chains._kernel.space.positions(points)
+    chains._begin_epoch(state, 0)
     assert np.mean(flat(chains.run(state=state))[:, 0] > 0) == pytest.approx(0.08, abs=0.025)
 
 

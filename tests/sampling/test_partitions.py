@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import mcinv
-from mcinv.formats.checkpoint import Checkpoint
+from mcinv.formats.results.checkpoint import Checkpoint
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Term
 from mcinv.posterior.layers import in_common_layers, interface_chances, watched

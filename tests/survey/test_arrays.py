@@ -10,7 +10,7 @@ from support import CRUST, layered, run_here, shared, write
 
 import mcinv
 from mcinv.errors import Remarks
-from mcinv.formats.receiver_functions import time_axis, write_event
+from mcinv.formats.traces.receiver_functions import time_axis, write_event
 from mcinv.forward import receiver_function
 from mcinv.survey.plan import read_survey
 

@@ -1,0 +1,1 @@
+"""Stored results, and the one way into a user's folder."""

@@ -1,0 +1,1 @@
+"""Station files, and stations that are made in memory."""

@@ -1,0 +1,1 @@
+"""Text tables: of dispersion, of earthquakes and of stations."""

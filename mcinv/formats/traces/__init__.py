@@ -1,0 +1,1 @@
+"""Receiver functions and autocorrelations, as other programs and mcinv write them."""

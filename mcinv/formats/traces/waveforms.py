@@ -1,0 +1,130 @@
+"""Reads a receiver function that stands for a station."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcinv.data.observations import REFERENCE_SLOWNESS, Waveform, checked
+from mcinv.data.rotation import radial_over_vertical
+from mcinv.errors import InputError, Remarks
+from mcinv.formats.tables.series import read_series
+from mcinv.numerics.interpolation import interpolate
+
+from .conventions import CONVENTIONS, SLOWNESS_RANGE, Convention, recognise
+from .frames import RADIAL, Frame, angles, as_response, check_polarity, frame_of, stated_angle
+from .pulses import (
+    check_causal,
+    checked_gauss,
+    estimated_pulse,
+    require_origin,
+    scale,
+    stated_scale,
+)
+from .receiver_functions import time_axis
+from .rf_headers import after_p
+from .sac import Trace, is_sac, read_traces
+
+
+def _from_headers(
+    trace: Trace, keys: dict[str, Any], at_sea: bool, remarks: Remarks
+) -> tuple[Waveform, float | None]:
+    """And the angle of L, if it is stated. ``keys`` gains the scale of the program that wrote it."""
+    gauss, slowness, frame = keys.get("gauss"), keys.get("slowness"), trace.header["frame"]
+    try:
+        kind = CONVENTIONS[recognise(trace, keys.get("convention"))].in_units_of(trace)
+    except InputError:
+        if keys.get("convention") or not (gauss and slowness):
+            raise
+        kind = Convention("the station file", "", 1, None, None, None)
+    time, gauss = after_p(trace, kind, []), gauss or trace.header.get(kind.gauss or "")
+    if frame == RADIAL and not (at_sea or gauss):
+        gauss = checked_gauss(trace.source, time, trace.data, None, remarks)
+    if not gauss:
+        raise InputError(f"{trace.source}: does not hold the Gaussian width; set gauss")
+    keys.setdefault("amplitude", kind.amplitude)
+    data = trace.data * (kind.s_sign if frame.phase == "S" else 1)
+    return Waveform(time, data, None, gauss, slowness or kind.slowness_of(trace)), stated_angle(
+        trace, kind
+    )
+
+
+def read_waveform(path: Path, remarks: Remarks, at_sea: bool = False, **keys: Any) -> Waveform:
+    """A representative waveform from a table of time, amplitude and σ, or from a SAC file."""
+    if is_sac(path):
+        trace = as_response(read_traces(path)[0], keys)
+        stack, angle = _from_headers(trace, keys, at_sea, remarks)
+        return checked_waveform(
+            stack, str(path), trace.header["frame"], angle, keys, at_sea, remarks
+        )
+    time, data, sigma = read_series(path, remarks)
+    frame = frame_of(Trace(str(path), time, data, {}), keys)
+    if frame.phase == "S" and not (keys.get("gauss") and keys.get("slowness")):
+        raise InputError(f"{path}: an S receiver function needs its gauss and its slowness")
+    usual: dict[str, Any] = {"gauss": 2.5, "slowness": REFERENCE_SLOWNESS, "amplitude": "peak"}
+    if assumed := [
+        f"{key} = {json.dumps(value)}" for key, value in usual.items() if key not in keys
+    ]:
+        remarks.warnings.append(
+            f"{path.name}: assumed {', '.join(assumed)}; state them under [rf_waveform]"
+        )
+    keys = usual | keys
+    stack = Waveform(time, data, sigma, keys["gauss"], keys["slowness"])
+    return checked_waveform(stack, str(path), frame, None, keys, at_sea, remarks)
+
+
+def checked_waveform(
+    stack: Waveform,
+    source: str,
+    frame: Frame,
+    angle: float | None,
+    keys: dict[str, Any],
+    at_sea: bool,
+    remarks: Remarks,
+) -> Waveform:
+    """Scaled so that a unit spike has peak 1, and as R/Z if it is of P."""
+    time, data, gauss, slowness = stack.time, stack.amplitude, stack.gauss, stack.slowness
+    if time[0] > 0.5 or time[-1] < 5 or np.median(np.diff(time)) > 1.5 / gauss:
+        raise InputError(
+            f"{source}: times run from {time[0]:g} to {time[-1]:g} in {time.size} samples; "
+            "they must resolve the trace from the direct wave at 0 s to 5 s or later"
+        )
+    if frame.phase == "P" and slowness > SLOWNESS_RANGE[1]:
+        raise InputError(f'{source}: a slowness of {slowness:g} s/km is that of S; set phase = "S"')
+    remarks.notes.append(
+        f"{Path(source).name}: representative waveform from {time[0]:g} to {time[-1]:g} s; "
+        + f"{frame}; " * (frame != RADIAL)
+        + f"a = {gauss:g}; slowness {slowness:.4g} s/km; {'without' if stack.sigma is None else 'with'} σ"
+    )
+    if frame != RADIAL or at_sea:
+        factor = stated_scale(source, keys["amplitude"], gauss, remarks)
+    else:
+        require_origin(source, time, data)
+        checked_gauss(source, time, data, gauss, remarks)
+        factor = scale(source, time, data, slowness, gauss, keys["amplitude"], remarks)
+    sigma = None if stack.sigma is None else stack.sigma * factor
+    stack = replace(stack, amplitude=data * factor, sigma=sigma)
+    if frame == RADIAL:
+        if at_sea:
+            check_causal(source, time, data, gauss, remarks)
+        elif not stack.pulse:
+            even, noise = time_axis(gauss), 0.01 if sigma is None else float(np.median(sigma))
+            values = interpolate(time, stack.amplitude, even)
+            stack = replace(stack, pulse=estimated_pulse(even, values, noise, gauss, remarks))
+        return checked(stack)
+    check_polarity(source, frame, time, data, remarks)
+    incidence, error = angles(
+        source, frame, np.array([slowness]), [angle], keys.get("incidence"), remarks
+    )
+    if frame.phase == "S":
+        rays = np.array([[slowness, *incidence, 1]]) if stack.rays is None else stack.rays
+        return checked(replace(stack, phase="S", rays=rays, angle_error=error or stack.angle_error))
+    even = np.linspace(time[0], time[-1], time.size)
+    turned = radial_over_vertical(
+        even, interpolate(time, stack.amplitude, even)[None], gauss, incidence
+    )[0]
+    if sigma is not None:
+        sigma = np.interp(even, time, sigma) / np.cos(np.radians(incidence)) ** 2
+    return checked(Waveform(even, turned, sigma, gauss, slowness, angle_error=error))

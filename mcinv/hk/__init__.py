@@ -1,0 +1,1 @@
+"""The H-κ family of grid searches."""

@@ -1,0 +1,1 @@
+"""Reduces a station's events to the data of its likelihood, with their errors."""

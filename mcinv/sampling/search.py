@@ -1,0 +1,137 @@
+"""The search: it finds the posterior's modes by cooling a population from the prior.
+
+This is waste-free sequential Monte Carlo (Dau & Chopin 2022): at each temperature some of the
+population walk, and every place that they visit joins the next population.
+
+A mode can be slight while the population is warm and matter once it is cold, and a small population
+would lose it on the way. So along the axes on which several modes are expected, the rarer places get
+an umbrella bias. The result has too much of the lesser modes; the chains then weigh them.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcinv.runtime.workers import Mapper
+
+from .kernel import Kernel, walk
+from .mixture import normalised
+from .space import Space
+from .state import State
+from .target import FloatArray
+from .umbrella import Axis, Umbrella, systematic
+from .warm_up import STUCK
+
+_WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
+_MOST_EFFORT = 4
+_SLICES = 12  # of each annealed population, to fit the first proposal to
+_RAREST = 0.002  # of the highest density: how slight a mode the umbrella keeps alive
+_KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
+
+
+class Annealed(NamedTuple):
+    positions: FloatArray
+    log_likelihood: FloatArray
+    proposals: int
+    log_evidence: float  # true only where no axis is biased
+
+
+def _next_beta(likelihood: FloatArray, beta: float) -> float:
+    finite = likelihood[np.isfinite(likelihood)]
+
+    def is_gentle(trial: float) -> bool:
+        weights = normalised((trial - beta) * finite)[0]
+        return bool(1 / (weights @ weights) >= _KEPT_SHARE * finite.size)
+
+    if is_gentle(1.0):
+        return 1.0
+    low, high = -30.0, np.log(1 - beta)
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_gentle(beta + np.exp(middle)) else (low, middle)
+    return float(min(beta + np.exp(high), 1.0))
+
+
+def anneal(
+    kernel: Kernel,
+    rng: np.random.Generator,
+    effort: int,
+    count: int,
+    axes: Sequence[Axis] = (),
+    is_weighing: bool = False,
+) -> Annealed:
+    """``count`` rough posterior positions. The cost grows as the square of ``effort``.
+
+    One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
+    """
+    space, thin = kernel.space, effort * kernel.stride * (1 + is_weighing)
+    bias = Umbrella(space, axes, np.zeros(0))
+
+    def near(positions: FloatArray) -> Space:
+        return bias.over(space if is_weighing else space.surrogate(positions[:32]))
+
+    walkers, steps, log_evidence = _WALKERS * effort, _STEPS * thin, 0.0
+    positions = space.positions(space.target.draw(walkers * _STEPS, rng))
+    likelihood = near(positions[:8]).evaluate(positions)[1]
+    beta, step, proposals = 0.0, 0.7, len(positions)
+    while beta < 1:
+        cooler = _next_beta(likelihood, beta)
+        weights, total = normalised((cooler - beta) * likelihood)
+        before, bias = bias, bias.refitted(_RAREST, positions, weights)
+        weights *= np.exp(bias(positions) - before(positions))
+        weights /= weights.sum()
+        log_evidence += float(total - np.log(weights.size))
+        beta = cooler
+        sample = positions[rng.choice(weights.size, weights.size, p=weights)]
+        # A proposal narrower than the target would let the population shrink onto itself.
+        proposal = kernel.fitted(sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
+        start = positions[systematic(weights, walkers, rng.random())]
+        moves = kernel.mover(near(kernel.centres(proposal)), proposal, rng, step, True, beta)
+        positions, likelihood, step = walk(moves, start, rng, steps, thin)
+        positions, likelihood = positions.reshape(-1, start.shape[1]), likelihood.ravel()
+        proposals += walkers * steps
+    last = np.resize(rng.permutation(likelihood.size), count)  # a large ensemble takes some twice
+    return Annealed(positions[last], likelihood[last], proposals, log_evidence)
+
+
+class Search:
+    """Each chain anneals on its own. ``watch`` turns positions into the quantities that tell modes apart."""
+
+    def __init__(
+        self, kernel: Kernel, axes: Sequence[Axis], watch: Callable[[FloatArray], FloatArray]
+    ) -> None:
+        self._walkers, self._axes, self._watch = kernel.walkers, axes, watch
+
+    def run(self, state: State, run: Mapper, generators: Sequence[np.random.Generator]) -> None:
+        """With twice the effort of the last search. The modes that are known already are kept."""
+        state.effort, chains = max(1, 2 * state.effort), len(generators)
+        tasks = [(rng, state.effort, _SLICES * self._walkers, self._axes) for rng in generators]
+        found, values, proposals, _ = map(np.array, zip(*run(anneal, tasks), strict=True))
+        positions = np.moveaxis(found.reshape(chains, _SLICES, self._walkers, -1), 1, 0)
+        likelihood = np.moveaxis(values.reshape(chains, _SLICES, -1), 1, 0)
+        state.annealed = found[:, : self._walkers].copy()
+        if len(state.positions):
+            half = np.s_[-_SLICES:, :, ::2]
+            positions[half], likelihood[half] = state.positions[half], state.log_likelihood[half]
+        state.positions, state.log_likelihood = positions, likelihood
+        state.proposals += int(proposals.sum())
+        state.step, state.log_bias = np.full(chains, 0.5), np.zeros(0)
+
+    def needs_repeating(self, state: State) -> bool:
+        """Unless most annealings came by themselves to where the walkers have now gathered.
+
+        If only a lucky few did, a still better mode may have escaped them all.
+        """
+        gathered, likelihood = self._watch(state.positions), state.log_likelihood
+        gathered = gathered[likelihood > np.quantile(likelihood, 0.9) - STUCK]
+        low, high = gathered.min(axis=0) - 1e-9, gathered.max(axis=0) + 1e-9
+        annealed = self._watch(state.annealed)
+        inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)
+        return state.effort < _MOST_EFFORT and bool(np.mean(inside > 0.1) <= 0.5)
+
+    @staticmethod
+    def joined_by(walkers: FloatArray, likelihood: FloatArray, round_: int) -> State:
+        """The state of a new search that keeps these walkers."""
+        tiled = [np.repeat(values[None], _SLICES, axis=0) for values in (walkers, likelihood)]
+        return State(round=round_, positions=tiled[0], log_likelihood=tiled[1])

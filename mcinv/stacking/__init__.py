@@ -1,1 +1,0 @@
-"""Stacks of traces: representative waveforms, and H-κ grid searches with their relatives."""
