@@ -29,10 +29,10 @@ from support import ECUADOR, ecuador_station, real_station
 
 import mcinv
 from mcinv.forward.surface_waves import SurfaceWaves
+from mcinv.sampling.kernel import walk
+from mcinv.sampling.metropolis import Metropolis
 from mcinv.sampling.mixture import fit_mixture
-from mcinv.sampling.moves import Metropolis
 from mcinv.sampling.space import Space
-from mcinv.sampling.walk import walk
 from mcinv.simulation.stations import PERIODS, demo_model, simulate
 
 SEEDS = range(5)
@@ -58,7 +58,9 @@ def reflection_share():
         space = Space(mcinv.log_posterior(data))
         positions, rng = space.positions(start), np.random.default_rng(0)
         mixture = fit_mixture(positions, 5, rng)
-        mover = Metropolis(space.surrogate(mixture.means), mixture, rng, 0.5, False)
+        mover = Metropolis(space.target).mover(
+            space.surrogate(mixture.means), mixture, rng, 0.5, False
+        )
         walks.append(partial(walk, mover, positions[::48], rng, 48, 6, space))
     ratios = [
         seconds(walks[0], 1) / seconds(walks[1], 1) for _ in range(25)

@@ -30,8 +30,8 @@ from .data.observations import (
 )
 from .data.station import Station as Station
 from .errors import Flag as Flag, InputError as InputError
-from .formats.models import read_model as read_model
-from .formats.station import read_station as read_station
+from .formats.earth.models import read_model as read_model
+from .formats.stations.reader import read_station as read_station
 from .likelihood.term import Fit as Fit, Term as Term
 
 __version__: str

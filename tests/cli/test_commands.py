@@ -11,7 +11,8 @@ from support import interruptible, run, run_here, write
 from targets import Box
 
 import mcinv
-from mcinv.sampling.moves import ensemble
+from mcinv.sampling.ensemble import Ensemble
+from mcinv.sampling.kernel import Leg
 from mcinv.sampling.space import Space
 
 MODEL = "30 6.2 3.55 2.75\n0 8 4.5 3.3\n"
@@ -66,9 +67,8 @@ def test_ctrl_c_inside_emcee_prints_nothing(capsys):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        ensemble(
-            Space(Box(2, interrupt)), np.full((8, 2), 0.5), None, np.random.default_rng(0), 2, 1
-        )
+        space, rng = Space(box := Box(2, interrupt)), np.random.default_rng(0)
+        Ensemble(box).walk(space, space, None, np.full((8, 2), 0.5), rng, 0.5, Leg(2, 1), False)
     assert capsys.readouterr() == ("", "")
 
 

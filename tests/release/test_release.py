@@ -82,10 +82,9 @@ def test_a_posterior_opens_with_its_numbers_and_models(release, name, expected, 
 
 @each("priors")
 def test_a_stored_prior_and_its_name_keep_their_meaning(release, name, expected):
-    # The default has changed, and with it the priors that build on it. The old one has a new name.
-    names = {"continental": ["continental-v1"], "anisotropic": [], "lithosphere": []}.get(
-        name, [name]
-    )
+    # The default changed before c37a7af, and so did the priors that build on it. The old one has a new name.
+    renamed = {"continental": ["continental-v1"], "anisotropic": [], "lithosphere": []}
+    names = [name] if "c37a7af" in str(release) else renamed.get(name, [name])
     for prior in parse_prior(expected["tables"], name), *map(named_prior, names):
         assert_same_layers(prior.models(expected["point"]), expected["model"])
         assert_allclose(prior.log_density(expected["point"]), expected["log_density"])
