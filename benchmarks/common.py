@@ -168,6 +168,7 @@ def findings(result: mcinv.Posterior) -> dict[str, Any]:
         "warnings": result.warnings,
         "codes": [flag.code for flag in result.flags if flag.bears_on("moho_depth")],
         "fits": result._summary.fits,
+        "probabilities": result._summary.probabilities,
         "replicated": replicated(result),
         "moho_support": result._summary.extras.get("moho_support"),
     }

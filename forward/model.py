@@ -46,6 +46,48 @@ def _sampled(values: FloatArray, tops: FloatArray, depths: FloatArray) -> FloatA
 
 
 @dataclass(frozen=True, eq=False)
+class Tilt:
+    """What makes a crust differ with direction: a dipping Moho, and a layer of hexagonal anisotropy.
+
+    Each value is a number, or has one entry for each model of a batch. The layers' velocities are the mean ones.
+
+    Parameters
+    ----------
+    dip : float or array
+        Of the Moho, in degrees from the horizontal. Its depth is that under the station.
+    dip_direction : float or array
+        The azimuth in which it deepens, in degrees.
+    anisotropy : float or array
+        In per cent of Vp and of Vs, from the slowest to the fastest. Under zero the axis is slow.
+    trend : float or array
+        The azimuth of the axis of symmetry, in degrees.
+    plunge : float or array
+        Its angle under the horizontal in that direction, in degrees.
+    top : float or array
+        The depth of the anisotropic layer's top, in km. It lies within the crystalline crust.
+    bottom : float or array
+        That of its base. By default it fills that crust.
+    basement_dip, basement_dip_direction : float or array
+        The same for the base of the sediment. Its reverberations stay those of a level one.
+
+    Examples
+    --------
+    >>> tilt = Tilt(dip=10, dip_direction=120)
+    >>> crust = LayeredModel([30, 0], [6.2, 8.0], [3.55, 4.5], [2.75, 3.3], moho=1, tilt=tilt)
+    """
+
+    dip: Any = 0.0
+    dip_direction: Any = 0.0
+    anisotropy: Any = 0.0
+    trend: Any = 0.0
+    plunge: Any = 0.0
+    top: Any = 0.0
+    bottom: Any = np.inf
+    basement_dip: Any = 0.0
+    basement_dip_direction: Any = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class LayeredModel:
     """Layers from the top downward. The last is the half-space, whose thickness is ignored.
 
@@ -79,6 +121,8 @@ class LayeredModel:
         1/Q of P body waves, in the shape of ``vs``. Without it they are elastic.
     s_loss : array, optional
         The same for S.
+    tilt : Tilt, optional
+        A dip and an azimuthal anisotropy. Only ``azimuthal_receiver_functions`` feels them.
 
     Examples
     --------
@@ -102,6 +146,8 @@ class LayeredModel:
     p_loss: FloatArray | None = field(default=None, metadata={"added": True})
     s_loss: FloatArray | None = field(default=None, metadata={"added": True})
 
+    tilt: Tilt | None = field(default=None, metadata={"added": True})
+
     def __post_init__(self) -> None:
         for name in (*_PROPERTIES, "qp", "qs", *_OPTIONAL):
             if (values := getattr(self, name)) is not None:
@@ -112,6 +158,11 @@ class LayeredModel:
         for name in _OPTIONAL:
             if (values := getattr(self, name)) is not None and values.shape != shape:
                 raise ValueError(f"{name} must have the shape of vs")
+        if self.tilt and any(
+            getattr(v, "shape", None) != shape[:-1] for v in vars(self.tilt).values()
+        ):
+            each = (np.broadcast_to(v, shape[:-1]).astype(float) for v in vars(self.tilt).values())
+            object.__setattr__(self, "tilt", Tilt(*each))
         if len(shape) > 2 or shape[-1] == 0:
             raise ValueError(f"a model has the shape (layers,) or (models, layers), not {shape}")
         if any(q is not None and q.shape != shape[-1:] for q in (self.qp, self.qs)):
@@ -121,7 +172,8 @@ class LayeredModel:
 
     def __getitem__(self, index: Any) -> Self:
         """Some models of a batch. ``model[None]`` makes one model a batch of one."""
-        return replace(self, **{name: values[index] for name, values in per_model(self).items()})
+        tilt = self.tilt and Tilt(*(values[index] for values in vars(self.tilt).values()))
+        return replace(self, tilt=tilt, **{name: v[index] for name, v in per_model(self).items()})
 
     @property
     def batch(self) -> Self:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .model import FloatArray, LayeredModel
+from .model import FloatArray, LayeredModel, Tilt
 from .travel_times import moho_times
 
 _MOHO_WINDOW = 5.0  # km above and below the Moho (Wu et al. 2024)
@@ -16,6 +16,7 @@ class Quantity(NamedTuple):
     label: str
     units: str
     of: Callable[[LayeredModel], FloatArray]
+    period: float = 0.0  # of an azimuth, whose statistics are circular
 
 
 def _thickness(model: LayeredModel, start: int, stop: int) -> FloatArray:
@@ -81,6 +82,24 @@ def _lower_crust_ratio(model: LayeredModel) -> FloatArray:
     return (inside / model.vs[crust]).sum(axis=-1) / (inside / model.vp[crust]).sum(axis=-1)
 
 
+def _tilt(model: LayeredModel) -> Tilt:
+    if model.tilt is None:
+        raise ValueError(
+            "the crust has no dip and no azimuthal anisotropy, as it has under the prior azimuthal"
+        )
+    return model.tilt
+
+
+def _split_time(model: LayeredModel) -> FloatArray:
+    """Between slow and fast S over one vertical crossing of the anisotropic layer."""
+    tilt, crust = _tilt(model), np.s_[..., model.basement : model.moho_index]
+    tops, top, base = model.depths[crust], tilt.top[..., None], tilt.bottom[..., None]
+    inside = np.clip(tops + model.thickness[crust], top, base) - np.clip(tops, top, base)
+    strength = tilt.anisotropy / 100
+    in_plane, across = 1 + strength / 2, 1 + strength * (np.sin(np.radians(tilt.plunge)) ** 2 - 0.5)
+    return (inside / model.vs[crust]).sum(axis=-1) * np.abs(1 / across - 1 / in_plane)
+
+
 QUANTITIES = {
     "moho_depth": Quantity("Moho depth", "km", lambda m: _thickness(m, 0, m.moho_index)),
     "sediment_thickness": Quantity(
@@ -120,10 +139,20 @@ QUANTITIES = {
     "sediment_time": Quantity("S time through the sediment", "s", _sediment_time),
     "z1p0": Quantity("Depth to Vs 1.0", "km", lambda m: _depth_to(m, 1.0)),
     "z2p5": Quantity("Depth to Vs 2.5", "km", lambda m: _depth_to(m, 2.5)),
+    "moho_dip": Quantity("Moho dip", "°", lambda m: _tilt(m).dip),
+    "moho_dip_direction": Quantity(
+        "Dip direction", "°", lambda m: _tilt(m).dip_direction % 360, 360
+    ),
+    "split_time": Quantity("Split time", "s", _split_time),
+    "fast_axis": Quantity(
+        "Fast axis", "°", lambda m: (_tilt(m).trend + 90 * (_tilt(m).anisotropy < 0)) % 180, 180
+    ),
     "pmp_time": Quantity("Vertical PmP time", "s", lambda m: moho_times(m).pmp),
     "sms_time": Quantity("Vertical SmS time", "s", lambda m: moho_times(m).sms),
 }
 OF_THE_SEDIMENT = "sediment_thickness", "sediment_time", "z1p0", "z2p5"
+# For a dip and for anisotropy: its size, which is zero where there is none, and its azimuth.
+OF_THE_TILT = {"dip": ("moho_dip", "moho_dip_direction"), "anisotropy": ("split_time", "fast_axis")}
 # The quantities that have no meaning without the Moho.
 OF_THE_MOHO = tuple(
     name for name in QUANTITIES if name.startswith(("moho", "crust", "lower", "upper", "ps"))
@@ -152,4 +181,5 @@ def reported_quantities(model: LayeredModel) -> dict[str, FloatArray]:
     absent |= set() if fluid.any() else {"water_thickness"}
     absent |= {"crust_anisotropy", "mantle_anisotropy"} if model.vsh is None else set()
     absent |= {"lab_depth"} if model.lid is None else set()
+    absent |= set() if model.tilt else {name for pair in OF_THE_TILT.values() for name in pair}
     return {name: quantity.of(model) for name, quantity in QUANTITIES.items() if name not in absent}

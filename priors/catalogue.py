@@ -13,7 +13,8 @@ from .ranges import PriorError
 from .units import Unit, parse_unit, unknown
 
 _LEAST_Q = 3  # under this, the dispersion of a constant Q has no meaning
-_SETTINGS = ("name", "description", "base", "stack", "below", "errors")
+_SETTINGS = ("name", "description", "base", "stack", "below", "errors", "tilt")
+DEFAULT_PRIOR, TILTED_PRIOR = "continental", "azimuthal"
 
 # Periods beyond 60 s feel the mantle under 200 km. Velocities of ak135 (Kennett et al. 1995),
 # with the density and Q of PREM (Dziewonski & Anderson 1981), coarsely layered.
@@ -65,6 +66,19 @@ def named_prior(name: str) -> Prior:
     80
     """
     return parse_prior(tomllib.loads(prior_text(name)), name)
+
+
+def default_prior() -> Prior:
+    """For a station that names none."""
+    prior = named_prior(DEFAULT_PRIOR)
+    prior._is_unnamed = True
+    return prior
+
+
+def with_tilt(prior: Prior) -> Prior:
+    """The prior azimuthal, with the bounds that the default has been given."""
+    tables = tomllib.loads(prior_text(TILTED_PRIOR))
+    return Prior(prior.units, TILTED_PRIOR, tables["description"], tilt=tables["tilt"])
 
 
 def _with_base(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -136,4 +150,8 @@ def stored_prior(tables: Mapping[str, Any], name: str) -> Prior:
             deep[0] = replace(deep[0], shape="constant", layers=1)
         units += deep
     name, description = str(tables.get("name", name)), str(tables.get("description", ""))
-    return Prior(units, name, description, errors=tables.get("errors"))  # which is not inherited
+    tilt = None if "tilt" in stack else merged.get("tilt")
+    if not isinstance(tilt, dict | None):
+        raise PriorError("tilt must be a table, as in the prior azimuthal")
+    errors = tables.get("errors")  # which is not inherited
+    return Prior(units, name, description, errors=errors, tilt=tilt)

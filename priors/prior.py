@@ -13,6 +13,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 
 from ._layout import Layout, parameter_names
 from ._partitions import Partition, arrange
+from ._tilt import TiltPrior
 from .centring import centred_ranges
 from .ranges import PriorError, Range, parse_range
 from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, counts, unknown
@@ -61,6 +62,8 @@ class Prior:
         One line on what it allows.
     errors : {"shared", "independent"}
         The likelihood's errors, unless the station file says.
+    tilt : mapping, optional
+        The table ``[tilt]`` of a prior file, which frees a dip and an azimuthal anisotropy.
 
     Examples
     --------
@@ -71,6 +74,8 @@ class Prior:
     True
     """
 
+    _is_unnamed = False  # so that the data may choose between continental and azimuthal
+
     def __init__(
         self,
         units: Sequence[Unit],
@@ -78,6 +83,7 @@ class Prior:
         description: str = "",
         *,
         errors: str | None = None,
+        tilt: Mapping[str, Any] | None = None,
     ) -> None:
         # A stored prior need not state them, and the paper's must keep its meaning.
         errors = errors or ("independent" if name == "wu2024" else "shared")
@@ -92,6 +98,10 @@ class Prior:
         self._layout = Layout(self.units)
         self.ranges: dict[str, Range] = self._layout.ranges
         self.names = tuple(self._layout.free)
+        self._tilt = None if tilt is None else TiltPrior(tilt)
+        if self._tilt:
+            self.ranges = self.ranges | self._tilt.ranges | self._tilt.sampled
+            self.names += tuple(self._tilt.sampled)
         if not self.names:
             raise PriorError("every parameter is fixed, so there is nothing to sample")
         free = [self.ranges[name] for name in self.names]
@@ -171,7 +181,12 @@ class Prior:
 
     def models(self, points: ArrayLike) -> LayeredModel:
         """The batch of layered models for these points."""
-        return self._layout.models(self._values(self._rows(points)))
+        models = self._layout.models(self._values(points := self._rows(points)))
+        return (
+            self._tilt.applied(models, points[:, len(self._layout.free) :])
+            if self._tilt
+            else models
+        )
 
     def with_bounds(self, bounds: Mapping[str, Any]) -> "Prior":
         """A copy with new ranges: a number, ``[low, high]`` or ``{"mean": ..., "sd": ...}`` each.
@@ -183,7 +198,10 @@ class Prior:
         is_named = any(name.startswith("soft_") for name in bounds)
         if "sediment_thickness" in bounds and "soft_thickness" in self.names and not is_named:
             bounds = {**bounds, "soft_thickness": 0}
-        units, known = [], set()
+        tilt = dict(self._tilt.ranges) if self._tilt else None
+        for key in set(tilt or ()) & set(bounds):
+            tilt = (tilt or {}) | {key: parse_range(bounds[key], self.ranges[key])}
+        units, known = [], set(tilt or ())
         for unit in self.units:
             changes: dict[str, Any] = {}
             for key in PARAMETER_KEYS:
@@ -207,7 +225,9 @@ class Prior:
             units.append(replace(unit, **changes))
         for name in sorted(set(bounds) - known):
             raise PriorError(unknown(f"parameter of the prior {self.name!r},", name, sorted(known)))
-        return Prior(units, self.name, self.description, errors=self.errors)
+        changed = Prior(units, self.name, self.description, errors=self.errors, tilt=tilt)
+        changed._is_unnamed = self._is_unnamed
+        return changed
 
     def centred_on(self, model: LayeredModel) -> "Prior":
         """A copy whose free parameters are Gaussians about the values in ``model``."""
@@ -217,9 +237,21 @@ class Prior:
         """The whole prior as the tables of a prior file."""
         tables = {unit.name: unit.to_dict() for unit in self.units}
         head = {"name": self.name, "description": self.description, "stack": list(tables)}
+        if self._tilt:
+            tables["tilt"] = {key: item.to_dict() for key, item in self._tilt.ranges.items()}
         return head | {"below": "half-space", "errors": self.errors} | tables
 
     spelled = to_dict  # its name in earlier releases
+
+
+def is_tilted(prior: Prior) -> bool:
+    """Whether it has a table ``[tilt]``."""
+    return prior._tilt is not None
+
+
+def is_unnamed(prior: Prior) -> bool:
+    """Whether it is the default, at most with other bounds, and nobody asked for it by name."""
+    return prior._is_unnamed
 
 
 def partitions_of(prior: Prior) -> dict[str, Partition]:

@@ -21,15 +21,15 @@ from mcinv.forward.model import FloatArray
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.term import Term
 from mcinv.posterior import comparison, text
-from mcinv.priors import Prior
-from mcinv.priors.prior import partitions_of
+from mcinv.priors import Prior, parse_prior
+from mcinv.priors.prior import is_unnamed, partitions_of
 from mcinv.runtime.workers import default_jobs
 from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
 from .contributions import claimed, contributions, overlay
 from .inversion import invert
 from .posterior import Posterior
-from .problem import prepare
+from .problem import prepare, prior_and_bands
 
 # Measured on a problem with a known answer, where the log evidence comes out up to 0.09 too low.
 _EVIDENCE_BIAS = 0.04
@@ -165,6 +165,9 @@ def compare(
     station = as_station(station)
     if without:
         kinds = [without] if isinstance(without, str) else without
+        if is_unnamed(station.prior):  # all of the data choose it, once
+            own = prior_and_bands(station, station.prior, Remarks())[0]
+            station = replace(station, prior=parse_prior(own.to_dict(), own.name))
         return contributions(
             station, kinds, partial(run, prior=next(iter(priors), None)), folder, report
         )

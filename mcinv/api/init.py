@@ -16,7 +16,7 @@ _SITE = """# Paths are relative to this file. `mcinv check` says what is underst
 # longitude = 0.0
 """
 _PRIOR = """[prior]
-name = "continental"   # `mcinv priors` lists the others
+# name = "continental"   # with none named, the data choose that or azimuthal; `mcinv priors` lists all
 # moho_depth = [20, 60]   # any bound can be overridden
 """
 _RAW = """# These are raw records of {count} stations: {names}. In this folder, first run

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 from threadpoolctl import threadpool_limits
 
-from mcinv.data.station import DEFAULT_PRIOR, Station, remarks_of
+from mcinv.data.station import Station, remarks_of
 from mcinv.errors import InputError, require_whole
 from mcinv.formats.files import PathLike
 from mcinv.formats.results.checkpoint import Checkpoint
@@ -21,6 +21,7 @@ from mcinv.likelihood.term import Term
 from mcinv.posterior.assemble import assemble
 from mcinv.posterior.layers import watched
 from mcinv.priors import Prior
+from mcinv.priors.catalogue import DEFAULT_PRIOR
 from mcinv.priors.prior import partitions_of
 from mcinv.priors.units import unknown
 from mcinv.runtime.fingerprint import fingerprint
@@ -131,7 +132,7 @@ def _sample(
             text = f"Sampling: R̂ {state.r_hat:.3f}, ESS {state.ess:.0f}{ending}"
         else:
             text = "Annealing again, harder" if state.is_searching else "Tuning the proposal"
-        after(state, text, 0.3 + 0.7 * min(state.ess / chains.rule.wanted_ess, 1))
+        after(state, text, 0.3 + 0.7 * min(state.ess / chains.rule.wanted_ess(state), 1))
 
     show(f"Annealing {settings['chains']} chains", 0)
     return chains.run(

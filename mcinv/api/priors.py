@@ -10,6 +10,7 @@ from mcinv.formats.files import PathLike, write_file
 from mcinv.formats.results.outputs import Output
 from mcinv.formats.stations.writer import toml_table
 from mcinv.forward import LayeredModel
+from mcinv.forward.quantities import QUANTITIES
 from mcinv.posterior import text
 from mcinv.posterior.layers import quantities_of
 from mcinv.posterior.statistics import describe
@@ -42,7 +43,7 @@ class PriorView:
     @property
     def _parameters(self) -> dict[str, dict[str, float]]:
         return {
-            name: describe(values)
+            name: describe(values, QUANTITIES[name].period)
             for name, values in quantities_of(self.prior, self.models).items()
         }
 

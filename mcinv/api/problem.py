@@ -4,8 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mcinv.data.settings import Settings, settled
-from mcinv.data.station import Station, remarks_of, traces_of, with_remarks
+from mcinv.data.station import (
+    Station,
+    inverted_bands,
+    remarks_of,
+    stacks_of,
+    traces_of,
+    with_remarks,
+)
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.earth.prior_files import is_at_sea, other_prior, remark_on_water
 from mcinv.formats.files import PathLike
@@ -14,6 +23,9 @@ from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.station import station_terms
 from mcinv.likelihood.term import Term
 from mcinv.priors import Prior
+from mcinv.priors.catalogue import with_tilt
+from mcinv.priors.prior import is_unnamed
+from mcinv.reduction.band import Band
 from mcinv.reduction.station import Reduction, reduced
 
 
@@ -25,12 +37,33 @@ class Problem(NamedTuple):
     reduction: Reduction
 
 
+def prior_and_bands(station: Station, prior: Prior, remarks: Remarks) -> tuple[Prior, list[Band]]:
+    """A prior that nobody named becomes azimuthal if the events' harmonics stand out, and can be fitted."""
+    settings = settled(station, [prior])
+    bands = [Band(events, settings.error_model) for events in inverted_bands(station)]
+    is_usual = (
+        settings.error_model.by_direction and settings.waveform and settings.energy != "paper"
+    )
+    is_open = (
+        is_unnamed(prior) and station.options.sectors is not False and not stacks_of(station, "P")
+    )
+    found = is_usual and is_open and bands and bands[-1].directions
+    if found and found[1]["harmonic"]["stands_out"]:
+        # With no pulses to move, a dip could only fit scattering, and lend a false Moho support.
+        is_clear = any(shift.delay < np.inf for shift in bands[-1].shifts.values())
+        prior, why = with_tilt(prior) if is_clear else prior, found[1]["harmonic"]["text"]
+        why += ", but neither Ps nor the multiples stand out from the noise" * (not is_clear)
+        remarks.notes.append(f"no prior is named, and {prior.name} is taken: {why}")
+    return prior, bands
+
+
 def prepare(station: Station, prior: PathLike | Prior | None, terms: Sequence[Term]) -> Problem:
     """The density is tried out once, so that bad input is found before any sampling."""
     remarks = remarks_of(station)
     chosen = station.prior if prior is None else other_prior(prior, station, remarks)
+    chosen, bands = prior_and_bands(station, chosen, remarks)
     settings = settled(station, [chosen])
-    reduction = reduced(station, settings, remarks)
+    reduction = reduced(station, bands, settings, remarks)
     target = LogPosterior(chosen, [*station_terms(station, reduction, settings, remarks), *terms])
     if not target.terms and traces_of(station):
         raise InputError(f"{station.name}: [likelihood] turns off all the data that there are")

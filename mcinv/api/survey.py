@@ -15,6 +15,7 @@ from mcinv.formats.files import PathLike, safe_name, write_json
 from mcinv.formats.results.outputs import Output
 from mcinv.formats.results.stored import Profile, Summary
 from mcinv.posterior.record import Record
+from mcinv.priors.prior import is_unnamed
 from mcinv.runtime.fingerprint import fingerprint
 from mcinv.simulation.stations import demo_model, simulate
 from mcinv.survey.batch import Task, once, run_each
@@ -23,7 +24,7 @@ from mcinv.survey.plan import Job, Regional, read_survey, station_of
 from mcinv.survey.profiles import profile
 
 from .inversion import check, invert
-from .problem import prepare
+from .problem import prepare, prior_and_bands
 from .stacks import hk_stack
 
 # The release whose posteriors this one gives again from the same data, prior and errors.
@@ -104,7 +105,15 @@ def _stored(claim: Output, key: str, station: Station) -> Summary | None:
             Record.read(claim.folder / "posterior.nc")
     except InputError:
         return None
-    settings = settled(station, [station.prior])
+    prior, harmonic = (
+        station.prior,
+        (summary.directions or {}).get("harmonic", {"stands_out": True}),
+    )
+    if is_unnamed(prior) and summary.directions and harmonic["stands_out"]:
+        prior = prior_and_bands(station, prior, Remarks())[0]
+    if summary.settings.get("prior", prior.name) != prior.name:
+        return None
+    settings = settled(station, [prior])
     if stored := summary.settings.get("error_model"):
         is_same = stored_errors(stored) == settings.error_model
     else:  # a result need not hold one, and then only independent errors are known to be the same
@@ -251,7 +260,7 @@ def run_survey(
         survey, output, maps, _invert, {"posterior": "", "profile": ""}, settings, report
     )
     if scheduler is None:  # compile once, not in every worker
-        prepare(simulate(demo_model(), events=4), None, ())
+        prepare(simulate(demo_model(), events=8), "azimuthal", ())
     return Survey(table.folder, run_each(tasks, table, jobs, scheduler, progress), remarks)
 
 

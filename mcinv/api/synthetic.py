@@ -9,8 +9,8 @@ import numpy as np
 
 from mcinv.data.observations import Filtering
 from mcinv.data.rotation import usual_incidence
-from mcinv.data.station import DEFAULT_PRIOR, Station, inverted_bands, remarks_of
-from mcinv.errors import InputError, Remarks, require_whole
+from mcinv.data.station import Station, inverted_bands, remarks_of
+from mcinv.errors import InputError, Remarks, numbers_within, require_whole
 from mcinv.formats.earth.models import parse_model, write_model
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.results.outputs import Output
@@ -20,6 +20,7 @@ from mcinv.formats.stations.writer import write_station
 from mcinv.formats.tables.table import write_table
 from mcinv.forward import (
     LayeredModel,
+    Tilt,
     dispersion,
     moho_times,
     receiver_function,
@@ -29,6 +30,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import named_prior, prior_names
+from mcinv.priors.catalogue import default_prior
 from mcinv.simulation.coda import CodaSynthetics
 from mcinv.simulation.like import Found, synthetic_curve, synthetic_events, synthetic_waveform
 from mcinv.simulation.stations import (
@@ -258,7 +260,7 @@ def _like(model: LayeredModel, real: Station, seed: int) -> Station:
         ),
         waveform=real.waveform and synthetic_waveform(real.waveform, model, found, rng),
         autocorrelations=(),
-        prior=real.prior if real.prior.name in prior_names() else named_prior(DEFAULT_PRIOR),
+        prior=real.prior if real.prior.name in prior_names() else default_prior(),
         bounds=real.bounds if real.prior.name in prior_names() else {},
     )
 
@@ -274,6 +276,8 @@ def synthesize(
     rotation: str = "ZR",
     reference: LayeredModel | PathLike | None = None,
     like: Station | PathLike | None = None,
+    dip: tuple[float, float] | None = None,
+    anisotropy: tuple[float, float, float] | None = None,
 ) -> Path:
     """Write a noisy station folder for a model, and return the path of its station file.
 
@@ -297,6 +301,10 @@ def synthesize(
         The model that an amplification is relative to.
     like : Station or path, optional
         A real station whose periods, errors, rays and noise are copied. It is inverted first.
+    dip : (float, float), optional
+        Of the Moho, and the azimuth in which it deepens, in degrees.
+    anisotropy : (float, float, float), optional
+        Of the crystalline crust, in per cent; and the trend and the plunge of its axis, in degrees.
 
     Examples
     --------
@@ -305,6 +313,14 @@ def synthesize(
     """
     model, source = _as_model(model)
     require_whole(seed=seed, events=events)
+    if dip or anisotropy:
+        numbers_within("the dip", dip[0] if dip else 0, (), 0, 30)
+        numbers_within("the anisotropy", anisotropy[0] if anisotropy else 0, (), -20, 20)
+        model = replace(model, tilt=Tilt(*(dip or (0, 0)), *(anisotropy or ())))
+    if model.tilt and (like or rotation != "ZR" or not model.moho):
+        raise InputError(
+            f"{source}: a dip or anisotropy needs a Moho and the rotation ZR, and excludes like"
+        )
     if not 0 <= noise <= 20:
         raise InputError(f"noise must be between 0 and 20, not {noise}")
     if phase not in ("P", "S") or rotation not in ("ZR", "LQ"):

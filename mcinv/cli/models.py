@@ -63,6 +63,14 @@ def synth(
             metavar="STATION.toml", help="Copy this station's periods, errors, rays and noise."
         ),
     ] = None,
+    dip: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="DIP AZIMUTH", help="Of the Moho, in degrees, and where it deepens."),
+    ] = None,
+    anisotropy: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(metavar="PERCENT TREND PLUNGE", help="Of the crust, about a fast axis."),
+    ] = None,
 ) -> None:
     """Write a noisy station folder for a model, for resolution tests."""
     print(f"Wrote {mcinv.synthesize(**locals())}")

@@ -129,6 +129,16 @@ class ErrorModel:
     sector_width: float = _value(30.0, "degrees of back-azimuth that are timed together", least=1)
     sector_stretch: float = _value(0.06, "prior sd of one sector's stretch", most=0.15)
     clear_pulse: float = _value(4.0, "standard errors that pulses need, to be aligned")
+    sector_count: float = _value(12, "most sectors that are fitted apart", least=2, most=36)
+    sector_reach: float = _value(
+        0.018, "slowness over which rays share their scattering (s/km)", least=1e-3
+    )
+    sector_coupling: float = _value(
+        0.5, "correlation of an unexplained harmonic on R with its partner on T", least=0, most=0.95
+    )
+    tilted_stretch: float = _value(
+        0.008, "sd of the stretch where sectors are fitted, whatever their pattern", most=0.02
+    )
     direct_p_end: float = _value(2.0, "end of direct P (s)")
     waveform_end: float = _value(10.0, "end of the P waveform (s)", "Wu et al. (2024)", 3, 50)
     latest_ps: float = _value(13.5, "the same where the crust may be thick (s)", least=3, most=50)

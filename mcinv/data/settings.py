@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcinv.priors import Prior
+from mcinv.priors.prior import is_tilted
 
 from .error_model import ErrorModel, changed
 from .station import Options, Station, traces_of
@@ -27,6 +28,9 @@ class Settings:
     model_error: float
     high_band: bool
     error_model: ErrorModel
+    sectors: (
+        bool  # whether R and T are fitted by back-azimuth and slowness, in place of their stack
+    )
 
     @property
     def options(self) -> Options:
@@ -70,5 +74,6 @@ def settled(station: Station, priors: Sequence[Prior]) -> Settings:
         "model_error": errors.model_error,
         "high_band": attenuates if options.high_band is None else options.high_band,
         "error_model": errors,
+        "sectors": any(map(is_tilted, priors)) if options.sectors is None else options.sectors,
     }
     return Settings(**vars(options) | open_ones)

@@ -8,7 +8,8 @@ from typing import Any, Literal
 from mcinv.errors import Flag, Remarks
 from mcinv.forward.model import LayeredModel
 from mcinv.forward.plane_wave import Incident
-from mcinv.priors import Prior, named_prior
+from mcinv.priors import Prior
+from mcinv.priors.catalogue import default_prior
 
 from .error_model import ErrorModel
 from .observations import (
@@ -20,7 +21,6 @@ from .observations import (
     Waveform,
 )
 
-DEFAULT_PRIOR = "continental"
 _SEQUENCES = (
     "dispersion",
     "receiver_functions",
@@ -50,6 +50,7 @@ class Options:
     model_error: float | None = field(default=None, metadata=ADDED)
     high_band: bool | None = field(default=None, metadata=ADDED)
     error_model: ErrorModel | Mapping[str, Any] | None = field(default=None, metadata=ADDED)
+    sectors: bool | None = field(default=None, metadata=ADDED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ class Station:
     constraints : sequence of Constraint
         Outside estimates, as a station file's ``[[constraint]]`` gives them.
     prior : Prior
-        The default is ``continental``.
+        The default is ``continental``, or ``azimuthal`` if the receiver functions change with back-azimuth.
     bounds : dict
         The file's changes to its prior, which also apply to any other that is asked for by name.
     centre : LayeredModel, optional
@@ -113,7 +114,7 @@ class Station:
     waveform: Waveform | None = None
     autocorrelations: tuple[Autocorrelations, ...] = ()
     constraints: tuple[Constraint, ...] = ()
-    prior: Prior = field(default_factory=lambda: named_prior(DEFAULT_PRIOR))
+    prior: Prior = field(default_factory=default_prior)
     bounds: dict[str, object] = field(default_factory=dict)
     centre: LayeredModel | None = None
     options: Options = field(default_factory=Options)

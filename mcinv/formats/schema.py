@@ -171,6 +171,7 @@ class LikelihoodSection(Section):
     errors: Literal["shared", "independent"] | None = None
     model_error: Annotated[float, Field(ge=0, le=2)] | None = None
     high_band: bool | None = None
+    sectors: bool | None = None
     error_model: dict[str, bool | float] | None = None
 
     @model_validator(mode="after")

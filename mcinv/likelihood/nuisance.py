@@ -21,12 +21,12 @@ Sums = tuple[float, float, float, float, float, float]
 
 
 @helper
-def _log_normal_cdf(z: float) -> float:
+def log_normal_cdf(z: float) -> float:
     return float(np.log(0.5 * erfc(-z / np.sqrt(2))) if z > -8 else -0.5 * z * z - np.log(-2.5 * z))
 
 
 @helper
-def _regression(sums: Sums, variance: float, p: float, q: float) -> tuple[float, ...]:
+def regression(sums: Sums, variance: float, p: float, q: float) -> tuple[float, ...]:
     """The excess gain, β, the misfit, the number of parameters that it fits, and their precision.
 
     ``sums`` are the products of the residual r, the synthetic s and its slope d: rr, rs, rd, ss, sd
@@ -52,17 +52,17 @@ def _marginal(
     """From a first noise variance. Keeps in ``found`` the likelier of this solution and its own."""
     gain, p, q = prior
     for _ in range(4):
-        _, _, misfit, fitted, _, _, _ = _regression(sums, variance, p, q)
+        _, _, misfit, fitted, _, _, _ = regression(sums, variance, p, q)
         before, variance = variance, max(misfit / (count + 1 - fitted), floor**2)
         if variance == before:
             break
-    alpha, beta, misfit, fitted, a, b, c = _regression(sums, variance, p, q)
+    alpha, beta, misfit, fitted, a, b, c = regression(sums, variance, p, q)
     determinant = a * c - b * b
     value = scale_integral(misfit, (count + 1 - fitted) / 2, floor)
     value -= (
         p * alpha**2 + q * beta**2 + np.log(determinant / (p * q)) + fitted * np.log(variance)
     ) / 2
-    value += _log_normal_cdf((gain + alpha) * np.sqrt(determinant / c))
+    value += log_normal_cdf((gain + alpha) * np.sqrt(determinant / c))
     if value > found[0]:
         found[0], found[1], found[2], found[3], found[4], found[5] = (
             value,
@@ -81,7 +81,7 @@ def _marginalised(
     """``[stretch, model, what]``: the log-likelihood less a constant, g, β, and their precision matrix."""
     stretches, _, count, models = parts.shape
     found, prior = np.empty((stretches, models, 6)), (gain, gain_sd**-2, (gain * stretch) ** -2)
-    positive = _log_normal_cdf(gain / gain_sd)
+    positive = log_normal_cdf(gain / gain_sd)
     for k in range(stretches):
         sums = np.zeros((6, models))
         rr, rs, rd, ss, sd, dd = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]

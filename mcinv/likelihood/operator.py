@@ -32,7 +32,7 @@ class Operator:
     """Treats a synthetic as the stack was treated: its rays, its moveout, its gain and its filter.
 
     ``times`` are ``[stretch, time]``, and the earth counts down to ``depth`` km. The results are the
-    synthetic s and t·s′, as ``[stretch, which, time, model]``.
+    synthetic s and t·s′, as ``[stretch, which, time, model]``. With no ``noise`` they are s alone.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Operator:
         stack: Waveform,
         times: FloatArray,
         depth: float,
-        noise: Noise,
+        noise: Noise | None,
         setting: Setting,
         quality: Quality,
     ) -> None:
@@ -55,11 +55,12 @@ class Operator:
         if stack.phase == "S":
             times = np.array([own_times(times, p, stack.slowness) for p in bundle[:, 0]])
         made = ReceiverFunctions(times, stack.gauss, quality, stack.phase, stack.pulse)
-        both = made.synthesis, made.slopes * times.ravel()
+        both = [made.synthesis, made.slopes * times.ravel()] if noise else [made.synthesis]
         parts = np.stack([matrix.reshape(-1, len(bundle), *shape) for matrix in both], 3)
         parts = np.concatenate([stack.gain * w * parts[:, i] for i, w in enumerate(bundle[:, 2])])
         self._grid, self._plain = made.grid, np.moveaxis(parts, 0, -1)
-        self._whitened = np.moveaxis(noise.whiten(parts), 0, -1).astype(self._dtype, "C")
+        parts = noise.whiten(parts) if noise else parts
+        self._whitened = np.moveaxis(parts, 0, -1).astype(self._dtype, "C")
 
     def __call__(self, models: LayeredModel, whitened: bool = True) -> FloatArray:
         models, depth = models.batch, np.array([self._depth])

@@ -13,6 +13,7 @@ from .dispersion import Dispersion
 from .energy import PAPER_WEIGHT, PaperEnergy
 from .operator import Setting
 from .reflections import Reflection, ReflectionEnergy
+from .sectors import SectorsTerm
 from .term import Term
 from .waveform import WaveformTerm
 
@@ -27,6 +28,7 @@ def station_terms(
         yield Dispersion(curves, settings.options, errors)
     setting = Setting((station.sensor_depth_m or 0) / 1000, settings.spherical)
     yield from (WaveformTerm(stack, errors, setting) for stack in reduction.stacks)
+    yield from (SectorsTerm(stacks, errors, setting) for stacks in reduction.by_sector)
     for band in reduction.bands if settings.energy == "paper" else ():
         weight = (settings.energy_weight or PAPER_WEIGHT) / len(reduction.bands)
         yield (term := PaperEnergy(band.events, weight))

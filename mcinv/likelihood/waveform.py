@@ -27,7 +27,7 @@ from .nuisance import Nuisance
 from .operator import Operator, Setting
 from .term import Fit, Term
 
-_KM_PER_SECOND = 9.5  # Ps comes at least 1 s later for each so many km of depth
+KM_PER_SECOND = 9.5  # Ps comes at least 1 s later for each so many km of depth
 _LINEAR = 0.25  # over a: the shift in s that a derivative can stand for
 _LARGEST_GAIN = 1.2  # of the multiples, where it is maximised
 # Chosen: the share of a trace's rms that no model fits, which is large where there is no direct pulse.
@@ -52,7 +52,7 @@ def _stretches(sd: float, linear: float) -> tuple[FloatArray, FloatArray, float]
     return centres, weights - np.logaddexp.reduce(weights), linear if reach else sd
 
 
-def _nuisance(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) -> Nuisance:
+def nuisance_of(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) -> Nuisance:
     if kind == "energy":
         largest = None if errors.marginalise_gains else _LARGEST_GAIN
         return Nuisance(errors.multiples_gain, errors.multiples_gain_sd, stretch, largest)
@@ -60,6 +60,44 @@ def _nuisance(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) ->
         return Nuisance(1.0, errors.cover_gain_sd, stretch)
     is_indirect = stack.phase == "S" or stack.angle_error or stack.pulse
     return Nuisance(1.0, errors.indirect_gain_sd if is_indirect else errors.gain_sd, stretch)
+
+
+def labels_of(
+    data: Stack, gain: FloatArray, seen: FloatArray, made: FloatArray
+) -> tuple[str, dict[str, Any]]:
+    """The name and the attributes of a fit. The data ``seen`` and their mean prediction are over their errors."""
+    stack, (name, title, _) = data.waveform, _KINDS[data.kind]
+    labels: dict[str, Any] = {
+        "kind": data.kind,
+        "title": f"{title}, a = {stack.gauss:.3g}",
+        "x_label": _AXES[stack.phase][0],
+        "y_label": _AXES[stack.phase][1],
+        "weight": data.weight,
+        "gauss": stack.gauss,
+        "slowness": stack.slowness,
+        "gain": float(gain.mean()),
+        "gain_sd": float(gain.std()),
+    }
+    if data.kind == "energy":
+        labels["multiples_correlation"] = float(
+            seen @ made / np.sqrt((seen @ seen) * (made @ made) + 1e-300)
+        )
+    return name, labels
+
+
+def unfitted_waveform(fit: Fit) -> Iterator[Flag]:
+    """The multiples and the high band may be anything, since their gains are free."""
+    miss, errors = rms(fit.observed - fit.predicted.mean(axis=0), fit.sigma)
+    tolerance = rms(fit.observed, fit.sigma)[0] * _TOLERANCES.get(fit.attrs["kind"], np.inf)
+    for flag in not_fitted(fit.attrs["title"], miss, errors, tolerance):
+        if miss > _IMPOSSIBLE_MISS:
+            flag = Flag(
+                "impossible_amplitudes",
+                f"The amplitudes are impossible: no layered earth comes within "
+                f"{miss:.2f} rms of the receiver function.",
+                "Check its scale, its components and its deconvolution.",
+            )
+        yield flag
 
 
 class WaveformTerm(Term):
@@ -72,7 +110,7 @@ class WaveformTerm(Term):
     sees_moho, data_name = True, "receiver functions"
 
     def __init__(self, data: Stack, errors: ErrorModel, setting: Setting | None = None) -> None:
-        stack, span, weight, kind = data
+        self._data, (stack, span, weight, kind, _) = data, data
         self.kind, self.sees_through_sediment = kind, stack.phase == "S"
         self._stack, self._weight, step = stack, weight, 1 / stack.gauss
         first, last = max(span[0], stack.time[0]), min(span[1], stack.time[-1])
@@ -85,9 +123,9 @@ class WaveformTerm(Term):
         self._white = self._noise.whiten(self._observed)
         sd = errors.stack_stretch if stack.timing is None else stack.timing
         centres, self._log_weights, sd = _stretches(sd, _LINEAR * step / _KINDS[self.kind][2])
-        self._nuisance = _nuisance(stack, self.kind, sd, errors)
+        self._nuisance = nuisance_of(stack, self.kind, sd, errors)
         # Conversions in the mantle move out the other way from multiples, and do not stack with them.
-        depth = 0.0 if kind == "energy" else _KM_PER_SECOND * last
+        depth = 0.0 if kind == "energy" else KM_PER_SECOND * last
         setting = (setting or Setting())._replace(has_moho=kind != "cover")
         self._operator_of = partial(
             Operator,
@@ -142,39 +180,17 @@ class WaveformTerm(Term):
         return (self._observed - self._predict(models)[0]) / self._noise.sigma
 
     def unfitted(self, fit: Fit, moho_depth: float) -> Iterator[Flag]:
-        """The multiples and the high band may be anything, since their gains are free."""
-        (miss, errors), size = self.rms_misfit(fit), rms(fit.observed, fit.sigma)[0]
-        for flag in not_fitted(
-            fit.attrs["title"], miss, errors, size * _TOLERANCES.get(self.kind, np.inf)
-        ):
-            if miss > _IMPOSSIBLE_MISS:
-                flag = Flag(
-                    "impossible_amplitudes",
-                    "The amplitudes are impossible: no layered earth comes within "
-                    f"{miss:.2f} rms of the receiver function.",
-                    "Check its scale, its components and its deconvolution.",
-                )
-            yield flag
+        return unfitted_waveform(fit)
 
     def fits(self, models: LayeredModel, rng: np.random.Generator) -> list[Fit]:
-        stack, (name, title, _) = self._stack, _KINDS[self.kind]
-        predicted, gain, angles = self._predict(models, rng)
-        labels: dict[str, Any] = {
-            "kind": self.kind,
-            "title": f"{title}, a = {stack.gauss:.3g}",
-            "x_label": _AXES[stack.phase][0],
-            "y_label": _AXES[stack.phase][1],
-            "weight": self._weight,
-            "gauss": stack.gauss,
-            "slowness": stack.slowness,
-            "gain": float(gain.mean()),
-            "gain_sd": float(gain.std()),
-        }
-        if self.kind == "energy":
-            seen, made = (v / self._noise.sigma for v in (self._observed, predicted.mean(axis=0)))
-            labels["multiples_correlation"] = float(
-                seen @ made / np.sqrt((seen @ seen) * (made @ made) + 1e-300)
-            )
+        stack, sigma, (predicted, gain, angles) = (
+            self._stack,
+            self._noise.sigma,
+            self._predict(models, rng),
+        )
+        name, labels = labels_of(
+            self._data, gain, self._observed / sigma, predicted.mean(axis=0) / sigma
+        )
         if angles.size:
             angles += usual_incidence(stack.phase, stack.slowness)
             labels["incidence"] = float(angles.mean())

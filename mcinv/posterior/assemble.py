@@ -31,7 +31,7 @@ from mcinv.reduction.halves import disagreements
 from mcinv.reduction.station import Reduction
 from mcinv.sampling.target import Draws
 
-from . import resolution, verdict
+from . import resolution, tilt, verdict
 from .layers import quantities_of
 from .parts import Support, conflicts, dispersion_moho, moho_support
 from .record import Arrays, Record
@@ -190,7 +190,8 @@ def _flags(
     ]
     yield from faults
     yield from resolution.moho_modes(info.families)
-    for name in info.parameters:
+    yield from tilt.unresolved(record)
+    for name in (name for name in info.parameters if name not in tilt.NAMES):
         yield from resolution.on_bound(name, record[name][is_main], before[name], not faults)
         if name != "moho_depth":
             yield from resolution.unresolved(name, record[name][is_main], before[name])
@@ -231,7 +232,10 @@ def _findings(
         extras["dispersion_moho"] = alone
     if lab := groups["posterior"].get("lab_depth"):
         extras["lithosphere"] = resolution.lithosphere(target.prior, points, lab.values)
-    found = {"extras": extras}
+    found: dict[str, Any] = {"extras": extras}
+    if models.tilt:
+        found["probabilities"] = tilt.probabilities(groups["posterior"])
+        extras["tilt"] = {"text": tilt.described(groups["posterior"], fits)}
     if reduction.bands:
         events, directions = reduction.bands[-1].events, reduction.bands[-1].directions
         groups["events"] = _event_group(events, model, groups["prior"]["moho_depth"].values)
@@ -264,7 +268,9 @@ def assemble(
         "family": Variable(_SAMPLE, labels.astype(np.int8)),
     }
     model = mean_model(prior, draws.points[labels == 0])
-    parameters = {name: diagnose(values) for name, values in quantities.items()}
+    parameters = {
+        name: diagnose(values, QUANTITIES[name].period) for name, values in quantities.items()
+    }
     summary = Summary(
         station=station.name,
         converged=draws.stats["stopped_by"] != "cap"

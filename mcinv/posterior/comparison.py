@@ -113,7 +113,8 @@ def compared(records: Mapping[str, Record], evidence: Mapping[str, tuple[float, 
     shared = [
         q
         for q in first.summary.parameters
-        if all(q in r.summary.parameters for r in records.values())
+        if not QUANTITIES[q].period  # each prior's own report has its azimuths
+        and all(q in r.summary.parameters for r in records.values())
     ]
     fits, priors = _predictive_fit(records), {}
     for name, weight in zip(names, odds / odds.sum(), strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcinv.forward.model import FloatArray, LayeredModel, per_model
 from mcinv.forward.quantities import QUANTITIES, reported_quantities
+from mcinv.numerics.circular import unwrapped
 from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 
@@ -24,7 +25,9 @@ def quantities_of(prior: Prior, models: LayeredModel) -> dict[str, FloatArray]:
 def watched(prior: Prior, points: FloatArray) -> FloatArray:
     """All that must converge, as ``[point, quantity]``."""
     models = prior.models(points)
-    columns = list(quantities_of(prior, models).values())
+    columns = [
+        unwrapped(v, QUANTITIES[name].period) for name, v in quantities_of(prior, models).items()
+    ]
     if partitions_of(prior):
         columns += [
             points[:, partition.count].round() for partition in partitions_of(prior).values()

@@ -8,7 +8,7 @@ import numpy as np
 from mcinv.errors import Flag
 from mcinv.formats.results.stored import Estimates
 from mcinv.forward.model import FloatArray
-from mcinv.forward.quantities import OF_THE_MOHO, OF_THE_SEDIMENT, QUANTITIES
+from mcinv.forward.quantities import OF_THE_MOHO, OF_THE_SEDIMENT, OF_THE_TILT, QUANTITIES
 from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 from mcinv.sampling.diagnostics import ESS_LIMIT, R_HAT_LIMIT, is_free
@@ -45,21 +45,24 @@ def has_converged(item: Mapping[str, float]) -> bool:
 def unconverged(parameters: Estimates, unsettled: Collection[str]) -> Flag:
     """``unsettled`` are the quantities that fall short of the sampler's own, stricter rule for stopping.
 
-    Walkers that are slow to cross between modes of the sediment cast no doubt on a Moho that meets that rule.
+    Walkers that are slow to cross between modes of the sediment or the tilt cast no doubt on a Moho that meets it.
     """
     slow = [
         f"{name} (R̂ {item['r_hat']:.3f}, ESS {item['ess_bulk']:.0f})"
         for name, item in parameters.items()
         if not has_converged(item)
     ]
-    is_sediment = bool(unsettled) and set(unsettled) <= set(OF_THE_SEDIMENT)
-    fully = f"fully{' for the sediment' * is_sediment}: the walkers still drift or move too slowly"
+    parts = {"the sediment": OF_THE_SEDIMENT, "dip and anisotropy": sum(OF_THE_TILT.values(), ())}
+    parts = {part: names for part, names in parts.items() if set(names) & set(unsettled)}
+    only = sum(parts.values(), ())
+    is_apart = bool(unsettled) and set(unsettled) <= set(only)
+    fully = f"fully{(' for ' + ', '.join(parts)) * is_apart}: the walkers still drift or move too slowly"
     which = f"for {', '.join(slow)}" if slow else fully
     return Flag(
         "not_converged",
         f"Sampling reached its cap and the chains have not converged {which}.",
         "Raise --max-steps, or use a prior with fewer parameters.",
-        OF_THE_SEDIMENT if is_sediment else None,
+        only if is_apart else None,
     )
 
 

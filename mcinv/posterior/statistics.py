@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from mcinv.forward.model import FloatArray, LayeredModel, per_model
+from mcinv.forward.quantities import QUANTITIES
+from mcinv.numerics.circular import circular_mean, unwrapped
 from mcinv.numerics.interpolation import smooth
 from mcinv.numerics.labels import by_size
 from mcinv.priors import Prior
@@ -23,7 +25,11 @@ _DEPTH_PER_DELAY = 8.0  # km for each second of Ps
 _LEAST_PULSE = 0.25  # chosen; a less likely Ps only skews the depth, whose interval covers it
 
 
-def describe(values: FloatArray) -> dict[str, float]:
+def describe(values: FloatArray, period: float = 0.0) -> dict[str, float]:
+    """The interval of an azimuth runs clockwise, and its sd is that about the circular mean."""
+    if period:
+        found = describe(unwrapped(values, period)) | {"mean": circular_mean(values, period)}
+        return {key: value if key == "sd" else value % period for key, value in found.items()}
     quantiles = np.quantile(values, [0.05, 0.5, 0.95])
     sd = float(values.std(ddof=1)) if diagnostics.is_free(values) else 0.0
     return {"mean": float(values.mean()), "sd": sd} | dict(
@@ -31,14 +37,12 @@ def describe(values: FloatArray) -> dict[str, float]:
     )
 
 
-def diagnose(values: FloatArray) -> dict[str, float]:
+def diagnose(values: FloatArray, period: float = 0.0) -> dict[str, float]:
     """``describe``, with R̂ and ESS of ``values[chain, draw]``. A fixed quantity has nothing to mix."""
+    found, values = describe(values, period), unwrapped(values, period)
     if not diagnostics.is_free(values):
-        return describe(values) | {"r_hat": 1.0, "ess_bulk": float(values.size)}
-    return describe(values) | {
-        "r_hat": diagnostics.r_hat(values),
-        "ess_bulk": diagnostics.ess_bulk(values),
-    }
+        return found | {"r_hat": 1.0, "ess_bulk": float(values.size)}
+    return found | {"r_hat": diagnostics.r_hat(values), "ess_bulk": diagnostics.ess_bulk(values)}
 
 
 def modes(values: FloatArray, resolution: float = _RESOLUTION) -> np.ndarray:
@@ -83,7 +87,8 @@ def describe_modes(
         {
             "probability": float(np.mean(labels == label)),
             "parameters": {
-                name: describe(values[labels == label]) for name, values in quantities.items()
+                name: describe(values[labels == label], QUANTITIES[name].period)
+                for name, values in quantities.items()
             },
         }
         for label in range(labels.max() + 1)
@@ -91,8 +96,8 @@ def describe_modes(
 
 
 def mean_model(prior: Prior, points: FloatArray) -> LayeredModel:
-    """Averaged layer by layer, not depth by depth, so that the interfaces stay sharp."""
-    models = prior.models(points)
+    """Averaged layer by layer, not depth by depth, so that the interfaces stay sharp. It is flat."""
+    models = replace(prior.models(points), tilt=None)
     if partitions_of(prior):
         models = in_common_layers(models[:: len(points) // 1000 + 1])
     return replace(models, **{name: v.mean(axis=0) for name, v in per_model(models).items()})

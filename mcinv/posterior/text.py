@@ -18,7 +18,7 @@ def label(name: str) -> str:
 
 
 def number(name: str, value: float) -> str:
-    digits = {"km": 2, "s": 2, "%": 1}.get(
+    digits = {"km": 2, "s": 2, "%": 1, "°": 1}.get(
         QUANTITIES[name].units, 1 if name == "crust_layers" else 3
     )
     return f"{value:.{digits}f}"
@@ -121,6 +121,22 @@ def status(info: Summary) -> str:
     return "; ".join(words)
 
 
+def directions_text(info: Summary, always: bool = True) -> str:
+    """What changes with back-azimuth, and what explains it. Unless ``always``, nothing where nothing stands out."""
+    found = info.directions or {"text": "", "suggests": []}
+    harmonic = found.get("harmonic", {"stands_out": False})
+    if "tilt" in info.extras:
+        seen = (
+            [f"{harmonic['text'][0].upper()}{harmonic['text'][1:]}."]
+            if harmonic["stands_out"]
+            else []
+        )
+        return " ".join([*seen, info.extras["tilt"]["text"]])
+    if harmonic["stands_out"] or found["suggests"]:
+        return f"{found['text']} The prior azimuthal would fit that; here it counts as noise."
+    return found["text"] * always
+
+
 def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> str:
     rows = answer_rows(info.parameters, info.families, info.verdict, truth)
     lines = [f"{info.station}: {status(info)}", *aligned(rows)]
@@ -136,6 +152,6 @@ def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> 
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
     lines += noise_remarks(info)
     lines += aligned(criteria_rows(info.extras.get("criteria", []))[1:])
-    lines += [info.directions["text"]] if info.directions and info.directions["suggests"] else []
+    lines += filter(None, [directions_text(info, always=False)])
     lines += info.notes if info.method else []
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in info.warnings)])

@@ -12,13 +12,15 @@ from mcinv.data.observations import REFERENCE_SLOWNESS, EventReceiverFunctions, 
 from mcinv.forward.travel_times import MohoTimes
 from mcinv.numerics.interpolation import interpolate
 
-from .azimuthal import FEWEST, azimuthal
+from .azimuthal import azimuthal
 from .directions import shared_stack
 from .energy import classic_peak, layer_times
 from .moveout import Phase, aligned, as_seen, harmonics, low_passed, stack
+from .sectors import FEWEST, Sectors
 from .time_shifts import TimeShift, time_shifts
 
-_SHARPEST = 2.5  # chosen: the a at which Ps is timed
+# Both chosen: the a at which Ps is timed, and the last lag in s at which harmonics are looked for.
+_SHARPEST, _LAST_LAG = 2.5, 30.0
 
 
 class Band:
@@ -46,13 +48,28 @@ class Band:
         _, depth, ratio = classic_peak(low_passed(self.events, self._errors.multiples_gauss))
         return layer_times(np.array([REFERENCE_SLOWNESS]), depth, 6.3, 6.3 / ratio)
 
+    @property
+    def has_sectors(self) -> bool:
+        """Whether enough events have a back-azimuth, and not all the same one."""
+        angles = self.events.back_azimuth[np.isfinite(self.events.back_azimuth)]
+        return bool(angles.size >= FEWEST and np.ptp(angles) > 0)
+
+    def sectors(self, phase: Phase, span: tuple[float, float], gauss: float = np.inf) -> Sectors:
+        return Sectors(self.aligned(phase, gauss), phase, span, self._errors)
+
     @cached_property
     def directions(self) -> tuple[Group, dict[str, Any]] | None:
-        """How the events change with back-azimuth, if enough of them have one."""
-        ps = float(self.moho_times.ps[0])
-        if np.isfinite(self.events.back_azimuth).sum() < FEWEST or ps > self.events.time[-1] - 2:
+        """How the events change with back-azimuth, if they can show it."""
+        ps, errors, end = float(self.moho_times.ps[0]), self._errors, self._errors.waveform_end
+        if not self.has_sectors or ps > self.events.time[-1] - 2:
             return None
-        return azimuthal(self.aligned("ps", _SHARPEST), ps, self._errors)
+        spans = [self.sectors("ps", (-2, end), _SHARPEST)]
+        if (
+            np.isfinite(self.events.amplitude[:, self.events.time > end + 8]).any(axis=1).mean()
+            > 0.5
+        ):
+            spans.append(self.sectors("multiples", (end, _LAST_LAG), errors.multiples_gauss))
+        return azimuthal(self.aligned("ps", _SHARPEST), spans, self.moho_times, errors)
 
     @cached_property
     def shifts(self) -> dict[Phase, TimeShift]:
@@ -65,7 +82,20 @@ class Band:
         split = self.directions and self.directions[1]["anisotropy"]
         return time_shifts(*bands, self.moho_times, split, errors)
 
-    def __str__(self) -> str:
+    def described(self, by_sector: bool) -> str:
+        if by_sector and self.has_sectors:
+            count, across = np.isfinite(self.events.back_azimuth).sum(), self.events.transverse
+            parts = (
+                "R"
+                if across is None or np.isfinite(across).any(axis=1).sum() < FEWEST / 2
+                else "R and T"
+            )
+            lost = f"; {len(self.events) - count} with no back-azimuth are left out" * int(
+                count < len(self.events)
+            )
+            return (
+                f"{parts} of {count} events, fitted in sectors of back-azimuth and slowness{lost}"
+            )
         if self._errors.by_direction:
             how = (
                 f"with errors shared by direction; the stack's times are good to {self.shifts['ps'].error:.1%} "
@@ -77,14 +107,16 @@ class Band:
             how = "in a plain mean, as the back-azimuths resolve no harmonic"
         return f"{len(self.events)} events at 0.06 s/km, {how}"
 
-    def stack(self, phase: Phase, span: tuple[float, float], gauss: float = np.inf) -> Waveform:
+    def stack(
+        self, phase: Phase, span: tuple[float, float], gauss: float = np.inf, shifted: bool = True
+    ) -> Waveform:
         """Over a span in s, as far as a third of the events reach."""
         events = self.aligned(phase, gauss)
         if not self._errors.by_direction:
             mean, weights = stack(events, events.amplitude, *span)
             return as_seen(mean, events, phase, weights)
         time, shift = events.time, self.shifts[phase]
-        rows = zip(events.amplitude, shift.event, strict=True)
+        rows = zip(events.amplitude, shift.event * shifted, strict=True)
         traces = np.array([interpolate(time, row, time * (1 + share), 4) for row, share in rows])
         mean, weights = shared_stack(replace(events, amplitude=traces), *span, self._errors)
         return as_seen(replace(mean, timing=shift.error), events, phase, weights)

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mcinv.data.observations import Waveform
 from mcinv.data.settings import Settings
-from mcinv.data.station import Station, inverted_bands, stacks_of, traces_of
+from mcinv.data.station import Station, stacks_of, traces_of
 from mcinv.errors import Remarks
 
 from .band import Band
 from .moveout import Phase
 from .s_waves import s_stack
+from .sectors import FEWEST, Sectors
 
 Kind = Literal["waveform", "s_waveform", "energy", "cover"]  # as stored results name them
 
@@ -25,6 +27,9 @@ class Stack(NamedTuple):
     span: tuple[float, float]
     weight: float = 1.0
     kind: Kind = "waveform"
+    sectors: tuple[
+        Sectors, ...
+    ] = ()  # that are fitted in its place, over one span of time after another
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +37,28 @@ class Reduction:
     """What the terms, the verdict and the report read.
 
     ``bands`` run from the narrowest to the widest. The P waveform is fitted for ``window`` seconds.
+    ``by_sector`` has, for each band, the stacks whose sectors are fitted. Those are not among ``stacks``.
     """
 
     bands: list[Band]
     stacks: list[Stack]
     window: float
+    by_sector: list[list[Stack]]
+
+
+def _stack(
+    band: Band, phase: Phase, span: tuple[float, float], gauss: float, settings: Settings
+) -> Stack:
+    """Direct P and the sediment have a span of their own, since shallow structure makes most of their pattern."""
+    by_sector, early = settings.sectors and band.has_sectors, settings.error_model.direct_p_end
+    stack = band.stack(phase, span, gauss, shifted=not by_sector)
+    if not by_sector or stack.time.size < 2:
+        return Stack(stack, span)
+    first, last = stack.time[[0, -1]]
+    edges = [first, early, last] if first < early - 1 and last > 2 * early else [first, last]
+    return Stack(
+        stack, span, sectors=tuple(band.sectors(phase, own, gauss) for own in pairwise(edges))
+    )
 
 
 def _s_stacks(station: Station, settings: Settings, remarks: Remarks) -> list[Waveform]:
@@ -65,8 +87,10 @@ def _waveforms(
     errors, given = settings.error_model, stacks_of(station, "P")
     if any(traces.phase == "P" for traces in traces_of(station)):
         remarks.notes.append(f"the P waveform is fitted to {window:g} s")
-    stacks = given or [band.stack("ps", (0, window)) for band in bands]
-    yield from (Stack(stack, (0, window), 1 / len(stacks)) for stack in stacks)
+    made = [Stack(s, (0, window)) for s in given] or [
+        _stack(b, "ps", (0, window), np.inf, settings) for b in bands
+    ]
+    yield from (stack._replace(weight=1 / len(made)) for stack in made)
     highs = [band.events.high_band for band in bands if band.events.high_band]
     for events in highs if settings.high_band and not given else ():
         span = -0.2, errors.high_band_end
@@ -88,7 +112,7 @@ def _energies(
     spans = ({} if settings.waveform else spans) | {"multiples": (start, errors.multiples_end)}
     for band in bands:
         for phase, span in spans.items():
-            stack = band.stack(phase, span, errors.multiples_gauss)
+            stack = (made := _stack(band, phase, span, errors.multiples_gauss, settings)).waveform
             if stack.time.size < 2 or np.ptp(stack.time) < 4 / stack.gauss:
                 remarks.warnings.append(
                     f"no H-κ energy after {span[0]:g} s: too little of the traces is left"
@@ -98,13 +122,13 @@ def _energies(
                 f"H-κ energy of {len(band.events)} events, matched to the synthetic from "
                 f"{stack.time[0]:.3g} to {stack.time[-1]:.3g} s at a = {stack.gauss:.3g}"
             )
-            yield Stack(stack, span, (settings.energy_weight or 1) / len(bands), "energy")
+            yield made._replace(weight=(settings.energy_weight or 1) / len(bands), kind="energy")
 
 
-def reduced(station: Station, settings: Settings, remarks: Remarks) -> Reduction:
+def reduced(station: Station, bands: list[Band], settings: Settings, remarks: Remarks) -> Reduction:
+    """``bands`` are those of its ``inverted_bands``."""
     errors = settings.error_model
-    bands = [Band(events, errors) for events in inverted_bands(station)]
-    remarks.notes += map(str, bands)
+    remarks.notes += [band.described(settings.sectors) for band in bands]
     # A deep Moho must not hide its Ps among the multiples.
     is_thin = any(band.shifts["multiples"].delay <= errors.thick_crust_ppps for band in bands)
     is_usual = is_thin or settings.errors == "independent"
@@ -115,4 +139,13 @@ def reduced(station: Station, settings: Settings, remarks: Remarks) -> Reduction
     if settings.energy == "matched":
         end = max((stack.time[-1] for stack in stacks_of(station, "P")), default=np.inf)
         stacks += _energies(bands, min(window, end), settings, remarks)
-    return Reduction(bands, stacks, window)
+    by_band: dict[bytes, list[Stack]] = {}
+    for stack in (stack for stack in stacks if stack.sectors):
+        by_band.setdefault(stack.sectors[0].rays.tobytes(), []).append(stack)
+    if settings.sectors and not by_band:
+        remarks.warnings.append(
+            f"dip and anisotropy need {FEWEST} single P receiver functions with back-azimuths, so no data bear on them"
+        )
+    return Reduction(
+        bands, [stack for stack in stacks if not stack.sectors], window, list(by_band.values())
+    )

@@ -13,8 +13,9 @@ from mcinv.posterior.text import label
 from mcinv.priors.prior import partitions_of
 from mcinv.sampling.diagnostics import is_free
 
+from .directions import directions_figure
 from .fits import fits_figure, residuals_figure, sensitivity_figure
-from .sections import directions_figure, marked_events
+from .sections import marked_events
 from .style import (
     BLUE,
     CYCLE,
@@ -256,9 +257,10 @@ _PANELS = {
     ),
     "directions": Panel(
         "Dip and anisotropy",
-        "Receiver functions by back-azimuth φ, moved out for Ps, over their harmonics, all on one scale. "
-        "A dip shows in φ, and on the transverse at time zero. Anisotropy shows in 2φ.",
-        lambda record: directions_figure(group) if (group := record.arrays.directions) else None,
+        "Top: sectors of back-azimuth φ, corrected for moveout; noisier ones are paler. Bottom: their harmonics, "
+        "within two standard errors. Red lines are predictions. A dip shows in φ, and on the transverse at time "
+        "zero. Anisotropy shows in 2φ. On the compasses, each dot is a draw that has a dip or anisotropy.",
+        directions_figure,
     ),
     "marginals": Panel(
         "Prior and posterior",

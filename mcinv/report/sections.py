@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from mcinv.data.arrays import Group
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import Autocorrelations, EventReceiverFunctions, Traces
 from mcinv.forward.model import FloatArray
@@ -169,35 +168,6 @@ def autocorrelation_figure(
     )
     figure.suptitle(f"{literal(station)}: a rise in impedance makes a trough (blue)")
     return figure
-
-
-def directions_figure(group: Group) -> Figure:
-    """Each component by back-azimuth, over its harmonics."""
-    names = [name for name in ("radial", "transverse") if name in group]
-    time, angles = group["time"].values, group["back_azimuth"].values
-    figure = new_figure(10.5 if len(names) > 1 else 7, 7)
-    columns = figure.subplots(2, len(names), sharex=True, squeeze=False, height_ratios=(3, 2)).T
-    size = np.nanquantile(np.abs(group["radial"].values[:, time > 1.5]), 0.99)
-    for (top, bottom), name in zip(columns, names, strict=True):
-        has = np.isfinite(data := group[name].values).any(axis=1)
-        _binned(
-            top,
-            Traces(time, data, angles, angles),
-            data[has],
-            angles[has],
-            _AZIMUTH_BINS,
-            0,
-            "Back-azimuth (°)",
-            size,
-        )
-        top.set(title=name.capitalize(), ylim=(-15, 390), yticks=range(0, 361, 90))
-        for i, (term, colour) in enumerate(
-            zip(group[f"{name}_harmonics"].values, ("k", RED, RED, BLUE, BLUE), strict=True)
-        ):
-            bottom.fill_between(time, -i, np.clip(term / size, -1.2, 1.2) - i, color=colour, lw=0.5)
-        bottom.set_yticks(-np.arange(5), ["Mean", "cos φ", "sin φ", "cos 2φ", "sin 2φ"])
-        bottom.set(xlabel="Time after direct P (s)", xlim=time[[0, -1]], ylim=(-4.8, 1.3))
-    return ruled(figure, left=0.75, top=0.25, right=0.3)
 
 
 def families_figure(time: FloatArray, stacks: Mapping[str, FloatArray]) -> Figure:

@@ -141,7 +141,7 @@ class Chains:
         """In this epoch. The last one runs on if it is nearly there."""
         length, thin = self._epochs[state.epoch]
         is_last = self._may_run_on and state.epoch == len(self._epochs) - 1
-        is_near = is_last and state.ess > 0.6 * self.rule.wanted_ess
+        is_near = is_last and state.ess > 0.6 * self.rule.wanted_ess(state)
         return length * (1 + is_near) - (len(state.positions) - state.carried) * thin
 
     def _sample(self, state: State, run: Mapper) -> None:

@@ -123,10 +123,16 @@ class Search:
 
         If only a lucky few did, a still better mode may have escaped them all.
         """
-        gathered, likelihood = self._watch(state.positions), state.log_likelihood
+        both = [p.reshape(-1, p.shape[-1]) for p in (state.positions, state.annealed)]
+        gathered, annealed = np.split(
+            self._watch(np.vstack(both)), [len(both[0])]
+        )  # azimuths are unwrapped together
+        likelihood, annealed = (
+            state.log_likelihood.ravel(),
+            annealed.reshape(*state.annealed.shape[:-1], -1),
+        )
         gathered = gathered[likelihood > np.quantile(likelihood, 0.9) - STUCK]
         low, high = gathered.min(axis=0) - 1e-9, gathered.max(axis=0) + 1e-9
-        annealed = self._watch(state.annealed)
         inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)
         return state.effort < _MOST_EFFORT and bool(np.mean(inside > 0.1) <= 0.5)
 

@@ -13,7 +13,7 @@ from mcinv.data.observations import (
 )
 from mcinv.data.rotation import usual_incidence
 from mcinv.data.station import Station
-from mcinv.forward import LayeredModel, dispersion, receiver_function
+from mcinv.forward import LayeredModel, azimuthal_receiver_functions, dispersion, receiver_function
 from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
@@ -106,13 +106,20 @@ def noisy_events(
         model, RF_TIMES, slowness, gauss, phase=phase, incidence=angles, spherical=phase == "S"
     )
     levels = noise * level * rng.lognormal(0, 0.25, (count, 1))
-    traces += levels * band_limited_noise((count, RF_TIMES.size), 0.05, gauss, rng)
+    across = None
+    if model.tilt and phase == "P":
+        traces, across = azimuthal_receiver_functions(
+            model, RF_TIMES, slowness, back_azimuth, gauss
+        )
+    for component in (traces,) if across is None else (traces, across):
+        component += levels * band_limited_noise((count, RF_TIMES.size), 0.05, gauss, rng)
     return EventReceiverFunctions(
         RF_TIMES,
         traces,
         slowness,
         back_azimuth,
         gauss,
+        across,
         phase=phase,
         incidence=angles if angles.any() else None,
     )

@@ -9,7 +9,6 @@ from support import CRUST, HALF_SPACE, layered
 import mcinv
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.forward import receiver_function
-from mcinv.reduction.azimuthal import azimuthal
 from mcinv.reduction.band import Band
 from mcinv.reduction.directions import shared_stack
 from mcinv.reduction.halves import disagreements
@@ -43,11 +42,15 @@ def test_dip_and_anisotropy_are_told_apart_with_their_directions(dipping, with_t
     )
     for (radial, across), kind, azimuth in (dipping, "dip", 250), (fast, "anisotropy", 140):
         given = (across, 0.02) if with_transverse else (None, 0.01)  # R alone needs cleaner traces
-        found = azimuthal(events(radial, AROUND, *given), 3.77, ERRORS)[1]
-        assert found["suggests"] == [kind]
+        found = Band(events(radial, AROUND, *given), ERRORS).directions[1]
+        assert found["suggests"] == [kind] and found["harmonic"]["stands_out"]
+        assert found["harmonic"]["degree"] == 1 + (kind == "anisotropy")
         assert found[kind]["azimuth"] == pytest.approx(azimuth, abs=3 * found[kind]["error"])
         assert found[kind]["error"] < 16
-    assert not azimuthal(events(FLAT, AROUND, 0 * FLAT), 3.77, ERRORS)[1]["suggests"]
+    flat = [
+        Band(events(FLAT, AROUND, 0 * FLAT, seed=seed), ERRORS).directions[1] for seed in range(10)
+    ]
+    assert sum(bool(found["suggests"]) or found["harmonic"]["stands_out"] for found in flat) <= 2
 
 
 def test_a_stack_has_the_spectrum_of_what_directions_share_and_not_that_of_single_events():

@@ -125,7 +125,8 @@ def other_prior(choice: PathLike | Prior, station: Station, remarks: Remarks) ->
     if "water_thickness" not in bounds:
         prior = under_water(prior, station.elevation_m, choice)
     prior = centred(prior, station.centre, choice)
-    free = set(prior.names) | {name.rpartition("_")[0] for name in prior.names}
+    free = {name for name, item in prior.ranges.items() if item.free}
+    free |= {name.rpartition("_")[0] for name in prior.names}
     if skipped := [name for name in bounds if name not in free]:
         remarks.warnings.append(
             f"the prior {prior.name} has no free {', '.join(skipped)}, so the station file's "

@@ -99,6 +99,7 @@ PURPOSES = {
                 for place in ("rf", "lq", "s", "radial", "vertical")
                 for n in _NUMBERED
             ),
+            *(f"{place}/trans{n}.sac" for place in ("rf", "radial") for n in _NUMBERED),
             *(f"{p}/{n}.sac" for p in ("noise/[ZN]", "coda/[ZR]", "coda/ZR") for n in _NUMBERED),
         ),
     ),

@@ -79,6 +79,7 @@ class Summary(Stored):
     fits: dict[str, dict[str, Any]] | None = None
     energy: dict[str, float] | None = None
     directions: dict[str, Any] | None = None  # what dip and anisotropy the events show
+    probabilities: dict[str, float] | None = None  # of a Moho, a dip and anisotropy, from even odds
     location: dict[str, float | None] | None = None
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcinv.data.observations import LOWEST_LAND, Constraint, DispersionCurve, Waveform, checked
-from mcinv.data.station import DEFAULT_PRIOR, Options, Station, traces_of
+from mcinv.data.station import Options, Station, traces_of
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.earth.maps import maps_of, with_maps
 from mcinv.formats.earth.models import parse_model
@@ -26,6 +26,7 @@ from mcinv.formats.traces.autocorrelations import read_autocorrelations
 from mcinv.formats.traces.exclusions import without_excluded
 from mcinv.formats.traces.spectra import read_band
 from mcinv.formats.traces.waveforms import read_waveform
+from mcinv.priors.catalogue import default_prior
 
 from .in_memory import checked_station
 
@@ -102,7 +103,8 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
     ]
 
     settings = dict(file.prior)
-    prior = find_prior(str(settings.pop("name", DEFAULT_PRIOR)), remarks, folder)
+    named = settings.pop("name", None)
+    prior = default_prior() if named is None else find_prior(str(named), remarks, folder)
     at_sea = is_at_sea(prior) or (file.station.elevation_m or 0) < LOWEST_LAND
     site: dict[str, Any] = {}
 

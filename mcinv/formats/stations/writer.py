@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcinv.data.station import DEFAULT_PRIOR, Station
+from mcinv.data.station import Station
 from mcinv.errors import Remarks
 from mcinv.formats.earth.models import write_model
 from mcinv.formats.files import write_file
@@ -18,6 +18,7 @@ from mcinv.formats.traces.autocorrelations import write_autocorrelation
 from mcinv.formats.traces.frames import RADIAL, Frame
 from mcinv.formats.traces.receiver_functions import write_event
 from mcinv.formats.traces.spectra import NAME as SPECTRA
+from mcinv.priors.prior import is_unnamed
 
 _EVENTS = "[receiver_functions]"
 _OF_RF = f"radial/{EVENT}.sac", SPECTRA
@@ -107,6 +108,17 @@ def _written(station: Station, folder: Path, is_screened: bool = False) -> list[
             more |= {} if angles is None else {"user8": angles[i]}
             path = folder / f"{start}{i + 1:03d}.sac"
             write_event(path, events.time, trace, events.gauss, events.slowness[i], **more)
+            if events.transverse is not None and np.isfinite(across := events.transverse[i]).all():
+                path = path.with_stem(path.stem.replace("event", "trans"))
+                write_event(
+                    path,
+                    events.time,
+                    across,
+                    events.gauss,
+                    events.slowness[i],
+                    **more | {"kcmpnm": "T"},
+                )
+        start = start if events.transverse is None else start.replace("event", "?????")
         keys = {"path": _numbered(start, len(events)), "phase": "S" if is_s else None}
         keys |= (
             {"min_fit": 0, "max_before_p": 100, "min_likeness": -1}
@@ -172,8 +184,11 @@ def write_station(
         toml_table("[station]", site),
         *_written(station, folder, is_screened),
     ]
-    if station.prior.name != DEFAULT_PRIOR or station.bounds:
-        tables.append(toml_table("[prior]", {"name": station.prior.name, **station.bounds}))
+    if (
+        prior := ({} if is_unnamed(station.prior) else {"name": station.prior.name})
+        | station.bounds
+    ):
+        tables.append(toml_table("[prior]", prior))
     if more := _written(optional, folder):
         tables += [
             "# More data of the same model. Take away the # to use them.\n",

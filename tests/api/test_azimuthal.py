@@ -1,0 +1,142 @@
+"""The prior azimuthal, its likelihood, and when the default takes it."""
+
+import json
+from dataclasses import replace
+
+import earths
+import numpy as np
+import pytest
+import tilted
+from support import CRUST, run
+
+import mcinv
+from mcinv.formats.earth.models import write_model
+from mcinv.forward import Tilt, reported_quantities
+from mcinv.posterior.statistics import describe
+from mcinv.priors import PriorError, named_prior, parse_prior
+from mcinv.simulation.stations import demo_model, event_geometry, simulate
+
+LAYERS = np.column_stack([CRUST.thickness, CRUST.vp, CRUST.vs, CRUST.density])
+SIMPLE = parse_prior(
+    {
+        "stack": ["crust", "mantle"],
+        "below": "half-space",
+        "crust": {"bottom": [24, 36], "vp": 6.2, "vpvs": 1.75, "density": 2.75},
+        "mantle": {"vs": 4.5, "vpvs": 8 / 4.5, "density": 3.3},
+        "tilt": named_prior("azimuthal").to_dict()["tilt"] | {"basement_dip": 0},
+    },
+    "simple",
+)
+
+
+def station(solver, with_transverse=True):
+    rng = np.random.default_rng(3)
+    slowness, angles = event_geometry(40, rng)
+    traces = np.stack(
+        [solver(p, angle, earths.TIME) for p, angle in zip(slowness, angles, strict=True)], 1
+    )
+    traces += 0.035 * earths.noise(rng, 80).reshape(traces.shape)
+    across = traces[1] if with_transverse else None
+    events = mcinv.EventReceiverFunctions(earths.TIME, traces[0], slowness, angles, 2.5, across)
+    return mcinv.Station("XX.TILT", receiver_functions=[events])
+
+
+@pytest.fixture(scope="module")
+def dipping():
+    return station(lambda *ray: tilted.dipping(LAYERS, 12, 355, *ray, bounces=1))
+
+
+def test_a_dip_towards_north_is_measured_with_circular_statistics(dipping, tmp_path):
+    result = mcinv.invert(dipping, SIMPLE, output=tmp_path, report=False)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    dip, azimuth = (summary["parameters"][name] for name in ("moho_dip", "moho_dip_direction"))
+    assert result.reliable and summary["probabilities"]["dip"] > 0.99
+    assert dip["mean"] == pytest.approx(12, abs=1.5)
+    assert (azimuth["mean"] + 90) % 360 == pytest.approx(85, abs=8) and azimuth["sd"] < 8
+    assert result["moho_depth"].mean() == pytest.approx(30, abs=0.4)
+    assert "A dip of the Moho has a probability of 1.00" in repr(mcinv.read_posterior(tmp_path))
+    assert len(result.figure("directions").axes) == 6
+
+
+@pytest.mark.slow
+def test_anisotropy_is_measured_from_the_radial_alone():
+    split = station(
+        lambda *ray: tilted.anisotropic(LAYERS, [7, 0], 60, *ray), with_transverse=False
+    )
+    found = mcinv.invert(split, SIMPLE)._summary
+    assert found.probabilities["anisotropy"] > 0.9 > found.probabilities["dip"]
+    assert found.parameters["fast_axis"]["mean"] == pytest.approx(60, abs=12)
+    assert found.parameters["split_time"]["mean"] == pytest.approx(0.59, abs=0.2)
+
+
+def test_only_a_prior_that_nobody_named_is_changed_and_the_note_says_why(dipping):
+    assert mcinv.log_posterior(dipping).prior.name == "azimuthal"
+    assert any(
+        "azimuthal is taken" in note and "standard errors" in note
+        for note in mcinv.check(dipping).notes
+    )
+    assert mcinv.log_posterior(dipping, "continental").prior.name == "continental"
+    assert (
+        mcinv.log_posterior(replace(dipping, prior=named_prior("continental"))).prior.name
+        == "continental"
+    )
+    assert mcinv.log_posterior(simulate(demo_model())).prior.name == "continental"
+    bounded = replace(dipping, prior=dipping.prior.with_bounds({"moho_depth": [25, 40]}))
+    assert mcinv.log_posterior(bounded).prior.ranges["moho_depth"].high == 40
+
+
+def test_a_flat_prior_can_be_given_the_same_sectors(dipping):
+    same = replace(dipping, options=replace(dipping.options, sectors=True))
+    flat = mcinv.log_posterior(same, "continental")
+    free = mcinv.log_posterior(same, named_prior("azimuthal").with_bounds({"basement_dip": 0}))
+    points = flat.draw(8)
+    level = np.pad(points, ((0, 0), (0, len(free.names) - len(flat.names))))
+    level[:, -1] = 1  # the thickness of a layer that has no anisotropy
+    assert free.log_likelihood(level) == pytest.approx(flat.log_likelihood(points), abs=0.2)
+
+
+def test_half_of_the_prior_has_no_dip_and_half_no_anisotropy_and_it_is_stored_whole():
+    prior = named_prior("azimuthal").with_bounds({"moho_dip": [0, 20]})
+    points = prior.draw(4000, 1)
+    found = reported_quantities(prior.models(points))
+    dips = found["moho_dip"][found["moho_dip"] > 0]
+    assert [dips.size / 4000, np.mean(found["split_time"] > 0)] == pytest.approx(
+        [0.5, 0.5], abs=0.035
+    )
+    assert np.quantile(dips, [0.25, 0.75]) == pytest.approx([5, 15], abs=0.8)
+    again = parse_prior(prior.to_dict(), "again")
+    assert np.array_equal(again.models(points).tilt.dip, found["moho_dip"])
+    with pytest.raises(PriorError, match="between 0 and 30"):
+        prior.with_bounds({"moho_dip": [0, 60]})
+
+
+def test_the_interval_of_an_azimuth_runs_clockwise():
+    found = describe(np.random.default_rng(0).normal(178, 5, 4000) % 180, 180)
+    assert [found[key] for key in ("q05", "mean", "q95", "sd")] == pytest.approx(
+        [169.8, 178, 6.2, 5], abs=0.7
+    )
+
+
+def test_synth_writes_both_components_of_a_tilted_crust(tmp_path):
+    write_model(tmp_path / "model.txt", CRUST)
+    said = run(
+        "synth",
+        tmp_path / "model.txt",
+        "-o",
+        tmp_path / "s",
+        "--dip",
+        15,
+        90,
+        "--anisotropy",
+        5,
+        20,
+        0,
+    )
+    assert not said.returncode, said.stderr
+    truth = json.loads((tmp_path / "s/truth.json").read_text())
+    assert (truth["moho_dip"], truth["fast_axis"]) == (15, 20)
+    (events,) = mcinv.read_station(tmp_path / "s").receiver_functions
+    assert np.isfinite(events.transverse).any(axis=1).all()
+    assert mcinv.log_posterior(tmp_path / "s").prior.name == "azimuthal"
+    with pytest.raises(mcinv.InputError, match="rotation ZR"):
+        mcinv.synthesize(replace(CRUST, tilt=Tilt(5)), tmp_path / "other", rotation="LQ")
