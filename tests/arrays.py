@@ -1,15 +1,18 @@
 """A known 3-D crust, and arrays of stations over it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree
+from scipy.spatial import Delaunay
 
+from mcinv.data.arrays import Variable
 from mcinv.data.sphere import points
 from mcinv.formats.files import write_json
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
-from mcinv.survey.kriging import Field, Neighbourhoods
+from mcinv.survey.fields import DRAWS, Patches, Places
+from mcinv.survey.followers import plain_field
 from mcinv.survey.members import Member, from_values
 from mcinv.survey.peaks import Peaks
 from mcinv.survey.profiles import NODES, PROPERTIES, node_names
@@ -141,6 +144,14 @@ def made_up_member(name, place, peaks, **more):
     return Member(name, Path(), *place, alone=alone, resolved=frozenset(alone), **parts[0] | own)
 
 
+def kriged(stations, values, errors, places, shared=0):
+    """A field that follows nothing, and its mean and sd at the places."""
+    field = plain_field(patches := Patches(stations, 30.0), np.array([values, errors]), shared)
+    none = np.zeros((2, len(places), DRAWS)), np.zeros((2, len(stations), DRAWS))
+    mean, variance, _ = field.at(Places(patches, places), *none, None)
+    return field, mean, np.sqrt(variance)
+
+
 def trial(seed, errors):
     """An array of which a third is ambiguous or poor. ``errors`` has rows of a miss and an sd."""
     rng = np.random.default_rng(seed)
@@ -166,11 +177,8 @@ def trial(seed, errors):
         [[r[k] for r in volume.rows] for k in ("moho_depth", "moho_depth_sd", "mohos")]
     )
     # Without the flagged stations, and with no station's say questioned.
-    tree, own = (
-        KDTree(points(*places[sound].T)),
-        np.array([members[i].alone["moho_depth"] for i in sound]).T,
-    )
-    dropped = Field(tree, Neighbourhoods(tree), *own).at(Neighbourhoods(tree, points(*places.T)))[0]
+    own = np.array([members[i].alone["moho_depth"] for i in sound]).T
+    dropped = kriged(points(*places[sound].T), *own, points(*places.T))[1]
     cells = rng.uniform(-2, 2, (1500, 2))
     cells = cells[Delaunay(places).find_simplex(cells) >= 0]
     inside, fields = volume.at(points(*cells.T))
@@ -183,3 +191,16 @@ def trial(seed, errors):
         "stations": float(np.mean(np.abs(mean - truth) < 1.645 * sd)),
         "cells": float(np.mean(np.abs(value - moho_at(cells[inside])) < 1.645 * error)),
     }
+
+
+def with_depths(record, depths, family):
+    """A stored result with other draws of the Moho."""
+    shape, posterior = record["moho_depth"].shape, dict(record.arrays.posterior)
+    points = record["parameters"].copy()
+    points[..., record.prior.names.index("moho_depth")] = depths.reshape(shape)
+    posterior["moho_depth"] = replace(posterior["moho_depth"], values=depths.reshape(shape))
+    posterior["parameters"] = replace(posterior["parameters"], values=points)
+    stats = record.arrays.sample_stats | {
+        "family": Variable(("chain", "draw"), family.reshape(shape).astype("i1"))
+    }
+    return replace(record, arrays=replace(record.arrays, posterior=posterior, sample_stats=stats))

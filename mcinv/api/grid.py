@@ -21,6 +21,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.posterior import text
 from mcinv.survey import ccp, emc
+from mcinv.survey.fields import DRAWS
 from mcinv.survey.members import read_members
 from mcinv.survey.other_models import against_crust1, against_emc
 from mcinv.survey.profiles import BOTTOM, columns
@@ -51,6 +52,7 @@ class CrustalModel:
     _cube: Group
     _maps: Group
     _summary: GridSummary
+    _draws: Group
 
     @property
     def left_out(self) -> dict[str, str]:
@@ -70,6 +72,10 @@ class CrustalModel:
     def maps(self) -> Any:
         """Each reported quantity and its sd over latitude and longitude, as an xarray Dataset."""
         return to_dataset(self._maps)
+
+    def draws(self) -> Any:
+        """The same over ``draw`` too. Each draw is one whole crust, so any function of them gets an error bar."""
+        return to_dataset(self._draws)
 
     @cached_property
     def _rays(self) -> list[ccp.Rays]:
@@ -120,6 +126,7 @@ class CrustalModel:
         rows = [
             [
                 text.label(q),
+                str(e["stations"]),
                 text.number(q, e["rms"]),
                 f"{e['within_90']:.0%}",
                 f"{e['length_km']:.0f}",
@@ -127,7 +134,13 @@ class CrustalModel:
             for q, e in found
         ]
         return [
-            ["Each station left out in turn", "rms miss", "Within 90%", "Correlation length (km)"],
+            [
+                "Each station left out in turn",
+                "Stations",
+                "rms miss",
+                "Within 90%",
+                "Correlation length (km)",
+            ],
             *rows,
         ]
 
@@ -168,10 +181,11 @@ def _axes(volume: Volume, spacing: float | None) -> tuple[FloatArray, FloatArray
     return axes
 
 
-def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
+def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group, Group]:
+    """The volume, the maps and their draws. On a very fine grid the draws are of every so many cells."""
     (latitude, longitude), depths = _axes(volume, spacing), _DEPTHS
     labels = {name: (quantity.label, quantity.units) for name, quantity in QUANTITIES.items()}
-    mapped = list(dict.fromkeys(["moho_depth", *volume.alone]))
+    mapped = list(dict.fromkeys(["moho_depth", *volume.mapped]))
     if "elevation" in volume.known:
         depths = np.append(
             np.arange(-np.ceil(max(volume.known["elevation"][0].max(), 0.5)), 0, 0.5), depths
@@ -188,10 +202,28 @@ def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
     maps = {name: np.full((2, len(places)), np.nan, np.float32) for name in mapped}
     near = volume.tree.query(places)
     cells = np.flatnonzero(near[0] <= volume.reach)
+    if np.unique(near[1][cells]).size < min(3, volume.tree.n):
+        raise InputError(
+            f"the map would be empty: hardly a cell lies within {volume.reach:.3g} km of a station, since they are "
+            f"{np.diff(latitude)[0] * KM_PER_DEGREE:.3g} km apart. Give a finer spacing, or a larger max_distance"
+        )
+    stride = int(np.ceil(np.sqrt(len(places) / _USUAL_CELLS)))
+    draws = {
+        name: empty((DRAWS, latitude[::stride].size, longitude[::stride].size))
+        for name in volume.mapped
+    }
     cells = cells[np.argsort(np.argsort(volume.tree.indices)[near[1][cells]], kind="stable")]
     # Blocks are compact, so that each meets few patches.
     for block in np.array_split(cells, cells.size // _BLOCK + 1):
-        fields = volume.at(places[block])[1]
+        fields, drawn = volume.drawn(places[block])
+        row, column = np.unravel_index(block, shape)
+        kept = (row % stride == 0) & (column % stride == 0)
+        for name, values in drawn.items():
+            height = fields[name][0] - from_datum(fields, name)[0]
+            draws[name][:, row[kept] // stride, column[kept] // stride] = (
+                values - height[:, None]
+            )[kept].T
+            page_out(draws[name])
         for name, pair in columns(fields, depths).items():
             cube[name][..., block] = pair
             page_out(cube[name])
@@ -204,8 +236,14 @@ def _gridded(volume: Volume, spacing: float | None) -> tuple[Group, Group]:
     volumes, surfaces = (
         {k: tuple(v.reshape(*v.shape[:-1], *shape)) for k, v in d.items()} for d in (cube, maps)
     )
-    return emc.with_axes({"depth": depths, **axes}, volumes, properties), emc.with_axes(
-        axes, surfaces, labels
+    sparse = {"draw": np.arange(DRAWS, dtype=float)} | {
+        name: axis[::stride] for name, axis in axes.items()
+    }
+    return (
+        emc.with_axes({"depth": depths, **axes}, volumes, properties),
+        emc.with_axes(axes, surfaces, labels),
+        emc.with_axes(sparse, {}, {})
+        | {n: emc.variable(tuple(sparse), v, *labels[n]) for n, v in draws.items()},
     )
 
 
@@ -221,10 +259,8 @@ def _neighbourly(volume: Volume) -> Iterator[str]:
         yield f"Of {len(rivals)} stations with more than one Moho, {rivals.count(1)} have one given their neighbours."
     if apart := [row["station"] for row in volume.rows if row["status"] == "stands apart"]:
         yield f"These stand apart from their neighbours, and count little in the maps: {some_of(apart, 20)}."
-    if unmapped := [
-        text.label(q) for q in QUANTITIES if q in volume.known and q not in volume.alone
-    ]:
-        yield f"Not mapped, since under three stations resolve them: {', '.join(unmapped)}."
+    if unresolved := [text.label(q) for q in volume.mapped if q not in volume.alone]:
+        yield f"Under three stations resolve these, so their maps show little but the prior: {', '.join(unresolved)}."
 
 
 def grid_survey(
@@ -302,7 +338,7 @@ def grid_survey(
                 first = f". {shown} says what is wrong with each{first}"
             raise InputError(f"{survey}: {why}{first}")
         volume = Volume(members, survey, max_distance, datum == "sea-level")
-        cube, maps = _gridded(volume, spacing)
+        cube, maps, draws = _gridded(volume, spacing)
     shape = maps["moho_depth"].values.shape
     notes = [
         f"{len(volume.used)} of {len(volume.members)} stations are used, on {shape[0]} × "
@@ -332,10 +368,10 @@ def grid_survey(
         notes=notes,
         crust1=against,
     )
-    model = CrustalModel(volume, cube, maps, summary)
+    model = CrustalModel(volume, cube, maps, summary, draws)
     if claim:
         cuts = [model._section(ends, migrated) for ends in sections or [()]] if report else None
-        groups = {"": cube, "_maps": maps}
+        groups = {"": cube, "_maps": maps, "_draws": draws}
         groups |= {"_ccp": ccp.stacked_volume(model._rays, volume, cube)} if migrated else {}
         headers = {
             end: emc.attributes(path.stem, group, len(volume.used), datum, attributes or {})

@@ -71,7 +71,6 @@ def save_model(
                 "model",
                 name=stem,
                 notes=summary.notes,
-                left_out=summary.left_out,
                 rows=table,
                 figures=figures,
                 **shown,
@@ -88,7 +87,6 @@ def save_failure(claim: Output, path: Path, members: list[Member], why: str, rep
         if report:
             from mcinv.report import explorer, pages
 
-            left_out = {member.name: member.reason for member in members if member.reason}
             shown = explorer.explorer(members, rows, path)
             write_file(
                 scratch / page,
@@ -96,7 +94,6 @@ def save_failure(claim: Output, path: Path, members: list[Member], why: str, rep
                     "model",
                     name=path.stem,
                     notes=[why],
-                    left_out=left_out,
                     rows=[],
                     figures=[],
                     **shown,

@@ -5,7 +5,7 @@ const [map, cut, quantity, depth, section] = ["map", "cut", "quantity", "depth",
   (id) => document.getElementById(id),
 );
 const RADIANS = Math.PI / 180, EARTH_KM = 6371, NONE = 65535;
-const CONFIG = { displaylogo: false, responsive: true, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
+const CONFIG = { displaylogo: false, responsive: true, doubleClick: "reset", modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
 const MARGIN = { l: 60, r: 10, t: 30, b: 45 };
 const hasGrid = Boolean(model.longitude);
 const middle = hasGrid ? (model.longitude[0] + model.longitude.at(-1)) / 2 : model.stations[0].longitude;
@@ -13,7 +13,8 @@ const unwrapped = (longitude) => ((((longitude - middle + 180) % 360) + 360) % 3
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const extent = (axis) => axis && [axis[0], axis.at(-1)];
 const given = model.sections.length;
-let firstEnd = null;
+const isTouch = matchMedia("(pointer: coarse)").matches;
+let isCutting = false, firstEnd = null, drawnWidth = 0;
 
 for (const layer of Object.values(model.layers)) {
   layer.levels = new Uint16Array(Uint8Array.from(atob(layer.data), (c) => c.charCodeAt(0)).buffer);
@@ -66,7 +67,7 @@ function span(name, level, z) {
 // Short, so that it hides little of the map. The reasons are listed under the map.
 function described(station) {
   const name = hasGrid ? quantity.value.replace(/_sd$/, "") : "moho_depth", layer = model.layers[name];
-  const lines = [`<b>${plain(station.station)}</b>: ${station.status}`];
+  const lines = [`<b>${plain(station.station)}</b>: ${station.kind === "flagged" ? "used, but flagged" : station.kind}`];
   const pair = layer?.stations?.[station.station];
   if (pair) lines.push(`${layer.label}: ${pair[0].toPrecision(3)} ± ${pair[1].toPrecision(2)}`);
   else if (layer?.stations && station.status !== "left out") lines.push("does not resolve this");
@@ -78,25 +79,24 @@ function described(station) {
 }
 
 const isNarrow = () => map.clientWidth < 600;
-const colourBar = (layer) =>
-  isNarrow()
-    ? { orientation: "h", thickness: 10, y: 0, yref: "container", yanchor: "bottom", title: { text: layer.label, side: "top" } }
-    : { title: { text: layer.label, side: "right" } };
-const margin = () => (isNarrow() ? { l: 58, r: 5, t: 30, b: 45 } : MARGIN);
+// A bar has no title of its own, which would cover it on a phone. The heading over each plot names it.
+const colourBar = () => ({ thickness: isNarrow() ? 8 : 20, xpad: 2 });
+const margin = () => (isNarrow() ? { l: 50, r: 5, t: 30, b: 45 } : MARGIN);
+const dragmode = () => (isTouch ? false : "zoom"); // so that a swipe scrolls the page
+const say = (id, text) => (document.getElementById(id).textContent = text);
 
 function stationTraces() {
-  const symbols = { used: "triangle-up", "stands apart": "diamond", "left out": "x-thin-open" };
+  const symbols = { used: "triangle-up", flagged: "circle", "stands apart": "diamond", "left out": "x-thin-open" };
   return Object.entries(symbols).map(([status, symbol]) => {
-    const own = model.stations.filter((station) => station.status === status);
+    const own = model.stations.filter((station) => station.kind === status);
     return {
       name: status, showlegend: own.length > 0, hoverinfo: "text",
-      mode: model.stations.length <= 30 && !isNarrow() ? "markers+text" : "markers",
+      mode: "markers",
       x: own.map((s) => unwrapped(s.longitude)), y: own.map((s) => s.latitude),
-      text: own.map((s) => plain(s.station)), textposition: "top center", textfont: { size: 10, color: "#000", shadow: "0 0 3px #fff, 0 0 2px #fff" },
-      hovertext: own.map(described), customdata: own.map((s) => s.link),
+      hovertext: own.map(described), customdata: own,
       marker: {
-        symbol, size: model.stations.length < 500 && !isNarrow() ? 9 : 5,
-        color: symbol.endsWith("open") ? "#c00" : "#fff", line: { color: "#000", width: symbol.endsWith("open") ? 2 : 1 },
+        symbol, size: model.stations.length < 500 && !isNarrow() ? 10 : 7,
+        color: symbol.endsWith("open") ? "#c00" : status === "flagged" ? "#e69f00" : "#fff", line: { color: "#000", width: symbol.endsWith("open") ? 2 : 1 },
       },
     };
   });
@@ -113,17 +113,19 @@ function drawSection(line, name) {
   });
   const traces = [
     { type: "heatmap", x: line.distance, y: model.depth, z, ...colours(name), ...range, hoverongaps: false,
-      hovertemplate: `%{x:.0f} km along, %{y} km deep<br>${layer.label}: %{z:.2f}<extra></extra>`, colorbar: colourBar(layer) },
+      hovertemplate: `%{x:.0f} km along, %{y} km deep<br>${layer.label}: %{z:.2f}<extra></extra>`, colorbar: colourBar() },
     { x: line.distance, y: moho, mode: "lines", line: { color: "#000" }, hovertemplate: "Moho %{y:.1f} km<extra></extra>" },
     edge(-1), edge(1),
   ];
   const bottom = Math.min(Math.max(0, ...moho.filter(Number.isFinite)) + 25, model.depth.at(-1));
   const axes = {
-    xaxis: { title: { text: "Distance (km); dotted lines bound 90% of the Moho" }, automargin: true },
+    xaxis: { title: { text: "Distance (km)" }, automargin: true },
     yaxis: { title: { text: "Depth (km)" }, range: [bottom, model.depth[0]] },
   };
-  const annotations = ["A", "A′"].map((text, x) => ({ text, x, y: 1, xref: "paper", yref: "paper", yanchor: "top", bgcolor: "#fff", showarrow: false }));
-  Plotly.react(cut, traces, { ...axes, annotations, height: 340, margin: margin(), showlegend: false }, CONFIG);
+  const ends = [line.distance[0], line.distance.at(-1)];
+  const annotations = ["A", "A′"].map((text, i) => ({ text, x: ends[i], y: 1, yref: "paper", yanchor: "bottom", showarrow: false }));
+  say("cut-title", `${layer.label} from A to A′. Dotted lines bound 90% of the Moho.`);
+  Plotly.react(cut, traces, { ...axes, annotations, height: 340, margin: margin(), showlegend: false, dragmode: dragmode() }, CONFIG);
 }
 
 function draw() {
@@ -134,12 +136,17 @@ function draw() {
     const view = { quantity: quantity.value, depth: depth.value, section: section.value, added: model.sections.slice(given) };
     history.replaceState(null, "", "#" + encodeURIComponent(JSON.stringify(view)));
     depth.disabled = !layer.cube;
-    document.getElementById("level").textContent = layer.cube ? `${model.depth[level]} km` : "";
-    document.getElementById("hint").textContent = firstEnd ? "Now click the section's other end." : "";
+    say("level", layer.cube ? `${model.depth[level]} km` : "");
+    say("hint", isCutting ? `${isTouch ? "Tap" : "Click"} the section's ${firstEnd ? "other" : "first"} end.` : "");
+    say("cutting", isCutting ? "Cancel" : "New section");
+    document.getElementById("delete").disabled = section.value < given;
+    const count = model.layers[quantity.value.replace(/_sd$/, "")]?.count;
+    const used = model.stations.filter((station) => station.status !== "left out").length;
+    say("map-title", `${layer.label}, from ${used} stations` + (count < used ? `, of which ${count || "under 3"} resolve it` : ""));
     const z = model.latitude.map((_, row) => model.longitude.map((_, column) => valueAt(layer, level, row, column)));
     traces.push({
       type: "heatmap", x: model.longitude, y: model.latitude, z, ...colours(quantity.value), ...span(quantity.value, level, z),
-      hoverongaps: false, hovertemplate: `%{y:.2f}°, %{x:.2f}°<br>${layer.label}: %{z:.3f}<extra></extra>`, colorbar: colourBar(layer),
+      hoverongaps: false, hovertemplate: `%{y:.2f}°, %{x:.2f}°<br>${layer.label}: %{z:.3f}<extra></extra>`, colorbar: colourBar(),
     });
     const ends = model.sections[section.value], line = greatCircle(ends);
     const drawn = { mode: "lines", hoverinfo: "skip", showlegend: false };
@@ -149,15 +156,21 @@ function draw() {
     });
     for (const [y, x] of model.coasts) traces.push({ ...drawn, x, y, line: { color: "#444", width: 1 } });
     const marks = firstEnd ? [[firstEnd, "A"]] : [[ends[0], "A"], [ends[1], "A′"]];
-    for (const [[y, x], text] of marks) annotations.push({ x: unwrapped(x), y, text, bgcolor: "#fff", ax: 0, ay: -22 });
+    for (const [[y, x], text] of marks) annotations.push({ x: unwrapped(x), y, text, bgcolor: "#fff", ax: 0, ay: 24 });
     drawSection(line, layer.cube ? quantity.value : "vs");
   }
+  // Names are annotations, which lie over the section's line.
+  for (const station of model.stations.length <= 30 && !isNarrow() ? model.stations : []) {
+    const place = { x: unwrapped(station.longitude), y: station.latitude, yshift: 14, showarrow: false };
+    annotations.push({ ...place, text: plain(station.station), font: { size: 10 }, bgcolor: "rgba(255,255,255,.8)", borderpad: 0 });
+  }
+  drawnWidth = innerWidth;
   const latitude = model.stations.reduce((sum, s) => sum + s.latitude, 0) / model.stations.length;
   const shape = Math.abs(latitude) < 80 ? { scaleanchor: "x", scaleratio: 1 / Math.cos(latitude * RADIANS) } : {};
   const layout = {
     xaxis: { title: { text: "Longitude (°)" }, zeroline: false, automargin: true, constrain: "domain", range: extent(model.longitude) },
     yaxis: { title: { text: "Latitude (°)" }, zeroline: false, constrain: "domain", range: extent(model.latitude), ...shape },
-    height: isNarrow() ? 460 : 600, margin: margin(), annotations, hovermode: "closest", uirevision: "kept",
+    height: Math.max(Math.min(innerHeight - map.offsetTop - 10, isNarrow() ? 460 : 700), 300), dragmode: dragmode(), margin: margin(), annotations, hovermode: "closest", uirevision: "kept",
     showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" },
   };
   return Plotly.react(map, [...traces, ...stationTraces()], layout, CONFIG);
@@ -167,18 +180,37 @@ function addSection(ends, index) {
   section.add(new Option(ends.map((end) => end.map((x) => `${x.toFixed(2)}°`).join(", ")).join(" to "), index));
 }
 
+function setCutting(value) {
+  [isCutting, firstEnd] = [value, null];
+  draw();
+}
+
+// A finger cannot point, so a tap shows the station with a link to its report.
+function showStation(station) {
+  const shown = document.getElementById("shown");
+  shown.innerHTML = described(station).replaceAll("<br>", "; ") + " ";
+  if (station.link) shown.append(Object.assign(document.createElement("a"), { href: station.link, textContent: "Open its report" }));
+}
+
 function clicked({ points: [point] }) {
-  const isCutting = hasGrid && (firstEnd || document.getElementById("cutting").checked);
-  if (point.data.customdata && !isCutting) {
-    if (point.customdata) window.open(point.customdata, "_blank");
-    return;
-  }
-  if (firstEnd) {
+  if (isCutting && firstEnd && (firstEnd[0] !== point.y || firstEnd[1] !== point.x)) {
     model.sections.push([firstEnd, [point.y, point.x]]);
     addSection(model.sections.at(-1), model.sections.length - 1);
     section.value = model.sections.length - 1;
+    setCutting(false);
+  } else if (isCutting) {
+    firstEnd = [point.y, point.x];
+    draw();
+  } else if (point.customdata) {
+    showStation(point.customdata);
+    if (!isTouch && point.customdata.link) window.open(point.customdata.link, "_blank");
   }
-  firstEnd = firstEnd ? null : [point.y, point.x];
+}
+
+function deleteSection() {
+  model.sections.splice(Number(section.value), 1);
+  section.replaceChildren();
+  model.sections.forEach(addSection);
   draw();
 }
 
@@ -200,5 +232,9 @@ if (hasGrid) {
   depth.max = model.depth.length - 1;
   depth.value = view.depth ?? model.depth.indexOf(20);
   for (const control of [quantity, depth, section]) control.addEventListener("input", draw);
+  document.getElementById("cutting").addEventListener("click", () => setCutting(!isCutting));
+  document.getElementById("delete").addEventListener("click", deleteSection);
+  addEventListener("keydown", (event) => event.key === "Escape" && isCutting && setCutting(false));
 }
+addEventListener("resize", () => innerWidth !== drawnWidth && draw());
 draw().then(() => map.on("plotly_click", clicked));

@@ -53,6 +53,8 @@ def _layers(volume: Volume, cube: Group, maps: Group) -> dict[str, Any]:
             m.name: pair for m, pair in zip(volume.used, pairs, strict=True) if pair[0] == pair[0]
         }
         found["layers"][name]["stations"] = own
+    for name in volume.mapped:
+        found["layers"][name]["count"] = int(np.isfinite(volume.alone.get(name, [np.nan])[0]).sum())
     lines = [
         v
         for k in coasts.KINDS
@@ -80,6 +82,7 @@ def explorer(
     stations = [
         {key: None if value != value else value for key, value in row.items()}
         | {"latitude": member.latitude, "longitude": member.longitude, "link": link(member, page)}
+        | {"kind": "flagged" if row["status"] == "used" and row["flags"] else row["status"]}
         | {"rivals": [round(float(family.centre[0]), 1) for family in member.families]}
         for member, row in zip(members, rows, strict=True)
         if np.isfinite(member.latitude + member.longitude)
@@ -89,5 +92,8 @@ def explorer(
     return {
         "data": data | (_layers(*grids) if grids else {"layers": {}}),
         "scripts": [script.read_text("utf-8") for script in scripts],
-        "links": {member.name: link(member, page) for member in members},
+        "listed": [
+            row | {"link": link(member, page)} for member, row in zip(members, rows, strict=True)
+        ],
+        "is_tilted": "moho_dip" in rows[0],
     }

@@ -11,13 +11,14 @@ from mcinv.data.arrays import Group
 from mcinv.data.observations import KM_PER_DEGREE
 from mcinv.data.sphere import unwrapped
 from mcinv.forward.model import FloatArray
-from mcinv.forward.quantities import QUANTITIES
+from mcinv.forward.quantities import OF_THE_TILT, QUANTITIES
 from mcinv.posterior.text import label
+from mcinv.posterior.tilt import SURE
 from mcinv.survey.section import Section
 from mcinv.survey.volume import Volume, from_datum
 
 from . import coasts
-from .style import Panel, grid
+from .style import RED, Panel, grid
 
 Subject = tuple[Volume, Group, Group]
 
@@ -69,7 +70,8 @@ def _map(
 ) -> None:
     """The colours span at least ``least``, so that noise does not look like structure."""
     low, high = np.nanquantile(values, [0.005, 0.995])
-    low, high = min(low, (low + high - least) / 2), max(high, (low + high + least) / 2)
+    floor = 0 if low >= 0 else -np.inf  # a thickness stays one
+    low, high = max(min(low, (low + high - least) / 2), floor), max(high, (low + high + least) / 2)
     style = {
         "cmap": colours,
         "vmin": -max(high, -low) if centred else low,
@@ -98,8 +100,37 @@ def _map(
     ax.set_aspect(_stretch(maps))
     ax.set_title(title, fontsize=10)
     ax.tick_params(labelsize=8)
+    ax.locator_params(nbins=4)
     ax.set_xlabel("km from the pole" if _is_polar(maps) else "Longitude (°)", fontsize=8)
     ax.set_ylabel("" if _is_polar(maps) else "Latitude (°)", fontsize=8)
+
+
+def _tilts(ax: Any, volume: Volume, maps: Group) -> None:
+    """Each dip that a station is sure of as an arrow down the dip, and each fast axis as a bar."""
+    bars = {"headwidth": 1, "headlength": 0, "headaxislength": 0, "pivot": "middle", "color": RED}
+    styles: dict[str, tuple[float, str, dict[str, Any]]] = {
+        "dip": (10, "10° dip", {"color": "k"}),
+        "anisotropy": (0.5, "0.5 s split", bars),
+    }
+    for i, (kind, (unit, text, style)) in enumerate(styles.items()):
+        if sure := [m for m in volume.used if m.probabilities.get(kind, 0) > SURE]:
+            size, azimuth = np.array(
+                [[m.alone[name][0] for m in sure] for name in OF_THE_TILT[kind]]
+            )
+            north, east = np.array([(m.latitude, m.longitude) for m in sure]).T
+            turn = np.radians(azimuth - _is_polar(maps) * east * np.sign(north))
+            arrows = size * np.sin(turn), size * np.cos(turn)
+            drawn = ax.quiver(
+                *_projected(maps, north, east),
+                *arrows,
+                units="inches",
+                scale=4 * unit,
+                width=0.022,
+                **style,
+            )
+            ax.quiverkey(
+                drawn, 0.12, 0.04 + 0.05 * i, unit, text, labelpos="E", fontproperties={"size": 8}
+            )
 
 
 def _maps(subject: Subject, names: Sequence[str] = ()) -> Figure:
@@ -110,7 +141,12 @@ def _maps(subject: Subject, names: Sequence[str] = ()) -> Figure:
         colours = _VELOCITY_COLOURS if QUANTITIES[name].units == "km/s" else _DEPTH_COLOURS
         stations, sd = from_datum(volume.known, name)[0], maps[f"{name}_sd"].values
         usual = float(np.nanmedian(sd))
-        _map(left, volume, maps, maps[name].values, label(name), colours, stations, least=4 * usual)
+        title = (
+            f"{label(name)}, from {np.isfinite(volume.alone.get(name, [np.nan])[0]).sum()} stations"
+        )
+        _map(left, volume, maps, maps[name].values, title, colours, stations, least=4 * usual)
+        if name == "moho_depth":
+            _tilts(left, volume, maps)
         _map(right, volume, maps, sd, "Its standard deviation", "magma_r", least=usual / 2)
     return figure
 

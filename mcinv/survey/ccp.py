@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter
 
 from mcinv.data.arrays import Group
-from mcinv.data.observations import KM_PER_DEGREE
+from mcinv.data.observations import KM_PER_DEGREE, REFERENCE_SLOWNESS
 from mcinv.data.sphere import GreatCircle, covering_axes, points, unwrapped
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import vertical_slowness
@@ -16,7 +17,7 @@ from mcinv.posterior.record import Record
 
 from . import emc
 from .members import Member
-from .volume import Volume
+from .volume import Volume, from_datum
 
 RECEIVER_FUNCTIONS, AUTOCORRELATIONS = "Receiver functions", "Vertical autocorrelations"
 _STEP, _BOTTOM = 0.5, 100.0  # km
@@ -59,12 +60,15 @@ def _velocities(cube: Group, latitude: FloatArray, longitude: FloatArray) -> Flo
 
 def _integral(per_km: FloatArray) -> FloatArray:
     """From the surface down; the air above it adds nothing."""
-    steps = np.nan_to_num(per_km) * _STEP
-    return np.cumsum(steps, axis=-1) - steps / 2
+    return cumulative_trapezoid(np.nan_to_num(per_km), dx=_STEP, initial=0)
 
 
-def _rays(member: Member, cube: Group) -> Iterator[Rays]:
-    """Each ray bends as under its station, and is timed through the cells that it crosses."""
+def _rays(member: Member, cube: Group, moho: float, ps: float) -> Iterator[Rays]:
+    """Each ray bends as under its station, and is timed through the cells that it crosses.
+
+    The cells are too coarse for thin, slow sediment, whose top would stand for hundreds of metres. So a static
+    correction gives the model's ``moho`` under the station the model's delay of ``ps``.
+    """
     record, place = (
         Record.read(member.folder / "posterior.nc"),
         np.array([member.latitude, member.longitude]),
@@ -83,6 +87,11 @@ def _rays(member: Member, cube: Group) -> Iterator[Rays]:
         along = _velocities(cube, *path)
         vp, vs = np.where(np.isnan(along), column, along)
         delays = _integral(vertical_slowness(vs, slowness) - vertical_slowness(vp, slowness))
+        level = vertical_slowness(column[::-1, 0], REFERENCE_SLOWNESS)
+        static = np.nan_to_num(
+            ps - np.interp(moho, depths_of(cube), _integral(level[0] - level[1]))
+        )
+        delays += static * np.minimum(_integral(1 + in_air), 1)
         pairs = zip(delays, events["amplitude"].values, strict=True)
         amplitude = np.array(
             [np.interp(t, events["time"].values, trace, right=np.nan) for t, trace in pairs]
@@ -99,8 +108,14 @@ def _rays(member: Member, cube: Group) -> Iterator[Rays]:
 
 
 def migrated(volume: Volume, cube: Group) -> list[Rays]:
-    stored = (member for member in volume.used if (member.folder / "posterior.nc").exists())
-    return [rays for member in stored for rays in _rays(member, cube)]
+    found: list[Rays] = []
+    for some in np.array_split(np.arange(volume.tree.n), volume.tree.n // 1000 + 1):
+        fields = volume.drawn(volume.tree.data[some])[0]
+        delays = fields["ps_time"][0] if "ps_time" in fields else np.full(some.size, np.nan)
+        for i, moho, ps in zip(some, from_datum(fields, "moho_depth")[0], delays, strict=True):
+            if (volume.used[i].folder / "posterior.nc").exists():
+                found += _rays(volume.used[i], cube, moho, ps)
+    return found
 
 
 class _Stack:

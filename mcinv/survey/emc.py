@@ -34,6 +34,7 @@ TO_GIVE = (
     "repository_pid",
 )
 _AXES = {
+    "draw": ("One crust, drawn from the posterior", "1"),
     "depth": ("Depth below the surface", "km"),
     "latitude": ("Latitude; positive north", "degrees_north"),
     "longitude": ("Longitude; positive east", "degrees_east"),
@@ -107,9 +108,9 @@ def attributes(
         else "Common-conversion-point stack of receiver functions"
         if is_volume
         else "Crustal thickness and bulk properties",
-        "summary": f"Bayesian joint inversions at {stations} stations, interpolated by a Gaussian process; "
+        "summary": f"Bayesian joint inversions at {stations} stations, joined in one spatial model; "
         f"{DATUMS[datum]}.",
-        "year": np.int32(datetime.now(UTC).year),
+        "year": str(datetime.now(UTC).year),
         **dict.fromkeys(TO_GIVE, "not given"),
         "reference": "unpublished",
         "data_revision": "r0.0",

@@ -1,36 +1,33 @@
-"""One hierarchical model of an array: fields of Moho depth and Vp/Vs over each station's likelihood.
+"""The fields of Moho depth and Vp/Vs, over each station's likelihood. All other fields follow these two.
 
 docs/surveys.md states it. A likelihood is a mixture of Gaussians, so once every station has chosen
 one of its peaks the fields integrate out exactly. The choices and the fields' scales are then drawn
 by a collapsed Gibbs sampler, in which each datum counts once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
-from scipy.special import expit, logsumexp
+from scipy.special import logsumexp
 
 from mcinv.forward.jit import helper, kernel
 from mcinv.forward.model import FloatArray
 
-from .peaks import Peaks, log_normal
+from .fields import Conditioned, Errors, Patches, Places, matched
+from .peaks import PAIR, Peaks, log_normal
 
 # All chosen. Pairs are for the Moho depth in km, and for Vp/Vs.
-MEAN, MEAN_SD = np.array([38.0, 1.76]), np.array([20.0, 0.05])  # of the region
+REGION = np.array([[38.0, 1.76], [20.0, 0.048]])  # the means of the region, and their sds
+USUAL_RATIO_SD = 0.065  # the prior's sd of Vp/Vs, for which the scales are given. They go with it.
 TAIL = np.array([4.0, 0.08])  # the sd by which a station may depart from the fields
 TAIL_COUNTS = 1, 19  # the Beta prior of the share of stations that do
 WRONG = 0.02  # the chance that a station's result has nothing to do with its crust
-SHARED_KM = 50.0  # over which stations share the errors of their dispersion and their velocities
 # Logarithms of the fields' sds, their nuggets' sds, their length in km, and the odds of their rough part.
-SCALES = np.log([4.0, 0.04, 0.2, 0.012, 100.0, 0.05])
+SCALES = np.log([4.0, 0.029, 0.2, 0.009, 100.0, 0.05])
 SCALES_SD = np.array([0.7, 0.6, 1.0, 0.8, 1.0, 2.5])
 _ANYWHERE = np.diag([25.0, 0.2]) ** 2
-_WHOLE, _CORE, _PATCH = 200, 100, 150  # stations: solved as one; else in cores, each within a patch
 _MAPPED = 32  # states that the maps average
 
 
@@ -50,7 +47,7 @@ class Options(NamedTuple):
 def options_of(likelihoods: Sequence[Peaks]) -> Options:
     rows, width = [], max(peaks.family.size for peaks in likelihoods) + 1
     for peaks in likelihoods:
-        centre = np.array([np.median(peaks.mean[:, 0]), MEAN[1]])
+        centre = np.array([np.median(peaks.mean[:, 0]), REGION[0, 1]])
         weight = np.append(peaks.log_weight, 0)
         mean, noise = np.vstack([peaks.mean, centre]), np.vstack([peaks.covariance, [_ANYWHERE]])
         # Over all the crusts that there are, each part has the chance that it is given.
@@ -92,19 +89,6 @@ def _replace_block(
         x, y, row = a * x + b * y, b * x + c * y, inverse[j]
         for k in range(first.size):
             row[k] += x * first[k] + y * second[k]
-
-
-def sharing(distance: FloatArray) -> FloatArray:
-    return np.exp(-((distance / SHARED_KM) ** 2))
-
-
-def between(distance: FloatArray, scales: FloatArray) -> FloatArray:
-    """``[field, ...]``: the covariance of each at two places, which is Matérn of orders 1/2 and 5/2."""
-    x, rough = distance / np.exp(scales[4]), expit(scales[5])
-    correlation = rough * np.exp(-x) + (1 - rough) * (1 + 5**0.5 * x + 5 / 3 * x * x) * np.exp(
-        -(5**0.5) * x
-    )
-    return np.multiply.outer(np.exp(2 * scales[:2]), correlation) + MEAN_SD[:, None, None] ** 2
 
 
 @kernel
@@ -155,37 +139,29 @@ class Marginals(NamedTuple):
 class Patch:
     """Stations that are solved together. ``shared`` is the part of each Moho's sd that is not its own."""
 
-    def __init__(self, places: FloatArray, options: Options, shared: FloatArray) -> None:
-        self.places, self._options, self._each = places, options, np.arange(len(places))
-        self._distance = cdist(places, places)
-        self._shared = np.outer(shared, shared) * sharing(self._distance)
+    def __init__(
+        self, distance: FloatArray, options: Options, shared: FloatArray, ratio: FloatArray
+    ) -> None:
+        self._distance, self._options, self._shared, self._each = (
+            distance,
+            options,
+            shared,
+            np.arange(shared.size),
+        )
+        wider = ratio[1] / USUAL_RATIO_SD
+        self._region = np.column_stack([REGION[:, 0], [ratio[0], wider * REGION[1, 1]]])
+        self._usual = SCALES + np.log([1, wider, 1, wider, 1, 1])
         self.states: list[tuple[FloatArray, np.ndarray]] = []
 
-    def _fields(self, scales: FloatArray) -> FloatArray:
-        """The covariance as ``[station, field, station, field]``."""
-        n = self._each.size
-        whole = np.zeros((n, 2, n, 2))
-        whole[:, 0, :, 0], whole[:, 1, :, 1] = between(self._distance, scales)
-        whole[self._each, :, self._each] += np.diag(np.exp(2 * scales[2:4]))
-        return whole
+    def given(self, scales: FloatArray, chosen: np.ndarray) -> Conditioned:
+        own = self._each, chosen
+        errors = Errors(self._options.noise[own], self._shared)
+        return Conditioned(self._distance, scales, self._region, self._options.mean[own], errors)
 
-    def _factored(
-        self, scales: FloatArray, chosen: np.ndarray
-    ) -> tuple[float, FloatArray, FloatArray]:
-        """The log density of the state, the Cholesky factor of the data's covariance, and the data."""
-        whole, own = self._fields(scales), (self._each, chosen)
-        whole[:, 0, :, 0] += self._shared
-        whole[self._each, :, self._each] += self._options.noise[own]
-        data = (self._options.mean[own] - MEAN).ravel()
-        factor = linalg.cholesky(whole.reshape(data.size, -1), lower=True, check_finite=False)
-        white = linalg.solve_triangular(factor, data, lower=True, check_finite=False)
-        squares = white @ white + np.sum(((scales - SCALES) / SCALES_SD) ** 2)
-        return float(-squares / 2 - np.log(np.diag(factor)).sum()), factor, data
-
-    @staticmethod
-    def _inverse(factor: FloatArray) -> FloatArray:
-        lower = linalg.lapack.dpotri(factor, lower=True)[0]
-        return np.ascontiguousarray(lower + np.tril(lower, -1).T)
+    def _log_density(self, state: Conditioned) -> float:
+        return (
+            state.log_evidence - float(np.sum(((state.scales - self._usual) / SCALES_SD) ** 2)) / 2
+        )
 
     @cached_property
     def _jumps(self) -> tuple[FloatArray, FloatArray]:
@@ -208,7 +184,7 @@ class Patch:
         depth = rng.choice(len(jumps), p=np.exp(depth_odds))
         other = (jumps[depth] + rng.gumbel(size=weights.shape)).argmax(axis=1)
         before, after = (
-            self._factored(scales, choice)[0]
+            self.given(scales, choice).log_evidence
             + weights[self._each, choice].sum()
             - np.logaddexp.reduce(depth_odds + jumps[:, self._each, choice].sum(axis=1))
             for choice in (chosen, other)
@@ -217,18 +193,19 @@ class Patch:
 
     def _rescaled(
         self, scales: FloatArray, chosen: np.ndarray, rng: np.random.Generator
-    ) -> tuple[FloatArray, FloatArray]:
-        """Two Metropolis steps of the scales; and the inverse of the data's covariance under those."""
-        now, lengths = self._factored(scales, chosen), SCALES_SD * (8 / (8 + chosen.size)) ** 0.3
+    ) -> Conditioned:
+        """After two Metropolis steps of the scales."""
+        now, lengths = self.given(scales, chosen), SCALES_SD * (8 / (8 + chosen.size)) ** 0.3
         for _ in range(2):
-            trial = scales + rng.normal(0, lengths) * (rng.random(6) < 0.4)
-            if (new := self._factored(trial, chosen))[0] > now[0] - rng.exponential():
-                scales, now = trial, new
-        return scales, self._inverse(now[1])
+            new = self.given(now.scales + rng.normal(0, lengths) * (rng.random(6) < 0.4), chosen)
+            now = (
+                new if self._log_density(new) > self._log_density(now) - rng.exponential() else now
+            )
+        return now
 
     def sample(self, sweeps: int, rng: np.random.Generator) -> Marginals:
         options, each, kept = self._options, self._each, []
-        scales, chosen = SCALES.copy(), (options.log_weight - 9 * options.departs).argmax(axis=1)
+        scales, chosen = self._usual, (options.log_weight - 9 * options.departs).argmax(axis=1)
         chosen = np.where(options.family[each, chosen] < 0, 0, chosen)
         for sweep in range(sweeps):
             count = options.departs[each, chosen].sum()
@@ -236,77 +213,57 @@ class Patch:
             weights = options.log_weight + np.log(np.where(options.departs, share, 1 - share))
             if each.size <= 30:  # a few stations may change their Moho only all together
                 chosen = self._jumped(scales, chosen, weights, rng)
-            scales, inverse = self._rescaled(scales, chosen, rng)
+            scales = (state := self._rescaled(scales, chosen, rng)).scales
             weights += rng.gumbel(size=weights.shape)  # the likeliest option is then a draw
-            _sweep(inverse, options.mean - MEAN, options.noise, weights, chosen)
+            _sweep(state.inverse, options.mean - self._region[0], options.noise, weights, chosen)
             if sweep >= min(sweeps // 3, 100):
                 self.states.append((scales, chosen.copy()))
-                kept.append(self._marginals(scales, chosen, inverse))
+                kept.append(self._marginals(state.prior, chosen, state.inverse))
         self.states = self.states[:: len(self.states) // _MAPPED + 1]
         return Marginals(*map(np.array, zip(*kept, strict=True)))
 
-    def _marginals(self, scales: FloatArray, chosen: np.ndarray, inverse: FloatArray) -> Marginals:
-        options, own, whole = self._options, (self._each, chosen), self._fields(scales)
+    def _marginals(self, whole: FloatArray, chosen: np.ndarray, inverse: FloatArray) -> Marginals:
+        options, own = self._options, (self._each, chosen)
         whole[self._each, :, self._each] += options.departs[own][:, None, None] * np.diag(TAIL**2)
         rows = whole.reshape(self._each.size, 2, -1)
         gain = (rows.reshape(inverse.shape) @ inverse).reshape(rows.shape)
-        mean = MEAN + gain @ (options.mean[own] - MEAN).ravel()
+        mean = self._region[0] + gain @ (options.mean[own] - self._region[0]).ravel()
         covariance = whole[self._each, :, self._each] - gain @ rows.mT
         return Marginals(mean, covariance, options.family[own], options.departs[own])
 
-    def at(self, places: FloatArray) -> FloatArray:
-        """``[first or second moment, field, place]`` of the fields with their nuggets."""
-        distance, moments = cdist(places, self.places), np.zeros((2, 2, len(places)))
-        for scales, chosen in self.states:
-            _, factor, data = self._factored(scales, chosen)
-            inverse, cross = self._inverse(factor), between(distance, scales)
-            whole = np.exp(2 * scales[:2]) + np.exp(2 * scales[2:4]) + MEAN_SD**2
-            for k in 0, 1:
-                mean = MEAN[k] + cross[k] @ (inverse[k::2] @ data)
-                known = np.sum(cross[k] @ inverse[k::2, k::2].copy() * cross[k], axis=1)
-                moments[:, k] += mean, mean**2 + whole[k] - known
-        return moments / len(self.states)
-
-
-def _cores(places: FloatArray, index: np.ndarray) -> Iterator[np.ndarray]:
-    if index.size <= _CORE:
-        yield index
-    else:
-        order = index[np.argsort(places[index, np.ptp(places[index], axis=0).argmax()])]
-        for half in np.array_split(order, 2):
-            yield from _cores(places, half)
-
 
 class Hierarchy:
-    """The model of one group of stations. A large array is solved in overlapping patches."""
+    """Of one group of stations. ``ratio`` is the mean and the sd of the prior of Vp/Vs."""
 
     def __init__(
-        self, places: FloatArray, likelihoods: Sequence[Peaks], shared: FloatArray
+        self,
+        patches: Patches,
+        likelihoods: Sequence[Peaks],
+        shared: FloatArray,
+        ratio: Sequence[float] = (REGION[0, 1], USUAL_RATIO_SD),
     ) -> None:
-        everyone, rng = np.arange(len(places)), np.random.default_rng(0)
-        cores = [everyone] if len(places) <= _WHOLE else list(_cores(places, everyone))
         # The chances of rival Mohos take the most draws, and a small array can afford them.
-        most = 4000 if any(peaks.family.any() for peaks in likelihoods) else 500
-        sweeps = int(np.clip(24_000 // len(places), 240, most)) if len(cores) < 5 else 90
-        self._patches = []
-        self.marginals: dict[int, Marginals] = {}
-        for core in cores:
-            tree = KDTree(places[core])
-            near = np.argsort(tree.query(places)[0] - np.isin(everyone, core), kind="stable")
-            near = near[: max(_PATCH, core.size)]
-            patch = Patch(places[near], options_of([likelihoods[i] for i in near]), shared[near])
-            found = patch.sample(sweeps, rng)
-            self.marginals |= {
-                int(near[k]): Marginals(*(v[:, k] for v in found)) for k in range(core.size)
-            }
-            self._patches.append((tree, patch))
+        most, rng = (
+            4000 if any(peaks.family.any() for peaks in likelihoods) else 500,
+            np.random.default_rng(0),
+        )
+        sweeps = int(np.clip(24_000 // shared.size, 240, most)) if len(patches.cores) < 5 else 90
+        self._patches, found = [], dict[int, Marginals]()
+        for core, near, distance in zip(
+            patches.cores, patches.near, patches.distances, strict=True
+        ):
+            patch = Patch(
+                distance, options_of([likelihoods[i] for i in near]), shared[near], np.array(ratio)
+            )
+            each = patch.sample(sweeps, rng)
+            found |= {int(near[k]): Marginals(*(v[:, k] for v in each)) for k in range(core.size)}
+            self._patches.append(patch)
+        self.marginals = [found[i] for i in range(shared.size)]
 
-    def at(self, places: FloatArray, overlap: float) -> FloatArray:
-        """``[field, mean or sd, place]``. Patches fade into each other over ``overlap`` km."""
-        distance = np.array([tree.query(places)[0] for tree, _ in self._patches])
-        weights = np.maximum(1 - (distance - distance.min(axis=0)) / overlap, 0) ** 2
-        moments = np.zeros((2, 2, len(places)))
-        for (_, patch), weight in zip(self._patches, weights / weights.sum(axis=0), strict=True):
-            if (own := weight > 0).any():
-                moments[..., own] += weight[own] * patch.at(places[own])
-        return np.stack([moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))], axis=1)
+    def at(self, places: Places) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The mean and the variance ``[field, place]``, and the draws."""
+        patches = self._patches
+        mean, variance, draws = places.mixed(
+            lambda i: [patches[i].given(*state) for state in patches[i].states], PAIR
+        )
+        return mean, variance, matched(draws, mean, variance)

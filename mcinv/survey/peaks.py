@@ -11,9 +11,10 @@ _LEAST_SD = np.array([0.02, 0.0005])
 _NARROW = 1.2  # km; a family with a smaller sd is taken as one Gaussian
 _EFFECTIVE = 600  # independent draws, about, by which the number of Gaussians is chosen
 # Chosen. Dividing by a prior magnifies the noise of the draws, and an array multiplies that by its
-# number of stations. So a peak widens at most 7 times, moves at most 4 times as far from the
-# prior's mean as it was, and is weighed up only as far as 2.5 of the prior's sd.
-_LEAST_PRECISION, _LEAST_FOR_SHIFT, _FARTHEST = 0.02, 0.25, 2.5
+# number of stations. So data that give under this share of a posterior's precision count as none, and a peak
+# is weighed up only as far as so many of the prior's sd.
+# Of data that stations share, each keeps at least the last share.
+LEAST_GAIN, _FARTHEST, _LEAST_LEFT = 0.22, 2.5, 0.02
 
 
 class Peaks(NamedTuple):
@@ -61,33 +62,35 @@ def _mixture(draws: FloatArray, count: int) -> tuple[float, FloatArray, FloatArr
     return score, log_weight, mean, covariance
 
 
-def _of_one_family(draws: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _of_one_family(draws: FloatArray, widest: float) -> tuple[FloatArray, FloatArray, FloatArray]:
     """A faint Ps is a narrow ridge on a broad base, which takes several Gaussians."""
     mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), _LEAST_SD)
-    if sd[0] < _NARROW or len(draws) < 200:
+    if not _NARROW < sd[0] < widest or len(draws) < 200:
         return np.zeros(1), mean[None], np.cov(draws.T)[None] + np.diag(_LEAST_SD**2)
     fits = [_mixture((draws[:: len(draws) // 2000 + 1] - mean) / sd, count) for count in (1, 2, 4)]
     _, log_weight, means, covariances = max(fits, key=lambda f: _EFFECTIVE * f[0] - 6 * f[1].size)
     return log_weight, mean + sd * means, covariances * np.outer(sd, sd)
 
 
-def fitted_peaks(draws: FloatArray, family: np.ndarray) -> Peaks:
-    """From ``[draw, 2]`` of a posterior, and the family of each."""
+def fitted_peaks(draws: FloatArray, family: np.ndarray, widest: float) -> Peaks:
+    """From ``[draw, 2]`` and the family of each. One that is ``widest`` km in sd, as the prior is, has no shape."""
     parts = []
     for label in range(family.max() + 1):
-        weight, mean, covariance = _of_one_family(draws[family == label])
+        weight, mean, covariance = _of_one_family(draws[family == label], widest)
         share = np.log(np.mean(family == label))
         parts.append((weight + share, mean, covariance, np.full(weight.size, label)))
     return Peaks(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def divided(peaks: Peaks, centre: FloatArray, precision: FloatArray) -> Peaks:
-    """Over a Gaussian with independent axes, which turns a posterior into a likelihood."""
+def divided(
+    peaks: Peaks, centre: FloatArray, precision: FloatArray, is_prior: bool = True
+) -> Peaks:
+    """Over a Gaussian with independent axes. If that is the prior, a posterior becomes a likelihood."""
     root, offset = np.linalg.cholesky(peaks.covariance), peaks.mean - centre
     left, turn = np.linalg.eigh(np.eye(2) - root.mT * precision @ root)
-    axes = root @ turn
-    covariance = axes / np.maximum(left, _LEAST_PRECISION)[:, None] @ axes.mT
-    pull = axes / np.maximum(left, _LEAST_FOR_SHIFT)[:, None] @ axes.mT
+    axes, is_none = root @ turn, is_prior & (left < LEAST_GAIN)
+    covariance = axes / np.where(is_none, 1e-5, left.clip(_LEAST_LEFT))[:, None] @ axes.mT
+    pull = axes / np.where(is_none, np.inf, left.clip(LEAST_GAIN))[:, None] @ axes.mT
     shift = np.einsum("kij,kj->ki", pull, precision * offset)
     # Each peak's weight is that which makes the ratio right at its old centre.
     gain = np.minimum(precision * offset**2, _FARTHEST**2).sum(axis=1) / 2

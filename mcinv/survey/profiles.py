@@ -63,7 +63,7 @@ def columns(
     the other side times the square of the jump. With a field of elevation, ``depths`` are below sea level.
     """
     (cover, cover_sd), (sediment, sediment_sd), (moho, moho_sd) = (
-        fields[name] for name in ("cover_thickness", "sediment_extent", "moho_depth")
+        fields[name] for name in ("cover_thickness", "sediment_thickness", "moho_depth")
     )
     edges = np.maximum.accumulate([0 * moho, cover, cover + sediment, moho, 0 * moho + BOTTOM])
     errors = {"sediment": cover_sd, "crust": np.hypot(cover_sd, sediment_sd), "mantle": moho_sd}

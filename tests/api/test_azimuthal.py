@@ -92,7 +92,7 @@ def test_a_flat_prior_can_be_given_the_same_sectors(dipping):
     points = flat.draw(8)
     level = np.pad(points, ((0, 0), (0, len(free.names) - len(flat.names))))
     level[:, -1] = 1  # the thickness of a layer that has no anisotropy
-    assert free.log_likelihood(level) == pytest.approx(flat.log_likelihood(points), abs=0.2)
+    assert free.log_likelihood(level) == pytest.approx(flat.log_likelihood(points), abs=1e-3)
 
 
 def test_half_of_the_prior_has_no_dip_and_half_no_anisotropy_and_it_is_stored_whole():

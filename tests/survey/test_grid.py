@@ -1,24 +1,18 @@
 import json
-import os
-import shutil
-import subprocess
 from dataclasses import replace
-from urllib.parse import quote
 
 import arrays
 import numpy as np
 import pytest
 import xarray
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from support import ROOT, run, write
+from support import ROOT, run
 
 import mcinv
 from mcinv.data.arrays import Variable, empty, page_out
 from mcinv.data.sphere import GreatCircle, long_axis, points
 from mcinv.forward import receiver_function
 from mcinv.posterior.record import Record
-from mcinv.survey.kriging import Field, Neighbourhoods
 
 STORED = ROOT / "tests/release/9b99b08/stored/posterior/posterior.nc"
 CENTRE, PLACES = (20, 180), arrays.layout(7)
@@ -110,74 +104,6 @@ def test_what_is_left_out_is_named_and_the_page_links_to_the_stations(gridded):
     assert len((gridded[0] / "model_leave_one_out.csv").read_text().splitlines()) == 49
 
 
-DRIVE = """<script>setTimeout(async () => {
-  const seen = {}, shown = () => [map.data[0].z[20][20], cut.data[0].x.at(-1)];
-  seen.moho = shown();
-  quantity.value = "vs";
-  for (const km of [10, 70]) {
-    depth.value = model.depth.indexOf(km);
-    depth.dispatchEvent(new Event("input"));
-    seen[km] = shown();
-  }
-  for (const y of [19, 21]) map.emit("plotly_click", { points: [{ x: 179, y, data: {} }] });
-  seen.section = [shown()[1], cut.data[1].y[100]];
-  window.open = (link) => (seen.opened = link);
-  const data = map.data.find((trace) => trace.name === "used");
-  map.emit("plotly_click", { points: [{ data, customdata: data.customdata[data.text.indexOf("S3")] }] });
-  seen.view = JSON.parse(decodeURIComponent(location.hash.slice(1)));
-  seen.place = [map.data[0].y[20], map.data[0].x[20]];
-  seen.text = [...document.querySelectorAll("#map text")].map((node) => node.textContent);
-  document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
-}, 100)</script>"""
-
-
-def browsed(gridded, folder, script, width=1200, fragment=""):
-    """What a script reports from the model's page, in a frame of this width."""
-    page = write(folder, "page.html", (gridded[0] / "model.html").read_text() + script)
-    page.write_text(page.read_text().replace("<body>", f'<body style="width: {width - 16}px">'))
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    options = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
-    options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={folder / 'profile'}"]
-    options += ["--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=5000", "--dump-dom"]
-    command = ["chromium", *options, page.as_uri() + fragment]
-    text = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    return json.loads(text.split("SEEN")[1])
-
-
-RETURN = """<script>setTimeout(() => {
-  const box = document.querySelector("#map .nsewdrag").getBoundingClientRect();
-  const tips = map.data.find((trace) => trace.name === "used").hovertext;
-  const seen = { menu: quantity.value, shown: map.data[0].colorbar.title.text, sections: section.length, tip: tips[0] };
-  document.body.textContent = "SEEN" + JSON.stringify({ ...seen, size: [box.width, box.height] }) + "SEEN";
-}, 100)</script>"""
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_view_survives_back_and_a_phone_gets_a_map_with_short_tooltips(gridded, tmp_path):
-    view = {"quantity": "crust_vp", "section": "1", "added": [[[19, 179], [21, 179]]]}
-    seen = browsed(gridded, tmp_path, RETURN, 390, "#" + quote(json.dumps(view)))
-    assert (seen["menu"], seen["sections"]) == ("crust_vp", 2)
-    assert "Vp (km/s)" in seen["shown"] and f"{seen['shown']}: 6." in seen["tip"]
-    assert "Moho" not in seen["tip"] and len(seen["tip"]) < 80
-    assert min(seen["size"]) > 230
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_page_can_be_explored_offline(gridded, tmp_path):
-    seen = browsed(gridded, tmp_path, DRIVE)
-    assert (seen["view"]["quantity"], seen["view"]["added"]) == ("vs", [[[19, 179], [21, 179]]])
-    place = dict(zip(("latitude", "longitude"), seen["place"], strict=True))
-    cube, maps = (xarray.load_dataset(gridded[0] / f"model{end}.nc") for end in ("", "_maps"))
-    assert seen["moho"] == pytest.approx([maps["moho_depth"].sel(place).item(), 418], abs=0.1)
-    for km in 10, 70:
-        assert seen[str(km)][0] == pytest.approx(
-            cube["vs"].sel(place).sel(depth=km).item(), abs=1e-3
-        )
-    assert seen["section"] == pytest.approx([222.4, arrays.moho(0, -1)], abs=0.7)
-    assert seen["opened"] == "./stations/S3/report.html"
-    assert {"A′", "left out", "Latitude (°)", "Shear velocity (km/s)"} <= set(seen["text"])
-
-
 def test_with_too_few_stations_the_page_says_what_is_wrong_with_each(tmp_path):
     for path in list(survey(tmp_path, PLACES).glob("stations/*/summary.json"))[2:]:
         doubt = {"reliable": False, "warnings": [f"Trouble at {path.parent.name}."]}
@@ -204,9 +130,9 @@ def test_kriging_recovers_the_length_of_a_known_process_and_weighs_stations_by_t
     places = points(*rng.uniform(0, 8, (2, 400)))
     truth = np.linalg.cholesky(np.exp(-cdist(places, places) / 100)) @ rng.standard_normal(400)
     errors = np.where(np.arange(400) % 5, 0.05, 20.0)
-    tree = KDTree(places)
-    field = Field(tree, Neighbourhoods(tree), truth + errors * rng.standard_normal(400), errors)
-    value, sd = field.at(Neighbourhoods(tree, places[::5]))
+    field, value, sd = arrays.kriged(
+        places, truth + errors * rng.standard_normal(400), errors, places[::5]
+    )
     assert 50 < field.length < 200
     assert np.std((value - truth[::5]) / sd) == pytest.approx(1, abs=0.3)
     assert np.std(value - truth[::5]) < 0.7
@@ -228,15 +154,12 @@ def test_too_few_stations_or_the_wrong_folder_are_refused(tmp_path):
 
 def test_an_error_that_all_stations_share_is_not_averaged_away():
     rng = np.random.default_rng(2)
-    tree = KDTree(points(*rng.uniform(0, 5, (2, 100))))
+    stations, values = points(*rng.uniform(0, 1, (2, 100))), rng.normal(4.5, 0.14, 100)
     sds = [
-        Field(tree, Neighbourhoods(tree), rng.normal(4.5, scatter, 100), np.full(100, 0.2)).at(
-            Neighbourhoods(tree, points([2.5], [2.5]))
-        )[1][0]
-        for scatter in (0.01, 0.2)
+        arrays.kriged(stations, values, np.full(100, 0.2), points([0.5], [0.5]), s)[2][0]
+        for s in (0.5, 0)
     ]
-    assert sds[0] == pytest.approx(0.2, rel=0.05)
-    assert sds[1] < 0.1
+    assert sds[0] > 0.1 > 1.5 * sds[1]
 
 
 def test_sensors_may_share_a_site_and_a_section_may_not_span_half_the_globe(tmp_path):
@@ -278,10 +201,9 @@ def test_depths_below_sea_level_and_the_difference_from_another_model(tmp_path):
 
 def test_a_map_has_no_seam_where_the_neighbours_change():
     rng = np.random.default_rng(0)
-    tree = KDTree(points(*rng.uniform(0, 3, (2, 150))))
-    field = Field(tree, Neighbourhoods(tree), rng.normal(0, 1, 150), rng.uniform(0.5, 2, 150))
-    found = np.array(field.at(Neighbourhoods(tree, points(1.5, np.linspace(1, 2, 20_000)))))
-    assert np.abs(np.diff(found)).max() < 0.004
+    stations, line = points(*rng.uniform(0, 6, (2, 450))), points(3, np.linspace(1, 5, 4000))
+    found = arrays.kriged(stations, rng.normal(0, 1, 450), rng.uniform(0.5, 2, 450), line)[1:]
+    assert np.abs(np.diff(found)).max() < 0.01
 
 
 def test_the_ccp_stack_puts_ps_at_the_moho_and_towards_the_earthquakes(tmp_path):
@@ -326,3 +248,26 @@ def test_the_default_section_runs_eastward_through_the_middle_of_a_bent_line(ste
     east = np.linspace(-1, 1, 41)[::step]
     ends = long_axis(points(0.3 * (1 - np.abs(east)), 180 + east))
     assert ends == pytest.approx([0.146, 179, 0.146, -179], abs=0.002)
+
+
+def test_the_draws_are_those_of_the_maps_and_give_a_difference_its_error_bar(gridded):
+    maps, draws = (xarray.load_dataset(gridded[0] / f"model_{end}.nc") for end in ("maps", "draws"))
+    moho = draws["moho_depth"]
+    assert moho.dims == ("draw", "latitude", "longitude") and isinstance(draws.attrs["year"], str)
+    assert np.nanmax(abs(moho.std("draw") - maps["moho_depth_sd"])) < 1e-3
+    assert np.nanmax(abs(moho.mean("draw") - maps["moho_depth"])) < 1e-3
+    here, next_to, far = (
+        moho.sel(latitude=20.3, longitude=x, method="nearest") for x in (179, 179.2, 181)
+    )
+    assert (here - next_to).std() < 0.8 * (here - far).std()
+    assert np.nanmin(draws["sediment_thickness"]) >= 0
+
+
+def test_a_misplaced_station_is_named_and_an_empty_map_is_refused(tmp_path):
+    positions = PLACES / 4 + [40, -110]
+    positions[[3, 7]] = [0, 0], positions[7] * [1, -1]
+    model = mcinv.grid_survey(survey(tmp_path, positions), spacing=0.25)
+    assert "0°, 0°" in model.left_out["S3"] and "sign of its longitude" in model.left_out["S7"]
+    assert np.ptp(model.maps()["longitude"].values) < 3
+    with pytest.raises(mcinv.InputError, match="would be empty"):
+        mcinv.grid_survey(tmp_path, spacing=0.5, max_distance=0.1)

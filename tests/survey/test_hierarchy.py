@@ -13,14 +13,18 @@ import mcinv
 from mcinv.data.arrays import Variable
 from mcinv.data.sphere import points
 from mcinv.formats.files import write_json
+from mcinv.forward import reported_quantities
 from mcinv.posterior.record import Record
+from mcinv.priors import named_prior
 from mcinv.survey import hierarchy
+from mcinv.survey.fields import Patches
 from mcinv.survey.members import Member, from_draws
 from mcinv.survey.peaks import Peaks
 from mcinv.survey.volume import Volume
 
 PLACES = arrays.layout(7)
 TRUTH = arrays.moho(*PLACES.T)
+OTHERS = "wu2024", "two-layer-crust", "transdimensional"
 STORED = ROOT / "tests/release/9b99b08/stored/posterior/posterior.nc"
 
 
@@ -66,25 +70,12 @@ def test_arrays_with_a_third_of_poor_stations_gain_and_keep_their_errors():
     assert 0.85 < mean["cells"] < 0.95
 
 
-def with_depths(record, depths, family):
-    """A stored result with other draws of the Moho."""
-    shape, posterior = record["moho_depth"].shape, dict(record.arrays.posterior)
-    points = record["parameters"].copy()
-    points[..., record.prior.names.index("moho_depth")] = depths.reshape(shape)
-    posterior["moho_depth"] = replace(posterior["moho_depth"], values=depths.reshape(shape))
-    posterior["parameters"] = replace(posterior["parameters"], values=points)
-    stats = record.arrays.sample_stats | {
-        "family": Variable(("chain", "draw"), family.reshape(shape).astype("i1"))
-    }
-    return replace(record, arrays=replace(record.arrays, posterior=posterior, sample_stats=stats))
-
-
 def test_a_stations_prior_is_divided_out():
     """Data of 40 ± 2 km under a prior of 36 ± 4 km give 39.2 ± 1.79 km."""
     record = Record.read(STORED)
     prior = record.prior.with_bounds({"moho_depth": {"mean": 36, "sd": 4, "bounds": [15, 70]}})
     depths = np.random.default_rng(0).normal(39.2, 1.789, record["moho_depth"].size)
-    record = replace(with_depths(record, depths, 0 * depths), prior_tables=prior.to_dict())
+    record = replace(arrays.with_depths(record, depths, 0 * depths), prior_tables=prior.to_dict())
     peaks, _ = Member("X", Path(), 0, 0, **from_draws(record) | {"velocity_error": 0}).likelihood(1)
     weights = special.softmax(peaks.log_weight)
     mean = weights @ peaks.mean[:, 0]
@@ -142,7 +133,7 @@ def test_the_chances_of_rival_mohos_are_those_of_brute_force(shares):
         )
         for p, m, s in np.transpose(peaks, (0, 2, 1))
     ]
-    found = hierarchy.Hierarchy(places, given, np.zeros(len(shares))).marginals
+    found = hierarchy.Hierarchy(Patches(places, 20.0), given, np.zeros(len(shares))).marginals
     chances = [np.mean(found[i].family == 0) for i in range(len(shares))]
     assert chances == pytest.approx(brute_force(places, peaks), abs=0.03)
     assert max(chances) < 0.65
@@ -193,7 +184,7 @@ def test_stored_rivals_are_used_and_unfitted_stations_are_not(tmp_path):
         place = dict(zip(("latitude", "longitude"), PLACES[i], strict=True))
         summary = replace(record.summary, reliable=False, reasons=[reason], location=place)
         write_json(tmp_path / f"stations/S{i}/summary.json", summary.content())
-        with_depths(record, depths, family).write(tmp_path / f"stations/S{i}/posterior.nc")
+        arrays.with_depths(record, depths, family).write(tmp_path / f"stations/S{i}/posterior.nc")
     model = mcinv.grid_survey(tmp_path, spacing=1)
     assert list(model.left_out) == ["S9"]
     assert model.stations().loc["S8", "moho_depth"] == pytest.approx(TRUTH[8], abs=0.5)
@@ -216,3 +207,49 @@ def test_the_land_does_not_overrule_the_sea_floor_and_anisotropy_is_mapped(at_se
     assert found["water_thickness"][0] == pytest.approx([3, 0], abs=0.2)
     assert found["mantle_anisotropy"][0][1] == pytest.approx(-3, abs=0.1)
     assert np.isnan(found["mantle_anisotropy"][0][0])  # a quantity of the land stops at the sea
+
+
+def ignorant(prior, count):
+    """Stations 5 km apart whose one datum is a Moho of 35 ± 0.5 km."""
+    record, rng = Record.read(STORED), np.random.default_rng(0)
+    informed, members = prior.with_bounds({"moho_depth": {"mean": 35, "sd": 0.5}}), []
+    for i in range(count):
+        draws = informed.draw(1000, rng)
+        found = reported_quantities(prior.models(draws))
+        posterior = {name: Variable(("chain", "draw"), v[None]) for name, v in found.items()}
+        posterior["parameters"] = Variable(("chain", "draw", "parameter"), draws[None])
+        family = {"family": Variable(("chain", "draw"), np.zeros((1, len(draws)), int))}
+        own = Record(
+            replace(record.arrays, posterior=posterior, sample_stats=family),
+            record.summary,
+            prior.to_dict(),
+        )
+        alone = {name: [v.mean(), v.std()] for name, v in found.items()}
+        members.append(
+            Member(
+                str(i), Path(), 0.045 * (i // 6), 0.045 * (i % 6), alone=alone, **from_draws(own)
+            )
+        )
+    return members
+
+
+@pytest.mark.parametrize(
+    "name", ["continental", *(pytest.param(n, marks=pytest.mark.slow) for n in OTHERS)]
+)
+def test_stations_that_know_nothing_leave_the_priors_sd_and_each_draw_is_one_crust(name):
+    members = ignorant(named_prior(name), 36)
+    fields, draws = Volume(members, "").drawn(points([0.1, 0.12], [0.1, 0.13]))
+    for quantity in "crust_vpvs", "crust_vp", "uppermost_mantle_vs", "sediment_thickness":
+        usual = np.mean([member.alone[quantity][1] for member in members])
+        assert fields[quantity][1] == pytest.approx([usual] * 2, rel=0.15), quantity
+        assert draws[quantity].mean(axis=1) == pytest.approx(fields[quantity][0], abs=0.1 * usual)
+    assert draws["sediment_thickness"].min() >= 0
+    ratio, vp = draws["crust_vpvs"], draws["crust_vp"]
+    per_km = np.sqrt((ratio / vp) ** 2 - 0.06**2) - np.sqrt(vp**-2 - 0.06**2)
+    rest = draws["ps_time"] - (draws["moho_depth"] - draws["sediment_thickness"]) * per_km
+    assert np.std(rest - 0.55 * draws["sediment_time"]) < 0.25 * draws["ps_time"].std()
+
+
+def test_stations_that_all_lean_to_one_lobe_of_ps_do_not_rule_out_the_other():
+    mean, sd = line(12, peaks=[(0.7, 62, 1.0), (0.3, 53, 1.0)])
+    assert mean == pytest.approx(62, abs=1) and 2 < sd < 4

@@ -149,7 +149,9 @@ PURPOSES = {
         (
             "{stem}.nc",
             "{stem}_maps.nc",
+            "{stem}_draws.nc",
             "{stem}_ccp.nc",
+            "{stem}_methods.md",
             "{stem}_leave_one_out.csv",
             "{stem}_stations.csv",
             "{stem}.html",
