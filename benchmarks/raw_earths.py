@@ -14,7 +14,7 @@ import real_noise
 from real_earths import NAMES, arguments, judged, show
 
 import mcinv
-from mcinv.posterior.parts import moho_support
+from mcinv.posterior.moho import gains
 
 KEPT_APART = 16_000
 
@@ -28,7 +28,7 @@ def invert(given, item):
     except mcinv.InputError:
         return {"seconds": 0, "reliable": False, "converged": False, "truth": {"kind": kind}}
     terms, model = mcinv.log_posterior(folder).terms, real_noise.truth(seed, kind)[0]
-    return judged(folder, given, seed) | {"true_gain": moho_support(terms, model.batch).gain}
+    return judged(folder, given, seed) | {"true_gain": float(gains(terms, model.batch)[0])}
 
 
 if __name__ == "__main__":

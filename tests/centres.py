@@ -116,6 +116,8 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         query, body = dict(parse_qsl(urlsplit(self.path).query)), io.BytesIO()
+        if (answer := self.server.answer(self.path, "")) is not None:
+            return self.reply(*answer)
         if "/event/" in self.path:
             found = self.server.events.filter(
                 f"time >= {query['starttime']}", f"time <= {query['endtime']}"
@@ -125,16 +127,22 @@ class Handler(BaseHTTPRequestHandler):
             found = self.server.inventory.copy()
             is_inside = float(query.get("minlatitude", 0)) <= 0 and fnmatch("XX", query["network"])
             codes = query["station"].split(",") * is_inside
-            found[0].stations = [
-                s for s in found[0] if any(fnmatch(s.code, code) for code in codes)
-            ]
+            for network in found:
+                network.stations = [
+                    s for s in network if any(fnmatch(s.code, code) for code in codes)
+                ]
             found.write(body, "STATIONXML")
-            found = found[0].stations
-        self.reply(*((200, body.getvalue()) if len(found) else (204,)))
+            found = found.get_contents()["stations"]
+        return self.reply(*((200, body.getvalue()) if len(found) else (204,)))
 
     def do_POST(self):
         """``faults`` are used up, one for each request for waveforms."""
         body = self.rfile.read(int(self.headers["Content-Length"]))
+        if self.path.endswith("/queryauth") and "Authorization" not in self.headers:
+            return self.reply(401, WWW_Authenticate='Digest realm="FDSN", nonce="1", qop="auth"')
+        self.path = self.path.replace("queryauth", "query")
+        if (answer := self.server.answer(self.path, body.decode())) is not None:
+            return self.reply(*answer)
         self.server.requests.append((time.monotonic(), body.decode().count("BHZ")))
         fault = self.server.faults.pop(0) if self.server.faults else None
         if isinstance(fault, int):
@@ -155,6 +163,7 @@ def centre(behind, inventory, events):
         vars(server).update(
             behind=behind, inventory=inventory, events=events, faults=[], requests=[]
         )
+        server.answer = lambda path, body: None  # a status and a body, in place of the usual reply
         server.url, server.is_closing = f"http://127.0.0.1:{server.server_port}", threading.Event()
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         yield server

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.earth.maps import map_tables
 from mcinv.formats.files import (
     MAX_ARRAY_FILES,
     PathLike,
-    relative_patterns,
     require_distinct,
     safe_name,
     write_file,
@@ -106,7 +106,7 @@ def process_array(
     waveforms, *named = with_fetched(waveforms, options.get("events"), options.get("inventory"))
     options |= dict(zip(("events", "inventory"), named, strict=True)) if kind != "noise" else {}
     options = {key: value for key, value in options.items() if value is not None}
-    maps = relative_patterns(options.pop("maps", ()), Path(output))
+    maps = map_tables(options.pop("maps", ()), Path(output))
     if {"latitude", "longitude"} & set(options):
         raise InputError("one position cannot serve several stations; give an inventory")
     for key in (key for key in _FILES if isinstance(options.get(key), str | os.PathLike)):
@@ -132,12 +132,16 @@ def process_array(
         tasks[name] = partial(_process, purpose, files, place, options | own)
     rows = run_each(tasks, table, jobs, scheduler, progress, f"{kind}_stations.csv")
     if not (folder / "survey.toml").exists():
-        tables = ("\n" + toml_table("[[maps]]", {"path": pattern}) for pattern in maps)
+        tables = ("\n" + toml_table("[[maps]]", keys) for keys in maps)
         with Output(folder, "init", stem="survey").staged() as scratch:
             write_file(
                 scratch / "survey.toml", survey_text("stations/*/station.toml") + "".join(tables)
             )
-    elif any(pattern not in (folder / "survey.toml").read_text("utf-8") for pattern in maps):
+    elif any(
+        pattern not in (folder / "survey.toml").read_text("utf-8")
+        for keys in maps
+        for pattern in keys.values()
+    ):
         remarks.warnings.append(
             f"{folder / 'survey.toml'} is left as it is, so add [[maps]] to it yourself"
         )

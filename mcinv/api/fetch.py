@@ -3,7 +3,7 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,17 +14,18 @@ from obspy import UTCDateTime
 
 from mcinv.errors import InputError, Remarks, numbers_within
 from mcinv.fetching import centre as centres, metadata
-from mcinv.fetching.centre import Centre, FetchError, UnavailableError
+from mcinv.fetching.centre import Centre, FetchError
 from mcinv.fetching.download import Outcome, download
 from mcinv.fetching.windows import PHASES, Window, windows
-from mcinv.formats.files import PathLike, write_file
-from mcinv.formats.results.outputs import Output
+from mcinv.formats.files import PathLike, read_bytes, write_file
+from mcinv.formats.results.outputs import Output, in_turn
 from mcinv.formats.tables.dialects import named_rows
 from mcinv.formats.tables.site_lists import read_inventory
 from mcinv.formats.tables.table import write_csv
 from mcinv.runtime.progress import progress_bar
 
 _COLUMNS = "station", "event", "status", "reason", "channels", "file"
+_ASKED = "asked"  # a last column, which an older table lacks: the server, the credentials and the sensors
 _SETTLED = 30 * 86_400  # s, after which a centre that has no data is taken at its word
 Rows = dict[tuple[str, str], dict[str, str]]
 
@@ -95,49 +96,68 @@ def _row(found: Outcome) -> dict[str, str]:
 
 
 def _earlier(
-    window: Window, folder: Path, row: dict[str, str] | None, retry: bool
+    window: Window, folder: Path, row: dict[str, str] | None, asked: str | None
 ) -> dict[str, str] | None:
-    """Its row, unless it is still to be asked for. A file that is there is never replaced."""
-    if (path := folder / window.file).exists():
+    """Its row, unless it is still to be asked for. "No data" holds only for what was ``asked`` then.
+
+    A file that holds anything is never replaced.
+    """
+    if (path := folder / window.file).exists() and path.stat().st_size:
         if row and row["file"]:
             return row
         try:
-            lack = window.lack(obspy.read(path, "MSEED", headonly=True))
+            stream = obspy.read(io.BytesIO(path.read_bytes()), "MSEED", headonly=True)
+            window = next((w for w in window.spares if stream[0].id in w.channels), window)
+            lack = window.lack(stream)
         except Exception:  # ObsPy raises anything for a file that is not miniSEED
             return _row(Outcome(window, "failed", f"{path} is in the way, and is not miniSEED"))
         return _row(Outcome(window, "partial" if lack else "whole", lack))
-    is_settled = UTCDateTime() - window.end > _SETTLED and not retry
+    is_settled = row and UTCDateTime() - window.end > _SETTLED and row.get(_ASKED) == asked
     return row if row and row["status"] == "no data" and is_settled else None
 
 
-def _save(claim: Output, rows: Rows, files: dict[str, bytes], inventory: Any) -> None:
-    with claim.staged() as scratch:
+def _save(folder: Path, now: Rows, held: dict[str, metadata.Held], new: list[Any]) -> None:
+    """Merged with what the folder holds by now, since another run may be writing to it too."""
+    with in_turn(folder / "waveforms"), Output(folder, "fetch").staged() as scratch:
+        rows, path, columns = (
+            _stored_rows(folder / "fetch.csv"),
+            folder / "stations.xml",
+            (*_COLUMNS, _ASKED),
+        )
+        rows |= {
+            key: row
+            for key, row in now.items()
+            if row["file"] or not _is_there(folder, rows.get(key))
+        }
         write_csv(
             scratch / "fetch.csv",
-            _COLUMNS,
-            ([rows[key][c] for c in _COLUMNS] for key in sorted(rows)),
+            columns,
+            ([rows[key].get(c, "") for c in columns] for key in sorted(rows)),
         )
+        inventory = metadata.merged_inventory(
+            read_inventory(path).copy() if path.exists() else obspy.Inventory(), held
+        )
+        inventory.write(str(scratch / "stations.xml"), "STATIONXML")
+        _merged(folder / "events.xml", new)[0].write(str(scratch / "events.xml"), "QUAKEML")
         used = {row["station"] for row in rows.values() if row["file"]}
-        for name, content in (
-            files | {"networks.txt": metadata.citations(inventory, used)}
-        ).items():
-            write_file(scratch / name, content)
+        write_file(scratch / "networks.txt", metadata.citations(inventory, used))
 
 
-def _outcomes(
-    held: dict[str, metadata.Held], missing: dict[str, list[Window]]
-) -> Iterator[Outcome]:
-    """Once a centre is unavailable, the rest of its windows fail without being asked for."""
-    down: dict[str, str] = {}
-    for name, wanted in missing.items():
-        centre, left = held[name].centre, {window.event: window for window in wanted}
-        try:
-            for found in () if centre.name in down else download(centre, wanted):
-                del left[found.window.event]
-                yield found
-        except UnavailableError as error:
-            down[centre.name] = str(error)
-        yield from (Outcome(window, "failed", down[centre.name]) for window in left.values())
+def _is_there(folder: Path, row: dict[str, str] | None) -> bool:
+    return bool(
+        row and row["file"] and (path := folder / row["file"]).exists() and path.stat().st_size
+    )
+
+
+def _box(box: Sequence[float] | None) -> list[float] | None:
+    """With longitudes from -180 to 180, as the centres take them. West is then east of east across the date line."""
+    if box is None:
+        return None
+    south, north, west, east = numbers_within("box", box, (4,), -180, 360)
+    if not -90 <= south < north <= 90:
+        raise InputError("box is south, north, west and east, in degrees")
+    ends = (-180, 180) if east - west >= 360 else (x - 360 * (x > 180) for x in (west, east))
+    return [float(x) for x in (south, north, *ends)]
 
 
 def _checked(codes: str | Sequence[str], box: Sequence[float] | None) -> list[str]:
@@ -149,8 +169,6 @@ def _checked(codes: str | Sequence[str], box: Sequence[float] | None) -> list[st
         raise InputError(
             f"{' '.join(codes) or 'no station'}: write each code as NET.STA, such as TA.H55A, or give a box"
         )
-    if box is not None and not -90 <= numbers_within("box", box, (4,), -180, 180)[0] < box[1] <= 90:
-        raise InputError("box is south, north, west and east, in degrees")
     return codes
 
 
@@ -176,9 +194,17 @@ def _earthquakes(
 
 def _merged(path: Path, new: list[Any]) -> tuple[obspy.Catalog, list[Any]]:
     """The stored catalogue with the new events; and their origins, as it has them."""
-    events = metadata.merged_catalogue(
-        obspy.read_events(path) if path.exists() else obspy.Catalog(), new
-    )
+    try:
+        stored = (
+            obspy.read_events(io.BytesIO(path.read_bytes()), "QUAKEML")
+            if path.exists()
+            else obspy.Catalog()
+        )
+    except Exception:  # ObsPy's readers raise anything
+        raise InputError(
+            f"{path}: is not whole QuakeML; move it away, and it is fetched again"
+        ) from None
+    events = metadata.merged_catalogue(stored, new)
     keys = {event.resource_id.id for event in new} | {
         int(o.time.timestamp) for o in map(metadata.origin_of, new) if o
     }
@@ -198,22 +224,28 @@ def _stored_rows(path: Path) -> Rows:
 def _planned(
     held: dict[str, metadata.Held],
     origins: list[Any],
-    phase: str,
+    choice: tuple[str, str | None, str | None],
     folder: Path,
-    rows: Rows,
-    retry: bool,
+    asked: str | None,
 ) -> tuple[Rows, dict[str, list[Window]]]:
-    """A row for all that is asked for, and each station's windows that are still to download."""
+    """A row for all that is asked for, and each station's windows that are still to download.
+
+    The ``choice`` is of the phase, the channels and the locations. What failed before comes last.
+    """
+    rows = _stored_rows(folder / "fetch.csv")
     now, missing = Rows(), dict[str, list[Window]]()
     for name, item in held.items():
-        wanted = list(windows(name, item.epochs, origins, phase))
+        wanted = list(windows(name, item.epochs, origins, *choice))
+        wanted.sort(
+            key=lambda window: "HTTP 500" in rows.get((name, window.event), {}).get("reason", "")
+        )
         for window in wanted:
-            row = _earlier(window, folder, rows.get((name, window.event)), retry)
+            row = _earlier(window, folder, rows.get((name, window.event)), asked)
             now[name, window.event] = row or _row(Outcome(window, "failed", "not asked for yet"))
             if not row:
                 missing.setdefault(name, []).append(window)
         if not wanted:
-            reason = f"no earthquake suits {phase} while it had a three-component seismometer"
+            reason = f"no earthquake suits {choice[0]} while it had a three-component seismometer"
             now[name, ""] = dict(
                 zip(_COLUMNS, (name, "", "no window", reason, "", ""), strict=True)
             )
@@ -235,6 +267,9 @@ def fetch(
     retry: bool = False,
     dry_run: bool = False,
     progress: bool = False,
+    channel: str | None = None,
+    location: str | None = None,
+    token: PathLike | None = None,
 ) -> Fetched:
     """Download the earthquake records that receiver functions and coda autocorrelations need.
 
@@ -267,6 +302,10 @@ def fetch(
         Whether only to say how much would be downloaded. Nothing is written.
     progress : bool
         Whether to say that first, and to show progress.
+    channel, location : str, optional
+        The sensors to take, as ``"HH?,BH?"`` and ``"10"``. By default, the best that has data.
+    token : path, optional
+        The file of an EIDA token, which is offered to ``server``.
 
     Raises
     ------
@@ -288,18 +327,32 @@ def fetch(
         raise InputError(f"phase must be P or S, not {phase}")
     numbers_within("timeout", timeout, (), 0.01, 3600)
     numbers_within("min_magnitude", min_magnitude, (), 3, 10)
-    claim, warnings = Output(folder, "fetch"), list[str]()
+    if token and not server:
+        raise InputError("a token is offered to one centre alone, so name that with server")
+    claim, warnings, secret = (
+        Output(folder, "fetch"),
+        list[str](),
+        read_bytes(Path(token), 100_000) if token else b"",
+    )
     asked = [
-        Centre(name, timeout, bool(server)) for name in ([server] if server else centres.CENTRES)
+        Centre(name, timeout, bool(server), secret)
+        for name in ([server] if server else centres.CENTRES)
     ]
     catalogue = Centre(
         event_server or (asked[0].name if asked[0].is_address else centres.CATALOGUE), timeout
     )
-    held = metadata.find_stations(asked, codes, box, warnings, **span)
+    listed = ",".join(
+        f"{code.strip().upper()[:2]:?<3}" for code in (channel or "?H,?L,?P").split(",")
+    )
+    held = metadata.find_stations(asked, codes, _box(box), warnings, listed, **span)
     new = _earthquakes(catalogue, held, span, min_magnitude)
-    events, origins = _merged(folder / "events.xml", new)
-    rows = _stored_rows(folder / "fetch.csv")
-    now, missing = _planned(held, origins, phase, folder, rows, retry)
+    origins, words = _merged(folder / "events.xml", new)[1], [centre.name for centre in asked]
+    how = " ".join(
+        filter(None, [*words, "with credentials" * asked[0].has_login, channel, location])
+    )
+    now, missing = _planned(
+        held, origins, (phase, channel, location), folder, None if retry else how
+    )
     count, size = (
         sum(map(len, missing.values())),
         sum(w.size for own in missing.values() for w in own),
@@ -313,24 +366,27 @@ def fetch(
     if dry_run:
         return Fetched(folder, list(now.values()), warnings)
 
-    path = folder / "stations.xml"
-    inventory = metadata.merged_inventory(
-        read_inventory(path).copy() if path.exists() else obspy.Inventory(), held
+    _save(folder, now, held, new)
+    in_order = {
+        n: [held[n].centre, *(c for c in asked if c is not held[n].centre)] for n in missing
+    }
+    down: dict[str, str] = {}
+    outcomes = (
+        found
+        for name, wanted in missing.items()
+        for found in download(in_order[name], wanted, down)
     )
-    files = {"events.xml": io.BytesIO(), "stations.xml": io.BytesIO()}
-    events.write(files["events.xml"], "QUAKEML")
-    inventory.write(files["stations.xml"], "STATIONXML")
-    contents = {name: file.getvalue() for name, file in files.items()}
-    _save(claim, rows | now, contents, inventory)
     try:
         with progress_bar(progress and bool(count), True) as show:
-            for done, found in enumerate(_outcomes(held, missing), 1):
+            for done, found in enumerate(outcomes, 1):
                 if found.content:
+                    if (path := folder / found.window.file).exists() and not path.stat().st_size:
+                        path.unlink()
                     claim.add_new(found.window.file, found.content)
-                now[found.window.station, found.window.event] = _row(found)
+                now[found.window.station, found.window.event] = _row(found) | {_ASKED: how}
                 show(f"Downloading {found.window.station}", done / count)
     finally:
-        _save(claim, rows | now, contents, inventory)
+        _save(folder, now, held, new)
     if failed := [row["reason"] for row in now.values() if row["status"] == "failed"]:
         raise FetchError(
             f"{len(failed)} of {len(now)} records did not come: {failed[0]}. The rest are kept, and the same "

@@ -1,8 +1,11 @@
 """Writes a first station file for a folder of data, or a survey file for an array."""
 
+import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 from mcinv.errors import InputError, Remarks, some_of
+from mcinv.formats.earth.maps import map_tables
 from mcinv.formats.files import PathLike, require_distinct, safe_name, write_file
 from mcinv.formats.results.outputs import Output
 from mcinv.formats.stations.discovery import Found, discover, files_under
@@ -46,17 +49,19 @@ def _tables(found: list[Found], up: str = "") -> list[str]:
 def _unused(found: list[Found]) -> list[str]:
     names: dict[str, list[str]] = {}
     for item in (item for item in found if not item.heading):
-        reason = " ".join(item.comment.split())[:100]
+        reason = " ".join(item.comment.split())
         names.setdefault(reason, []).append(ascii(item.keys["path"]))
     return [f"{some_of(paths, 3)}: {reason}" for reason, paths in names.items()]
 
 
-def _texts(folder: Path) -> dict[str, str]:
+def _texts(folder: Path, maps: list[str]) -> dict[str, str]:
     """The files to write, with the main one last."""
     paths = files_under(folder)
     found = discover(folder, paths)
     data, reasons = [item for item in found if item.heading], _unused(found)
-    notes = [*(f"# Not used: {reason}" for reason in reasons), ""]
+    notes = [*maps, *(f"# Not used: {reason}" for reason in reasons), ""]
+    for reason in reasons if data else ():
+        logging.getLogger("mcinv").warning("Left out %s", reason)
     stations: dict[str, list[Found]] = {}
     for item in data:
         stations.setdefault(item.station, []).append(item)
@@ -78,7 +83,10 @@ def _texts(folder: Path) -> dict[str, str]:
 
     if len(raw := by_station(paths, None, None, Remarks())) > 1:
         head = _RAW.format(count=len(raw), names=some_of(list(map(ascii, raw)), 10))
-        return {"survey.toml": head + survey_text("processed/stations/*/station.toml")}
+        return {
+            "survey.toml": head
+            + "\n".join([survey_text("processed/stations/*/station.toml"), *maps])
+        }
     raise InputError(
         f"{folder}: holds no dispersion curve, receiver function or autocorrelation"
         + "".join(f"; {reason}" for reason in reasons[:2])
@@ -86,7 +94,7 @@ def _texts(folder: Path) -> dict[str, str]:
     )
 
 
-def init_station(folder: PathLike) -> Path:
+def init_station(folder: PathLike, *, maps: PathLike | Sequence[PathLike] = ()) -> Path:
     """Write folder/station.toml for the files under the folder, and return its path.
 
     If they are of several stations it is folder/survey.toml, which names a file for each.
@@ -95,6 +103,8 @@ def init_station(folder: PathLike) -> Path:
     ----------
     folder : path
         Holds the data, in any subfolders.
+    maps : paths or "global"
+        Maps of Rayleigh phase velocity to name in the file, or the global ones that come with mcinv.
 
     Examples
     --------
@@ -107,7 +117,7 @@ def init_station(folder: PathLike) -> Path:
         raise InputError(f"{folder}: no such folder")
     if (path := folder / "station.toml").exists():
         raise InputError(f"{path}: exists already; move it away to have a new one written")
-    texts = _texts(folder)
+    texts = _texts(folder, [toml_table("[[maps]]", keys) for keys in map_tables(maps, folder)])
     path = folder / list(texts)[-1]
     if path.exists():
         raise InputError(f"{path}: exists already; move it away to have a new one written")

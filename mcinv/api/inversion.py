@@ -34,6 +34,7 @@ from mcinv.sampling.target import Draws
 
 from .posterior import Posterior, require_format
 from .problem import prepare
+from .trials import tried
 
 Sampler = Literal["metropolis", "emcee", "wu2024"]
 
@@ -205,7 +206,7 @@ def invert(
         prior = prior or ("wu2024" if station.prior.name == DEFAULT_PRIOR else None)
         station = replace(station, options=options)
     with threadpool_limits(1):
-        target, station, reduction = prepare(station, prior, terms)
+        target, station, reduction = problem = prepare(station, prior, terms)
         if sampler != "metropolis" and partitions_of(target.prior):
             raise InputError(
                 f"the sampler {sampler} cannot change the number of layers, as the prior "
@@ -229,7 +230,7 @@ def invert(
             )
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
-            record = assemble(target, station, reduction, draws, settings)
+            record = tried(problem, terms, assemble(target, station, reduction, draws, settings))
             posterior = Posterior(record.summary, record)
             if checkpoint and claim:
                 show("Writing the results", 1)

@@ -16,6 +16,7 @@ from mcinv.data.station import (
     with_remarks,
 )
 from mcinv.errors import InputError, Remarks
+from mcinv.formats.earth.global_maps import ADD_MAPS
 from mcinv.formats.earth.prior_files import is_at_sea, other_prior, remark_on_water
 from mcinv.formats.files import PathLike
 from mcinv.forward.surface_waves import RATIOS
@@ -93,6 +94,10 @@ def _note_assumptions(station: Station, prior: Prior, settings: Settings, remark
     if depth := station.sensor_depth_m:
         remarks.notes.append(
             f"receiver functions are predicted for a sensor at a depth of {depth:g} m"
+        )
+    if not station.dispersion and traces_of(station):
+        remarks.notes.append(
+            f"there is no dispersion, so the velocities come mostly from the prior. {ADD_MAPS}"
         )
     if station.dispersion:
         earth = "spherical" if settings.spherical else "flat"

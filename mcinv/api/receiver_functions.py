@@ -15,7 +15,8 @@ from mcinv.data.quality import FEWEST_FOR_MEDIAN, before_p, direct_p
 from mcinv.data.resonance import measure_resonance
 from mcinv.data.spectra import deconvolved
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.files import PathLike, relative_patterns
+from mcinv.formats.earth.maps import map_tables
+from mcinv.formats.files import PathLike
 from mcinv.formats.results.purposes import EVENT
 from mcinv.formats.traces.exclusions import exclusion_text
 from mcinv.formats.traces.frames import Frame
@@ -170,7 +171,7 @@ def compute_receiver_functions(
     if dispersion is not None and not Path(dispersion).is_file():
         raise InputError(f"{dispersion}: no such file")
     waveforms, events, inventory = with_fetched(waveforms, events, inventory)
-    patterns = relative_patterns(maps, Path(output))
+    named = map_tables(maps, Path(output))
     frame = Frame(recipe.phase, recipe.rotation)
     is_s = frame.phase == "S"
     run = Run(
@@ -205,7 +206,7 @@ def compute_receiver_functions(
     if dispersion is not None:
         path = os.path.relpath(os.path.realpath(dispersion), run.folder.resolve())
         tables.append(("[[dispersion]]", {"path": Path(path).as_posix()}))
-    tables += [("[[maps]]", {"path": pattern}) for pattern in patterns]
+    tables += [("[[maps]]", keys) for keys in named]
     with run.output.staged() as scratch:
         singles = _write_singles(run, results, frame, scratch) if results else None
         if run.spectra and joint:

@@ -134,6 +134,7 @@ def _verdict(info: Summary) -> Row:
     row: Row = {"reliable": info.reliable, "converged": info.converged}
     for name, item in info.parameters.items():
         row |= {name: item["mean"], f"{name}_sd": item["sd"]}
+    row |= {f"{name}_probability": value for name, value in (info.probabilities or {}).items()}
     return row | {"reason": " ".join(info.reasons)}
 
 

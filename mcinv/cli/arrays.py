@@ -19,7 +19,9 @@ def survey(
     scheduler: Scheduler = None,
     maps: Annotated[
         list[str] | None,
-        typer.Option(metavar="GLOB", help="Maps of Rayleigh phase velocity, beside the file's."),
+        typer.Option(
+            metavar="GLOB", help="Maps of Rayleigh phase velocity, or global, beside the file's."
+        ),
     ] = None,
     seed: Seed = 0,
     max_steps: MaxSteps = None,

@@ -40,9 +40,15 @@ def demo(
 
 
 @app.command()
-def init(folder: Path) -> None:
+def init(
+    folder: Path,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GLOB", help="Maps of Rayleigh phase velocity, or global."),
+    ] = None,
+) -> None:
     """Write a commented station.toml for the files in a folder, or survey.toml for an array."""
-    path = mcinv.init_station(folder)
+    path = mcinv.init_station(folder, maps=maps or ())
     print(f"{path.read_text('utf-8')}\nWrote {path}; read it through, then run mcinv check on it")
 
 

@@ -106,13 +106,23 @@ def fetch(
         bool, typer.Option("--retry", help="Ask again where the answer was no data.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say how much there is.")] = False,
+    channel: Annotated[
+        str | None, typer.Option(metavar="CODES", help="Sensors to take, as HH?,BH?.")
+    ] = None,
+    location: Annotated[
+        str | None, typer.Option(metavar="CODES", help="Their locations; -- is blank.")
+    ] = None,
+    token: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An EIDA token, for --server.")
+    ] = None,
 ) -> None:
     """Download earthquake records from a data centre. A rerun asks only for what is missing."""
     codes = codes or []
     result = mcinv.fetch(**locals(), progress=True)
     if not dry_run:
         print(
-            f"{result}\nNext: mcinv rf {output} -o FOLDER" + " --phase S" * (phase.upper() == "S")
+            f"{result}\nNext: mcinv rf {output} -o FOLDER --maps global"
+            + " --phase S" * (phase.upper() == "S")
         )
 
 
@@ -142,7 +152,9 @@ def rf(
     ] = None,
     maps: Annotated[
         list[str] | None,
-        typer.Option(metavar="GLOB", help="Maps of Rayleigh phase velocity, to name there too."),
+        typer.Option(
+            metavar="GLOB", help="Maps of Rayleigh phase velocity, or global, to name there too."
+        ),
     ] = None,
     reorient: Reorient = None,
     settings: Settings = None,

@@ -70,6 +70,9 @@ class ErrorModel:
     indirect_gain_sd: float = _value(
         0.12, "the same for S, an unknown angle of L, or a pulse that is not the Gaussian", least=0
     )
+    free_gain_sd: float = _value(
+        0.6, "the same for traces of unknown scale, once they are given a usual size"
+    )
     cover_gain_sd: float = _value(0.25, "the same for the high band, where scattering takes more")
     multiples_gain: float = _value(0.55, "mean gain of the multiples", _NODES, most=2)
     multiples_gain_sd: float = _value(0.3, "its sd", "chosen to reach from none to full strength")

@@ -34,6 +34,21 @@ class Observation:
     _checksum: int | None = field(default=None, init=False, repr=False)  # as it was when checked
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Made(Observation):
+    """How another program made receiver functions, in the keys of a station file; its ``amplitude`` is ``scale``.
+
+    Once they are checked, they are R/Z or L/Q with a Gaussian and a pulse, and only the last two are left.
+    """
+
+    band: tuple[float, float] | None = field(default=None, metadata=ADDED)
+    corners: int | None = field(default=None, metadata=ADDED)
+    rotation: str | None = field(default=None, metadata=ADDED)
+    surface_velocities: tuple[float, float] | None = field(default=None, metadata=ADDED)
+    scale: str | None = field(default=None, metadata=ADDED)
+    window: tuple[float, float] | None = field(default=None, metadata=ADDED)
+
+
 def _checksum(values: Iterable[object]) -> int:
     """Of the arrays among the values, and of those in any observation or pulse among them."""
     total = 0
@@ -141,7 +156,7 @@ class Traces(Observation):
 
 
 @dataclass(frozen=True, eq=False)
-class EventReceiverFunctions(Traces):
+class EventReceiverFunctions(Traces, Made):
     """One trace an event, with the direct wave at time zero and a unit spike having peak 1.
 
     Those of P are R/Z. Those of S are L/Q, with time and sign reversed.
@@ -175,6 +190,9 @@ class EventReceiverFunctions(Traces):
         The same records at frequencies that these traces lack, whose first seconds show the sediment.
     names : array of str, optional
         Of the events. By these, a ``subset`` keeps the chosen events' part of ``joint`` and ``high_band``.
+    band, corners, rotation, surface_velocities, scale, window : optional
+        For another program's traces, as in a station file, whose ``amplitude = "free"`` is ``scale="free"``.
+        Give ``gauss=None`` if they have no Gaussian.
 
     Examples
     --------
@@ -232,7 +250,7 @@ def has_own_joint(events: EventReceiverFunctions) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Waveform(Observation):
+class Waveform(Made):
     """One receiver function that stands for the station, scaled as single events are.
 
     Parameters
@@ -259,6 +277,8 @@ class Waveform(Observation):
         The sd of an angle of incidence that had to be guessed, in degrees.
     pulse : (time, amplitude), optional
         The source, deconvolved from itself as the stack was. With none it is the Gaussian.
+    band, corners, rotation, surface_velocities, scale, window : optional
+        As for ``EventReceiverFunctions``.
 
     Examples
     --------

@@ -29,8 +29,13 @@ def radial_over_vertical(
     gauss: float,
     incidence: FloatArray,
     pulse: Pulse | None = None,
+    source_angle: FloatArray | None = None,
 ) -> FloatArray:
-    """R/Z = (tan i + Q/L)/(1 - tan i · Q/L), from Q/L as ``[event, time]`` on an even axis."""
+    """R/Z = (tan i + Q/L)/(1 - tan j · Q/L), from Q/L as ``[event, time]`` on an even axis.
+
+    The angle j by which L is turned is i, unless it is given.
+    """
+    other = np.tan(np.radians(incidence if source_angle is None else source_angle))[:, None]
     size, step = 4 * time.size, float(time[1] - time[0])
     tangent, direct = np.tan(np.radians(incidence))[:, None], np.exp(-((gauss * time) ** 2))
     direct = np.interp(time, *pulse, 0, 0) if pulse else direct
@@ -44,9 +49,9 @@ def radial_over_vertical(
             * np.exp(2j * np.pi * frequency * time[0])
         )
     power = np.abs(spike) ** 2
-    vertical = 1 - tangent * filtered * spike.conj() / (power + _WEAKEST**2 * power.max())
+    vertical = 1 - other * filtered * spike.conj() / (power + _WEAKEST**2 * power.max())
     filtered *= vertical.conj() / np.maximum(np.abs(vertical), _LEAST_VERTICAL) ** 2
-    rest = (1 + tangent**2) * np.fft.irfft(filtered, size)[:, : time.size]
+    rest = (1 + tangent * other) * np.fft.irfft(filtered, size)[:, : time.size]
     return tangent * direct + rest + 0 * traces
 
 

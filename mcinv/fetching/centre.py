@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import time
 import urllib.request
 from collections.abc import Callable
@@ -22,11 +23,10 @@ CATALOGUE = "USGS"
 _PAUSES = 1.0, 4.0, 15.0, 60.0  # s before each new try
 _LONGEST_PAUSE = 600.0  # s; a centre that asks for more is left for a later run
 _BUSY = 429, 500, 502, 503, 504
-_REFUSALS = {
-    401: "restricted: set MCINV_FDSN_USER and MCINV_FDSN_PASSWORD, and name the centre with --server",
-    403: "restricted: these credentials are refused",
-    404: "no such service at this address",
-}
+RESTRICTED = (
+    "restricted: name the centre with --server, and give --token or "
+    "set MCINV_FDSN_USER and MCINV_FDSN_PASSWORD"
+)
 Reply = TypeVar("Reply")
 
 
@@ -35,7 +35,7 @@ class FetchError(OSError):
 
 
 class TooLargeError(FetchError):
-    """A smaller request may succeed."""
+    """A smaller request may succeed: this one is too large, or some part of it makes the centre fail."""
 
 
 class UnavailableError(FetchError):
@@ -62,7 +62,9 @@ class _Watcher(urllib.request.BaseHandler):
 class Centre:
     """``name`` is one of ObsPy's, or an address. Only a ``trusted`` centre is offered the credentials."""
 
-    def __init__(self, name: str, timeout: float, trusted: bool = False) -> None:
+    def __init__(
+        self, name: str, timeout: float, trusted: bool = False, token: bytes = b""
+    ) -> None:
         self.is_address = "://" in name
         if "@" in name:
             raise InputError(
@@ -86,6 +88,35 @@ class Centre:
         except ValueError:
             raise InputError(f"{name}: this is not the address of a data centre") from None
         self._client._url_opener.add_handler(self._watcher)
+        self.has_login = bool(login or token)
+        if token:
+            self._log_in(token)
+
+    def _log_in(self, token: bytes) -> None:
+        """An EIDA node gives a user and a password for it. It leaves this machine only over HTTPS."""
+        base = urlsplit(self._client.base_url)
+        base = (
+            base
+            if base.hostname in ("127.0.0.1", "::1", "localhost")
+            else base._replace(scheme="https")
+        )
+        try:
+            url, kind = f"{base.geturl()}/fdsnws/dataselect/1/auth", "application/octet-stream"
+            reply = self._client._download(url, return_string=True, data=token, content_type=kind)
+            self._client.set_credentials(*reply.decode().strip().split(":"))
+        except Exception:  # ObsPy raises anything
+            raise FetchError(f"{self.name}: does not take the token; it may have expired") from None
+        self._client._url_opener.add_handler(self._watcher)
+
+    def _refusal(self, status: int, cause: str) -> str:
+        if status in (401, 403):
+            return "restricted: these credentials are refused" if self.has_login else RESTRICTED
+        said = " ".join(cause.partition("response of server:")[2].split())[:200]
+        return (
+            "no such service at this address"
+            if status == 404
+            else f"the request is refused: {said}".strip(": ")
+        )
 
     def ask(
         self, method: str, parse: Callable[[io.BytesIO], Reply], *given: Any, **keys: Any
@@ -94,6 +125,8 @@ class Centre:
         watcher, what = self._watcher, f"{self.name}: {method.split('_')[1]}"
         for tries, pause in enumerate([*_PAUSES, None]):
             watcher.status, watcher.pause, reply = 0, 0.0, io.BytesIO()
+            for handler in self._client._url_opener.handlers:
+                handler.retried = 0  # after six refusals urllib would offer the password no more
             try:
                 getattr(self._client, method)(*given, filename=reply, **keys)
                 return parse(io.BytesIO(reply.getvalue()))
@@ -101,13 +134,15 @@ class Centre:
                 cause = f"{type(error).__name__} {error}"
             if (status := watcher.status) == 204:
                 return None
-            if status in (413, 414):
+            if status in (413, 414) or (
+                status == 400 and re.search(r"(?i)exceeds?\b.*\blimit|too many", cause)
+            ):
                 raise TooLargeError(f"{what}: the request is too large")
             is_stalled = "time" in cause.lower() and "out" in cause.lower()
             if status not in (0, 200, *_BUSY):
-                raise FetchError(
-                    f"{what}: {_REFUSALS.get(status, 'the request is refused')} (HTTP {status})"
-                )
+                raise FetchError(f"{what}: {self._refusal(status, cause)} (HTTP {status})")
+            if tries and status == 500:
+                raise TooLargeError(f"{what}: the centre fails on it (HTTP 500)")
             if tries and status not in _BUSY and (status or is_stalled or "Disconnected" in cause):
                 raise TooLargeError(
                     f"{what}: the reply {'stalled' if is_stalled else 'was cut short or garbled'}"

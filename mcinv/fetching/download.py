@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import obspy
 
-from .centre import Centre, FetchError, TooLargeError, UnavailableError
+from .centre import RESTRICTED, Centre, FetchError, TooLargeError, UnavailableError
 from .windows import Window
 
 _MOST_WINDOWS, _MOST_BYTES = 40, 20e6  # in one request
@@ -23,11 +23,11 @@ class Outcome(NamedTuple):
 
 
 def _parsed(reply: io.BytesIO) -> obspy.Stream:
-    if len(reply.getvalue()) % 128:
-        raise ValueError("a record is cut")
+    if len(reply.getvalue()) % 128 or not reply.getvalue():
+        raise ValueError("a record is cut, or the reply is empty")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return obspy.read(reply, "MSEED") if reply.getvalue() else obspy.Stream()
+        return obspy.read(reply, "MSEED")
 
 
 def _outcome(window: Window, stream: obspy.Stream) -> Outcome:
@@ -70,13 +70,54 @@ def _fetched(
         yield from _fetched(centre, part)
 
 
-def download(centre: Centre, wanted: Sequence[Window]) -> Iterator[Outcome]:
-    """One station's windows. Raises ``UnavailableError`` once asking again is pointless."""
+def _from_one(centre: Centre, wanted: Sequence[Window]) -> Iterator[Outcome]:
+    """With the next sensor wherever there are no data. Raises ``UnavailableError`` once asking is pointless."""
     step = int(max(min(_MOST_WINDOWS, _MOST_BYTES // max(window.size for window in wanted)), 1))
-    stalls = 0
+    faults, others = 0.0, []
     for start in range(0, len(wanted), step):
         for found in _fetched(centre, wanted[start : start + step]):
-            yield found
-            stalls = stalls + 1 if found.status == "failed" and "the reply" in found.reason else 0
-            if stalls == 3:
-                raise UnavailableError(f"{found.reason}, three times running; try again later")
+            if found.status == "no data" and (spares := found.window.spares):
+                others.append(
+                    spares[0]._replace(spares=spares[1:], is_restricted=found.window.is_restricted)
+                )
+            else:
+                yield found
+            # A stall takes minutes, and a 500 may well be that of a few records.
+            fault = ("the reply" in found.reason) / 3 + ("HTTP 500" in found.reason) / 12
+            if (faults := faults + fault if fault else 0) > 0.99:
+                raise UnavailableError(f"{found.reason}, time after time; try again later")
+    yield from _from_one(centre, others) if others else ()
+
+
+def download(
+    centres: Sequence[Centre], wanted: Sequence[Window], down: dict[str, str]
+) -> Iterator[Outcome]:
+    """One station's windows, from the first of the centres that serves any of them.
+
+    ``down`` has why each centre that is unavailable is so. That is not asked again.
+    """
+    asked, fault = [], ""
+    for centre in centres:
+        left, lacking = {window.event: window for window in wanted}, []
+        try:
+            for found in () if centre.name in down else _from_one(centre, wanted):
+                own = left.pop(found.window.event)
+                if found.status == "no data":
+                    lacking.append(own)
+                else:
+                    yield found
+        except UnavailableError as error:
+            down[centre.name] = str(error)
+        if len(left) == len(wanted):
+            fault = fault or down[centre.name] * (centre is centres[0])
+            continue
+        asked.append(centre.name)
+        yield from (Outcome(window, "failed", down[centre.name]) for window in left.values())
+        is_served, wanted = len(lacking) < len(wanted), lacking
+        if is_served:
+            break
+    for window in wanted:
+        reason = f"the centre holds none ({', '.join(asked)} asked)"
+        if window.is_restricted and not centres[0].has_login:
+            reason = f"its channels are {RESTRICTED}"
+        yield Outcome(window, "failed", fault) if fault else Outcome(window, "no data", reason)

@@ -26,18 +26,41 @@ class Held(NamedTuple):
 
 
 def _responses(
-    centre: Centre, network: str, codes: list[str], keys: dict[str, Any]
+    centre: Centre, network: str, codes: list[str], keys: dict[str, Any], warnings: list[str]
 ) -> Iterator[Any]:
     try:
         if len(codes) > _STATIONS:
             raise TooLargeError
         asked = {"network": network, "station": ",".join(codes), "level": "response"}
         yield from centre.ask("get_stations", _read_stations, **asked, **keys) or ()
-    except TooLargeError:
+    except TooLargeError as error:
         if len(codes) == 1:
-            raise
-        for half in codes[::2], codes[1::2]:
-            yield from _responses(centre, network, half, keys)
+            warnings.append(f"{network}.{codes[0]} is left out: {error}")
+        for half in (codes[::2], codes[1::2]) if codes[1:] else ():
+            yield from _responses(centre, network, half, keys, warnings)
+
+
+def _hold(
+    held: dict[str, Held], centre: Centre, network: Any, epoch: Any, warnings: list[str]
+) -> None:
+    """Temporary networks' codes are used again, for other stations. Of those, the latest is taken."""
+    name = f"{network.code}.{epoch.code}"
+    item = held.setdefault(name, Held(centre, network, []))
+    if item.network.start_date == network.start_date or not is_temporary(network):
+        item.epochs.append(epoch)
+        return
+    earlier, later = sorted(
+        [item, Held(centre, network, [epoch])], key=lambda each: each.network.start_date
+    )
+    held[name] = later
+    warnings.append(
+        f"{name} of {earlier.network.start_date.year} is another station than that of {later.network.start_date.year}, "
+        "and is left out; fetch it into a folder of its own, with --start and --end"
+    )
+
+
+def is_temporary(network: Any) -> bool:
+    return network.code[0] in "XYZ0123456789" and bool(network.start_date)
 
 
 def find_stations(
@@ -45,6 +68,7 @@ def find_stations(
     codes: Sequence[str],
     box: Sequence[float] | None,
     warnings: list[str],
+    channel: str,
     **span: Any,
 ) -> dict[str, Held]:
     """Each station, from the first centre that lists it. A code that none knows is refused."""
@@ -52,7 +76,7 @@ def find_stations(
         zip(("minlatitude", "maxlatitude", "minlongitude", "maxlongitude"), box or (), strict=False)
     )
     keys, held, failures = (
-        span | {"channel": "?H?,?L?,?P?"},
+        span | {"channel": channel},
         dict[str, Held](),
         dict[str, FetchError](),
     )
@@ -69,23 +93,25 @@ def find_stations(
                     names = sorted(
                         {s.code for s in listed if f"{listed.code}.{s.code}" not in held}
                     )
-                    for found in _responses(centre, listed.code, names, keys) if names else ():
+                    for found in (
+                        _responses(centre, listed.code, names, keys, warnings) if names else ()
+                    ):
                         for epoch in (
                             s for s in found if s.code in names and found.code == listed.code
                         ):
-                            name = f"{found.code}.{epoch.code}"
-                            held.setdefault(name, Held(centre, found, [])).epochs.append(epoch)
+                            _hold(held, centre, found, epoch, warnings)
             except FetchError as error:
                 failures[centre.name] = error
         if len(held) == count and not any(fnmatch(name, code) for name in held):
-            if failures:
-                raise FetchError(f"{code} is not found, but {next(iter(failures.values()))}")
+            if causes := [*failures.values(), *warnings]:
+                raise FetchError(f"{code} is not found, but {causes[0]}")
             where = ", ".join(centre.name for centre in centres)
             raise InputError(
                 f"{code}: no such station with a seismometer{' in that box' * bool(box)}"
                 f"{' at those dates' * bool(span)} is known to {where}"
             )
     warnings += [f"{error}; stations that only it lists are missing" for error in failures.values()]
+    warnings[:] = dict.fromkeys(warnings)
     return held
 
 
@@ -130,6 +156,16 @@ def merged_catalogue(earlier: Catalog, new: Sequence[Any]) -> Catalog:
 
 def merged_inventory(earlier: Inventory, held: dict[str, Held]) -> Inventory:
     """With every epoch of a channel that either has."""
+    for network, station in ((n, s) for n in earlier for s in n if is_temporary(n)):
+        item = held.get(name := f"{network.code}.{station.code}")
+        if (
+            item
+            and item.network.start_date
+            and item.network.start_date.year != network.start_date.year
+        ):
+            raise InputError(
+                f"stations.xml holds {name} of {network.start_date.year}, which is another station; use another folder"
+            )
     networks: dict[tuple[str, str], Any] = {}
     pairs = [(item.network, epoch) for item in held.values() for epoch in item.epochs]
     seen: set[tuple[str, ...]] = set()
@@ -151,8 +187,7 @@ def citations(inventory: Inventory, used: set[str]) -> str:
         "The networks that these data come from. Please cite each; its page gives the wording.\n"
     ]
     for network in (n for n in inventory if any(f"{n.code}.{s.code}" in used for s in n)):
-        is_temporary = network.code[0] in "XYZ0123456789" and network.start_date
-        page = network.code + (f"_{network.start_date.year}" if is_temporary else "")
+        page = network.code + (f"_{network.start_date.year}" if is_temporary(network) else "")
         links = [*(network.identifiers or ()), f"https://www.fdsn.org/networks/detail/{page}/"]
         lines.append(
             f"{network.code}: {network.description or 'no description'}. {' '.join(links)}"

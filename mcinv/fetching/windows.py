@@ -1,6 +1,7 @@
 """Which stretches of which channels are wanted, and whether a reply holds them."""
 
 from collections.abc import Iterator, Sequence
+from fnmatch import fnmatch
 from typing import Any, NamedTuple
 
 from obspy import Stream, UTCDateTime
@@ -26,6 +27,8 @@ class Window(NamedTuple):
     start: UTCDateTime
     end: UTCDateTime
     rate: float
+    is_restricted: bool = False
+    spares: tuple["Window", ...] = ()  # the same of the station's other sensors, the best first
 
     @property
     def file(self) -> str:
@@ -56,12 +59,32 @@ class Window(NamedTuple):
         return "; ".join(faults)
 
 
-def best_sensor(epochs: Sequence[Any], time: UTCDateTime) -> list[Any]:
-    """The three channels of the best sensor that a station had then; none if it had no fit one."""
+def _is_chosen(channel: Any, channels: str | None, locations: str | None) -> bool:
+    """Each is a list of patterns with commas. By default any seismometer is. HL is an accelerometer's code."""
+    if locations is not None and not any(
+        fnmatch(channel.location_code or "--", p or "--") for p in locations.split(",")
+    ):
+        return False
+    if channels:
+        return any(
+            fnmatch(channel.code[:2], pattern.strip().upper()[:2])
+            for pattern in channels.split(",")
+        )
+    units = (
+        channel.response
+        and channel.response.instrument_sensitivity
+        and channel.response.instrument_sensitivity.input_units
+    )
+    is_seismometer = channel.code[:2] not in ("HL", "BL") and "**2" not in (units or "")
+    return channel.code[0] in _BANDS and channel.code[1] in _INSTRUMENTS and is_seismometer
+
+
+def sensors_of(epochs: Sequence[Any], time: UTCDateTime, *choice: str | None) -> list[list[Any]]:
+    """The three channels of each fit sensor that a station had then, the best first."""
     sensors: dict[tuple[str, str], dict[str, Any]] = {}
     for channel in (c for epoch in epochs for c in epoch if c.is_active(time) and len(c.code) == 3):
         is_fast = (channel.sample_rate or _SLOWEST) >= _SLOWEST
-        if channel.code[0] in _BANDS and channel.code[1] in _INSTRUMENTS and is_fast:
+        if is_fast and _is_chosen(channel, *choice):
             sensors.setdefault((channel.code[:2], channel.location_code), {})[channel.code[2]] = (
                 channel
             )
@@ -73,12 +96,12 @@ def best_sensor(epochs: Sequence[Any], time: UTCDateTime) -> list[Any]:
             is_short = code[0] not in "BHCF"
             rank = (
                 is_short,
-                _INSTRUMENTS.index(code[1]),
-                _BANDS.index(code[0]),
+                _INSTRUMENTS.find(code[1]) % 9,
+                _BANDS.find(code[0]) % 99,
                 own[axes[0]].depth or 0,
             )
             ranked.append(((*rank, location), [own[axis] for axis in axes]))
-    return min(ranked, key=lambda pair: pair[0])[1] if ranked else []
+    return [sensor for _, sensor in sorted(ranked, key=lambda pair: pair[0])]
 
 
 def _arrival(distance: float, depth: float, phase: str) -> float | None:
@@ -89,13 +112,15 @@ def _arrival(distance: float, depth: float, phase: str) -> float | None:
 
 
 def windows(
-    name: str, epochs: Sequence[Any], origins: Sequence[Any], phase: str
+    name: str, epochs: Sequence[Any], origins: Sequence[Any], phase: str, *choice: str | None
 ) -> Iterator[Window]:
-    """One for each earthquake that suits the phase, while the station had a sensor."""
+    """One for each earthquake that suits the phase, while the station had a sensor of the ``choice`` of
+    channels and locations."""
     (nearest, farthest), deepest, (before, after) = PHASES[phase]
     for origin in origins:
-        if not (sensor := best_sensor(epochs, origin.time)):
+        if not (sensors := sensors_of(epochs, origin.time, *choice)):
             continue
+        sensor = sensors[0]
         distance = locations2degrees(
             sensor[0].latitude, sensor[0].longitude, origin.latitude, origin.longitude
         )
@@ -107,7 +132,16 @@ def windows(
         ):
             onset = UTCDateTime(round((origin.time + delay).timestamp))
             event = origin.time.strftime("%Y%m%dT%H%M%S") + ".S" * (phase == "S")
-            channels = tuple(f"{name}.{c.location_code}.{c.code}" for c in sensor)
-            yield Window(
-                name, event, channels, onset + before, onset + after, sensor[0].sample_rate or 40
+            best, *others = (
+                Window(
+                    name,
+                    event,
+                    tuple(f"{name}.{c.location_code}.{c.code}" for c in own),
+                    onset + before,
+                    onset + after,
+                    own[0].sample_rate or 40,
+                    any(item.restricted_status == "closed" for item in (*own, *epochs)),
+                )
+                for own in sensors
             )
+            yield best._replace(spares=tuple(others))

@@ -19,9 +19,14 @@ from mcinv.forward.quantities import QUANTITIES
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors.units import unknown
 
-_ALIASES = {"zhu": "hk", "ammon": "iterdecon", "zrt": "zr", "lqt": "lq"} | {
-    2 * letter: letter for letter in "zrtne"
-}
+_ALIASES = {
+    "zhu": "hk",
+    "ammon": "iterdecon",
+    "zrt": "zr",
+    "lqt": "lq",
+    "p-sv": "psv",
+    "pvh": "psv",
+} | {2 * letter: letter for letter in "zrtne"}
 
 
 def _one_of(kind: str, known: Any) -> BeforeValidator:
@@ -89,7 +94,8 @@ class DispersionSection(Section):
 
 
 class MapSection(Section):
-    path: Paths
+    path: Paths = []
+    name: Annotated[str, _one_of("name of maps", ["global"])] | None = None
     period: Positive | None = None
     wave: WaveName = "rayleigh"
     kind: KindName = "phase"
@@ -98,6 +104,14 @@ class MapSection(Section):
     columns: list[Literal["latitude", "longitude"] | Column] | None = None
     periods: Periods | None = None
 
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if not (self.path or self.name) or (
+            self.name and self.model_fields_set - {"name", "periods"}
+        ):
+            raise ValueError('give a path; or name = "global", with at most periods')
+        return self
+
 
 class TraceSection(Section):
     path: Paths
@@ -105,8 +119,27 @@ class TraceSection(Section):
     gauss: Gauss | None = None
     amplitude: Scale | None = None
     phase: Annotated[str, _one_of("phase", ("P", "S"))] | None = None
-    rotation: Annotated[str, _one_of("rotation", ("ZR", "LQ"))] | None = None
+    rotation: Annotated[str, _one_of("rotation", ("ZR", "LQ", "PSV"))] | None = None
     incidence: Annotated[float, Field(ge=0, le=60)] | None = None
+    surface_velocities: tuple[Positive, Positive] | None = None
+    band: tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(ge=0.05)]] | None = None
+    corners: Annotated[int, Field(ge=1, le=8)] | None = None
+    polarity: Literal["natural", "flipped"] | None = None
+    window: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        faults = {
+            "band must be [low, high] in Hz": self.band and self.band[0] >= self.band[1],
+            "corners go with a band": self.corners and not self.band,
+            "window must be [first, last] in s, and hold 3 s of the first 10": self.window
+            and min(self.window[1], 10) - max(self.window[0], 0) < 3,
+            "surface_velocities must be [Vp, Vs] in km/s": self.surface_velocities
+            and not 1.2 * self.surface_velocities[1] < self.surface_velocities[0] < 9,
+        }
+        for fault in (fault for fault, is_so in faults.items() if is_so):
+            raise ValueError(fault)
+        return self
 
 
 class EventsSection(TraceSection):

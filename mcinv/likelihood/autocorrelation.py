@@ -58,7 +58,12 @@ class _Stack:
             mean = replace(mean, correlation=lagged / lagged[0])
         if mean.sigma is None and traces.sigma is not None:
             mean = replace(mean, sigma=np.interp(mean.time, traces.time, traces.sigma))
-        self.lags = lags[(lags >= mean.time[0]) & (lags <= mean.time[-1])]
+        # Other programs leave the peak at zero lag, which a thin layer's echoes would be made to fit.
+        is_muted = np.abs(mean.amplitude).argmax() > 0
+        self.lags = lags[
+            (lags >= max(mean.time[0], 0 if is_muted else filtering.mute)) & (lags <= mean.time[-1])
+        ]
+        self.slowness = float(traces.slowness.mean())
         self.span = np.isin(lags, self.lags)
         self.observed = interpolate(mean.time, mean.amplitude, self.lags)
         size = float(np.sqrt(np.mean(self.observed**2)))
@@ -82,7 +87,7 @@ class AutocorrelationTerm(Term):
         filtering = sets[0].filtering or Filtering()
         last = min(_LAST_LAG, 0.9 * (filtering.segment or np.inf), max(t.time[-1] for t in sets))
         lags = np.arange(0, last, 0.4 / filtering.band[1])
-        self._synthetics = CodaSynthetics(filtering, lags, quick=True)
+        self._synthetics, self._mute = CodaSynthetics(filtering, lags, quick=True), filtering.mute
         slowness = np.concatenate([traces.slowness for traces in sets])
         is_wide = np.ptp(slowness) > _WIDEST_GROUP and len(slowness) >= 2 * _SMALLEST_GROUP * len(
             sets
@@ -101,6 +106,14 @@ class AutocorrelationTerm(Term):
     ) -> Iterator[tuple[float, _Stack, FloatArray, FloatArray]]:
         """Each slowness and stack with its synthetic at the stack's own size: plain, and as whitened parts."""
         shallow = truncated(models, half_spaces(models))
+        if models.ground and models.vs[0].all():
+            # Multiples that are scaled up must not stand in for a reflection that is muted. Such ice is unseen.
+            first = max(self._mute / 4, *(stacks[0].lags[0] for stacks in self._groups.values()))
+            ice, thickness = np.s_[:, : models.ground], shallow.thickness.copy()
+            thickness[ice] *= (
+                2 * np.sum(thickness[ice] / shallow.vp[ice], axis=1, keepdims=True) > first
+            )
+            shallow = replace(shallow, thickness=thickness)
         for slowness, stacks in self._groups.items():
             synthetics = self._synthetics(shallow, slowness)
             for item in stacks:
@@ -145,7 +158,8 @@ class AutocorrelationTerm(Term):
             name = (2 * item.component)[:2]
             labels = {
                 "kind": "autocorrelation",
-                "title": f"{name} at {slowness:.3f} s/km",
+                "title": f"{name} at {item.slowness:.3f} s/km"
+                + f", moved out to {slowness:.3f}" * (abs(item.slowness - slowness) > 5e-4),
                 "x_label": "Lag (s)",
                 "y_label": "Correlation",
                 "weight": item.weight,

@@ -53,6 +53,10 @@ def _stretches(sd: float, linear: float) -> tuple[FloatArray, FloatArray, float]
 
 
 def nuisance_of(stack: Waveform, kind: str, stretch: float, errors: ErrorModel) -> Nuisance:
+    if stack.scale == "free":
+        return Nuisance(
+            errors.multiples_gain if kind == "energy" else 1.0, errors.free_gain_sd, stretch
+        )
     if kind == "energy":
         largest = None if errors.marginalise_gains else _LARGEST_GAIN
         return Nuisance(errors.multiples_gain, errors.multiples_gain_sd, stretch, largest)

@@ -8,6 +8,7 @@ from platform import python_version
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from mcinv.data.arrays import Group, Variable
 from mcinv.data.observations import EventReceiverFunctions
@@ -18,7 +19,7 @@ from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES
 from mcinv.likelihood.energy import EventTimes
 from mcinv.likelihood.joint import LogPosterior
-from mcinv.likelihood.term import Fit
+from mcinv.likelihood.term import MOHO_GAIN, Fit
 from mcinv.priors import Prior
 from mcinv.reduction.energy import (
     Reader,
@@ -33,7 +34,8 @@ from mcinv.sampling.target import Draws
 
 from . import resolution, tilt, verdict
 from .layers import quantities_of
-from .parts import Support, conflicts, dispersion_moho, moho_support
+from .moho import Support, gains, moho_support
+from .parts import conflicts, dispersion_moho
 from .record import Arrays, Record
 from .statistics import describe, describe_modes, diagnose, mean_model, moho_modes
 
@@ -153,7 +155,7 @@ def _masking_flags(
         return []
     masked = list(verdict.masked(model, max(widths)))
     of_s = [t for t in target.terms if t.sees_through_sediment]
-    if not (masked and verdict.is_seen(moho_support(of_s, record.models(_JUDGED)))):
+    if not (masked and of_s and np.median(gains(of_s, record.models(_JUDGED))) >= MOHO_GAIN):
         return masked
     text = (
         "The sediment rings. S receiver functions see the Moho ahead of that, but "
@@ -190,6 +192,8 @@ def _flags(
     ]
     yield from faults
     yield from resolution.moho_modes(info.families)
+    if not faults:
+        yield from resolution.slight_mode(info.families, record["moho_depth"])
     yield from tilt.unresolved(record)
     for name in (name for name in info.parameters if name not in tilt.NAMES):
         yield from resolution.on_bound(name, record[name][is_main], before[name], not faults)
@@ -221,20 +225,26 @@ def _findings(
     model: LayeredModel,
     models: LayeredModel,
     fits: list[Fit],
+    rng: np.random.Generator,
 ) -> dict[str, Any]:
     """The fields of the summary that only some data or priors have. Their arrays join ``groups``."""
     extras: dict[str, Any] = {} if model.vs[0] else {"depth_datum": "the sea surface"}
-    if support := moho_support(target.terms, models):
-        extras["moho_support"] = support._asdict()
     points, before = (groups[name]["parameters"].values for name in ("posterior", "prior"))
+    chances = tilt.probabilities(groups["posterior"]) if models.tilt else {}
+    if support := moho_support(target, points, rng):
+        extras["moho_support"], chances = (
+            support._asdict(),
+            {"moho": float(expit(support.log_bayes_factor)), **chances},
+        )
+    if any(fit.attrs.get("weight", 1) != 1 for fit in fits):
+        extras["tempered"] = True
     is_main = groups["sample_stats"]["family"].values == 0
     if alone := dispersion_moho(target, points[is_main], before[0]):
         extras["dispersion_moho"] = alone
     if lab := groups["posterior"].get("lab_depth"):
         extras["lithosphere"] = resolution.lithosphere(target.prior, points, lab.values)
-    found: dict[str, Any] = {"extras": extras}
+    found: dict[str, Any] = {"extras": extras, "probabilities": chances or None}
     if models.tilt:
-        found["probabilities"] = tilt.probabilities(groups["posterior"])
         extras["tilt"] = {"text": tilt.described(groups["posterior"], fits)}
     if reduction.bands:
         events, directions = reduction.bands[-1].events, reduction.bands[-1].directions
@@ -291,7 +301,7 @@ def assemble(
         sampling=draws.stats,
         versions={"python": python_version()}
         | {name: version(name) for name in ("mcinv", "numpy", "scipy", "numba", "disba", "emcee")},
-        **_findings(reduction, target, groups, model, models, fits),
+        **_findings(reduction, target, groups, model, models, fits, rng),
     )
     record = Record(Arrays(**groups), summary, prior.to_dict())
     unsettled = [name for i, name in enumerate(parameters) if i in draws.unsettled]

@@ -1,43 +1,16 @@
-"""What each part of the data says of the Moho by itself."""
+"""What the surface waves say of the Moho by themselves."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy.special import logsumexp
 
 from mcinv.errors import Flag
-from mcinv.forward.model import FloatArray, LayeredModel
+from mcinv.forward.model import FloatArray
 from mcinv.likelihood.joint import LogPosterior
-from mcinv.likelihood.term import Term
 from mcinv.priors.prior import partitions_of
 
 _APART = 3.3  # standard deviations
 _STEPS, _NUDGE = 6, 0.03
-
-
-class Support(NamedTuple):
-    """What the waveforms say for a Moho, against a crust that goes on down in place of the mantle.
-
-    ``gain`` is the median that it adds to the log-likelihood. The Bayes factor also charges for the search,
-    which finds some gain in any noise.
-    """
-
-    gain: float
-    log_bayes_factor: float
-
-
-def moho_support(terms: Sequence[Term], models: LayeredModel) -> Support | None:
-    """From draws of the posterior; None unless a term that sees the Moho can be judged by its gain.
-
-    The two hypotheses share the prior and all other data, so the ratio of their evidences is the
-    posterior's mean of the ratio of their likelihoods. A finite sample overstates a large factor.
-    """
-    seeing = [term for term in terms if term.sees_moho]
-    if not any(np.isfinite(term.least_gain(True)) for term in seeing):
-        return None
-    total = np.sum([t.log_likelihood(models) - t.without_moho(models) for t in seeing], axis=0)
-    return Support(float(np.median(total)), float(-logsumexp(-total, b=1 / total.size)))
 
 
 def dispersion_alone(

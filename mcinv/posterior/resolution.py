@@ -83,6 +83,19 @@ def moho_modes(families: Sequence[Mapping[str, Any]]) -> Iterator[Flag]:
         yield Flag("rival_mohos", f"The Moho has several modes: {listed}.", advice, OF_THE_MOHO)
 
 
+def slight_mode(families: Sequence[Mapping[str, Any]], moho: FloatArray) -> Iterator[Flag]:
+    """A few distant draws may make most of the Moho's sd. That is no fault, and bears on nothing."""
+    low, middle, high = np.quantile(moho, [0.16, 0.5, 0.84])
+    is_far = np.abs(moho - middle) > 2.5 * (high - low)
+    if 1 - families[0]["probability"] < _SECOND_MODE and moho.std() > 2**0.5 * moho[~is_far].std():
+        text = (
+            f"Most of the Moho's sd comes from {is_far.mean():.1%} of the draws, "
+            f"near {np.median(moho[is_far]):.0f} km. "
+            f"The rest give {moho[~is_far].mean():.2f} ± {moho[~is_far].std():.2f} km."
+        )
+        yield Flag("slight_mode", text, "Quote the 90% interval.", ())
+
+
 def unresolved(name: str, posterior: FloatArray, prior: FloatArray) -> Iterator[Flag]:
     """A quantity that the data hardly narrow or, the Moho aside, leave with several modes."""
     if not is_free(posterior):
@@ -108,7 +121,8 @@ def unresolved(name: str, posterior: FloatArray, prior: FloatArray) -> Iterator[
 def on_bound(name: str, posterior: FloatArray, prior: FloatArray, is_sound: bool) -> Iterator[Flag]:
     """A posterior that is cut off, near its peak, at an end of the prior.
 
-    Wider bounds help only a result that ``is_sound`` otherwise, and whose data hold the quantity.
+    An inversion then tries wider ones, where they bear on the Moho. They help only a result that ``is_sound``
+    otherwise, and whose data hold the quantity.
     """
     share = posterior.std() / (prior.std() + 1e-300)
     if name in ("crust_layers", "lab_depth") or not is_free(posterior) or share > _NARROWED:
@@ -121,7 +135,7 @@ def on_bound(name: str, posterior: FloatArray, prior: FloatArray, is_sound: bool
             is_firm = share < _FIRM or name == "moho_depth"
             advice = "The data want a value beyond it. Widen the bound under [prior]."
             if not (is_sound and is_firm) or (name == "moho_depth" and sign * edge > _DEEPEST):
-                advice = "Nothing in the data holds it, and other bounds would not help: add data."
+                advice = "The data hardly hold it: add data."
             text = f"{QUANTITIES[name].label} piles against the prior's {end} bound, at {sign * edge:.3g}."
             moved = OF_THE_MOHO if is_firm and name in _MOVE_THE_MOHO else ()
             yield Flag("on_bound", text, advice, (name, *moved))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import compress
 from typing import Any
 
 from mcinv.errors import Flag
@@ -38,10 +37,10 @@ def aligned(rows: list[list[str]]) -> list[str]:
 
 
 def cells(name: str, item: Mapping[str, float], flags: Sequence[Flag]) -> list[str]:
-    """The estimate and the interval, unless they would mislead."""
+    """The estimate, unless it would mislead, and the interval."""
     codes = {flag.code for flag in flags if flag.quantities and flag.bears_on(name)}
     if codes & {"no_moho", "unresolved", "rival_values"}:
-        return ["several modes" if "rival_values" in codes else "unresolved", ""]
+        return ["several modes" if "rival_values" in codes else "unresolved", interval(name, item)]
     return [estimate(name, item) + " (flagged)" * bool(codes), interval(name, item)]
 
 
@@ -72,13 +71,23 @@ def answer_rows(
     return rows
 
 
-def headline_rows(info: Summary) -> tuple[list[list[str]], list[str]]:
-    """``answer_rows`` of the Moho and of whatever else is resolved; and the labels of the rest."""
-    rows = answer_rows(info.parameters, info.families, info.verdict)
-    is_kept = [row[0] == label("moho_depth") or set(row[1:]) - {"", "unresolved"} for row in rows]
-    return list(compress(rows, is_kept)), [
-        row[0] for row, kept in zip(rows, is_kept, strict=True) if not kept
-    ]
+def moho_text(info: Summary) -> str:
+    """The probability that the data show a Moho, if the result has one."""
+    if "moho" not in (info.probabilities or {}):
+        return ""
+    (_, value, error), chance = (
+        info.extras["moho_support"].values(),
+        (info.probabilities or {})["moho"],
+    )
+    shown = (
+        "over 0.999"
+        if chance > 0.999
+        else f"{chance:.2f} (ln Bayes factor {value:.1f} ± {error:.1f})"
+    )
+    score = " Some data are weighted, so the posterior is a tempered one and that is only a score."
+    return f"The probability that the data show a Moho is {shown}." + score * (
+        "tempered" in info.extras
+    )
 
 
 def noise_remarks(info: Summary) -> list[str]:
@@ -152,6 +161,10 @@ def describe_result(info: Summary, truth: Mapping[str, float] | None = None) -> 
     lines += [f"Noise over stated errors: {', '.join(scales)}"] * bool(scales)
     lines += noise_remarks(info)
     lines += aligned(criteria_rows(info.extras.get("criteria", []))[1:])
-    lines += filter(None, [directions_text(info, always=False)])
-    lines += info.notes if info.method else []
+    lines += filter(None, [moho_text(info), directions_text(info, always=False)])
+    lines += (
+        info.notes
+        if info.method
+        else [f"T{n[1:]}" for n in info.notes if n.startswith("there is no dispersion")]
+    )
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in info.warnings)])

@@ -6,6 +6,7 @@ It asks each term what it is, and knows no particular observable.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from mcinv.errors import Flag
 from mcinv.formats.results.stored import Estimates
@@ -16,15 +17,13 @@ from mcinv.forward.travel_times import moho_times
 from mcinv.likelihood.term import CLEAR_SIGNAL, MOHO_GAIN, Fit, Term
 from mcinv.reduction.energy import LEAST_OVER_CODA
 
-from .parts import Support
+from .moho import Support
 
 Fitted = Sequence[tuple[Term, Sequence[Fit]]]  # each term with its fits
 
 # All of these limits are chosen.
 _DISCREPANCY = 0.005, 2.0  # Love over Rayleigh waves' mean miss: as a share, and over its error
-# The least log Bayes factor for a Moho: "positive" evidence on the scale of Kass & Raftery (1995).
-# At the tuning seeds of `raw_earths`, 3% of crusts with no Moho pass it and every other flag.
-_POSITIVE = 1.0
+LIKELY = 0.5  # the least probability of a Moho, from even odds. Tried on the tuning seeds of `raw_earths`.
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
 _THICK_SEDIMENT = 0.5  # s of S time
@@ -80,7 +79,9 @@ def has_thick_sediment(parameters: Estimates) -> bool:
 
 
 def is_seen(support: Support | None, least_gain: float = MOHO_GAIN) -> bool:
-    return bool(support and support.gain >= least_gain and support.log_bayes_factor >= _POSITIVE)
+    return bool(
+        support and support.gain >= least_gain and expit(support.log_bayes_factor) >= LIKELY
+    )
 
 
 def unseen(fitted: Fitted, support: Support | None) -> Iterator[Flag]:
@@ -93,7 +94,8 @@ def unseen(fitted: Fitted, support: Support | None) -> Iterator[Flag]:
     if support and not is_seen(support, min(seeing)[0]):
         yield Flag(
             "no_moho",
-            f"The data show no Moho: the {min(seeing)[1]} are fitted about as well with no Moho at all.",
+            f"The data show no Moho: the {min(seeing)[1]} are fitted about as well with no Moho at all. "
+            f"Its probability is {expit(support.log_bayes_factor):.2f}.",
             "Use only what they show of the layers on top, or add data.",
             OF_THE_MOHO,
         )

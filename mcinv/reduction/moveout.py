@@ -145,6 +145,7 @@ def as_seen(
         gain=float(gain),
         angle_error=events.angle_error,
         pulse=events.pulse,
+        scale=events.scale,
     )
 
 

@@ -64,4 +64,7 @@ def s_stack(
         phase="S",
         rays=np.array(rays),
         angle_error=events.angle_error,
+        pulse=events.pulse,
+        scale=events.scale,
+        window=events.window,
     )

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mcinv.data.observations import Waveform
+from mcinv.data.observations import Made, Waveform
 from mcinv.data.settings import Settings
 from mcinv.data.station import Station, stacks_of, traces_of
 from mcinv.errors import Remarks
@@ -46,12 +46,17 @@ class Reduction:
     by_sector: list[list[Stack]]
 
 
+def _within(span: tuple[float, float], traces: Made) -> tuple[float, float]:
+    first, last = traces.window or span
+    return max(span[0], first), min(span[1], last)
+
+
 def _stack(
     band: Band, phase: Phase, span: tuple[float, float], gauss: float, settings: Settings
 ) -> Stack:
     """Direct P and the sediment have a span of their own, since shallow structure makes most of their pattern."""
     by_sector, early = settings.sectors and band.has_sectors, settings.error_model.direct_p_end
-    stack = band.stack(phase, span, gauss, shifted=not by_sector)
+    stack = band.stack(phase, span := _within(span, band.events), gauss, shifted=not by_sector)
     if not by_sector or stack.time.size < 2:
         return Stack(stack, span)
     first, last = stack.time[[0, -1]]
@@ -87,7 +92,7 @@ def _waveforms(
     errors, given = settings.error_model, stacks_of(station, "P")
     if any(traces.phase == "P" for traces in traces_of(station)):
         remarks.notes.append(f"the P waveform is fitted to {window:g} s")
-    made = [Stack(s, (0, window)) for s in given] or [
+    made = [Stack(s, _within((0, window), s)) for s in given] or [
         _stack(b, "ps", (0, window), np.inf, settings) for b in bands
     ]
     yield from (stack._replace(weight=1 / len(made)) for stack in made)
@@ -100,7 +105,9 @@ def _waveforms(
         stack = Band(events, errors, sees_moho=False).stack("ps", span)
         yield Stack(stack, span, 1 / len(highs), "cover")
     stacks = _s_stacks(station, settings, remarks)
-    yield from (Stack(s, (0, errors.s_window), 1 / len(stacks), "s_waveform") for s in stacks)
+    yield from (
+        Stack(s, _within((0, errors.s_window), s), 1 / len(stacks), "s_waveform") for s in stacks
+    )
 
 
 def _energies(

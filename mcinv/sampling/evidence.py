@@ -17,25 +17,31 @@ _BATCH = 500
 _ANNEALINGS = 8
 
 
-def _bridge(posterior: FloatArray, proposal: FloatArray) -> tuple[float, float]:
+def bridge(posterior: FloatArray, proposal: FloatArray) -> tuple[float, float]:
     """The estimate and its variance (Frühwirth-Schnatter 2004).
 
     Both hold log(unnormalised posterior over proposal): ``posterior[chain, draw]`` at the draws
-    of the posterior, and ``proposal`` at independent draws of the proposal.
+    of the posterior, and ``proposal`` at independent draws of the proposal, or as ``[step, walker]`` at those
+    of walkers.
     """
     effective = ess_bulk(posterior) if is_free(posterior) else posterior.size
-    odds = np.log(effective / proposal.size)
+    is_walk = proposal.ndim > 1 and is_free(proposal)
+    count = ess_bulk(proposal.T.reshape(4, -1)) if is_walk else proposal.size
+    odds = np.log(effective / count)
     estimate = float(logsumexp(proposal) - np.log(proposal.size))
     for _ in range(200):
         outer, inner = expit(proposal + odds - estimate), expit(estimate - odds - posterior)
-        change = np.log(outer.mean() / inner.mean()) - odds
+        change = np.log((outer.mean() + 1e-300) / (inner.mean() + 1e-300)) - odds
+        change /= 1 + (
+            outer.mean() + inner.mean() < 1e-2
+        )  # with no overlap a whole step would only swing
         estimate += change
         if not abs(change) > 1e-8:
             break
     effective = ess_bulk(inner) if is_free(inner) else effective
-    parts = (outer, outer.size), (inner, effective)
+    parts = (outer, count), (inner, effective)
     return estimate, float(
-        sum(values.var() / values.mean() ** 2 / count for values, count in parts)
+        sum(np.var(values / (values.mean() + 1e-300)) / count for values, count in parts)
     )
 
 
@@ -57,7 +63,7 @@ def log_evidence(
         ratios = np.concatenate(
             [np.add(*space.evaluate(x)) - mixture.locate(x)[2] for x in batches]
         )
-        results.append(_bridge(ratios[:-_PROPOSALS].reshape(used.shape[:2]), ratios[-_PROPOSALS:]))
+        results.append(bridge(ratios[:-_PROPOSALS].reshape(used.shape[:2]), ratios[-_PROPOSALS:]))
     estimates, variances = np.transpose(results)
     # Each half's draws shape the other's proposal, so their errors are somewhat alike.
     return float(estimates.mean()), float(

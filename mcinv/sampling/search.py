@@ -15,11 +15,13 @@ import numpy as np
 
 from mcinv.runtime.workers import Mapper
 
+from .jumps import ReversibleJumps
 from .kernel import Kernel, walk
+from .metropolis import Metropolis
 from .mixture import normalised
 from .space import Space
 from .state import State
-from .target import FloatArray
+from .target import FloatArray, Target
 from .umbrella import Axis, Umbrella, systematic
 from .warm_up import STUCK
 
@@ -93,6 +95,22 @@ def anneal(
         proposals += walkers * steps
     last = np.resize(rng.permutation(likelihood.size), count)  # a large ensemble takes some twice
     return Annealed(positions[last], likelihood[last], proposals, log_evidence)
+
+
+def rough_draws(target: Target, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """``[step, walker]`` of points and their log-likelihoods, after one annealing and a walk on a surrogate."""
+    kernel: Kernel = (
+        ReversibleJumps(target) if getattr(target, "partitions", None) else Metropolis(target)
+    )
+    found = anneal(kernel, rng, 1, _WALKERS * _STEPS).positions
+    proposal = kernel.fitted(found, 4, rng)
+    moves = kernel.mover(
+        kernel.space.surrogate(kernel.centres(proposal)), proposal, rng, 0.5, False
+    )
+    positions, likelihood, _ = walk(
+        moves, found[:_WALKERS], rng, 24 * kernel.stride, 2 * kernel.stride
+    )
+    return kernel.space.points(positions), likelihood
 
 
 class Search:

@@ -12,6 +12,7 @@ from mcinv.data.error_model import ErrorModel, stored_errors
 from mcinv.data.observations import REFERENCE_SLOWNESS
 from mcinv.data.sphere import points
 from mcinv.errors import InputError, some_of
+from mcinv.formats.earth.global_maps import CREDIT
 from mcinv.formats.results.stored import Profile, Summary
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import OF_THE_SEDIMENT
@@ -38,6 +39,7 @@ _PRIOR_DRAWS = 3000
 _UNSHAPED = 0.8  # chosen: the share of the prior's sd from which a Moho is much as the prior has it
 _PS_SHARE = 0.55  # about that of the sediment's S time in the delay of Ps
 _FARTHEST = 3.0  # sd from a family's centre, beyond which too few of its draws are left
+_GLOBAL_CELL = 3.0  # chosen, so that it reaches across a cell of the global maps
 _NEVER_FAR = 100.0  # chosen: km from an array
 _UNKNOWN_RATIO = 0.3  # the sd that stands for a Vp/Vs that the prior fixed
 
@@ -80,6 +82,7 @@ class Member:
     reason: str = ""
     is_faint: bool = False
     recipe: str = ""  # its prior and its model of errors
+    map_cell: float = 1.0  # how many times further than usual its dispersion is shared
     verdict: str = ""  # why it is not reliable by itself
     probabilities: dict[str, float] = field(default_factory=dict)
 
@@ -246,6 +249,7 @@ def _member(folder: Path, row: Row) -> Member:
             "resolved": _resolved(info),
             "recipe": _recipe(info),
             "verdict": reasons,
+            "map_cell": _GLOBAL_CELL if any(CREDIT in note for note in info.notes) else 1.0,
             "probabilities": info.probabilities or {},
             "is_faint": bool(codes & (_FAINT | {"unresolved"})),
             "dispersion": alone and (alone["mean"], alone["sd"] ** -2),

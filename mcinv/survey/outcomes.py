@@ -24,7 +24,8 @@ def new_row(name: str, status: str, reason: str = "") -> Row:
 
 def columns_of(rows: Collection[Row]) -> list[str]:
     names = [name for name in QUANTITIES if any(name in row for row in rows)]
-    counts = ["accepted"] * any("accepted" in row for row in rows)
+    others = "accepted", "moho_probability", "dip_probability", "anisotropy_probability"
+    counts = [name for name in others if any(name in row for row in rows)]
     return [*_FIRST, *counts, *(name + end for name in names for end in ("", "_sd")), *_LAST]
 
 

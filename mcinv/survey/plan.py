@@ -13,7 +13,8 @@ from mcinv.data.observations import Constraint
 from mcinv.data.sphere import points
 from mcinv.data.station import Station
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.earth.maps import VelocityMap, maps_of, with_maps
+from mcinv.formats.earth.maps import map_tables, maps_of
+from mcinv.formats.earth.velocity_maps import VelocityMap, with_maps
 from mcinv.formats.files import PathLike, find_files, read_toml, safe_name
 from mcinv.formats.schema import (
     MapSection,
@@ -158,8 +159,8 @@ def read_survey(
     path = path.absolute()
     file, folder = validated(SurveyFile, read_toml(path, remarks), path), path.parent
     if maps:
-        more = MapSection(path=[str(Path(pattern).absolute()) for pattern in maps])
-        file = file.model_copy(update={"maps": [*file.maps, more]})
+        more = [MapSection(**keys) for keys in map_tables(maps, folder)]
+        file = file.model_copy(update={"maps": [*file.maps, *more]})
     if bool(file.stations) == bool(file.station_list):
         raise InputError(
             f'{path}: give either stations = "stations/*/station.toml" or a station_list'

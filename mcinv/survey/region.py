@@ -34,10 +34,11 @@ class Region:
 
     def __init__(self, members: Sequence[Member], places: FloatArray, spacing: float) -> None:
         self._patches, tree = Patches(places, spacing), KDTree(places)
-        near = [np.array(index) for index in tree.query_ball_point(places, 3 * SHARED_KM)]
+        cells = np.array([member.map_cell for member in members])
+        near = [np.array(index) for index in tree.query_ball_point(places, 3 * SHARED_KM * cells)]
         shares = [
-            sharing(np.linalg.norm(places[j] - place, axis=1))
-            for place, j in zip(places, near, strict=True)
+            sharing(np.linalg.norm(places[j] - place, axis=1) / cell)
+            for place, j, cell in zip(places, near, cells, strict=True)
         ]
         peaks, shared = zip(
             *(m.likelihood(s.sum()) for m, s in zip(members, shares, strict=True)), strict=True

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp, softmax
 from support import CRUST, HALF_SPACE, SMALL
 
 import mcinv
@@ -12,10 +13,10 @@ from mcinv.data.observations import Constraint
 from mcinv.formats.results.stored import Summary, verdict_fields
 from mcinv.forward import LayeredModel
 from mcinv.posterior import resolution, verdict
-from mcinv.posterior.parts import Support, conflicts, dispersion_moho, moho_support
+from mcinv.posterior.moho import Support, gains, moho_support
+from mcinv.posterior.parts import conflicts, dispersion_moho
 from mcinv.posterior.statistics import describe, describe_modes, modes, moho_modes
 from mcinv.posterior.text import describe_result
-from mcinv.sampling.umbrella import systematic
 from mcinv.simulation.stations import coda_correlations, simulate
 
 
@@ -179,20 +180,22 @@ def test_ringing_sediment_masks_the_moho_and_stiff_sediment_does_not():
 def test_a_moho_is_seen_only_where_there_is_one(truth, found):
     terms = mcinv.log_posterior(replace(simulate(truth, events=12), dispersion=())).terms
     fits = [(term, term.fits(CRUST.batch, np.random.default_rng(0))) for term in terms]
-    assert codes(verdict.unseen(fits, moho_support(terms, CRUST.batch))) == found
+    assert codes(verdict.unseen(fits, Support(*[gains(terms, CRUST.batch)[0]] * 2))) == found
 
 
 @pytest.mark.parametrize("noise", [5, 3])
-def test_a_known_bias_the_bayes_factor_for_a_moho_is_never_under_the_ratio_of_the_evidences(noise):
-    """Over a grid of depths. The clearer the signal, the more depths are never drawn."""
-    station = replace(simulate(CRUST, events=12, noise=noise), dispersion=())
-    terms, depths = mcinv.log_posterior(station).terms, np.arange(20, 60, 0.05)
-    models = CRUST.batch[np.zeros(depths.size, int)]
-    models = replace(models, thickness=np.column_stack([depths, 0 * depths]))
-    none = replace(CRUST, **{n: getattr(CRUST, n)[[0, 0]] for n in ("vp", "vs", "density")}).batch
-    ratios = np.exp(sum(t.log_likelihood(models) - t.log_likelihood(none) for t in terms))
-    support = moho_support(terms, models[systematic(ratios, 4000)])
-    assert np.log(ratios.mean()) - 0.02 < support.log_bayes_factor < np.log(ratios.max())
+def test_the_bayes_factor_for_a_moho_is_that_of_quadrature(noise):
+    """Over a grid of depth and Vp/Vs."""
+    target = mcinv.log_posterior(
+        replace(simulate(CRUST, events=12, noise=noise), dispersion=()), SMALL
+    )
+    grid = np.stack(np.meshgrid(*np.linspace(target.low, target.high, 120).T), -1).reshape(-1, 2)
+    models, rng = SMALL.models(grid), np.random.default_rng(1)
+    whole = target.log_likelihood(grid)
+    exact = logsumexp(whole) - logsumexp(whole - gains(target.terms, models))
+    draws = rng.choice(grid, (4, 300), p=softmax(whole))
+    _, found, error = moho_support(target, draws, rng)
+    assert found == pytest.approx(exact, abs=0.4 if exact < 4 else 0.4 + 3 * error)
 
 
 @pytest.mark.parametrize(("depth", "found"), [(30, []), (48, ["data_disagree"])])

@@ -1,3 +1,4 @@
+import copy
 import csv
 import subprocess
 import time
@@ -53,6 +54,10 @@ def test_three_commands_lead_from_a_code_to_the_posterior_that_the_files_give(
     ) and "6 records to download, about 0.1 MB" in said
     require_whole(tmp_path / "raw")
     assert "XX: A test network" in (tmp_path / "raw/networks.txt").read_text()
+    assert not run_here(
+        "rf", tmp_path / "raw", "-o", tmp_path / "g", "--maps", "global", "--jobs", 1
+    )[0]
+    assert mcinv.read_station(tmp_path / "g").dispersion[0].name == "rayleigh_group"
     for period, speed in {5: 3.0, 10: 3.3, 20: 3.6, 40: 3.95}.items():
         write(
             tmp_path,
@@ -90,9 +95,15 @@ def test_an_array_is_fetched_once_and_no_data_is_no_failure(server, cluster, tmp
     mcinv.fetch("XX.AAA", tmp_path / "raw", end="2020-01-02")
     result = mcinv.fetch([], tmp_path / "raw", box=(-1, 1, -1, 1))
     assert statuses(tmp_path / "raw") == ["whole"] * 11 + ["no data"] and "1 no data" in str(result)
-    assert [count for _, count in server.requests] == [2, 4, 6, 1]
+    assert [count for _, count in server.requests] == [
+        2,
+        4,
+        6,
+        1,
+        0,
+    ]  # the last is for the next sensor
     mcinv.fetch("XX.*", tmp_path / "raw")
-    assert len(server.requests) == 4
+    assert len(server.requests) == 5
     assert len(obspy.read_inventory(tmp_path / "raw/stations.xml")[0]) == 2
     assert not run_here(
         "rf", tmp_path / "raw", "-o", tmp_path / "rf", "--scheduler", cluster.scheduler_address
@@ -103,7 +114,8 @@ def test_an_array_is_fetched_once_and_no_data_is_no_failure(server, cluster, tmp
 
 
 @pytest.mark.parametrize(
-    "faults", [[413, 413], [429], [503, 503, 500], ["stall"], ["cut"] * 3, ["cut unnoticed"] * 3]
+    "faults",
+    [[413, 413], [429], [503, 503, 500], ["stall"], ["cut"] * 3, ["cut unnoticed"] * 3, [200]],
 )
 def test_a_passing_fault_loses_nothing(server, tmp_path, faults):
     server.faults += faults
@@ -131,7 +143,7 @@ def test_a_lasting_fault_is_one_line_and_a_rerun_mends_it(
 
 
 def test_no_data_at_all_is_asked_for_again_only_on_request(server, tmp_path):
-    server.faults.append(204)
+    server.faults += [204, 204]
     for _ in range(2):
         with pytest.raises(mcinv.InputError, match="no record came: the centre holds none"):
             mcinv.fetch("XX.AAA", tmp_path)
@@ -201,3 +213,136 @@ def test_three_commands_take_an_array_to_what_its_files_give(server, held, clust
 def test_the_references_examples_run(server, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert example_runs(name, centre=server.url)
+
+
+def test_a_centre_that_serves_nothing_is_followed_by_the_next(server, held, tmp_path, monkeypatch):
+    with centres.centre(*held[1:]) as first:
+        first.answer = lambda path, body: (204,) if body else None
+        with pytest.raises(mcinv.InputError, match=f"{first.url} asked"):
+            mcinv.fetch("XX.AAA", tmp_path, server=first.url)
+        monkeypatch.setattr(asking, "CENTRES", (first.url, server.url))
+        mcinv.fetch("XX.AAA", tmp_path)  # that one's "no data" is not final
+    require_whole(tmp_path)
+
+
+def test_one_bad_record_or_station_costs_only_itself(server, tmp_path):
+    def answer(path, body):
+        if "level=response" in path and "BBB" in path:
+            return 200, b"<FDSNStationXML"
+        return (500,) if "2020-01-02T" in body else None
+
+    server.answer = answer
+    for _ in range(2):
+        with pytest.raises(OSError, match=r"1 of 6 records did not come: .*HTTP 500"):
+            mcinv.fetch("XX.*", tmp_path)
+    assert sorted(statuses(tmp_path)) == ["failed"] + ["whole"] * 5
+    assert "XX.BBB is left out" in mcinv.fetch("XX.*", tmp_path, dry_run=True).warnings[0]
+
+
+def with_channels(server, change):
+    server.inventory = copy.deepcopy(server.inventory)
+    for station in server.inventory[0]:
+        station.channels = [c for channel in station.channels for c in change(copy.copy(channel))]
+
+
+def test_the_next_sensor_is_tried_and_one_can_be_chosen(server, tmp_path):
+    def change(channel):
+        better = copy.copy(channel)
+        better.code, better.depth = channel.code.replace("HN", "HL"), -1
+        better.location_code = "00"
+        return channel, better
+
+    with_channels(server, change)
+    asked = []
+    server.answer = lambda path, body: asked.append(body)
+    mcinv.fetch("XX.AAA", tmp_path / "a")
+    require_whole(tmp_path / "a")
+    assert "00 BHZ" in "".join(asked) and "HLZ" not in "".join(asked)
+    with pytest.raises(mcinv.InputError, match="holds none"):
+        mcinv.fetch("XX.AAA", tmp_path / "b", channel="BH?", location="00")
+    assert not run_here(
+        "fetch", "XX.AAA", "-o", tmp_path / "b", "--channel", "BH", "--location", "--"
+    )[0]
+
+
+def test_restricted_data_are_told_from_absent_ones_and_a_token_opens_them(server, tmp_path):
+    def close(channel):
+        channel.restricted_status = "closed"
+        return [channel]
+
+    with_channels(server, close)
+    for status, error in (403, OSError), (204, mcinv.InputError):
+        server.answer = lambda path, body, status=status: (status,) if body else None
+        with pytest.raises(error, match=r"restricted: name the centre .* --token"):
+            mcinv.fetch("XX.AAA", tmp_path / "raw", server=server.url)
+    server.answer = lambda path, body: (
+        (200, b"me:s3cret") if path.endswith("/auth") and body == "TOKEN" else None
+    )
+    mcinv.fetch(
+        "XX.AAA", tmp_path / "raw", server=server.url, token=write(tmp_path, "token", "TOKEN")
+    )
+    require_whole(tmp_path / "raw")
+
+
+def test_many_refusals_do_not_block_a_permitted_station(server, tmp_path, monkeypatch):
+    for key in "USER", "PASSWORD":
+        monkeypatch.setenv(f"MCINV_FDSN_{key}", "me")
+    monkeypatch.setattr(download, "_MOST_WINDOWS", 1)
+    server.answer = lambda path, body: (403,) if "AAA" in body or "2020-01-01T" in body else None
+    with pytest.raises(OSError, match=r"7 of 12 .*credentials are refused"):
+        mcinv.fetch("XX.*", tmp_path, server=server.url)
+    assert statuses(tmp_path).count("whole") == 4
+
+
+def test_a_catalogue_over_its_limit_is_split_and_another_refusal_is_quoted(server, tmp_path):
+    said = [
+        b"21000 matching events exceeds search limit of 20000.",
+        None,
+        None,
+        b"Bad minmagnitude",
+    ]
+    server.answer = lambda path, _: (
+        (400, text) if "/event/" in path and (text := said.pop(0)) else None
+    )
+    mcinv.fetch("XX.AAA", tmp_path)
+    require_whole(tmp_path)
+    with pytest.raises(OSError, match="Bad minmagnitude"):
+        mcinv.fetch("XX.AAA", tmp_path)
+
+
+def test_a_network_code_that_is_used_again_is_another_station(server, tmp_path):
+    new, old = (copy.deepcopy(server.inventory[0]) for _ in range(2))
+    for network, year in (new, 2019), (old, 2010):
+        network.start_date, network.identifiers = (
+            obspy.UTCDateTime(year, 1, 1),
+            [f"DOI:10.1/{year}"],
+        )
+    server.inventory = obspy.Inventory([old, new])
+    assert "XX.AAA of 2010 is another station" in mcinv.fetch("XX.AAA", tmp_path).warnings[0]
+    cited = (tmp_path / "networks.txt").read_text()
+    assert "10.1/2019" in cited and "2010" not in cited
+    server.inventory = obspy.Inventory([old])
+    with pytest.raises(mcinv.InputError, match="another folder"):
+        mcinv.fetch("XX.AAA", tmp_path)
+
+
+def test_two_runs_share_an_oddly_named_folder_and_damaged_files_are_told(server, tmp_path):
+    folder = tmp_path / "raw[1]"
+
+    def meanwhile(path, body):
+        if "AAA" in body:
+            server.answer = lambda *_: None
+            mcinv.fetch("XX.BBB", folder, box=(-1, 1, 350, 10))
+
+    server.answer = meanwhile
+    mcinv.fetch("XX.AAA", folder)
+    assert (
+        statuses(folder).count("whole") == 11
+        and (folder / "stations.xml").read_text().count("<Station ") == 2
+    )
+    (path := next(folder.glob("waveforms/XX.AAA/*"))).write_bytes(b"")
+    mcinv.fetch("XX.AAA", folder)
+    assert path.stat().st_size > 1000
+    (folder / "events.xml").write_text((folder / "events.xml").read_text()[:500])
+    with pytest.raises(mcinv.InputError, match=r"events\.xml"):
+        mcinv.fetch("XX.AAA", folder)

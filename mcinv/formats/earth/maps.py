@@ -1,18 +1,17 @@
 """Reads maps of surface-wave velocity, from tables and from netCDF or GMT grids."""
 
+import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mcinv.data.observations import DispersionCurve, checked
 from mcinv.data.sphere import points
-from mcinv.data.station import Station
-from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.files import find_files, read_bytes, require_at_most
+from mcinv.errors import InputError, Remarks
+from mcinv.formats.files import PathLike, find_files, read_bytes, relative_patterns, require_at_most
 from mcinv.formats.schema import MapSection
 from mcinv.formats.tables.headings import factor, unit_of
 from mcinv.formats.tables.measurements import (
@@ -23,10 +22,9 @@ from mcinv.formats.tables.measurements import (
     read_periods,
 )
 from mcinv.formats.tables.table import Table, read_table
-from mcinv.forward.model import FloatArray
 
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
+from . import global_maps
+from .velocity_maps import VelocityMap
 
 _MOST_NODES, _MOST_BYTES = 2_000_000, 500_000_000
 _FLATTENING = 1 / 298.257
@@ -34,26 +32,6 @@ _LARGEST_SIGMA = 0.15  # of the velocity; an unnamed fourth column that is large
 _SET_COLUMNS = 'set columns, as in ["longitude", "latitude", "velocity", "sigma"]'
 _NUMBER = r"\d+(?:[.p]\d+)?"
 _GRID_NAMES = {"x": "longitude", "y": "latitude", "z": "value"}  # GMT's
-
-
-@dataclass(frozen=True, eq=False)
-class VelocityMap:
-    """``values`` holds velocity, and σ if the file has it, for each node of ``tree``.
-
-    ``curve`` is the wave, the kind and the mode. ``spacing`` is in km.
-    """
-
-    curve: tuple[Any, ...]
-    period: float
-    tree: "KDTree"
-    values: FloatArray
-    spacing: float
-
-    def at(self, place: FloatArray) -> FloatArray | None:
-        """The four nearest nodes weighted by inverse square distance; None off the map."""
-        distance, index = self.tree.query(place, 4)
-        weights = (distance < 2 * self.spacing) / (distance**2 + 1e-6)
-        return weights @ self.values[index] / weights.sum() if distance[0] <= self.spacing else None
 
 
 def _grid_table(path: Path, remarks: Remarks, is_classic: bool) -> Table:
@@ -227,62 +205,34 @@ def read_maps(
     return maps
 
 
+def map_tables(maps: PathLike | Sequence[PathLike], folder: Path) -> list[dict[str, Any]]:
+    """The ``[[maps]]`` tables for a file in ``folder``, from patterns, or from the name of the global maps."""
+    given = [maps] if isinstance(maps, str | os.PathLike) else list(maps)
+    patterns = relative_patterns([item for item in given if item != global_maps.NAME], folder)
+    return [{"path": pattern} for pattern in patterns] + [{"name": global_maps.NAME}] * (
+        global_maps.NAME in given
+    )
+
+
 def maps_of(sections: Sequence[MapSection], folder: Path, remarks: Remarks) -> list[VelocityMap]:
     """Those that the ``[[maps]]`` tables of a file in ``folder`` name."""
     maps = []
     for section in sections:
-        paths, (low, high) = find_files(section.path, folder), section.periods or (0, np.inf)
+        paths, (low, high) = (
+            find_files(section.path, folder) if section.path else [],
+            section.periods or (0, np.inf),
+        )
         found = [
             item for path in paths for item in read_maps(path, remarks, **section.stated("periods"))
         ]
+        found += global_maps.global_maps() if section.name else ()
         if not (kept := [item for item in found if low <= item.period <= high]):
-            raise InputError(f"{paths[0].parent}: no map has a period from {low:g} to {high:g} s")
+            raise InputError(
+                f"{section.name or paths[0].parent}: no map has a period from {low:g} to {high:g} s"
+            )
         if len(kept) < len(found):
             remarks.notes.append(
                 f"left out {len(found) - len(kept)} maps outside {low:g} to {high:g} s"
             )
         maps += kept
     return maps
-
-
-def with_maps(station: Station, maps: Sequence[VelocityMap]) -> Station:
-    """With the curves that the maps give at its place."""
-    if not maps:
-        return station
-    if station.latitude is None or station.longitude is None:
-        raise InputError(f"{station.name}: has no latitude and longitude at which to read the maps")
-    rows: dict[tuple[Any, ...], list[tuple[float, ...]]] = {}
-    off, curves, place = [], [], points(station.latitude, station.longitude)
-    for item in maps:
-        if (values := item.at(place)) is None:
-            off.append(f"{item.period:g}")
-        else:
-            sigma = values[1] if values.size > 1 else np.nan
-            rows.setdefault(item.curve, []).append((item.period, values[0], sigma))
-    if not rows:
-        raise InputError(f"{station.name}: lies outside every map")
-    warnings = [f"the station lies outside the maps at {some_of(off)} s"] * bool(off)
-    for key, found in rows.items():
-        period, value, errors = np.array(sorted(found)).T
-        if twice := np.unique(period[1:][np.diff(period) == 0]).tolist():
-            warnings.append(
-                f"several maps give {' '.join(key[:2])} at {some_of(twice)} s, and all count"
-            )
-        curves.append(
-            checked(
-                DispersionCurve(period, value, None if np.isnan(errors).any() else errors, *key)
-            )
-        )
-    if twice := sorted({c.name for c in curves} & {c.name for c in station.dispersion}):
-        warnings.append(
-            f"{some_of(twice)} comes from the maps and from the station's own file, and both count"
-        )
-    return replace(
-        station,
-        dispersion=(*station.dispersion, *curves),
-        notes=(
-            *station.notes,
-            *(f"{c.name}: {c.period.size} periods from the maps" for c in curves),
-        ),
-        warnings=(*station.warnings, *warnings),
-    )

@@ -16,6 +16,7 @@ import re
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from itertools import count
@@ -57,6 +58,19 @@ def _locked(folder: Path, exclusive: bool) -> Iterator[bool]:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB if exclusive else fcntl.LOCK_SH)
                 is_held = True
         yield is_held
+
+
+@contextlib.contextmanager
+def in_turn(folder: Path) -> Iterator[None]:
+    """Waits until no other process is in such a block for this folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for _ in range(600):  # where nothing can be locked, it goes ahead after a minute
+        with _locked(folder, exclusive=True) as is_held:
+            if is_held or sys.platform == "win32":
+                yield
+                return
+        time.sleep(0.1)
+    yield
 
 
 def _move_all(moves: Iterable[tuple[Path, Path]]) -> None:

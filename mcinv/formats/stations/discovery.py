@@ -63,7 +63,11 @@ def _trace_kind(path: Path) -> tuple[str, Any, str]:
         raise fault
     header, convention = found[0].header, CONVENTIONS[recognise(found[0])]
     gauss = round(header.get(convention.gauss or "gauss", 0), 2)
-    return "[[receiver_functions]]", (gauss, header["frame"]), station
+    return (
+        "[[receiver_functions]]",
+        (gauss, header["frame"], convention.amplitude == "free"),
+        station,
+    )
 
 
 def _table(path: Path, name: str) -> Found:
@@ -75,7 +79,11 @@ def _table(path: Path, name: str) -> Found:
     if is_waveform:
         read_waveform(path, Remarks())
         keys: dict[str, Any] = {"path": name, "gauss": 2.5, "slowness": 0.06, "amplitude": "peak"}
-        return Found("[rf_waveform]", keys, "Check these three: a table does not say.")
+        return Found(
+            "[rf_waveform]",
+            keys,
+            "Check these three: a table does not say. band, rotation and phase may be needed too.",
+        )
     text = read_text(path, Remarks())
     if "SURF96" in text or "MFT96" in text:
         names = [curve.name for curve in read_dispersion(path, Remarks())]
@@ -194,10 +202,16 @@ def discover(folder: Path, paths: list[Path]) -> list[Found]:
             comment = f"{len(names)} files, from {value[1]}."
             found.append(Found(heading, keys | {"component": value[0]}, comment, 0, station))
         else:
-            gauss, frame = value
+            gauss, frame, is_free = value
             comment = f"{len(names)} files" + f" with a = {gauss:g}" * bool(gauss)
             comment += f"; {frame}." if frame != RADIAL else "."
             keys |= {"phase": "S"} if frame.phase == "S" else {}
+            keys |= {"rotation": "PSV"} if frame.rotation == "PSV" else {}
+            keys |= {"amplitude": "free"} if is_free else {}
+            comment += " Add band = [low, high] in Hz, if the records were filtered." * is_free
+            comment += " Add surface_velocities = [Vp, Vs], if you know them." * (
+                frame.rotation == "PSV"
+            )
             found.append(Found(heading, keys, comment, gauss + 100 * (frame == RADIAL), station))
     return [
         _assigned(item, stations) if is_array and item.heading and not item.station else item

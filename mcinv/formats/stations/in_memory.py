@@ -17,6 +17,7 @@ from mcinv.data.observations import (
     Constraint,
     DispersionCurve,
     EventReceiverFunctions,
+    Made,
     Traces,
     Waveform,
     checked,
@@ -33,9 +34,9 @@ from mcinv.formats.tables.dispersion import MAX_POINTS, curves_from
 from mcinv.formats.tables.series import series_from
 from mcinv.formats.tables.table import Table
 from mcinv.formats.traces.autocorrelations import autocorrelations_from, header_of
-from mcinv.formats.traces.frames import Frame
+from mcinv.formats.traces.frames import Frame, frame_of
 from mcinv.formats.traces.receiver_functions import ACCEPTED, events_from
-from mcinv.formats.traces.sac import Trace, from_rf, passing
+from mcinv.formats.traces.sac import Trace, from_rf, from_rfpy, passing
 from mcinv.formats.traces.spectra import NAME as SPECTRA, joint_note
 from mcinv.formats.traces.waveforms import checked_waveform
 from mcinv.forward.receiver_functions import Pulse
@@ -47,6 +48,14 @@ def _keys(table: str, source: str, **values: Any) -> dict[str, Any]:
     stated = {key: value for key, value in values.items() if value is not None}
     file = validated(StationFile, {table: {"path": "in memory", **stated}}, source)
     return dict(getattr(file, table)[0].stated())
+
+
+def _made(data: Made) -> dict[str, Any]:
+    keys = {
+        key: getattr(data, key)
+        for key in ("band", "corners", "rotation", "surface_velocities", "window")
+    }
+    return keys | {"amplitude": data.scale or "peak"}
 
 
 def _shaped(
@@ -158,24 +167,30 @@ def _waveform(stack: Waveform, source: str, remarks: Remarks, at_sea: bool) -> W
         gauss=stack.gauss,
         slowness=stack.slowness,
         phase=stack.phase,
-        amplitude="peak",
+        **_made(stack),
     )
     columns = {"time": stack.time, "amplitude": stack.amplitude, "sigma": stack.sigma}
     time, amplitude, sigma = series_from(_table(source, columns, remarks))
     stack = replace(
         stack, time=time, amplitude=amplitude, sigma=sigma, pulse=_pulse(source, stack.pulse)
     )
-    return checked_waveform(stack, source, Frame(keys["phase"], "ZR"), None, keys, at_sea, remarks)
+    if not (stack.gauss or stack.band or stack.scale == "free"):
+        raise InputError(f"{source}: needs its gauss, or its band if it has no Gaussian")
+    frame = frame_of(Trace(source, time, amplitude, {}), keys)
+    return checked_waveform(stack, source, frame, None, keys, at_sea, remarks)
 
 
 def _events(
     events: EventReceiverFunctions, source: str, remarks: Remarks, at_sea: bool, **limits: float
 ) -> EventReceiverFunctions:
     keys = _keys(
-        "receiver_functions", source, gauss=events.gauss, phase=events.phase, amplitude="peak"
+        "receiver_functions", source, gauss=events.gauss, phase=events.phase, **_made(events)
     )
-    frame = Frame(keys["phase"], "LQ" if np.any(events.incidence) else "ZR")
-    header = {"kuser0": "Rftn", "user0": events.gauss, "kcmpnm": frame.response}
+    usual = "PSV" if events.surface_velocities else "LQ" if np.any(events.incidence) else "ZR"
+    frame = Frame(keys["phase"], keys.setdefault("rotation", usual))
+    header = {"kuser0": "Rftn", "kcmpnm": f"RF{frame.response}"} | (
+        {"user0": events.gauss} if events.gauss else {}
+    )
     if events.weights is not None and not np.all(_shaped(source, "weights", events.weights) >= 0):
         raise InputError(f"{source}: weights must be numbers, and none may be negative")
     dates = _posix(source, events.dates)
@@ -186,7 +201,12 @@ def _events(
     )
     found = events_from(traces, source, remarks, at_sea, **keys, **limits)[0]
     pulse = _pulse(source, events.pulse) or found.pulse
-    found = replace(found, angle_error=events.angle_error, pulse=pulse, high_band=events.high_band)
+    found = replace(
+        found,
+        angle_error=events.angle_error or found.angle_error,
+        pulse=pulse,
+        high_band=events.high_band,
+    )
     if (joint := events.joint) is None:
         return found
     if not isinstance(joint, EventReceiverFunctions):
@@ -203,14 +223,17 @@ def _events(
 
 
 def _rf_stream(stream: Any, source: str, remarks: Remarks, at_sea: bool) -> EventReceiverFunctions:
-    if not len(stream) or not all("onset" in t.stats and "slowness" in t.stats for t in stream):
+    if len(stream) and all("slow" in t.stats and "baz" in t.stats for t in stream):
+        traces = [from_rfpy(f"{source}/trace {i}", t.data, t.stats) for i, t in enumerate(stream)]
+    elif len(stream) and all("onset" in t.stats and "slowness" in t.stats for t in stream):
+        traces = [
+            from_rf(f"{source}/trace {i}", t.data, t.stats, t.stats.onset - t.stats.starttime)
+            for i, t in enumerate(stream)
+        ]
+    else:
         raise InputError(
-            f"{source}: a Stream needs the rf package's onset and slowness in each trace"
+            f"{source}: each trace of a Stream needs the rf package's onset and slowness, or RfPy's slow and baz"
         )
-    traces = [
-        from_rf(f"{source}/trace {i}", t.data, t.stats, t.stats.onset - t.stats.starttime)
-        for i, t in enumerate(stream)
-    ]
     return events_from(traces, source, remarks, at_sea)[0]
 
 

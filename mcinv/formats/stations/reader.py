@@ -9,7 +9,7 @@ from typing import Any
 from mcinv.data.observations import LOWEST_LAND, Constraint, DispersionCurve, Waveform, checked
 from mcinv.data.station import Options, Station, traces_of
 from mcinv.errors import InputError, Remarks
-from mcinv.formats.earth.maps import maps_of, with_maps
+from mcinv.formats.earth.maps import maps_of
 from mcinv.formats.earth.models import parse_model
 from mcinv.formats.earth.prior_files import (
     adjusted,
@@ -19,6 +19,7 @@ from mcinv.formats.earth.prior_files import (
     is_at_sea,
     under_water,
 )
+from mcinv.formats.earth.velocity_maps import with_maps
 from mcinv.formats.files import PathLike, find_files, read_toml
 from mcinv.formats.schema import StationFile, validated
 from mcinv.formats.tables.dispersion import read_dispersion

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcinv.data.observations import Autocorrelations, Filtering, checked
 from mcinv.errors import InputError, Remarks, some_of
-from mcinv.formats.files import MAX_EVENTS, require_at_most
+from mcinv.formats.files import MAX_EVENTS, read_text, require_at_most
 from mcinv.formats.tables.series import read_series
 from mcinv.numerics.interpolation import interpolate
 
@@ -28,6 +28,7 @@ from .sac import (
 MARK = "mcinvAC"
 _LONGEST = 60.0  # s of lag that are kept
 _UNSTATED_MUTE = 3.0  # s; the zero-lag peak of a usual band has died away by then
+_MUTE_CYCLES = 0.5  # chosen: of the lowest frequency, in which it dies away in any stated band
 _SETTINGS = ("kuser1", "kuser2", *(f"user{i}" for i in (0, 1, 2, 3, 5, 6, 7, 8)))
 
 
@@ -150,7 +151,15 @@ def read_autocorrelations(
             return found
         lag, data, sigma = read_series(path, remarks)
         sigmas.append(sigma)
-        return [Trace(str(path), lag, data, {})]
+        noted = re.search(r"(?im)^#.*slowness\W+(0\.0\d+)", read_text(path, Remarks()))
+        return [
+            Trace(
+                str(path),
+                lag,
+                data,
+                {"user4": float(noted[1])} if noted and "slowness" not in given else {},
+            )
+        ]
 
     traces, site = one_station(
         [t for found in passing(paths, read, remarks) for t in found], remarks
@@ -184,7 +193,7 @@ def _require_fittable(result: Autocorrelations, is_rotated: bool, source: Path) 
     component = result.component
     if result.fit == "waveform" and result.filtering is None:
         raise InputError(
-            f"{source}: a waveform fit treats synthetics as the data were, so it needs band, mute and whitening"
+            f"{source}: a waveform fit treats synthetics as the data were, so it needs their band"
         )
     if result.fit == "waveform" and component in ("R", "ZR") and result.slowness.min() < 0.03:
         raise InputError(
@@ -218,6 +227,13 @@ def autocorrelations_from(
     step = min(0.05, max(0.0125, min(float(np.median(np.diff(t.time))) for t in traces)))
     time = np.arange(min(_LONGEST, max(t.time[-1] for t in traces)) / step + 1e-3) * step
     mute = settings.get("mute", _UNSTATED_MUTE)
+    if settings.get("fit") == "waveform" and "band" in settings:
+        mute = settings.get("mute", min(_MUTE_CYCLES / settings["band"][0], _UNSTATED_MUTE))
+        if not settings.get("whitening"):
+            settings["whitening"] = max(settings["band"][0], Filtering.whitening)
+            remarks.warnings.append(
+                f"{source.name}: assumed whitening = {settings['whitening']:g} Hz; set it if you know it"
+            )
 
     def resampled(trace: Trace) -> Trace:
         row = interpolate(trace.time, trace.data, time)

@@ -12,7 +12,7 @@ from mcinv.forward.model import FloatArray
 
 from .sac import Trace
 
-Amplitude = Literal["peak", "area"]
+Amplitude = Literal["peak", "area", "free"]
 
 SLOWNESS_RANGE = 0.03, 0.09  # s/km: teleseismic P, with a margin
 S_SLOWNESS_RANGE = 0.03, 0.15  # SKS is as steep as P
@@ -103,6 +103,7 @@ CONVENTIONS = {
         -1,
     ),
     "funclab": Convention("FuncLab", "user1", KM_PER_RADIAN, "user0", None, "area", fit="user9"),
+    "rfpy": Convention("RfPy", "user0", 1, None, False, "free"),
     "geoinverse": Convention("GeoInverse", "user3", KM_PER_RADIAN, "user0", True, None),
 }
 
@@ -139,7 +140,15 @@ def recognise(trace: Trace, given: str | None = None) -> str:
                 f"the convention of {convention.title}"
             )
         return name
-    fitting = [name for name, c in CONVENTIONS.items() if c.fits(trace) and name != "seispy"]
+    fitting = [
+        name for name, c in CONVENTIONS.items() if c.fits(trace) and name not in ("seispy", "rfpy")
+    ]
+    if (
+        not fitting
+        and str(header.get("kcmpnm")).startswith("RF")
+        and CONVENTIONS["rfpy"].fits(trace)
+    ):
+        return "rfpy"
     if "rf" in fitting and not (5 < header.get("user0", 0) < 50 and "a" in header):
         fitting.remove("rf")  # it always writes the angle of incidence and the onset
     if len(fitting) > 1 and "iterdecon" in fitting:

@@ -15,6 +15,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 
 from .conventions import Convention
+from .foreign import from_psv, usual_scale
 from .sac import Trace, is_sac, of_one_kind, passing, read_traces
 
 _CONVERSIONS = 2.0, 9.0  # s from the direct wave, in which that of the Moho arrives
@@ -25,15 +26,15 @@ class Frame(NamedTuple):
     rotation: str
 
     def __str__(self) -> str:
-        return f"{self.response}/{self.source} of {self.phase}"
+        return f"{self.response}/{self.source} of {self.phase}".replace("V", "SV")
 
     @property
     def response(self) -> str:
-        return self.rotation[self.phase == "P"]
+        return self.rotation.replace("S", "")[self.phase == "P"]
 
     @property
     def source(self) -> str:
-        return self.rotation[self.phase == "S"]
+        return self.rotation.replace("S", "")[self.phase == "S"]
 
 
 RADIAL = Frame("P", "ZR")
@@ -42,8 +43,10 @@ RADIAL = Frame("P", "ZR")
 def component_of(trace: Trace) -> str:
     """R, Q, T and so on: from the channel, the file's suffix, or the direction of the component."""
     channel = str(trace.header.get("kcmpnm", "")).upper()
-    if channel.startswith(("TRANS", "TANG")):
+    if channel.startswith(("TRANS", "TANG")) or channel in ("RFH", "SH"):
         return "T"
+    if channel in ("RFV", "SV", "RFP"):
+        return channel[-1]
     if channel.endswith(tuple("RQTZL")) and not channel.startswith("RADIAL"):
         return channel[-1]
     if not channel and trace.source.endswith((".eqt", ".itt")):
@@ -67,16 +70,18 @@ def frame_of(trace: Trace, keys: Mapping[str, Any]) -> Frame:
             f'{trace.source}: its header says it is of {labelled}, but phase is "{phase}"'
         )
     # Programs that know only one frame call every response radial.
-    named = "LQ" if component in "LQ" else "ZR" if component == "Z" else None
+    named = {"L": "LQ", "Q": "LQ", "Z": "ZR", "V": "PSV", "P": "PSV"}.get(component)
     if trace.header.get("kuser0") == "rf" and component == "R":
         named = "ZR"
-    rotation = keys.get("rotation") or named or ("LQ" if keys.get("incidence") else "ZR")
+    implied = "PSV" if keys.get("surface_velocities") else "LQ" if keys.get("incidence") else "ZR"
+    rotation = keys.get("rotation") or named or implied
     if named and named != rotation:
         raise InputError(
             f'{trace.source}: it is component {component}, but rotation is "{rotation}"'
         )
-    if keys.get("incidence") and rotation == "ZR":
-        raise InputError(f"{trace.source}: it is rotated to Z and R, so it takes no incidence")
+    for key, owner in ("incidence", "LQ"), ("surface_velocities", "PSV"):
+        if keys.get(key) and rotation != owner:
+            raise InputError(f"{trace.source}: it is rotated to {rotation}, so it takes no {key}")
     return Frame("S" if phase == "S" else "P", rotation)
 
 
@@ -127,7 +132,37 @@ def responses(
     return found, sources
 
 
-def angles(
+class Turn(NamedTuple):
+    """For each trace, in degrees: the ``incidence`` by which its response is turned, and that of its ``source``.
+
+    ``error`` is common to them. ``factor`` makes the trace a Q/L or L/Q, and ``across`` its transverse a T/Z.
+    """
+
+    incidence: FloatArray
+    source: FloatArray
+    error: float
+    factor: FloatArray
+    across: FloatArray
+
+
+def turn_of(
+    source: str,
+    frame: Frame,
+    slowness: FloatArray,
+    stated: Sequence[float | None],
+    keys: Mapping[str, Any],
+    remarks: Remarks,
+) -> Turn:
+    if frame.rotation == "PSV":
+        factor, across, i, j, error = from_psv(source, frame.phase, slowness, keys, remarks)
+        return Turn(i if frame.phase == "P" else j, j, error, factor, across)
+    angles, error = 0 * slowness, 0.0
+    if frame.rotation == "LQ":
+        angles, error = _angles(source, frame, slowness, stated, keys.get("incidence"), remarks)
+    return Turn(angles, angles, error, np.ones(slowness.size), 1 / np.cos(np.radians(angles)))
+
+
+def _angles(
     source: str,
     frame: Frame,
     slowness: FloatArray,
@@ -135,9 +170,7 @@ def angles(
     given: float | None,
     remarks: Remarks,
 ) -> tuple[FloatArray, float]:
-    """Each trace's angle of incidence, and their common error, in degrees."""
-    if frame.rotation == "ZR":
-        return 0 * slowness, 0.0
+    """Each trace's angle of L, and their common error, in degrees."""
     known = np.array(stated, float)
     if given is not None:
         if np.nanmax(np.abs(known - given), initial=0) > 0.5:
@@ -176,18 +209,39 @@ def _is_unreversed(time: FloatArray, stack: FloatArray) -> bool:
     return bool(far > 1.15 * near and trough > 0.5 * peak and others < 0.6 * min(trough, peak))
 
 
+def is_negative(time: FloatArray, stack: FloatArray) -> bool:
+    """Whether the crust's conversions are so on the whole."""
+    early = np.nan_to_num(stack[(time > _CONVERSIONS[0]) & (time < _CONVERSIONS[1])])
+    return bool(early.size and -early.min() > 1.5 * early.max() and early.sum() < 0)
+
+
+def free_scale(
+    source: str, frame: Frame, time: FloatArray, stack: FloatArray, direct: float, remarks: Remarks
+) -> float:
+    """``usual_scale``. Programs differ in the sign of Sp, so that is free too."""
+    is_flipped = frame.phase == "S" and is_negative(time, stack)
+    remarks.warnings += [
+        f"{source}: the Moho's Sp is negative, so the free scale is taken as negative"
+    ] * is_flipped
+    return (
+        usual_scale(source, time, stack, direct if frame == RADIAL else None) * (-1) ** is_flipped
+    )
+
+
 def check_polarity(
     source: str, frame: Frame, time: FloatArray, stack: FloatArray, remarks: Remarks
 ) -> None:
     """With no direct pulse to go by, the conversions of the crust must on the whole be positive."""
-    early = np.nan_to_num(stack[(time > _CONVERSIONS[0]) & (time < _CONVERSIONS[1])])
     if frame.phase == "S" and _is_unreversed(time, stack):
         text = "the Moho's Sp is negative and before time zero, as when just deconvolved."
         advice = "Reverse the traces' time and sign."
-    elif early.size and -early.min() > 1.5 * early.max() and early.sum() < 0:
+    elif is_negative(time, stack):
         text = "the largest conversion of the crust is negative."
         how = ", with time and sign reversed" * (frame.phase == "S")
-        advice = f"Check that the traces are {frame}{how}, so that the Moho's is positive."
+        advice = (
+            f"Check that the traces are {frame}{how}, so that the Moho's is "
+            f'positive; else set polarity = "flipped".'
+        )
     else:
         return
     remarks.doubts.append(Flag("wrong_polarity", f"{source}: {text}", advice))

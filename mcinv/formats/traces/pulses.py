@@ -76,15 +76,15 @@ def scale(
     if is_weak:
         message = (
             f"{source}: there is next to no direct P at time zero, as on a Q/L, SV/P or transverse "
-            "trace, with a wrong time origin, or under very slow sediment; for Q/L, set "
-            'rotation = "LQ"'
+            "trace, with a wrong time origin, or under very slow sediment; for Q/L or SV/P, set "
+            'rotation = "LQ" or "PSV"'
         )
         if is_clear and not is_labelled:
             raise InputError(message)
         remarks.doubts.append(Flag("no_direct_p", f"{message}.", "Look at the traces."))
     if peak > LARGEST_P:
         raise InputError(
-            f"{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale"
+            f'{source}: direct P of {peak:.3g} is far too large for R/Z; check its scale, or set amplitude = "free"'
         )
     # Soft sediment delays the first large pulse, and makes it larger than any rock's direct P.
     is_delayed = np.interp(0, time, data) < 0.7 * largest
@@ -97,7 +97,7 @@ def scale(
         flag = Flag(
             "impossible_amplitudes",
             f'{source}: with amplitude = "{chosen}", direct P needs Vs of {vs[chosen]:.1f} km/s near the surface.',
-            "Check the scale, and that the traces are not normalised.",
+            'Check the scale. If the traces are normalised, set amplitude = "free".',
         )
         remarks.doubt_or_warn(flag, vs[chosen] > _FASTEST)
     return peak_factor(chosen, gauss)

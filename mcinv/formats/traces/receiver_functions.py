@@ -15,7 +15,8 @@ from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 
 from .conventions import Amplitude, Convention
-from .frames import RADIAL, Frame, angles, component_of, responses
+from .foreign import band_pulse, fitted_window, own_gauss, with_gaussian
+from .frames import RADIAL, Frame, component_of, responses, turn_of
 from .pulses import (
     peak_factor,
     source_gauss,
@@ -109,16 +110,47 @@ def events_from(
     traces, sources = responses(
         [t for t in traces if component_of(t) != "T"] or traces, keys, remarks
     )
-    frame, amplitude = traces[0].header["frame"], keys.get("amplitude")
+    frame = traces[0].header["frame"]
     require_at_most(len(traces), MAX_EVENTS, "events", source)
     read = read_headers(traces, keys, remarks)
     kinds, widths, _, _, stated = zip(*read.values(), strict=True)
-    gauss = keys.get("gauss") or next(filter(None, widths), 0)
+    gauss, name = keys.get("gauss") or next(filter(None, widths), 0), Path(source).name
+    amplitude: Amplitude | None = keys.get("amplitude") or (
+        "free" if kinds[0].amplitude == "free" else None
+    )
+    twins = transverse_twins(list(read), across, remarks) if frame.phase == "P" else []
+    is_foreign = amplitude == "free" or bool(keys.get("band"))
+    if (lacks_gauss := is_foreign and not gauss) or keys.get("polarity") == "flipped":
+        gauss, stated_keys = (
+            gauss or own_gauss(keys),
+            keys | {"amplitude": amplitude or kinds[0].amplitude},
+        )
+
+        def redone(trace: Trace) -> Trace:
+            data = trace.data * (-1 if keys.get("polarity") == "flipped" else 1)
+            step = trace.time[1] - trace.time[0]
+            return replace(
+                trace, data=with_gaussian(data, step, gauss, stated_keys) if lacks_gauss else data
+            )
+
+        read, twins = (
+            {redone(t): header for t, header in read.items()},
+            [t and redone(t) for t in twins],
+        )
+    if lacks_gauss:
+        amplitude = "free" if amplitude == "free" else "peak"
+        remarks.notes.append(
+            f"{name}: the traces have no Gaussian, so they and the synthetics get one of a = {gauss:g}"
+        )
     if frame != RADIAL and not gauss:
         pulses = [(after_p(t, kinds[0], []), t.data) for t in sources[:20]]
         gauss = source_gauss(source, frame.source, pulses, remarks)
-    twins = transverse_twins(list(read), across, remarks) if frame.phase == "P" else []
-    events = _on_one_axis(read, twins, gauss, frame)
+    first = max(header.time[0] for header in read.values())
+    events = replace(
+        _on_one_axis(read, twins, gauss, frame),
+        pulse=band_pulse(name, gauss, keys, remarks),
+        window=fitted_window(name, first, gauss, keys, lacks_gauss, remarks),
+    )
     screen = Screen(source, [t.source for t in read], remarks)
     screen.select(_column(read, "gcarc"), events.back_azimuth, _column(read, "date"), keys)
     own = own_settings(screen.folder)
@@ -128,17 +160,17 @@ def events_from(
         screen.drop(is_repeat, "of an event that has another")
     is_clear = screen.drop_unusable(events)
     at_sea |= site.get("elevation_m", 0) < LOWEST_LAND or own.get("sea_floor", False)
-    if frame == RADIAL and not (at_sea and gauss):
+    if frame == RADIAL and not (at_sea and gauss) and not is_foreign:
         events = scaled_by_p(
             events, kinds, amplitude, "kcmpnm" in traces[0].header, is_clear, screen
         )
         events = with_source_pulse(events, sources, kinds[0], remarks)
     else:
-        events = with_source_pulse(events, sources, kinds[0], remarks)
-        found = angles(source, frame, events.slowness, stated, keys.get("incidence"), remarks)
-        events = scaled_as_stated(events, read, amplitude, *found, screen)
+        events = events if is_foreign else with_source_pulse(events, sources, kinds[0], remarks)
+        turn = turn_of(source, frame, events.slowness, stated, keys, remarks)
+        events = scaled_as_stated(events, read, amplitude, turn, at_sea, screen)
     _note_conventions(events, kinds, frame, amplitude, screen)
-    if frame.phase == "S" or at_sea:
+    if frame.phase == "S" or at_sea or (is_foreign and frame != RADIAL):
         screen.drop_noisy(events)
     else:
         fit = np.array(

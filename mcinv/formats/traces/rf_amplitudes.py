@@ -8,13 +8,13 @@ import numpy as np
 from mcinv.data.observations import EventReceiverFunctions
 from mcinv.data.pulses import source_pulse
 from mcinv.data.quality import MIN_CORRELATION, correlation_with_median, direct_p
-from mcinv.data.rotation import radial_over_vertical
+from mcinv.data.rotation import UNKNOWN_ANGLE, radial_over_vertical
 from mcinv.errors import InputError, Remarks
 from mcinv.forward.model import FloatArray
 from mcinv.numerics.interpolation import interpolate
 
 from .conventions import Amplitude, Convention
-from .frames import RADIAL, check_polarity
+from .frames import RADIAL, Turn, check_polarity, free_scale
 from .pulses import (
     check_causal,
     checked_gauss,
@@ -75,13 +75,12 @@ def scaled_as_stated(
     events: EventReceiverFunctions,
     read: Mapping[Trace, Header],
     amplitude: Amplitude | None,
-    incidence: FloatArray,
-    error: float,
+    turn: Turn,
+    at_sea: bool,
     screen: Screen,
 ) -> EventReceiverFunctions:
-    """Traces with no clear direct pulse, scaled in place: Q/L, S, and those of the sea floor.
-
-    Q/L becomes R/Z, which serves every method.
+    """Traces whose direct pulse cannot bear out their scale, scaled in place: Q/L, SV/P, S, those of the sea floor,
+    and those that are band-passed or of free scale. Q/L and SV/P become R/Z, which serves every method.
     """
     time, data, source, remarks = events.time, events.amplitude, screen.source, screen.remarks
     frame, kinds = next(iter(read)).header["frame"], [header.convention for header in read.values()]
@@ -90,20 +89,34 @@ def scaled_as_stated(
         * (kind.s_sign if frame.phase == "S" else 1)
         for kind in dict.fromkeys(kinds)
     }
-    data *= (factor := np.array([[factors[kind]] for kind in kinds]))
+    factor, incidence, error = (
+        np.array([[factors[kind]] for kind in kinds]),
+        turn.incidence,
+        turn.error,
+    )
+    if amplitude == "free":
+        direct = float(
+            np.mean(events.slowness) * (events.pulse.amplitude.max() if events.pulse else 1)
+        )
+        stack = np.median(np.nan_to_num(factor * data)[screen.keep], axis=0)
+        factor *= free_scale(source, frame, time, stack, direct, remarks)
+        events, error = replace(events, scale="free"), max(error, UNKNOWN_ANGLE * (frame != RADIAL))
+    data *= factor * turn.factor[:, None]
     if events.transverse is not None:
-        events.transverse[:] *= factor / np.cos(np.radians(incidence))[:, None]
+        events.transverse[:] *= factor * turn.across[:, None]
     if frame == RADIAL:
-        check_causal(source, time, _mean(data[screen.keep]), events.gauss, remarks)
+        if at_sea:
+            check_causal(source, time, _mean(data[screen.keep]), events.gauss, remarks)
         return events
     wide = np.arange(-26, 26, 0.2)
     whole = factor * [interpolate(header.time, trace.data, wide) for trace, header in read.items()]
     check_polarity(source, frame, wide, _mean(whole[screen.keep]), remarks)
     if frame.phase == "S":
         return replace(events, incidence=incidence, angle_error=error)
-    data[:] = radial_over_vertical(time, data, events.gauss, incidence, events.pulse)
+    data[:] = radial_over_vertical(time, data, events.gauss, incidence, events.pulse, turn.source)
     remarks.notes.append(
-        f"turned Q/L into R/Z, by {'the usual ' * bool(error)}angles of "
+        f"turned {frame} into R/Z".replace(" of P", "")
+        + f", by {'the usual ' * bool(error)}angles of "
         f"{incidence.min():.0f} to {incidence.max():.0f}°"
     )
     return replace(events, angle_error=error)

@@ -186,6 +186,13 @@ def from_rf(source: str, data: np.ndarray, stats: Mapping[str, Any], onset: floa
     return Trace(source, stats["delta"] * np.arange(data.size), data.astype(float), header)
 
 
+def from_rfpy(source: str, data: np.ndarray, stats: Mapping[str, Any]) -> Trace:
+    """Its later versions put direct P in the middle, and say so in ``taxis``. Earlier ones start at it."""
+    time = np.asarray(stats.get("taxis", stats["delta"] * np.arange(data.size)), float)
+    header = {"user0": stats["slow"], "baz": stats["baz"], "kcmpnm": stats["channel"] or "RFR"}
+    return Trace(source, time, data.astype(float), header | {"date": stats["starttime"].timestamp})
+
+
 def _from_hdf5(path: Path) -> list[Trace]:
     import h5py
     from obspy import UTCDateTime
