@@ -28,7 +28,7 @@ from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
 from .contributions import claimed, contributions, overlay
 from .inversion import invert
-from .posterior import Posterior
+from .posterior import Posterior, require_format
 from .problem import prepare, prior_and_bands
 
 # Measured on a problem with a known answer, where the log evidence comes out up to 0.09 too low.
@@ -68,14 +68,16 @@ class Comparison:
             "index",
         )
 
-    def figure(self, name: str) -> Any:
+    def figure(self, name: str, size: float | tuple[float, float] | None = None) -> Any:
         """Draw the results over one another.
 
         Parameters
         ----------
         name : {"profiles", "marginals", "tradeoffs"}
+        size : float or (float, float), optional
+            In inches, as for ``Posterior.figure``.
         """
-        return overlay(self.posteriors, name)
+        return overlay(self.posteriors, name, size)
 
     def __repr__(self) -> str:
         tables = [
@@ -86,6 +88,11 @@ class Comparison:
         return "\n".join(
             [
                 self._ranking.station,
+                *[
+                    f"Data: {'; '.join(data)}"
+                    for data in [self._ranking.extras.get("data")]
+                    if data
+                ],
                 *tables,
                 *self.conclusions,
                 *(f"Warning: {w}" for w in self._ranking.warnings),
@@ -121,6 +128,7 @@ def compare(
     output: PathLike | None = None,
     report: bool = True,
     progress: bool = False,
+    figures: str | None = None,
 ) -> Any:
     """Invert a station under each prior with one likelihood, and rank the priors by evidence.
 
@@ -150,6 +158,8 @@ def compare(
         Whether to write report.html and its figures.
     progress : bool
         Whether to show progress.
+    figures : {"pdf", "svg"}, optional
+        A format in which to write all of the reports' figures too.
 
     Examples
     --------
@@ -158,6 +168,8 @@ def compare(
     """
     folder = None if output is None else Path(output)
     run = partial(invert, seed=seed, jobs=jobs, max_steps=max_steps, terms=terms, progress=progress)
+    require_format(figures, report)
+    run = partial(run, figures=figures) if folder else run
     if isinstance(priors, str) or (len(priors) > 1) == bool(without):
         raise InputError(
             "a comparison needs at least two priors, or else data to go without under one prior"
@@ -169,7 +181,7 @@ def compare(
             own = prior_and_bands(station, station.prior, Remarks())[0]
             station = replace(station, prior=parse_prior(own.to_dict(), own.name))
         return contributions(
-            station, kinds, partial(run, prior=next(iter(priors), None)), folder, report
+            station, kinds, partial(run, prior=next(iter(priors), None)), folder, report, figures
         )
     chosen = [other_prior(prior, station, Remarks()) for prior in priors]  # a bad one stops it now
     settings = settled(station, chosen)
@@ -196,10 +208,12 @@ def compare(
         with claim.staged() as scratch:
             write_json(scratch / "comparison.json", info.content())
             if report:
+                from mcinv.report.methods import write_methods
                 from mcinv.report.pages import write_page
                 from mcinv.report.priors import COMPARISON
 
                 records = {name: posteriors[name]._record for name in info.priors}
                 values: dict[str, Any] = {"info": info, "tables": comparison, "folders": folders}
-                write_page("comparison", COMPARISON, records, scratch, **values)
+                write_page("comparison", COMPARISON, records, scratch, figures, **values)
+                write_methods("comparison", scratch, records, info, comparison.ranking_rows(info))
     return Comparison({name: posteriors[name] for name in info.priors}, info)

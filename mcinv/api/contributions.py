@@ -41,14 +41,16 @@ class Contributions:
 
         return pandas.concat({name: result.summary() for name, result in self.posteriors.items()})
 
-    def figure(self, name: str) -> Any:
+    def figure(self, name: str, size: float | tuple[float, float] | None = None) -> Any:
         """Draw the results over one another.
 
         Parameters
         ----------
         name : {"profiles", "marginals", "tradeoffs"}
+        size : float or (float, float), optional
+            In inches, as for ``Posterior.figure``.
         """
-        return overlay(self.posteriors, name)
+        return overlay(self.posteriors, name, size)
 
     def _rows(self) -> list[list[str]]:
         results = {name: result._summary for name, result in self.posteriors.items()}
@@ -74,12 +76,19 @@ class Contributions:
         return "\n".join([self.posteriors["all"].station, *text.aligned(self._rows()), *warnings])
 
 
-def overlay(posteriors: dict[str, Posterior], name: str) -> Any:
+def overlay(
+    posteriors: dict[str, Posterior], name: str, size: float | tuple[float, float] | None
+) -> Any:
     from mcinv.report.priors import COMPARISON
+    from mcinv.report.style import drawn
 
-    if name not in COMPARISON:
-        raise ValueError(f"a comparison has the figures {', '.join(COMPARISON)}, not {name!r}")
-    return COMPARISON[name].draw({key: result._record for key, result in posteriors.items()})
+    return drawn(
+        COMPARISON,
+        name,
+        {key: result._record for key, result in posteriors.items()},
+        size,
+        "a comparison",
+    )
 
 
 def claimed(folder: Path, names: Iterable[str], reads: set[Path], report: bool) -> Output:
@@ -117,6 +126,7 @@ def contributions(
     run: Callable[..., Posterior],
     folder: Path | None,
     report: bool,
+    figures: str | None,
 ) -> Contributions:
     """``run`` inverts a station."""
     stations = {"all": station} | {f"without-{kind}": _without(station, kind) for kind in without}
@@ -134,6 +144,7 @@ def contributions(
                 scratch / "comparison.json", {"format_version": FORMAT_VERSION, "results": results}
             )
             if report:
+                from mcinv.report.methods import write_methods
                 from mcinv.report.pages import write_page
                 from mcinv.report.priors import COMPARISON
 
@@ -143,7 +154,9 @@ def contributions(
                     COMPARISON,
                     records,
                     scratch,
+                    figures,
                     records=records,
                     rows=found._rows(),
                 )
+                write_methods("comparison", scratch, records)
     return found

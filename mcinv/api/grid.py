@@ -85,7 +85,7 @@ class CrustalModel:
         """The common-conversion-point stack, its standard error and its hit counts, as an xarray Dataset."""
         return to_dataset(ccp.stacked_volume(self._rays, self._volume, self._cube))
 
-    def figure(self, name: str) -> Any:
+    def figure(self, name: str, size: float | tuple[float, float] | None = None) -> Any:
         """Draw one figure of the model's page.
 
         Parameters
@@ -93,15 +93,15 @@ class CrustalModel:
         name : str
             A quantity such as ``"moho_depth"``, ``"maps"`` for all of them, ``"slices"``, or, if the
             model was compared with another, ``"crust1"`` or ``"versus"``.
+        size : float or (float, float), optional
+            In inches, as for ``Posterior.figure``.
         """
         from mcinv.report.maps import ALL_MAPS, figures_of
+        from mcinv.report.style import drawn
 
         panels = figures_of(self._volume) | ALL_MAPS
         panels = {key.removeprefix("map_"): panel for key, panel in panels.items()}
-        figure = name in panels and panels[name].draw((self._volume, self._cube, self._maps))
-        if not figure:
-            raise ValueError(f"this model has no figure {name!r}; there are {', '.join(panels)}")
-        return figure
+        return drawn(panels, name, (self._volume, self._cube, self._maps), size, "this model")
 
     def section(self, start: Sequence[float], end: Sequence[float], migrated: bool = False) -> Any:
         """Draw Vs and the Moho along a great circle.

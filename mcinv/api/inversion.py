@@ -34,6 +34,7 @@ from mcinv.sampling.target import Draws
 
 from .posterior import Posterior, require_format
 from .problem import prepare
+from .provenance import provenance
 from .trials import tried
 
 Sampler = Literal["metropolis", "emcee", "wu2024"]
@@ -231,6 +232,7 @@ def invert(
         with progress_bar(progress) as show:
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
             record = tried(problem, terms, assemble(target, station, reduction, draws, settings))
+            record.summary.extras.update(provenance(station))
             posterior = Posterior(record.summary, record)
             if checkpoint and claim:
                 show("Writing the results", 1)

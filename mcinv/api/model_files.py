@@ -1,5 +1,6 @@
 """Writes a 3-D model's files or, where none can be made, the page that says why."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -61,6 +62,7 @@ def save_model(
         if sections is not None:
             from mcinv.report import explorer, pages
             from mcinv.report.maps import figures_of, section_panels
+            from mcinv.report.methods import write_methods
 
             panels = section_panels(sections) | figures_of(volume)
             figures = pages.save_figures(panels, (volume, cube, maps), scratch / f"{stem}_figures")
@@ -76,6 +78,20 @@ def save_model(
                 **shown,
             )
             write_file(scratch / f"{stem}.html", page)
+            recipes, has_global = (
+                Counter(m.recipe for m in volume.used),
+                any(m.map_cell > 1 for m in volume.used),
+            )
+            write_methods(
+                "model",
+                scratch,
+                summary,
+                recipes,
+                table,
+                "_ccp" in groups,
+                has_global,
+                stem=f"{stem}_",
+            )
 
 
 def save_failure(claim: Output, path: Path, members: list[Member], why: str, report: bool) -> Path:

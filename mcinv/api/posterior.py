@@ -127,16 +127,20 @@ class Posterior(Answer):
             self._record, axes(ax, (4, 5.5)), quantity, self["moho_depth"].mean() + 30, color, label
         )
 
-    def figure(self, name: str) -> Any:
-        """One of the report's figures: profile, layers, fits, residuals, sensitivity, events, directions,
-        marginals, tradeoffs or chains."""
-        from mcinv.report.inversion import FIGURES
+    def figure(self, name: str, size: float | tuple[float, float] | None = None) -> Any:
+        """One of the report's figures.
 
-        if name not in FIGURES or (figure := FIGURES[name].draw(self._record)) is None:
-            raise ValueError(
-                f"this result has no figure {name!r}; the report's are {', '.join(FIGURES)}"
-            )
-        return figure
+        Parameters
+        ----------
+        name : str
+            profile, layers, fits, residuals, sensitivity, events, directions, marginals, tradeoffs or chains.
+        size : float or (float, float), optional
+            Its width in inches, such as 3.4 for one column; or its width and height. It is laid out for print.
+        """
+        from mcinv.report.inversion import FIGURES
+        from mcinv.report.style import drawn
+
+        return drawn(FIGURES, name, self._record, size, "this result")
 
     def save(self, folder: PathLike, report: bool = True, figures: str | None = None) -> None:
         """Write posterior.nc, summary.json, the mean model, and report.html with its figures."""

@@ -25,7 +25,7 @@ from mcinv.priors.units import unknown
 from mcinv.reduction.energy import WU_WEIGHTS
 from mcinv.reduction.halves import disagreements
 
-from .posterior import Answer
+from .posterior import Answer, require_format
 
 _ONE_LAYER = {
     "depth": (20, 70),
@@ -70,14 +70,16 @@ class HkResult(Answer):
         """The stack, and the solutions behind its errors: the content of stack.nc."""
         return to_dataset(self._grid)
 
-    def figure(self) -> Any:
-        """The stack with its solutions."""
+    def figure(self, size: float | tuple[float, float] | None = None) -> Any:
+        """The stack with its solutions. ``size`` is in inches, as for ``Posterior.figure``."""
         from mcinv.report.stacks import FIGURES
+        from mcinv.report.style import drawn
 
-        return FIGURES["stack"].draw((self._grid, self._summary))
+        return drawn(FIGURES, "stack", (self._grid, self._summary), size, "this stack")
 
-    def save(self, folder: PathLike, report: bool = True) -> None:
+    def save(self, folder: PathLike, report: bool = True, figures: str | None = None) -> None:
         """Write summary.json, stack.nc, and report.html with its figures."""
+        require_format(figures, report)
         with Output(folder, "stack", report=report).staged() as scratch:
             content = self._summary.content()
             attrs = {
@@ -92,7 +94,12 @@ class HkResult(Answer):
                 from mcinv.report.stacks import FIGURES
 
                 write_page(
-                    "stack", FIGURES, (self._grid, self._summary), scratch, info=self._summary
+                    "stack",
+                    FIGURES,
+                    (self._grid, self._summary),
+                    scratch,
+                    figures,
+                    info=self._summary,
                 )
 
 
@@ -175,6 +182,7 @@ def hk_stack(
     seed: int = 0,
     output: PathLike | None = None,
     report: bool = True,
+    figures: str | None = None,
 ) -> HkResult:
     """Moho depth and Vp/Vs by a grid search, with a verdict on the result.
 
@@ -206,6 +214,8 @@ def hk_stack(
         The folder to save in. By default nothing is written.
     report : bool
         Whether to write report.html and its figures.
+    figures : {"pdf", "svg"}, optional
+        A format in which to write those figures too.
 
     Examples
     --------
@@ -261,5 +271,5 @@ def hk_stack(
     )
     result = HkResult(summary, estimate.grid)
     if output is not None:
-        result.save(output, report)
+        result.save(output, report, figures)
     return result

@@ -11,7 +11,7 @@ from mcinv.data.error_model import stored_errors
 from mcinv.data.settings import settled
 from mcinv.data.station import Station, remarks_of, stacks_of, traces_of
 from mcinv.errors import InputError, Remarks, require_whole
-from mcinv.formats.files import PathLike, safe_name, write_json
+from mcinv.formats.files import PathLike, safe_name, write_file, write_json
 from mcinv.formats.results.outputs import Output
 from mcinv.formats.results.stored import Profile, Summary
 from mcinv.posterior.record import Record
@@ -20,7 +20,7 @@ from mcinv.runtime.fingerprint import fingerprint
 from mcinv.simulation.stations import demo_model, simulate
 from mcinv.survey.batch import Task, once, run_each
 from mcinv.survey.outcomes import Row, columns_of
-from mcinv.survey.plan import Job, Regional, read_survey, station_of
+from mcinv.survey.plan import Job, Regional, read_survey, station_of, station_text
 from mcinv.survey.profiles import profile
 
 from .inversion import check, invert
@@ -151,6 +151,7 @@ def _invert(
         with Output(folder, "profile").staged() as scratch:
             marker = Profile(fingerprint=key, moho_depth=moho, values=profile(record))
             write_json(scratch / "profile.json", marker.content())
+            write_file(scratch / "surveyed.toml", station_text(job, regional, station, folder))
     if report and not (folder / "report.html").exists():
         from mcinv.report.pages import write_inversion
 

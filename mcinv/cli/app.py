@@ -17,6 +17,7 @@ app = typer.Typer(
 
 StationFile = Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
+Figures = Annotated[str | None, typer.Option(metavar="pdf|svg", help="Write the figures so too.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.  [default: all cores]")]
 Scheduler = Annotated[

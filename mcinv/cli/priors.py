@@ -7,7 +7,7 @@ import typer
 
 import mcinv
 
-from .app import Jobs, Output, Report, Seed, StationFile, app, cores, written
+from .app import Figures, Jobs, Output, Report, Seed, StationFile, app, cores, written
 
 
 @app.command()
@@ -62,6 +62,7 @@ def compare(
     seed: Seed = 0,
     jobs: Jobs = None,
     report: Report = True,
+    figures: Figures = None,
 ) -> None:
     """Invert a station under several priors and rank them, or show what each kind of data adds."""
     options: dict[str, Any] = {
@@ -69,6 +70,7 @@ def compare(
         "jobs": cores(jobs),
         "output": output,
         "report": report,
+        "figures": figures,
     }
     print(mcinv.compare(station, prior or (), without=without or (), progress=True, **options))
     written(output, report)

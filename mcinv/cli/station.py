@@ -9,6 +9,7 @@ import mcinv
 
 from .app import (
     AnyFile,
+    Figures,
     Jobs,
     MaxSteps,
     Output,
@@ -74,9 +75,7 @@ def invert(
     chains: Annotated[int, typer.Option(help="Independent chains; at least 4.")] = 4,
     max_steps: MaxSteps = None,
     report: Report = True,
-    figures: Annotated[
-        str | None, typer.Option(metavar="pdf|svg", help="Write the figures so too.")
-    ] = None,
+    figures: Figures = None,
 ) -> None:
     """Sample the posterior of a station. After an interruption it carries on."""
     jobs = cores(jobs)
@@ -121,6 +120,7 @@ def hk(
     ] = None,
     seed: Seed = 0,
     report: Report = True,
+    figures: Figures = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:

@@ -12,7 +12,7 @@ from mcinv.likelihood.misfit import period_bins
 
 from .record import Record
 from .statistics import describe
-from .text import estimate, label, number
+from .text import cells, estimate, label, number
 
 _TIE = 2.0  # Monte Carlo errors
 _STRENGTHS = ((5, "very strong"), (3, "strong"), (1, "positive"), (0, "weak"))  # Kass & Raftery
@@ -99,6 +99,11 @@ def _conclusion(quantity: str, priors: Mapping[str, Mapping[str, Any]]) -> dict[
         holds, text = False, f"is fixed at {number(quantity, items[low]['mean'])} by every prior."
     elif not ratios or min(ratios) > _LITTLE_NARROWED:
         holds, text = False, f"is set by the priors, not by the data: from {span}."
+    elif doubted := [name for name, item in items.items() if not item.get("resolved", True)]:
+        holds, text = (
+            False,
+            f"is unresolved or flagged under {', '.join(doubted)}, so no mean of it should be quoted.",
+        )
     elif agree:
         holds, text = True, f"holds under every prior: from {span}."
     else:
@@ -132,6 +137,7 @@ def compared(records: Mapping[str, Record], evidence: Mapping[str, tuple[float, 
                 for key in ("converged", "reliable", "reasons", "parameters")
             },
             "loo": fits[name],
+            "shown": {q: cells(q, item, info.verdict)[0] for q, item in info.parameters.items()},
             "narrowing": {
                 q: item["sd"] / float(before[q].values.std()) if item["sd"] else None
                 for q, item in info.parameters.items()
@@ -149,7 +155,13 @@ def compared(records: Mapping[str, Record], evidence: Mapping[str, tuple[float, 
                 ]
             )
         )
-    warnings = [f"{name}: {reason}" for name, item in priors.items() for reason in item["reasons"]]
+    flags = {
+        name: [f for f in records[name].summary.verdict if f.code != "unresolved"] for name in names
+    }
+    own = {
+        name: dict.fromkeys([*priors[name]["reasons"], *map(str, flags[name])]) for name in names
+    }
+    warnings = [f"{name}: {warning}" for name in names for warning in own[name]]
     warnings += [
         f"{name} has not converged, so its evidence may be wrong by more than its error."
         for name in names
@@ -161,7 +173,8 @@ def compared(records: Mapping[str, Record], evidence: Mapping[str, tuple[float, 
         ranking=list(_ranking_words(priors)),
         average=average,
         conclusions={quantity: _conclusion(quantity, priors) for quantity in shared},
-        warnings=warnings + [w for w in first.summary.warnings if w not in first.summary.reasons],
+        warnings=warnings + [w for w in first.summary.warnings if w not in own[names[0]]],
+        extras={"data": [fit.attrs.get("title", fit.name) for fit in first.fits()]},
         energy=first.summary.settings["energy"] if first.summary.energy else "off",
     )
 
@@ -191,11 +204,16 @@ def ranking_rows(info: Ranking) -> list[list[str]]:
 
 
 def estimate_rows(info: Ranking) -> list[list[str]]:
-    columns = [*(item["parameters"] for item in info.priors.values()), info.average]
+    """The average is left out where any prior does not resolve the quantity."""
+    columns = [item["shown"] for item in info.priors.values()]
+    is_sound = {
+        q: all("±" in c[q] and "flagged" not in c[q] for c in columns) for q in info.average
+    }
+    columns.append({q: estimate(q, item) for q, item in info.average.items() if is_sound[q]})
     names = dict.fromkeys(q for column in (info.average, *columns) for q in column)
     return [
         ["", *info.priors, "Weighted average"],
-        *([label(q), *(estimate(q, c[q]) if q in c else "" for c in columns)] for q in names),
+        *([label(q), *(c.get(q, "") for c in columns)] for q in names),
     ]
 
 

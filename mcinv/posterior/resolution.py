@@ -104,8 +104,9 @@ def unresolved(name: str, posterior: FloatArray, prior: FloatArray) -> Iterator[
     if name != "moho_depth" and name not in ("crust_layers", "moho_width"):
         labels = modes(posterior, _BLUR * prior.std())
         if 1 - (shares := np.bincount(labels.ravel()) / labels.size)[0] >= 2 * _SECOND_MODE:
+            unit = f" {QUANTITIES[name].units}".replace(" 1", "")
             items = [describe(posterior[labels == i]) for i in range(shares.size)]
-            text = f"{label} has several modes: {_listed(shares.tolist(), items, '.3g', '')}."
+            text = f"{label} has several modes: {_listed(shares.tolist(), items, '.3g', unit)}."
             yield Flag("rival_values", text, "Quote these, not the mean between them.", (name,))
             return
     if name == "moho_depth" and sd > min(_NARROWED * prior.std(), _WIDEST):

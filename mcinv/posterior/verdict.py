@@ -95,7 +95,7 @@ def unseen(fitted: Fitted, support: Support | None) -> Iterator[Flag]:
         yield Flag(
             "no_moho",
             f"The data show no Moho: the {min(seeing)[1]} are fitted about as well with no Moho at all. "
-            f"Its probability is {expit(support.log_bayes_factor):.2f}.",
+            f"One adds {support.gain:.1f} to the log-likelihood.",
             "Use only what they show of the layers on top, or add data.",
             OF_THE_MOHO,
         )

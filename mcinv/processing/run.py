@@ -58,6 +58,14 @@ class Run:
         self.reads = [
             Path(p) for p in (*paths, inventory, *other_input) if isinstance(p, str | os.PathLike)
         ]
+        cited = (
+            Path(inventory).with_name("networks.txt")
+            if isinstance(inventory, str | os.PathLike)
+            else None
+        )
+        self.networks = (
+            cited.read_text("utf-8").splitlines()[2:] if cited and cited.is_file() else None
+        )
         self.output = Output(output, kind, self.reads)
         try:
             self._stem = "station"
@@ -158,6 +166,7 @@ class Run:
             events=self.events or None,
             excluded=list(self.excluded.values()) or None,
             reflections=found,
+            networks=self.networks,
             orientation=[epoch._asdict() for epoch in self.orientation] or None,
             notes=self.remarks.notes,
             warnings=self.remarks.warnings,

@@ -68,7 +68,8 @@ def link(member: Member, page: Path) -> str | None:
     """To its report, if it has one."""
     report = member.folder / "report.html"
     relative = Path(os.path.relpath(report, page.parent)).as_posix()
-    return f"./{quote(relative)}" if report.exists() else None
+    back = Path(os.path.relpath(page, member.folder)).as_posix()
+    return f"./{quote(relative)}#from=./{quote(back)}" if report.exists() else None
 
 
 def explorer(

@@ -15,7 +15,7 @@ from mcinv.likelihood.term import Fit
 from mcinv.numerics.interpolation import interpolate
 from mcinv.posterior.record import Record
 
-from .style import BLUE, CYCLE, GREY, RED, grid, ruled
+from .style import BLUE, CYCLE, GREY, RED, grid, legend, ruled
 
 _SLABS = np.arange(0, 151, 5.0)  # km
 
@@ -52,6 +52,10 @@ def _plot_fit(ax: Any, fit: Fit) -> None:
             seen, error, low, middle, high = interpolate(fit.x, curves, x) if is_sparse else curves
             ax.fill_between(x, seen - error, seen + error, color=GREY, alpha=0.4, lw=0)
             ax.plot(x, seen, "k", lw=0.8, label="Observed")
+            # A sample that is masked by a huge σ sets no axis.
+            is_kept = error < 10 * np.median(error)
+            shown = np.array([seen - error, seen + error, low, high])[:, is_kept]
+            ax.set_ylim(shown.min() - 0.05 * np.ptp(shown), shown.max() + 0.05 * np.ptp(shown))
         ax.fill_between(x, low, high, color=RED, alpha=0.3, lw=0, zorder=3)
         ax.plot(x, middle, color=RED, lw=1.2, zorder=4, label="Predicted")
         if kind == "dispersion":  # huge error bars must not flatten the curve
@@ -70,8 +74,7 @@ def fits_figure(record: Record) -> Figure | None:
     figure, panels = grid(len(fits), 2, 5.25, 3)
     for ax, fit in zip(panels, fits, strict=True):
         _plot_fit(ax, fit)
-    if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(fontsize=8, loc="lower right")
+    legend(figure, panels[0])
     return ruled(figure, left=0.8, top=0.28)
 
 
@@ -91,6 +94,8 @@ def residuals_figure(record: Record) -> Figure | None:
         miss = fit.observed - middle
         ax.fill_between(fit.x[order], low[order], high[order], color=BLUE, alpha=0.25, lw=0)
         ax.plot(fit.x, miss, "k.", ms=3)
+        reach = np.max(np.abs([low, high, miss])[:, fit.sigma < 10 * np.median(fit.sigma)])
+        ax.set_ylim(-1.1 * reach, 1.1 * reach)
         held = np.mean((low <= miss) & (miss <= high))
         ax.set(xlabel=fit.attrs.get("x_label", ""), ylabel="Residual")
         ax.set_title(f"{fit.attrs.get('title', fit.name)}: {held:.0%} in the band", fontsize=10)
@@ -131,7 +136,7 @@ def sensitivity_figure(record: Record) -> Figure | None:
                 curves[fit.attrs["title"]] = np.linalg.norm(by_slab, axis=0)
     if not curves:
         return None
-    figure, (ax,) = grid(1, width=7, height=5)
+    figure, (ax,) = grid(1, width=8.5, height=5)
     for (title, values), colour in zip(curves.items(), CYCLE * len(curves), strict=False):
         ax.stairs(
             values,
@@ -146,5 +151,5 @@ def sensitivity_figure(record: Record) -> Figure | None:
     most = max(values.max() for values in curves.values())
     ax.set(xscale="log", xlim=(most / 3e3, 1.5 * most), ylim=(_SLABS[-1], 0), ylabel="Depth (km)")
     ax.set_xlabel("Change in the data, in sd, for 1% in Vs over 5 km")
-    ax.legend(fontsize=8, loc="lower right")
-    return ruled(figure)
+    legend(figure, ax, fontsize=7)
+    return figure

@@ -24,6 +24,7 @@ from .style import (
     RED,
     Panel,
     grid,
+    legend,
     literal,
     new_figure,
     ruled,
@@ -96,7 +97,8 @@ def plot_profile(record: Record, ax: Any, quantity: str = "vs", bottom: float | 
 
 def _profile(record: Record) -> Figure:
     figure, (vs, vp, deep) = grid(3, height=5)
-    plot_profile(record, vs)
+    plot_profile(record, vs).get_legend().remove()
+    legend(figure, vs)
     plot_profile(record, vp, "vp").get_legend().remove()
     plot_profile(record, deep, "vs", 200).get_legend().remove()
     return ruled(figure)
@@ -117,7 +119,7 @@ def _layers(record: Record) -> Figure | None:
             ylabel="Probability",
             xticks=numbers[:: numbers.size // 8 + 1],
         )
-    counts[0].legend(fontsize=8)
+    legend(figure, counts[0])
     models = record.models(3000)
     before = record.prior.models(record.arrays.prior["parameters"].values[0])
     bottom = float(np.quantile(record["moho_depth"], 0.99)) + 15
@@ -162,7 +164,7 @@ def _events(record: Record) -> Figure | None:
     )
     right.set(xlabel="Moho depth (km)", ylabel="Vp/Vs above the Moho")
     right.set_title(f"Classic stack at Vp {group['stack'].attrs['vp']:.2f} km/s", fontsize=10)
-    right.legend(fontsize=8, markerscale=4, loc="upper right")
+    legend(figure, right, markerscale=4)
     ruled(figure, left=0.75, top=0.25, right=0.5).colorbar(mesh, label="H-κ energy")
     return figure
 
@@ -182,7 +184,7 @@ def _marginals(record: Record) -> Figure:
         )
         histogram(ax, record[name], color=BLUE, fill=True, alpha=0.85, label="Posterior")
         ax.set(xlabel=label(name), yticks=[])
-    panels[0].legend(fontsize=8, loc="upper right")
+    legend(figure, panels[0])
     return ruled(figure, left=0.15)
 
 
@@ -215,7 +217,7 @@ def _chains(record: Record) -> Figure:
             )
     ax.set_yticks(-np.arange(len(names)), [label(name) for name in names])
     ax.set(xlabel="Rank among all draws", xlim=(0, 1))
-    return ruled(figure, left=2.3)
+    return figure
 
 
 _PANELS = {

@@ -10,11 +10,14 @@ import jinja2
 from matplotlib import rc_context
 
 from mcinv.formats.files import write_file
+from mcinv.forward.quantities import QUANTITIES
+from mcinv.numerics.circular import unwrapped
 from mcinv.posterior import text
 from mcinv.posterior.record import Record
 from mcinv.sampling.diagnostics import error_of_mean, ess_tail
 
-from .paper import write_for_paper
+from .methods import write_methods
+from .paper import write_tables
 from .style import Panel
 
 
@@ -52,6 +55,7 @@ def save_figures(
                 figure.savefig(path.with_suffix(f".{also}"))
             figures.append(
                 {
+                    "name": name,
                     "heading": panel.heading,
                     "caption": panel.caption,
                     "png": base64.b64encode(path.read_bytes()).decode(),
@@ -78,8 +82,10 @@ def write_inversion(record: Record, folder: Path, also: str | None = None) -> No
 
     checks = {
         name: record.summary.parameters[name]
-        | {"ess_tail": ess_tail(record[name]), "mcse_mean": error_of_mean(record[name])}
+        | {"ess_tail": ess_tail(values), "mcse_mean": error_of_mean(values)}
         for name in free_names(record)
+        for values in [unwrapped(record[name], QUANTITIES[name].period)]
     }
     write_page("inversion", FIGURES, record, folder, also, info=record.summary, diagnostics=checks)
-    write_for_paper(record, folder)
+    write_tables(record, folder)
+    write_methods("inversion", folder, record)

@@ -18,6 +18,7 @@ from .style import (
     PROFILE_LABELS,
     Panel,
     grid,
+    legend,
     literal,
     new_figure,
     staircase,
@@ -52,7 +53,7 @@ def _profiles(records: Mapping[str, Record]) -> Figure:
     for i, (name, record) in enumerate(records.items()):
         for ax, quantity in zip(panels, ("vs", "vp"), strict=True):
             plot_band(record, ax, quantity, bottom, CYCLE[i % len(CYCLE)], name)
-    panels[0].legend(loc="lower left")
+    legend(figure, panels[0])
     return figure
 
 
@@ -72,9 +73,7 @@ def _tradeoffs(records: Mapping[str, Record]) -> Figure | None:
             x, y = (record[q].ravel()[:: record[q].size // 1500 + 1] for q in pair)
             ax.scatter(x, y, 4, alpha=0.35, lw=0, **style)
             ax.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, markerscale=4
-    )
+    legend(figure, panels[0], markerscale=4)
     return figure
 
 
@@ -96,7 +95,7 @@ def _marginals(records: Mapping[str, Record]) -> Figure:
             elif name in record.summary.parameters:
                 ax.axvline(record[name].mean(), **style, ls="--")
         ax.set(xlabel=label(name), yticks=[])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    legend(figure, panels[0])
     return figure
 
 

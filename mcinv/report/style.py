@@ -2,12 +2,14 @@
 
 import io
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator
 
 from mcinv.forward.model import FloatArray, LayeredModel
@@ -22,7 +24,17 @@ PROFILE_LABELS = {"vs": "Vs (km/s)", "vp": "Vp (km/s)", "density": "Density (g/c
 _TITLE = 0.35  # inches
 
 
+Size = float | tuple[float, float] | None  # in inches: a width, or a width and a height
+_WIDTH: ContextVar[float | None] = ContextVar("width", default=None)  # of a figure for print
+_PRINT_FONT = 7.0  # points
+
+
 class _Figure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With TrueType fonts, since journals refuse Type 3."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         """Lets Jupyter show it even though pyplot has never been imported."""
         picture = io.BytesIO()
@@ -39,7 +51,37 @@ class Panel(NamedTuple):
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return _Figure((width, height), dpi=100, layout="constrained")
+    scale = (_WIDTH.get() or width) / width
+    return _Figure((width * scale, height * scale**0.5), dpi=100, layout="constrained")
+
+
+def drawn(panels: Mapping[str, Panel], name: str, subject: Any, size: Size, what: str) -> Figure:
+    """One figure of ``what``. With a ``size`` it is laid out anew for print, where a caption replaces its title."""
+    width, height = size if isinstance(size, tuple | list) else (size, None)
+    token = _WIDTH.set(width and float(width))
+    try:
+        figure = panels[name].draw(subject) if name in panels else None
+    finally:
+        _WIDTH.reset(token)
+    if figure is None:
+        raise ValueError(f"{what} has no figure {name!r}; there are {', '.join(panels)}")
+    if width:
+        figure.set_size_inches(width, height or figure.get_figheight())
+        for item in figure.findobj(Text):
+            item.set_fontsize(min(_PRINT_FONT, item.get_fontsize()))
+        for ax in figure.axes:
+            ax.tick_params(labelsize=_PRINT_FONT - 1)
+    return figure
+
+
+def legend(figure: Figure, ax: Any, **style: Any) -> None:
+    """Of these axes, under all of the figure's, where it covers nothing. ``ruled`` leaves it room."""
+    handles, labels = ax.get_legend_handles_labels()
+    columns = 2 if figure.get_figwidth() < 5 else 4
+    if handles:
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=columns, frameon=False, **style
+        )
 
 
 def grid(
@@ -47,6 +89,9 @@ def grid(
 ) -> tuple[Figure, list[Any]]:
     """A figure with ``count`` axes, each of the given size in inches."""
     columns = min(columns, count)
+    if whole := _WIDTH.get():  # panels may be half as wide as on a screen
+        columns = int(np.clip(whole // (0.45 * width), 1, columns))
+        width, height = whole / columns, height * max(whole / columns / width, 0.4) ** 0.7
     rows = -(-count // columns)
     figure = new_figure(width * columns, height * rows)
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
@@ -65,6 +110,8 @@ def ruled(
     Measuring the labels instead would take longer than drawing them. Rows that share their
     labels need only a ``gap`` between them.
     """
+    if _WIDTH.get():
+        return figure
     with rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
         figure.set_layout_engine(None)
     width, height = figure.get_size_inches()
@@ -72,7 +119,7 @@ def ruled(
     rows, columns = cells.get_geometry()
     figure.subplots_adjust(
         left / width,
-        bottom / height,
+        (bottom + _TITLE * bool(figure.legends)) / height,
         1 - right / width,
         1 - (top + _TITLE) / height,
         1 / (width / columns / (left + right) - 1),
@@ -93,7 +140,7 @@ def titled(panels: Mapping[str, Panel], name: Callable[[Any], str]) -> dict[str,
     """The same panels, each under the station's name, so that it can stand alone in a talk."""
 
     def draw(panel: Panel, subject: Any) -> Figure | None:
-        if (figure := panel.draw(subject)) is not None:
+        if (figure := panel.draw(subject)) is not None and not _WIDTH.get():
             text = literal(f"{name(subject)}: {panel.heading[0].lower()}{panel.heading[1:]}")
             figure.suptitle(text, fontsize=11, fontweight="bold")
         return figure

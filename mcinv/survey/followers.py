@@ -20,7 +20,7 @@ _SCALES, _SCALES_SD, _REGIONAL = (
     np.array([1.2, 1.5, 1.2, 2.0]),
     0.85,
 )
-_SHARED = 0.5  # of a station's variance: half of it is common to its neighbours, and half to all
+_SHARED = 0.8  # of a station's variance: half of it is common to its neighbours, and half to all
 _FITTED = 3  # patches on which the scales are fitted
 
 

@@ -1,7 +1,9 @@
 """Reads a survey file into one job for each station."""
 
+import json
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -27,6 +29,7 @@ from mcinv.formats.schema import (
     validated,
 )
 from mcinv.formats.stations.reader import parse_station, with_data
+from mcinv.formats.stations.writer import toml_table
 from mcinv.formats.tables.site_lists import ListedStation, read_station_list
 
 from .estimates import Estimates
@@ -115,6 +118,42 @@ def station_of(job: Job, regional: Regional) -> Station:
         raise InputError(job.problem)
     station = replace(parse_station(job.tables, job.path, Remarks()), name=job.name)
     return with_data(regional.added_to(station), job.path)
+
+
+def _rebased(value: Any, base: Path, folder: Path, key: str = "") -> Any:
+    """Tables whose paths were relative to ``base``, for a file in ``folder``."""
+    if isinstance(value, dict | list):
+        each = value.items() if isinstance(value, dict) else enumerate(value)
+        items = {k: _rebased(v, base, folder, k if isinstance(k, str) else key) for k, v in each}
+        return items if isinstance(value, dict) else list(items.values())
+    is_path = key in ("path", "reference", "centre", "crust1") or (
+        key == "name" and str(value).endswith(".toml")
+    )
+    return (
+        Path(os.path.relpath(base / value, folder)).as_posix()
+        if is_path or "/" in str(value) * (key == "exclude")
+        else value
+    )
+
+
+def station_text(job: Job, regional: Regional, station: Station, folder: Path) -> str:
+    """A station file in ``folder`` with all that the survey gave this station: its template, maps and estimates."""
+    tables = _rebased(job.tables, job.path.parent, folder)
+    own = tables.get("maps", [])
+    shared = _rebased(json.loads(regional.sections).get("maps", []), regional.folder, folder)
+    tables |= {"maps": [*([own] if isinstance(own, dict) else own), *shared]}
+    tables |= {
+        "station": tables.get("station", {}) | {"name": job.name},
+        "constraint": list(map(asdict, station.constraints)),
+    }
+    parts = [
+        toml_table(f"[[{name}]]" if isinstance(value, list) else f"[{name}]", keys)
+        for name, value in tables.items()
+        for keys in (value if isinstance(value, list) else [value])
+    ]
+    return "\n".join(
+        ["# As mcinv survey inverted it. Give this file to invert or compare.\n", *parts]
+    )
 
 
 def _filled(value: Any, entry: ListedStation) -> Any:

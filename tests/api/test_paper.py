@@ -55,6 +55,7 @@ def test_tables_and_methods_come_with_the_report(demo):
     )
     assert "Rayleigh group velocity (8 to" in methods and "`continental`" in methods
     assert set(re.findall(r"@(\w+)", methods)) == set(re.findall(r"@article\{(\w+)", references))
+    assert set(fits["unit"]) == {"km/s", "1"} and set(fits["x_unit"]) == {"s"}
     assert str(folder) not in (folder / "report.html").read_text("utf-8")
     assert (
         without_folders("R/Z in /a/b/c.sac, C:\\a\\d.txt or rf/e.sac")

@@ -82,8 +82,8 @@ def test_a_cover_that_has_not_converged_leaves_a_settled_moho_alone(unsettled, i
     ("sd", "is_sound", "advice", "moves_moho"),
     [
         (0.03, True, "Widen", True),
-        (0.03, False, "would not help", True),
-        (0.12, True, "would not help", False),
+        (0.03, False, "hardly hold", True),
+        (0.12, True, "hardly hold", False),
     ],
 )
 def test_a_bound_is_to_be_widened_only_where_sound_data_push_against_it(

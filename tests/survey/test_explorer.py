@@ -100,7 +100,7 @@ def test_the_map_is_on_the_first_screen_and_tells_its_stations_apart(folder):
         page.click("#delete")
         assert page.locator("#section option").count() == 1 and page.is_disabled("#delete")
         page.locator("table a").first.press("Enter")
-        page.wait_for_url("**/S0/report.html")
+        page.wait_for_url("**/S0/report.html#from=./../../model.html")
 
 
 def test_on_a_phone_a_tap_shows_a_station_and_rotating_lays_it_out_again(folder):

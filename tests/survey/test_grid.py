@@ -98,7 +98,7 @@ def test_what_is_left_out_is_named_and_the_page_links_to_the_stations(gridded):
     page = (gridded[0] / "model.html").read_text()
     assert "Left out S24: <b>rival</b> Mohos" in gridded[1]
     assert "<b>rival" not in page and "http" not in page.split("base64")[0]
-    assert '"link": "./stations/S3/report.html"' in page
+    assert '"link": "./stations/S3/report.html#from=./../../model.html"' in page
     table = (gridded[0] / "model_stations.csv").read_text().splitlines()
     assert table[0].startswith("station,moho_depth,moho_depth_sd,") and len(table) == 50
     assert len((gridded[0] / "model_leave_one_out.csv").read_text().splitlines()) == 49

@@ -61,11 +61,11 @@ PURPOSES = {
     ),
     "stack": Purpose(
         {"summary.json": _json('"method"')},
-        ("stack.nc", *_report("stack", "events", "solutions", "repeats")),
+        ("stack.nc", *_report("stack", "events", "solutions", "repeats", ends=("png", *VECTOR))),
     ),
     "comparison": Purpose(
         {"comparison.json": _json('"(priors|results)"')},
-        _report("profiles", "marginals", "tradeoffs"),
+        (*FOR_PAPER[2:], *_report("profiles", "marginals", "tradeoffs", ends=("png", *VECTOR))),
     ),
     "prior": Purpose({"prior.txt": r"\d+ free parameters\. Once the"}, ("prior.png",)),
     "prediction": Purpose(
@@ -141,7 +141,7 @@ PURPOSES = {
     # These three names are mcinv's alone, so any file that bears one is a sign.
     "done": Purpose({"done-{stem}.json": ""}),
     "checkpoint": Purpose({"checkpoint-{stem}.npz": ""}),
-    "profile": Purpose({"profile.json": ""}),
+    "profile": Purpose({"profile.json": ""}, ("surveyed.toml",)),
     "array": Purpose({"{stem}_stations.csv": _OUTCOMES}),
     "survey": Purpose({"stations.csv": _OUTCOMES}),
     "model": Purpose(
@@ -152,6 +152,7 @@ PURPOSES = {
             "{stem}_draws.nc",
             "{stem}_ccp.nc",
             "{stem}_methods.md",
+            "{stem}_references.bib",
             "{stem}_leave_one_out.csv",
             "{stem}_stations.csv",
             "{stem}.html",

@@ -184,6 +184,7 @@ class ProcessingLog(Stored):
     events: list[str] | None = None  # all that the catalogue or the headers name
     excluded: list[str] | None = None  # those that the user left out
     reflections: Estimates
+    networks: list[str] | None = None  # to cite, if ``mcinv fetch`` brought the records
     orientation: list[dict[str, Any]] | None = None
     notes: list[str]
     warnings: list[str]

@@ -1,5 +1,6 @@
 """Reads a station file and everything that it names."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -50,6 +51,20 @@ def read_station(path: PathLike) -> Station:
     """
     path, remarks = Path(path), Remarks()
     path = path / "station.toml" if path.is_dir() else path
+    survey = (
+        path.absolute().parent.parent.with_name("survey.toml")
+        if path.match("stations/*/station.toml")
+        else None
+    )
+    if (
+        survey
+        and survey.is_file()
+        and re.search(rb"(?m)^\s*\[+(maps|template|constraints)", survey.read_bytes())
+    ):
+        remarks.warnings.append(
+            "this file lacks the maps and the template of survey.toml; mcinv "
+            "survey writes it with them, as surveyed.toml"
+        )
     return with_data(parse_station(read_toml(path, remarks), path, remarks), path)
 
 
