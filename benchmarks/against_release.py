@@ -1,4 +1,4 @@
-"""CPU time of whole processes, as a share of what commit 75e59a7 takes with its own defaults.
+"""CPU time of whole processes, as a share of what commit c37a7af takes, both with the prior continental named.
 
     python benchmarks/against_release.py [--label NAME] [stations layers compiling rf nodes]
 
@@ -23,7 +23,7 @@ from support import real_station
 import mcinv
 from mcinv.simulation.stations import demo_model
 
-RELEASE = "75e59a7"
+RELEASE = "c37a7af"
 ROOT, WORK = Path(__file__).resolve().parents[1], OUT / "against_release"
 SOURCES = {"then": WORK / RELEASE, "now": ROOT}
 PACKAGES = "mcinv", "forward", "priors"
@@ -67,7 +67,9 @@ def array(part, name, who):
         shutil.rmtree(folder / "survey", ignore_errors=True)
         names = [path.stem for path in sorted((raw / "waveforms").iterdir())[::EVERY]]
         files = [str(path) for n in names for path in folder.glob(f"stations/*{n}/station.toml")]
-        (path := folder / "some.toml").write_text(f"stations = {files}\n{MAPS}")
+        (path := folder / "some.toml").write_text(
+            f"stations = {files}\n{MAPS}[template.prior]\nname = 'continental'\n"
+        )
         command = "survey", path, "-o", folder / "survey", "--no-report"
     return run(*command, "--jobs", 1, core=None, cwd=SOURCES[who])[1:]
 
@@ -78,7 +80,7 @@ def measure(stations, item):
         return array(part, name, who)
     if part == "compiling":
         return compiling(stations[name], who)
-    prior = ["--prior", "transdimensional"] * (part == "layers")
+    prior = "--prior", "transdimensional" if part == "layers" else "continental"
     return invert(stations[name], who, "--seed", seed, *prior)
 
 

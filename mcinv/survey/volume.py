@@ -108,7 +108,11 @@ class Volume:
             [found[i] for i in range(self.tree.n)],
             Patches(self.tree.data, self.spacing),
         )
-        self.mapped = [q for q in QUANTITIES if q in self.known and np.isfinite(self.known[q][0]).sum() >= _FEWEST]
+        self.mapped = [
+            q
+            for q in QUANTITIES
+            if q in self.known and np.isfinite(self.known[q][0]).sum() >= _FEWEST
+        ]
         self.alone: dict[str, FloatArray] = {}
         for name in self.mapped:
             alone = np.array(

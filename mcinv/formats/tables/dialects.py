@@ -229,11 +229,18 @@ def named_rows(path: Path, remarks: Remarks, needed: Sequence[str]) -> list[dict
 
 def parse(path: Path, remarks: Remarks, most: int, skip: int = 0) -> Parsed:
     """The table after ``skip`` lines. A line is passed over only if it could not be one of its rows."""
-    lines = [
-        (n, line)
-        for n, line in _records(_within_limits(path, remarks, most))
-        if n > skip and _WORDS.search(line)
-    ]
+    text = _within_limits(path, remarks, most)
+    if not skip and not re.search(
+        r"[^0-9. \t\r\n-]", text
+    ):  # a large map of bare numbers needs none of the rest
+        bare = [line.split() for line in text.rstrip().splitlines()]
+        if (
+            1000 < len(bare) <= most
+            and len(set(map(len, bare))) == 1
+            and 2 < len(bare[0]) <= MAX_COLUMNS
+        ):
+            return Parsed(bare, list(range(1, len(bare) + 1)), [], [])
+    lines = [(n, line) for n, line in _records(text) if n > skip and _WORDS.search(line)]
     body = [
         (n, line if '"' in line else _REMARK.sub("", line))
         for n, line in lines

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Self
 
@@ -84,7 +85,17 @@ class Table:
             row = int(np.argmin(good))
             raise self.error(row, message.format(f"{values[row]:g}"))
 
-    @property
+    @cached_property
+    def _plain(self) -> Callable[[int], FloatArray | None]:
+        """``_plain_numbers`` of a column, each parsed once."""
+        rows = self.rows
+        return cache(
+            lambda column: _plain_numbers(
+                [row[column] if column < len(row) else "" for row in rows]
+            )
+        )
+
+    @cached_property
     def width(self) -> int:
         return max(map(len, self.rows))
 
@@ -95,9 +106,9 @@ class Table:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
     def numbers(self, column: int, cells: list[str] | None = None) -> FloatArray:
+        if (plain := _plain_numbers(cells) if cells else self._plain(column)) is not None:
+            return plain.copy()
         cells = cells or self.text(column)
-        if (plain := _plain_numbers(cells)) is not None:
-            return plain
         values = [number(cell) for cell in cells]
         if None in values:
             row = values.index(None)
@@ -123,7 +134,7 @@ class Table:
             self.note(
                 f"multiplied {self.heading(column) or f'column {column + 1}'} by {scale:.6g} for its unit"
             )
-        if kind not in ("north", "east") or _plain_numbers(self.text(column)) is not None:
+        if kind not in ("north", "east") or self._plain(column) is not None:
             return self.numbers(column) * scale
         ends = "NS" if kind == "north" else "EW"
         cells = [re.sub(rf"(?<=\d)°? ?[{ends}]?$", "", cell) for cell in self.text(column)]
@@ -192,16 +203,16 @@ class Table:
     def complete(self, columns: Iterable[int]) -> Self:
         """Without the rows that lack a value in one of these columns, which are named."""
         good = np.ones(len(self.rows), bool)
-        for cells in map(self.text, columns):
-            if _plain_numbers(cells) is None:
-                good &= [number(cell) == number(cell) for cell in cells]
+        for column in columns:
+            if self._plain(column) is None:
+                good &= [number(cell) == number(cell) for cell in self.text(column)]
         if not good.any():
             raise InputError(f"{self.path}: every row lacks a value")
         if not good.all():
             self.warn(
                 f"left out line {some_of(np.array(self.lines)[~good].tolist())}, for a missing value"
             )
-        return self.only(good)
+        return self if good.all() else self.only(good)
 
     def without_fill(self, column: int, zero: bool = True) -> Self:
         """Without the rows in which a fill value stands for a missing one. With ``zero``, 0 is one."""
