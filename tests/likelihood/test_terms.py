@@ -181,7 +181,7 @@ def test_the_stored_settings_are_those_that_were_used(keys, window, sd, tmp_path
 
 
 def test_the_manual_lists_the_error_model_as_it_is():
-    page = (ROOT / "docs/method.md").read_text("utf-8")
+    page = (ROOT / "docs/error-model.md").read_text("utf-8")
     for name, value, meaning, source in mcinv.ErrorModel().table():
         assert f"| `{name}` | {str(value).lower()} | {meaning} | {source} |" in page
 
