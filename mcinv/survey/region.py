@@ -19,6 +19,16 @@ _LOBES, _PULSE = (
     12.0,
     4.0,
 )  # chosen, in km: how far apart the lobes of one Ps may lie, and the largest sd of one
+# What no station's prior can represent, such as the mantle's true Q or thin, fast sediment, biases them all
+# alike. These
+# sds of that were measured on the tuning seeds of `volumes`: as shares of a velocity, and in square roots of km or s.
+_MODEL_ERROR = {
+    "mantle_v": 0.015,
+    "uppermost_mantle_vs": 0.015,
+    "crust_vs_node": 0.011,
+    "crust_vp_node": 0.011,
+}
+_MODEL_ERROR |= {"z2p5": 0.1, "sediment_thickness": 0.1, "sediment_time": 0.06}
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
@@ -158,6 +168,14 @@ class Region:
                 else None
             )
             own, spread, drawn = field.at(places, pair, self._errors, deviate)
+            if field.informs.any():
+                error = sum(sd for start, sd in _MODEL_ERROR.items() if name.startswith(start))
+                error = error * (np.ones_like(own) if name in ROOTED else own)
+                spread = spread + error**2
+                if deviate:
+                    drawn = matched(
+                        drawn + error[:, None] * deviates(f"{deviate} error")[0], own, spread
+                    )
             fields[name] = _squared(own, spread**0.5) if name in ROOTED else (own, spread**0.5)
             if deviate:
                 drawn = drawn if name.endswith(("anisotropy", "excess")) else np.maximum(drawn, 0)
