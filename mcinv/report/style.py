@@ -77,7 +77,8 @@ def drawn(panels: Mapping[str, Panel], name: str, subject: Any, size: Size, what
 def legend(figure: Figure, ax: Any, **style: Any) -> None:
     """Of these axes, under all of the figure's, where it covers nothing. ``ruled`` leaves it room."""
     handles, labels = ax.get_legend_handles_labels()
-    columns = 2 if figure.get_figwidth() < 5 else 4
+    entry = 0.5 + 0.055 * max(map(len, labels), default=0)  # inches, about
+    columns = int(np.clip(figure.get_figwidth() // entry, 1, 4))
     if handles:
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, **style
