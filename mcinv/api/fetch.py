@@ -380,8 +380,6 @@ def fetch(
         with progress_bar(progress and bool(count), True) as show:
             for done, found in enumerate(outcomes, 1):
                 if found.content:
-                    if (path := folder / found.window.file).exists() and not path.stat().st_size:
-                        path.unlink()
                     claim.add_new(found.window.file, found.content)
                 now[found.window.station, found.window.event] = _row(found) | {_ASKED: how}
                 show(f"Downloading {found.window.station}", done / count)

@@ -67,7 +67,11 @@ def save_model(
             panels = section_panels(sections) | figures_of(volume)
             figures = pages.save_figures(panels, (volume, cube, maps), scratch / f"{stem}_figures")
             shown = explorer.explorer(
-                volume.members, rows, path, (volume, cube, maps), [cut.ends for cut in sections]
+                volume.members,
+                rows,
+                path.with_suffix(".html"),
+                (volume, cube, maps),
+                [cut.ends for cut in sections],
             )
             page = pages.render(
                 "model",
@@ -103,7 +107,7 @@ def save_failure(claim: Output, path: Path, members: list[Member], why: str, rep
         if report:
             from mcinv.report import explorer, pages
 
-            shown = explorer.explorer(members, rows, path)
+            shown = explorer.explorer(members, rows, path.with_suffix(".html"))
             write_file(
                 scratch / page,
                 pages.render(

@@ -125,7 +125,7 @@ function drawSection(line, name) {
   const ends = [line.distance[0], line.distance.at(-1)];
   const annotations = ["A", "A′"].map((text, i) => ({ text, x: ends[i], y: 1, yref: "paper", yanchor: "bottom", showarrow: false }));
   say("cut-title", `${layer.label} from A to A′. Dotted lines bound 90% of the Moho.`);
-  Plotly.react(cut, traces, { ...axes, annotations, height: 340, margin: margin(), showlegend: false, dragmode: dragmode() }, CONFIG);
+  Plotly.react(cut, traces, { ...axes, annotations, width: map.clientWidth, height: 340, margin: margin(), showlegend: false, dragmode: dragmode() }, CONFIG);
 }
 
 function draw() {
@@ -170,8 +170,8 @@ function draw() {
   const layout = {
     xaxis: { title: { text: "Longitude (°)" }, zeroline: false, automargin: true, constrain: "domain", range: extent(model.longitude) },
     yaxis: { title: { text: "Latitude (°)" }, zeroline: false, constrain: "domain", range: extent(model.latitude), ...shape },
-    height: Math.max(Math.min(innerHeight - map.offsetTop - 10, isNarrow() ? 460 : 700), 300), dragmode: dragmode(), margin: margin(), annotations, hovermode: "closest", uirevision: "kept",
-    showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    width: map.clientWidth, height: Math.max(Math.min(innerHeight - map.offsetTop - 10, isNarrow() ? 460 : 700), 300), dragmode: dragmode(), margin: margin(), annotations, hovermode: "closest", uirevision: "kept",
+    showlegend: true, legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom" },
   };
   return Plotly.react(map, [...traces, ...stationTraces()], layout, CONFIG);
 }

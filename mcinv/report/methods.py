@@ -46,7 +46,7 @@ def _range_in_words(item: Range) -> str:
 
 def _changed_errors(info: Summary) -> dict[str, Any]:
     values = info.settings.get("error_model") or {}
-    usual = asdict(stored_errors({"by_direction": values.get("by_direction")}))
+    usual = asdict(stored_errors({"by_direction": values.get("by_direction", False)}))
     return {name: value for name, value in values.items() if value != usual.get(name, value)}
 
 

@@ -130,7 +130,7 @@ def test_st01_gives_its_ice(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ("fit = 'waveform'", "needs band, mute and whitening"),
+        ("fit = 'waveform'", "needs their band"),
         ("band = [2, 1]", "low, high"),
         ("slowness = 6.6", "slowness"),
         ("polarity = 'up'", "unknown polarity"),

@@ -1,5 +1,6 @@
 import copy
 import csv
+import re
 import subprocess
 import time
 
@@ -248,7 +249,7 @@ def with_channels(server, change):
 def test_the_next_sensor_is_tried_and_one_can_be_chosen(server, tmp_path):
     def change(channel):
         better = copy.copy(channel)
-        better.code, channel.depth = channel.code.replace("HN", "HL"), 50
+        better.code, channel.depth = re.sub("^HN", "HL", channel.code), 50
         better.location_code = "00"
         return channel, better
 

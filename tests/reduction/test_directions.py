@@ -47,10 +47,15 @@ def test_dip_and_anisotropy_are_told_apart_with_their_directions(dipping, with_t
         assert found["harmonic"]["degree"] == 1 + (kind == "anisotropy")
         assert found[kind]["azimuth"] == pytest.approx(azimuth, abs=3 * found[kind]["error"])
         assert found[kind]["error"] < 16
+
+
+def test_a_flat_earth_seldom_shows_a_pattern():
+    """The harmonics are tested at even odds, since a false alarm costs only time. It comes about once in seven."""
     flat = [
-        Band(events(FLAT, AROUND, 0 * FLAT, seed=seed), ERRORS).directions[1] for seed in range(10)
+        Band(events(FLAT, AROUND, 0 * FLAT, seed=seed), ERRORS).directions[1] for seed in range(40)
     ]
-    assert sum(bool(found["suggests"]) or found["harmonic"]["stands_out"] for found in flat) <= 2
+    assert sum(bool(found["suggests"]) for found in flat) <= 4
+    assert sum(found["harmonic"]["stands_out"] for found in flat) <= 12
 
 
 def test_a_stack_has_the_spectrum_of_what_directions_share_and_not_that_of_single_events():

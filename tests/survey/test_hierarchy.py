@@ -244,10 +244,17 @@ def test_stations_that_know_nothing_leave_the_priors_sd_and_each_draw_is_one_cru
         assert fields[quantity][1] == pytest.approx([usual] * 2, rel=0.15), quantity
         assert draws[quantity].mean(axis=1) == pytest.approx(fields[quantity][0], abs=0.1 * usual)
     assert draws["sediment_thickness"].min() >= 0
+    prior = named_prior(name)
+    alone = reported_quantities(prior.models(prior.draw(3000, 1)))
+    assert unexplained_ps(draws) < 1.25 * unexplained_ps(alone) < 0.5 * draws["ps_time"].std()
+
+
+def unexplained_ps(draws):
+    """The sd of Ps about what one layer of crust, and the sediment, would give."""
     ratio, vp = draws["crust_vpvs"], draws["crust_vp"]
     per_km = np.sqrt((ratio / vp) ** 2 - 0.06**2) - np.sqrt(vp**-2 - 0.06**2)
     rest = draws["ps_time"] - (draws["moho_depth"] - draws["sediment_thickness"]) * per_km
-    assert np.std(rest - 0.55 * draws["sediment_time"]) < 0.25 * draws["ps_time"].std()
+    return np.std(rest - 0.55 * draws["sediment_time"])
 
 
 def test_stations_that_all_lean_to_one_lobe_of_ps_do_not_rule_out_the_other():

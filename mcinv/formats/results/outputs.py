@@ -113,15 +113,15 @@ class Output:
                 shutil.rmtree(path, ignore_errors=True)  # a run that was killed left it
 
     def add_new(self, name: str, content: bytes) -> None:
-        """A file that is the user's from then on. It is made whole or not at all, and replaces nothing."""
+        """A file that is the user's from then on. It is made whole or not at all, and replaces only an empty file."""
         (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         with (
             _locked(self.folder, exclusive=False),
             tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=self.folder) as scratch,
         ):
             Path(scratch, "part").write_bytes(content)
-            if not os.path.lexists(path):
-                os.rename(Path(scratch, "part"), path)
+            if not (os.path.lexists(path) and path.lstat().st_size):
+                os.replace(Path(scratch, "part"), path)
 
     def extend(self, name: str, text: str) -> None:
         """Replace a list of the user's, in one step, by a ``text`` that has all its lines and more."""
