@@ -100,10 +100,8 @@ def _conclusion(quantity: str, priors: Mapping[str, Mapping[str, Any]]) -> dict[
     elif not ratios or min(ratios) > _LITTLE_NARROWED:
         holds, text = False, f"is set by the priors, not by the data: from {span}."
     elif doubted := [name for name, item in items.items() if not item.get("resolved", True)]:
-        holds, text = (
-            False,
-            f"is unresolved or flagged under {', '.join(doubted)}, so no mean of it should be quoted.",
-        )
+        holds, text = False, f"depends on the prior, which moves it by {moved}. It " * (not agree)
+        text += f"is unresolved or flagged under {', '.join(doubted)}, so no mean of it should be quoted."
     elif agree:
         holds, text = True, f"holds under every prior: from {span}."
     else:
