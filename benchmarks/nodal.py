@@ -3,7 +3,8 @@
     python benchmarks/nodal.py [--tuning] [--halves] [--label NAME] [--prior NAME] [--set KEY=VALUE]
 
 Every third station is for tuning, and the others are kept apart; --all runs both. --halves inverts
-the odd and the even events of each station apart. --set changes the error model. Results gather in
+the odd and the even events of each station apart. --global-maps takes those in place of the regional ones.
+--set changes the error model. Results gather in
 out/benchmarks under the label, and a run carries on from them. --read FOLDER inverts nothing, and
 judges what `surveys.py nodes` left there.
 """
@@ -62,6 +63,10 @@ def invert(given, item):
         found = station(name)
     except mcinv.InputError as error:
         return {"reliable": False, "codes": ["refused"], "warnings": [str(error)]}
+    if given.global_maps:
+        own = OUT / "nodal" / name / "station.toml"
+        text = f"{own.read_text()}\n[[maps]]\nname = 'global'\n"
+        found = mcinv.read_station(write(own.parent, "global.toml", text))
     if half:
         spectra = read_spectra(OUT / "nodal" / name / "spectra.nc")[0]
         events = both_bands(spectra.subset(np.s_[int(half) :: 2]), 2.5)
@@ -149,7 +154,7 @@ def halves(results):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag in "--tuning", "--all", "--halves":
+    for flag in "--tuning", "--all", "--halves", "--global-maps":
         parser.add_argument(flag, action="store_true")
     parser.add_argument("--arrays", default="BY,AT,QB")
     parser.add_argument("--every", type=int, default=1, help="take only every so many stations")

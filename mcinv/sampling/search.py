@@ -141,6 +141,8 @@ class Search:
 
         If only a lucky few did, a still better mode may have escaped them all.
         """
+        if state.effort >= _MOST_EFFORT:
+            return False
         both = [p.reshape(-1, p.shape[-1]) for p in (state.positions, state.annealed)]
         gathered, annealed = np.split(
             self._watch(np.vstack(both)), [len(both[0])]
@@ -152,7 +154,7 @@ class Search:
         gathered = gathered[likelihood > np.quantile(likelihood, 0.9) - STUCK]
         low, high = gathered.min(axis=0) - 1e-9, gathered.max(axis=0) + 1e-9
         inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)
-        return state.effort < _MOST_EFFORT and bool(np.mean(inside > 0.1) <= 0.5)
+        return bool(np.mean(inside > 0.1) <= 0.5)
 
     @staticmethod
     def joined_by(walkers: FloatArray, likelihood: FloatArray, round_: int) -> State:
