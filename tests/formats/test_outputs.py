@@ -97,8 +97,8 @@ def test_no_writer_escapes_the_test_below():
 @pytest.mark.parametrize(
     "line",
     [
-        # The demo writes through `synth` and `invert`, which have their own cases.
-        pytest.param(line, marks=[pytest.mark.slow] * (line == "demo ."), id=name)
+        # These two write through `synth` and `invert`, which have their own cases.
+        pytest.param(line, marks=[pytest.mark.slow] * (name in ("demo", "compare")), id=name)
         for line, name in (COMMANDS | {name: name for name in METHODS}).items()
     ],
 )

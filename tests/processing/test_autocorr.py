@@ -50,6 +50,7 @@ def test_a_half_space_gives_no_reflection(tmp_path):
     ("shift", "cosines", "channels"),
     [(0, [1.0], "Z12"), (90, np.sqrt(np.linspace(0.005, 0.995, 100)) ** 0.4, "ZNE")],
 )
+@pytest.mark.slow
 def test_noise_shows_pmp_and_sms(tmp_path, shift, cosines, channels):
     """Noise from straight below needs no phase shift, and noise from all angles needs 90°."""
     raw = noise_days(tmp_path, two_way, 16, 6, cosines, channels)

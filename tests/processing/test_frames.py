@@ -43,6 +43,7 @@ def test_ours_and_the_rf_packages_are_read_as_the_models_own(tmp_path, phase, ro
     assert_is_true(theirs)
 
 
+@pytest.mark.slow
 def test_the_rf_packages_two_frames_give_one_moho(tmp_path):
     earthquakes(tmp_path, CRUST, 8, noise=0.01)
     paths = [through_rf(tmp_path, "P", rotation, 2.5) for rotation in ("ZR", "LQ")]

@@ -85,6 +85,7 @@ def test_neither_jobs_nor_a_restart_changes_a_draw(tmp_path):
     assert_array_equal(chains.run(2, checkpoint.load(State)).points, whole.points)
 
 
+@pytest.mark.slow
 def test_a_count_is_stored_drawn_and_compared(tmp_path):
     station = mcinv.Station("X", prior=FEW)
     one = FEW.with_bounds({"crust_layers": 1})

@@ -103,6 +103,7 @@ def test_the_map_is_on_the_first_screen_and_tells_its_stations_apart(folder):
         page.wait_for_url("**/S0/report.html#from=./../../model.html")
 
 
+@pytest.mark.slow
 def test_on_a_phone_a_tap_shows_a_station_and_rotating_lays_it_out_again(folder):
     with opened(folder / "model.html", 390, 740, has_touch=True, is_mobile=True) as page:
         box = page.locator("#map").bounding_box()

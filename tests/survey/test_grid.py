@@ -263,6 +263,7 @@ def test_the_draws_are_those_of_the_maps_and_give_a_difference_its_error_bar(gri
     assert np.nanmin(draws["sediment_thickness"]) >= 0
 
 
+@pytest.mark.slow
 def test_a_misplaced_station_is_named_and_an_empty_map_is_refused(tmp_path):
     positions = PLACES / 4 + [40, -110]
     positions[[3, 7]] = [0, 0], positions[7] * [1, -1]
