@@ -169,8 +169,8 @@ class Region:
             )
             own, spread, drawn = field.at(places, pair, self._errors, deviate)
             if field.informs.any():
-                error = sum(sd for start, sd in _MODEL_ERROR.items() if name.startswith(start))
-                error = error * (np.ones_like(own) if name in ROOTED else own)
+                size = sum(sd for start, sd in _MODEL_ERROR.items() if name.startswith(start))
+                error = size * (np.ones_like(own) if name in ROOTED else own)
                 spread = spread + error**2
                 if deviate:
                     drawn = matched(
