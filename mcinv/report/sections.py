@@ -204,5 +204,6 @@ def marked_events(ax: Any, events: Mapping[str, FloatArray]) -> None:
             ha="center",
             fontsize=8,
             rotation=90 * (ax.figure.get_figwidth() < 5),
+            va="bottom",
         )
     ax.set(xlabel="Time after direct P (s)", xlim=(-2, min(time[-1], events["psps"].max() + 8)))
