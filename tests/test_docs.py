@@ -20,7 +20,7 @@ import mcinv
 from mcinv.forward import dispersion
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONGEST = "surveys", "priors"
+LONGEST = "surveys", "priors", "tutorial"
 
 
 def examples(page):

@@ -46,6 +46,7 @@ def dipping():
     return station(lambda *ray: tilted.dipping(LAYERS, 12, 355, *ray, bounces=1))
 
 
+@pytest.mark.slow
 def test_a_dip_towards_north_is_measured_with_circular_statistics(dipping, tmp_path):
     result = mcinv.invert(dipping, SIMPLE, output=tmp_path, report=False)
     summary = json.loads((tmp_path / "summary.json").read_text())

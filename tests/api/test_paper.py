@@ -63,6 +63,7 @@ def test_tables_and_methods_come_with_the_report(demo):
     )
 
 
+@pytest.mark.slow
 def test_compare_without_and_vector_figures(tmp_path):
     station = replace(simulate(CRUST), prior=SMALL)
     found = mcinv.compare(station, without=["dispersion"], jobs=1, output=tmp_path, report=False)

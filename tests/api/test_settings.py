@@ -25,6 +25,7 @@ def assert_holds(result, model, *names):
         assert abs(result[name].mean() - reported_quantities(model)[name]) < 3 * result[name].std()
 
 
+@pytest.mark.slow
 def test_a_sea_floor_station_goes_from_its_model_to_its_report(tmp_path):
     write_model(tmp_path / "model.txt", model := earth(settings.sea_floor))
     path = mcinv.synthesize(tmp_path / "model.txt", tmp_path / "station")
@@ -66,6 +67,7 @@ def test_love_waves_that_are_too_fast_name_the_prior_that_fits_them():
     assert result["crust_anisotropy"].mean() > 2 * result["crust_anisotropy"].std()
 
 
+@pytest.mark.slow
 def test_amplification_and_s_waves_come_back_from_the_files_of_synth(tmp_path):
     for name, model in ("model", CRUST), ("reference", stations.demo_model()):
         write_model(tmp_path / f"{name}.txt", model)

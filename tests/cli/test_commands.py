@@ -86,6 +86,7 @@ def test_an_interrupted_run_carries_on_to_the_same_draws(tmp_path, how):
     )
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_other_data_is_not_mixed_in(tmp_path):
     write(tmp_path, "c.txt", CURVE)
     station, out = write(tmp_path, "station.toml", STATION), tmp_path / "out"

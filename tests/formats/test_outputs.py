@@ -22,6 +22,7 @@ FOREIGN = b"10 3.2\n20 3.5\n# three years of work\n"
 RAW = "--events events.csv --inventory station.xml --jobs 1"
 QUICK = "--jobs 1 --max-steps 4"
 # What writes, with the public function that it calls. Each writes into the folder of its input.
+LONGEST = "demo", "compare", "grid_survey"
 COMMANDS = {
     "demo .": "demo",
     "init .": "init_station",
@@ -97,8 +98,7 @@ def test_no_writer_escapes_the_test_below():
 @pytest.mark.parametrize(
     "line",
     [
-        # These two write through `synth` and `invert`, which have their own cases.
-        pytest.param(line, marks=[pytest.mark.slow] * (name in ("demo", "compare")), id=name)
+        pytest.param(line, marks=[pytest.mark.slow] * (name in LONGEST), id=name)
         for line, name in (COMMANDS | {name: name for name in METHODS}).items()
     ],
 )

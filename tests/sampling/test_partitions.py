@@ -39,6 +39,7 @@ def test_no_data_gives_back_the_counts_the_depths_and_the_velocities():
     assert_allclose(*(interface_chances(prior.models(p), edges) for p in (found, exact)), atol=0.04)
 
 
+@pytest.mark.slow
 def test_each_count_and_the_evidence_match_the_integral():
     target, points = LogPosterior(FEW, [Borehole()]), FEW.draw(400_000)
     column, weights = FEW.names.index("crust_layers"), target.log_likelihood(points)

@@ -60,6 +60,7 @@ def click(page, latitude, longitude):
     page.mouse.up()
 
 
+@pytest.mark.slow
 def test_the_map_is_on_the_first_screen_and_tells_its_stations_apart(folder):
     with opened(folder / "model.html") as page:
         box = page.locator("#map").bounding_box()

@@ -206,6 +206,7 @@ def test_a_map_has_no_seam_where_the_neighbours_change():
     assert np.abs(np.diff(found)).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_ccp_stack_puts_ps_at_the_moho_and_towards_the_earthquakes(tmp_path):
     record, truth = Record.read(STORED), arrays.model(0, 0)
     time, slowness = np.arange(-2, 45, 0.1), np.linspace(0.045, 0.075, 6)
