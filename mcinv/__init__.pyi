@@ -9,6 +9,7 @@ from .api.init import init_station as init_station
 from .api.inversion import check as check, invert as invert, log_posterior as log_posterior
 from .api.noise import autocorrelate_noise as autocorrelate_noise
 from .api.posterior import Posterior as Posterior, read_posterior as read_posterior
+from .api.prediction import predict as predict
 from .api.priors import PriorView as PriorView, view_prior as view_prior
 from .api.processed import Processed as Processed
 from .api.receiver_functions import compute_receiver_functions as compute_receiver_functions
@@ -19,7 +20,7 @@ from .api.survey import (
     hk_survey as hk_survey,
     run_survey as run_survey,
 )
-from .api.synthetic import demo as demo, predict as predict, synthesize as synthesize
+from .api.synthetic import demo as demo, synthesize as synthesize
 from .data.error_model import ErrorModel as ErrorModel
 from .data.observations import (
     Autocorrelations as Autocorrelations,

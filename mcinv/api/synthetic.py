@@ -1,44 +1,27 @@
-"""From a known model: its predictions, a noisy station, and the demonstration."""
+"""From a known model: a noisy station, and the demonstration."""
 
 import logging
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from mcinv.data.observations import Filtering
-from mcinv.data.rotation import usual_incidence
 from mcinv.data.station import Station, inverted_bands, remarks_of
-from mcinv.errors import InputError, Remarks, numbers_within, require_whole
-from mcinv.formats.earth.models import parse_model, write_model
+from mcinv.errors import InputError, numbers_within, require_whole
+from mcinv.formats.earth.models import write_model
 from mcinv.formats.files import PathLike, write_json
 from mcinv.formats.results.outputs import Output
 from mcinv.formats.results.stored import FORMAT_VERSION
 from mcinv.formats.stations.reader import as_station
 from mcinv.formats.stations.writer import write_station
-from mcinv.formats.tables.table import write_table
 from mcinv.forward import (
     LayeredModel,
     Tilt,
-    dispersion,
-    moho_times,
-    receiver_function,
-    reported_quantities,
 )
-from mcinv.forward.model import FloatArray
-from mcinv.forward.plane_wave import Incident
-from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.priors import named_prior, prior_names
 from mcinv.priors.catalogue import default_prior
-from mcinv.simulation.coda import CodaSynthetics
 from mcinv.simulation.like import Found, synthetic_curve, synthetic_events, synthetic_waveform
 from mcinv.simulation.stations import (
-    GAUSS,
-    LAGS,
-    PERIODS,
-    RF_TIMES,
-    S_GAUSS,
     coda_correlations,
     demo_model,
     noisy_amplification,
@@ -49,146 +32,9 @@ from mcinv.simulation.stations import (
 
 from .inversion import invert
 from .posterior import Posterior
+from .prediction import as_model, quantities_of
 
-Tables = dict[str, dict[str, FloatArray]]
-
-_SLOWNESSES = np.array([0.04, 0.06, 0.08])
-_S_SLOWNESSES = np.array([0.1, 0.115])
 _log = logging.getLogger("mcinv")
-
-
-def _as_model(model: LayeredModel | PathLike) -> tuple[LayeredModel, str]:
-    """The model, and its name in messages."""
-    if isinstance(model, LayeredModel):
-        if model.vs.ndim > 1:
-            raise InputError("model: give one model, not a batch")
-        return model, "model"
-    remarks = Remarks()
-    parsed = parse_model(Path(model), remarks)
-    for line in remarks.notes + remarks.warnings:
-        _log.info(line)
-    return parsed, str(model)
-
-
-def _truth(model: LayeredModel) -> dict[str, float]:
-    quantities = reported_quantities(model) if model.moho else {}
-    return {name: float(value) for name, value in quantities.items()}
-
-
-def _surface_waves(
-    model: LayeredModel, spherical: bool, attenuation: bool
-) -> dict[str, FloatArray]:
-    waves: tuple[Wave, ...] = "rayleigh", "love"
-    kinds: tuple[Kind, ...] = "phase", "group"
-    columns = {"period_s": PERIODS}
-    for wave in waves:
-        for kind in kinds:
-            columns[f"{wave}_{kind}_km_s"] = dispersion(
-                model, PERIODS, wave, kind, spherical=spherical, attenuation=attenuation
-            )
-    predict = partial(dispersion, model, PERIODS, spherical=spherical, attenuation=attenuation)
-    columns |= {f"{wave}_phase_mode1_km_s": predict(wave, mode=1) for wave in waves}
-    return columns | (
-        {"rayleigh_ellipticity": predict(kind="ellipticity")} if model.vs[1:].all() else {}
-    )
-
-
-def _receiver_functions(
-    model: LayeredModel, gauss: float, phase: Incident, **rotations: str
-) -> dict[str, FloatArray]:
-    """Columns that are named after the keys of ``rotations``, and the slowness."""
-    slowness, columns = _SLOWNESSES if phase == "P" else _S_SLOWNESSES, {"time_s": RF_TIMES}
-    for name, rotation in rotations.items():
-        angles = usual_incidence(phase, slowness) * (rotation == "LQ")
-        traces = receiver_function(model, RF_TIMES, slowness, gauss, phase=phase, incidence=angles)
-        columns |= {f"{name}_p{p:g}": trace for p, trace in zip(slowness, traces, strict=True)}
-    return columns
-
-
-def predict(
-    model: LayeredModel | PathLike,
-    output: PathLike | None = None,
-    *,
-    gauss: float = GAUSS,
-    spherical: bool = True,
-    attenuation: bool = True,
-    reference: LayeredModel | PathLike | None = None,
-) -> Tables:
-    """Every prediction for one model, as tables of named columns.
-
-    With ``output``, each table is written there as NAME.txt, beside a figure of them all. With a
-    ``reference`` model there is the amplification too.
-
-    Parameters
-    ----------
-    model : LayeredModel or path
-        One model, or its file.
-    output : path, optional
-        The folder to save in. By default nothing is written.
-    gauss : float
-        The Gaussian width a of receiver functions, in 1/s.
-    spherical : bool
-        Whether the earth is spherical or flat.
-    attenuation : bool
-        Whether to allow for the model's Q.
-    reference : LayeredModel or path, optional
-        The model that an amplification is relative to.
-
-    Examples
-    --------
-    >>> written = mcinv.predict("out/demo/mean_model.txt", "out/predicted")
-    """
-    model, source = _as_model(model)
-    if not 0.3 <= gauss <= 12:
-        raise InputError(f"gauss must be between 0.3 and 12, not {gauss}")
-    base, other = (None, source) if reference is None else _as_model(reference)
-    claim = None if output is None else Output(output, "prediction", [Path(source), Path(other)])
-    tables: Tables = {}
-    try:
-        tables["dispersion"] = _surface_waves(model, spherical, attenuation)
-    except ValueError as error:
-        _log.warning("%s: %s", source, error)
-    try:
-        tables["receiver_function"] = _receiver_functions(model, gauss, "P", rf="ZR")
-        tables["receiver_function_lq"] = _receiver_functions(model, gauss, "P", rf="LQ")
-        if base:
-            values = dispersion(
-                model,
-                PERIODS,
-                kind="amplification",
-                spherical=spherical,
-                attenuation=attenuation,
-                reference=base,
-            )
-            tables["amplification"] = {"period_s": PERIODS, "amplification": values}
-    except ValueError as error:
-        raise InputError(f"{source}: {error}") from None
-    try:
-        tables["s_receiver_function"] = _receiver_functions(model, S_GAUSS, "S", zr="ZR", lq="LQ")
-    except ValueError as error:
-        _log.warning("%s: %s", source, error)
-    coda = CodaSynthetics(Filtering(), LAGS)
-    correlations = coda(model, _SLOWNESSES[1])
-    tables["autocorrelation"] = {"lag_s": LAGS, "zz_p0": coda(model, 0.0)["Z"][0]} | {
-        f"{(2 * name)[:2].lower()}_p0.06": values[0] for name, values in correlations.items()
-    }
-    if model.moho:
-        slowness = np.append(0, _SLOWNESSES)
-        times = moho_times(model, slowness)
-        tables["times"] = {"slowness_s_km": slowness} | {
-            f"{phase}_s": getattr(times, phase) for phase in ("ps", "ppps", "psps", "pmp", "sms")
-        }
-    if claim:
-        from mcinv.report.predictions import predictions_figure
-
-        with claim.staged() as scratch:
-            for name, columns in tables.items():
-                write_table(scratch / f"{name}.txt", columns)
-            write_json(
-                scratch / "quantities.json", {"format_version": FORMAT_VERSION, **_truth(model)}
-            )
-            predictions_figure(model, tables).savefig(scratch / "predictions.png")
-    return tables
 
 
 def _everything(
@@ -311,7 +157,7 @@ def synthesize(
     >>> mcinv.synthesize("out/demo/mean_model.txt", "out/synthetic", events=20).name
     'station.toml'
     """
-    model, source = _as_model(model)
+    model, source = as_model(model)
     require_whole(seed=seed, events=events)
     if dip or anisotropy:
         numbers_within("the dip", dip[0] if dip else 0, (), 0, 30)
@@ -325,7 +171,7 @@ def synthesize(
         raise InputError(f"noise must be between 0 and 20, not {noise}")
     if phase not in ("P", "S") or rotation not in ("ZR", "LQ"):
         raise InputError(f"phase must be P or S, and rotation ZR or LQ, not {phase} and {rotation}")
-    base, other = (None, source) if reference is None else _as_model(reference)
+    base, other = (None, source) if reference is None else as_model(reference)
     real, rng = None if like is None else as_station(like), np.random.default_rng([seed, 2])
     if real and (events, noise, phase, rotation, reference) != (30, 1, "P", "ZR", None):
         raise InputError(
@@ -368,7 +214,9 @@ def synthesize(
             is_screened=real is not None,
         )
         write_model(scratch / "true_model.txt", model)
-        write_json(scratch / "truth.json", {"format_version": FORMAT_VERSION, **_truth(model)})
+        write_json(
+            scratch / "truth.json", {"format_version": FORMAT_VERSION, **quantities_of(model)}
+        )
     return claim.folder / "station.toml"
 
 
@@ -407,4 +255,4 @@ def demo(
     station = synthesize(model, Path(output) / "station", seed=seed)
     return invert(
         station, seed=seed, jobs=jobs, output=output, report=report, progress=progress
-    ), _truth(model)
+    ), quantities_of(model)
