@@ -6,6 +6,7 @@ from typing import Any
 from mcinv.data.station import Station, remarks_of
 from mcinv.errors import InputError
 from mcinv.formats.results.stored import ProcessingLog
+from mcinv.processing.orientation import Epoch
 
 
 def provenance(station: Station) -> dict[str, Any]:
@@ -29,7 +30,7 @@ def provenance(station: Station) -> dict[str, Any]:
                 "accepted": len(log.accepted),
                 "excluded": len(log.excluded or ()),
                 "is_joint": found["events"][0]["is_joint"],
-                "turned": [epoch for epoch in log.orientation or () if epoch.get("is_wrong")],
+                "turned": [epoch for epoch in log.orientation or () if Epoch(**epoch).is_wrong],
                 "networks": log.networks or [],
             }
     return found

@@ -25,12 +25,11 @@ from .archive import Rejection, UnusableError
 from .catalogue import Event, find_events
 from .cross_spectra import SPAN, cross_spectra, gathered
 from .diagnosis import Symptoms, clock_errors, sensor_faults, symptoms
-from .orientation import Epoch, epochs, nearest_epoch, polarisations
+from .orientation import UNSTATED, Epoch, epochs, nearest_epoch, polarisations
 from .presets import RfRecipe
 from .receiver_functions import Preview, Result, preview
 from .records import Record, cut, require_signal, with_origin
 from .run import Run
-from .site import UNSTATED
 
 # Kinds of rejection that mean a fault of the station where most records have one.
 _OF_THE_STATION = "dead channel", "one channel", "clipped", "bad response", "no azimuth"

@@ -13,8 +13,7 @@ import numpy as np
 from mcinv.data.spectra import PERIOD, Spectra, inverse_filter
 from mcinv.forward.model import FloatArray
 
-from .site import UNSTATED
-
+UNSTATED = "unstated"  # marks the axes of horizontals whose azimuth is left to the P waves
 # All chosen, on the tuning seeds of `raw_earths` and the tuning stations of `nodal`. Scattering turns the
 # high frequencies, so the axis is read at the first a. Soft sediment delays the first large pulse of R, and a narrow
 # band puts a broad side lobe in its place, so the sign is read at the second.

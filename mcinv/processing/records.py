@@ -20,9 +20,9 @@ from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
 from .health import motion_fault, sample_fault, unpadded
-from .orientation import Epoch
+from .orientation import UNSTATED, Epoch
 from .presets import RfRecipe, Selection
-from .site import UNSTATED, Site, directions
+from .site import Site, directions
 
 _BEFORE, _AFTER = 2.0, 20.0  # s about P that a record must cover
 _COVERED = {"P": (-_BEFORE, _AFTER), "S": (-20.0, 15.0)}

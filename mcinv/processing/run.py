@@ -167,10 +167,7 @@ class Run:
             excluded=list(self.excluded.values()) or None,
             reflections=found,
             networks=self.networks,
-            orientation=[
-                epoch._asdict() | {"is_wrong": bool(epoch.is_wrong)} for epoch in self.orientation
-            ]
-            or None,
+            orientation=[epoch._asdict() for epoch in self.orientation] or None,
             notes=self.remarks.notes,
             warnings=self.remarks.warnings,
         )

@@ -15,6 +15,7 @@ from mcinv.formats.tables.site_lists import read_inventory
 from mcinv.forward.model import FloatArray
 
 from .archive import Piece, UnusableError
+from .orientation import UNSTATED
 from .places import (
     ONE_SITE,
     PLACEHOLDER,
@@ -28,7 +29,6 @@ from .places import (
 
 Axes = dict[str, tuple[float, float]]  # azimuth and dip of each component, in degrees; -90 is up
 
-UNSTATED = "unstated"  # marks the axes of horizontals whose azimuth is left to the P waves
 _GUESSES = {"1": 0.0, "2": 90.0, "X": 90.0, "Y": 0.0}
 _SAME_GAIN = 0.05  # chosen: gains that differ by less are one
 _NOMINAL = {"Z": (0.0, -90.0), "3": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
