@@ -20,15 +20,17 @@ _LOBES, _PULSE = (
     4.0,
 )  # chosen, in km: how far apart the lobes of one Ps may lie, and the largest sd of one
 # What no station's prior can represent, such as the mantle's true Q or thin, fast sediment, biases them all
-# alike. These
-# sds of that were measured on the tuning seeds of `volumes`: as shares of a velocity, and in square roots of km or s.
+# alike. These sds of that were measured on the tuning seeds of `volumes`: as shares of a velocity, and in square
+# roots of km or s.
 _MODEL_ERROR = {
     "mantle_v": 0.015,
     "uppermost_mantle_vs": 0.015,
     "crust_vs_node": 0.011,
     "crust_vp_node": 0.011,
+    "z2p5": 0.1,
+    "sediment_thickness": 0.1,
+    "sediment_time": 0.06,
 }
-_MODEL_ERROR |= {"z2p5": 0.1, "sediment_thickness": 0.1, "sediment_time": 0.06}
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 

@@ -21,8 +21,8 @@ STORED = ROOT / "tests/release/9b99b08/stored"
 FOREIGN = b"10 3.2\n20 3.5\n# three years of work\n"
 RAW = "--events events.csv --inventory station.xml --jobs 1"
 QUICK = "--jobs 1 --max-steps 4"
-# What writes, with the public function that it calls. Each writes into the folder of its input.
 LONGEST = "demo", "compare", "grid_survey"
+# What writes, with the public function that it calls. Each writes into the folder of its input.
 COMMANDS = {
     "demo .": "demo",
     "init .": "init_station",
