@@ -8,6 +8,8 @@ strong waves to S as in the Born approximation. That base is parallel to the Moh
 one too: it deflects the free-surface multiples, and turns direct P and the basement's Ps.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import helper, kernel
@@ -32,6 +34,13 @@ WAVELETS = np.array(
     + [PULSE] * 5
     + [PPPS] * 2
 )
+
+
+class Arrivals(NamedTuple):
+    """``table`` is ``[model, ray, arrival, time or R or T]``, and its first ray is the flat earth's."""
+
+    crusts: FloatArray
+    table: FloatArray
 
 
 @helper

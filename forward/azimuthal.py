@@ -6,8 +6,6 @@ split and turned onto T. Rays also give the arrivals that a flat earth lacks. Wi
 goes back where it was.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,16 +16,15 @@ from ._rays import (
     LOWER,
     MANTLE,
     P_TIMES,
-    PULSE,
     S_TIMES,
-    SURFACE,
     SURFACE_VS,
     VP,
     VS,
-    WAVELETS,
     WIDTH,
+    Arrivals,
     arrivals,
 )
+from ._wavelets import Axis, painted
 from .jit import helper, kernel
 from .model import FloatArray, LayeredModel, Tilt
 from .receiver_functions import receiver_function
@@ -35,8 +32,6 @@ from .receiver_functions import receiver_function
 # All chosen. In km: the depths that set the polarisation of P, and the rock on each side of the Moho.
 _SHALLOW, _BESIDE = 1.5, 4.0
 _LEAST_CONTRAST = 1.04  # the Moho's phases are scaled by ratios, which a Moho of no contrast lacks
-_REACH = 2.5  # widths 1/a for which a wavelet is whole to each side of its phase, and over which it then fades
-MARGIN = 3 * _REACH  # widths 1/a by which the flat earth's trace must be longer at each end
 
 
 @helper
@@ -96,13 +91,6 @@ def _crusts(
     return crusts
 
 
-class Arrivals(NamedTuple):
-    """``table`` is ``[model, ray, arrival, time or R or T]``, and its first ray is the flat earth's."""
-
-    crusts: FloatArray
-    table: FloatArray
-
-
 def traced(models: LayeredModel, slowness: FloatArray, back_azimuth: FloatArray) -> Arrivals:
     """For a batch. The rays are ``[model, ray]``, and one row may serve all. The first is the flat earth's."""
     if models._sea_floor:
@@ -117,149 +105,6 @@ def traced(models: LayeredModel, slowness: FloatArray, back_azimuth: FloatArray)
     return Arrivals(
         crusts, arrivals(crusts, rows.T.copy(), slowness, np.radians(back_azimuth + 180))
     )
-
-
-class Axis(NamedTuple):
-    """Fine samples ``step`` s apart from ``start``. Of those, ``size`` are wanted, ``stride`` apart from ``first``."""
-
-    start: float
-    step: float
-    first: int
-    stride: int
-    size: int
-
-
-@helper
-def _ramp(x: float) -> float:
-    x = min(max(x, 0.0), 1.0)
-    return x * x * (3 - 2 * x)
-
-
-@helper
-def _cut(
-    wavelets: FloatArray,
-    spans: np.ndarray,
-    flat: FloatArray,
-    times: FloatArray,
-    crust: FloatArray,
-    axis: Axis,
-    reach: float,
-) -> None:
-    """Move the Moho's three phases out of ``flat``, each with the ringing that follows it."""
-    end = np.inf
-    for k in range(3, 0, -1):
-        half = reach + 0.5 * crust[WIDTH] * times[k] / (crust[P_TIMES + 3] * crust[VP])
-        rise = max(
-            times[k] - half - reach, (times[k - 1] + times[k] - reach) / 2 if k > 1 else -np.inf
-        )
-        fall, end = min(times[k] + half + 3 * crust[S_TIMES], end), rise
-        spans[k, 0] = min(max(int((rise - axis.start) / axis.step), 0), flat.size)
-        spans[k, 1] = min(max(int((fall + reach - axis.start) / axis.step) + 1, 0), flat.size)
-        for j in range(spans[k, 0], spans[k, 1]):
-            t = axis.start + j * axis.step
-            share = _ramp((t - rise) / reach) * _ramp((fall + reach - t) / reach)
-            wavelets[k, j] = share * (flat[j] - wavelets[SURFACE, j])
-    for k in range(1, 4):
-        for j in range(spans[k, 0], spans[k, 1]):
-            flat[j] -= wavelets[k, j]
-
-
-@helper
-def _add(
-    radial: FloatArray,
-    transverse: FloatArray,
-    wavelet: FloatArray,
-    span: np.ndarray,
-    offset: float,
-    stride: int,
-    r: float,
-    t: float,
-) -> None:
-    """The wavelet's sample ``offset``, which need not be whole, goes to the traces' first."""
-    if not abs(offset) < 1e6:  # a ray that grazes, or NaN
-        return
-    whole = int(np.floor(offset))
-    part = offset - whole
-    for j in range(
-        max(-((whole - span[0]) // stride), 0),
-        min((span[1] - 2 - whole) // stride + 1, radial.size),
-    ):
-        left = np.uint32(whole + j * stride)
-        value = wavelet[left] + part * (wavelet[left + 1] - wavelet[left])
-        radial[j] += r * value
-        transverse[j] += t * value
-
-
-@kernel
-def _painted(
-    found: Arrivals,
-    flat: FloatArray,
-    surface: FloatArray,
-    pulse: FloatArray,
-    axis: Axis,
-    gauss: float,
-    moveout: FloatArray,
-) -> FloatArray:
-    crusts, table = found
-    models, rays, size = table.shape[0], table.shape[1] - 1, flat.shape[1]
-    traces = np.zeros((2, rays, models, axis.size), flat.dtype)
-    wavelets, spans, times = np.zeros((5, size)), np.zeros((5, 2), np.int64), np.zeros(5)
-    rest, scales = np.empty(size), np.ones(5)
-    wavelets[PULSE] = pulse
-    live = np.flatnonzero(np.abs(pulse) > 0.01 * np.abs(pulse).max())
-    spans[PULSE, 0], spans[PULSE, 1], spans[SURFACE, 1] = live[0], live[-1] + 1, size
-    for i in range(models):
-        sizes = np.zeros(5)
-        for n in range(WAVELETS.size):  # a flat earth's arrivals of one wavelet come at one time
-            if abs(table[i, 0, n, 1]) > 1e-9:
-                times[WAVELETS[n]] = table[i, 0, n, 0] / moveout[0, 0]
-                sizes[WAVELETS[n]] += table[i, 0, n, 1]
-        times[PULSE] = axis.start + size // 2 * axis.step
-        scales[:PULSE] = (sizes / (sizes**2 + 1e-14) / moveout[1, 0])[:PULSE]
-        for j in range(size):
-            wavelets[SURFACE, j], rest[j] = surface[i, j], flat[i, j]
-        _cut(wavelets, spans, rest, times, crusts[i], axis, _REACH / gauss)
-        for ray in range(rays):
-            radial, transverse = traces[0, ray, i], traces[1, ray, i]
-            for j in range(axis.size):
-                radial[j] = (
-                    rest[axis.first + j * axis.stride] - surface[i, axis.first + j * axis.stride]
-                )
-            for n in range(WAVELETS.size):
-                k, arrival = WAVELETS[n], table[i, ray + 1, n]
-                if abs(arrival[1]) + abs(arrival[2]) > 1e-4 * (k == PULSE):
-                    offset = axis.first - (arrival[0] / moveout[0, ray + 1] - times[k]) / axis.step
-                    scale = scales[k] * moveout[1, ray + 1]
-                    _add(
-                        radial,
-                        transverse,
-                        wavelets[k],
-                        spans[k],
-                        offset,
-                        axis.stride,
-                        scale * arrival[1],
-                        scale * arrival[2],
-                    )
-    return traces
-
-
-def painted(
-    found: Arrivals,
-    flat: FloatArray,
-    surface: FloatArray,
-    pulse: FloatArray,
-    axis: Axis,
-    gauss: float,
-    moveout: FloatArray | None = None,
-) -> FloatArray:
-    """``[R or T, ray, model, time]``, without the first ray.
-
-    ``flat`` is the flat earth's trace of that ray, and ``surface`` that of its near-surface layers on a half-space of
-    crust. Both are ``[model, fine sample]``. The ``pulse`` is a unit spike at the middle one.
-    ``moveout`` has a row of what each ray's times are divided by, and one of what its amplitudes are multiplied by.
-    """
-    moveout = np.ones((2, found.table.shape[1])) if moveout is None else moveout
-    return _painted(found, flat, surface, pulse, axis, float(gauss), moveout)
 
 
 def azimuthal_receiver_functions(
@@ -295,29 +140,23 @@ def azimuthal_receiver_functions(
     >>> transverse.ravel().round(2) + 0
     array([-0.05,  0.  ,  0.05])
     """
+    from scipy.interpolate import CubicSpline
+
     shape = np.broadcast_shapes(model.vs.shape[:-1], np.shape(slowness), np.shape(back_azimuth))
     if len(shape) > 1:
         raise ValueError("slowness and back_azimuth must be numbers, or have one axis")
     wanted, count = np.asarray(times, float), int(np.prod(shape))
     p, angle = (np.broadcast_to(np.asarray(v, float), count) for v in (slowness, back_azimuth))
     models = model.batch[np.arange(count) % len(model.batch.vs)]
-    step, margin = 0.05 / gauss, 2 * MARGIN / gauss
-    fine = (
-        np.arange(
-            np.floor((min(wanted.min(), 0) - margin) / step), (max(wanted.max(), 0) + margin) / step
-        )
-        * step
-    )
+    step = 0.2 / gauss
+    first = np.floor(min(wanted.min(), 0) / step) - 2
+    axis = Axis(first * step, step, int(max(wanted.max(), 0) / step - first) + 4, 75)
     columns = models, models.above(models.depths[:, models.basement] + 1e-6)
-    flat, surface = (receiver_function(column, fine, p, gauss) for column in columns)
+    flat, surface = (receiver_function(c, axis.fine, p, gauss).T for c in columns)
     found = traced(models, np.column_stack([p, p]), np.column_stack([angle, angle]))
-    axis = Axis(float(fine[0]), step, 0, 1, fine.size - 1)
-    traces = painted(
-        found, flat, surface, np.exp(-((gauss * (fine - fine[fine.size // 2])) ** 2)), axis, gauss
-    )[:, 0]
-    traces[0] -= flat[:, :-1]  # only the change is interpolated
-    radial, transverse = (
-        np.array([np.interp(wanted, fine[:-1], row) for row in rows]) for rows in traces
-    )
+    pulse = np.exp(-((gauss * axis.lags) ** 2))
+    traces = painted(found, flat, surface, pulse, axis, gauss)[:, 0, :, : axis.size]
+    traces[0] -= flat[axis.margin :][: axis.size].T  # only the change is interpolated
+    radial, transverse = CubicSpline(axis.times, traces, axis=-1)(wanted.ravel())
     radial += receiver_function(models, wanted, p, gauss)
     return radial.reshape(shape + wanted.shape), transverse.reshape(shape + wanted.shape)

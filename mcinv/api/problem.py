@@ -29,6 +29,8 @@ from mcinv.priors.prior import is_unnamed
 from mcinv.reduction.band import Band
 from mcinv.reduction.station import Reduction, reduced
 
+_STRONG = 10.0  # log odds of a harmonic; chosen on the tuning seeds of `tilted_earths`
+
 
 class Problem(NamedTuple):
     """``station`` has the options that were used, and all the remarks."""
@@ -49,10 +51,11 @@ def prior_and_bands(station: Station, prior: Prior, remarks: Remarks) -> tuple[P
         is_unnamed(prior) and station.options.sectors is not False and not stacks_of(station, "P")
     )
     found = is_usual and is_open and bands and bands[-1].directions
-    if found and found[1]["harmonic"]["stands_out"]:
-        # With no pulses to move, a dip could only fit scattering, and lend a false Moho support.
+    if found and (harmonic := found[1]["harmonic"])["stands_out"]:
+        # With no pulses to move, a dip could only fit scattering. But a strong tilt itself blurs the pulses.
         is_clear = any(shift.delay < np.inf for shift in bands[-1].shifts.values())
-        prior, why = with_tilt(prior) if is_clear else prior, found[1]["harmonic"]["text"]
+        is_clear |= harmonic["log_odds"] > _STRONG
+        prior, why = with_tilt(prior) if is_clear else prior, harmonic["text"]
         why += ", but neither Ps nor the multiples stand out from the noise" * (not is_clear)
         remarks.notes.append(f"no prior is named, and {prior.name} is taken: {why}")
     return prior, bands

@@ -9,6 +9,9 @@ from mcinv.priors.units import unknown
 
 _CHOSEN = "chosen"
 _EARTHS = "chosen on the tuning seeds of `real_earths`"
+_TILTED = (
+    "the error of rays and of one pulse for all sectors, on the tuning seeds of `tilted_earths`"
+)
 _NODES = "measured at the tuning stations of `nodal`"
 
 
@@ -138,6 +141,9 @@ class ErrorModel:
     )
     sector_coupling: float = _value(
         0.5, "correlation of an unexplained harmonic on R with its partner on T", least=0, most=0.95
+    )
+    pattern_gain_sd: float = _value(
+        0.1, "sd of the gain of what differs between sectors, over the stack's", _TILTED, most=1
     )
     tilted_stretch: float = _value(
         0.008, "sd of the stretch where sectors are fitted, whatever their pattern", most=0.02

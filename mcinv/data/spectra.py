@@ -102,7 +102,8 @@ def deconvolved(
         residuals = _traces(
             (spectra.radial - ratio * spectra.vertical) * inverse / np.sqrt(1 - leverage), time
         )
-        heights = (spectra.vertical * inverse).real.sum(axis=1) / pulse.real.sum()
+        # Each record's own pulse, as the multiple of the common one that fits it best.
+        heights = (spectra.vertical @ (inverse * pulse.conj())).real / np.vdot(pulse, pulse).real
         expected = 2 * np.sum(spectra.vertical.real * np.abs(inverse) ** 2, axis=1) / PERIOD
         is_used = heights > _SLIGHTEST * np.mean(trust[:, 0] * heights)
         excess = np.mean(residuals[:, late] ** 2, axis=1) / np.maximum(expected, 1e-300)

@@ -19,7 +19,7 @@ from mcinv.forward.travel_times import MohoTimes
 from mcinv.numerics.interpolation import smooth
 
 from .harmonics import harmonic_terms, scatter
-from .sectors import FEWEST, Sectors
+from .sectors import FEWEST, TURNED_UNTIL, Sectors
 
 # All chosen on the tuning seeds of `tilted_earths`. At each lag a harmonic is present with the first chance, or
 # the second near the Moho's phases, and is then this many standard errors large.
@@ -71,9 +71,9 @@ def _squares(sectors: Sectors) -> FloatArray:
     # Scattering comes and goes with the lag, but the events' own noise stays.
     least = max(float(np.median(sectors.noise / np.diag(sectors.covariance))), 0.4)
     level = np.maximum(smooth(level, 0.7 / np.diff(sectors.time[:2]).item()), least)
-    fits = [sectors.fitted(sectors.pattern(degree), _WIDE) for degree in (1, 2)]
+    fits = [sectors.fitted(sectors.pattern(k), _WIDE, own) for own in (True, False) for k in (1, 2)]
     squares = [np.sum(t[-2:] * np.linalg.solve(c[-2:, -2:], t[-2:]), axis=0) for t, c in fits]
-    return np.array(squares) / level
+    return np.where(sectors.time < TURNED_UNTIL, squares[:2], squares[2:]) / level
 
 
 def _harmonic(spans: Sequence[Sectors], phases: MohoTimes) -> dict[str, Any]:

@@ -50,14 +50,24 @@ class Scatter(NamedTuple):
     coherent: float
 
 
-def scatter(traces: FloatArray, events: EventReceiverFunctions, errors: ErrorModel) -> Scatter:
-    """Of a span of these events' traces, by marginal likelihood. Under four get the usual values."""
+def scatter(
+    traces: FloatArray,
+    events: EventReceiverFunctions,
+    errors: ErrorModel,
+    whole: FloatArray | None = None,
+) -> Scatter:
+    """Of a span of these events' traces, by marginal likelihood. Under four get the usual values.
+
+    The events are compared with one another over the ``whole`` traces, if those are given. In a short span, one
+    whose noise happens to cancel its pattern would seem quiet, and the pattern would come out too weak.
+    """
     gauss, duration = events.gauss, (traces.shape[1] - 1) * events.step
     count, usual = len(traces), errors.direction_noise**2 * 2.5 / gauss
     if count < 4:
         return Scatter(errors.event_noise**2 * 2.5 / gauss / (count * events.shares), usual)
-    centre = np.median(traces, axis=0) if events.weights is None else events.shares @ traces
-    own = np.mean((traces - centre) ** 2, axis=1) * events.shares + 1e-12 / count
+    whole = traces if whole is None else whole
+    centre = np.median(whole, axis=0) if events.weights is None else events.shares @ whole
+    own = np.mean((whole - centre) ** 2, axis=1) * events.shares + 1e-12 / count
     levels = (0.3 + 0.7 * own / np.median(own)) / (count * events.shares)
     design = harmonic_terms(events.back_azimuth)
     misfit, log_determinant = np.transpose(

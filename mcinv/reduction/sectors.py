@@ -3,6 +3,9 @@
 A sector's error has three parts: the noise of its events; scattering, which rays of like slowness share; and
 harmonics of degree 1 and 2, which any dipping or anisotropic structure makes. The last show on T a quarter of
 a cycle from where they do on R (Shiomi & Park 2008), and so are no proof of the structure that is modelled.
+
+A turned sensor puts a share of R on T. So the horizontals are turned until direct P has no mean on T, and a
+synthetic is treated alike. What T's mean shows later is then the earth's, even if all events come from one side.
 """
 
 from functools import cached_property
@@ -10,7 +13,6 @@ from itertools import product
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.linalg import block_diag
 
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import EventReceiverFunctions
@@ -20,6 +22,7 @@ from .harmonics import scatter
 from .moveout import Phase
 
 FEWEST = 8  # events
+TURNED_UNTIL = 1.5  # s; chosen: the end of the direct P that measures the turn
 _SHARES = np.geomspace(0.01, 100, 9)  # of the usual variance between directions
 _FREE = 1.0  # the variance of a constant that nothing constrains, in (R/Z)²
 
@@ -31,12 +34,21 @@ def _labels(events: EventReceiverFunctions, errors: ErrorModel) -> np.ndarray:
     return fcluster(tree, int(errors.sector_count), "maxclust") - 1
 
 
+def _turned(events: EventReceiverFunctions) -> tuple[FloatArray, FloatArray]:
+    """T with no mean at direct P, and each event's share in that mean."""
+    across = np.nan * events.amplitude if events.transverse is None else events.transverse
+    direct = (events.time > -1) & (events.time < TURNED_UNTIL)
+    shares = events.shares * np.isfinite(across[:, direct]).any(axis=1)
+    radial, transverse = (shares @ np.nan_to_num(c[:, direct]) for c in (events.amplitude, across))
+    return across - radial @ transverse / (radial @ radial + 1e-12) * events.amplitude, shares
+
+
 class Sectors:
     """Of those events that have a back-azimuth, over a span in s. They are aligned already, for ``phase``.
 
     The rows of ``traces`` are each sector's R, and then the T of those sectors that have one. ``sector`` and
     ``is_transverse`` describe each row, and ``noise`` is its variance. ``rays`` has a row of the sectors' slowness
-    and one of their back-azimuth, which are the same in every span.
+    and one of their back-azimuth, which are the same in every span. So are their ``shares`` in the turn.
     """
 
     def __init__(
@@ -56,16 +68,17 @@ class Sectors:
         self.rays = np.array(
             [members @ events.slowness / members.sum(axis=1), np.angle(turns, deg=True) % 360]
         )
-        for component in events.amplitude, events.transverse:
-            traces = (
-                np.full((len(events), 1), np.nan) if component is None else component[:, inside]
-            )
-            has = np.isfinite(traces).sum(axis=1) > 0
+        across, shares = _turned(events)
+        self.shares = (members > 0) @ shares
+        for whole in events.amplitude, across:
+            has = np.isfinite(whole[:, inside]).sum(axis=1) > 0
             if rows and has.sum() < FEWEST / 2:
                 break
-            known = np.isfinite(traces := traces[has])
-            traces = np.where(known, traces, np.nansum(traces, axis=0) / known.sum(axis=0).clip(1))
-            weights = (members[:, has] > 0) / scatter(traces, events.subset(has), errors).noise
+            known = np.isfinite(whole := whole[has])
+            whole = np.where(known, whole, np.nansum(whole, axis=0) / known.sum(axis=0).clip(1))
+            traces, is_compared = whole[:, inside], inside | (events.time > 0) & known.all(axis=0)
+            noise = scatter(traces, events.subset(has), errors, whole[:, is_compared]).noise
+            weights = (members[:, has] > 0) / noise
             present = np.flatnonzero(total := weights.sum(axis=1))
             weights = weights[present] / total[present, None]
             rows.append(
@@ -76,8 +89,7 @@ class Sectors:
         )
         self.noise = noise + errors.waveform_floor**2
         self.usual = errors.direction_noise**2 * 2.5 / events.gauss
-        # R's mean is the flat earth's, and a turned sensor gives T one.
-        self.constants = block_diag(*(np.ones((len(row[0]), 1)) for row in rows))
+        self.constants = np.eye(len(rows))[self.is_transverse.astype(int)]  # R's mean, and T's
 
     def pattern(self, degree: int, sense: float = 1.0) -> FloatArray:
         """``[row, 2]``: cos kφ on R with −sin kφ on T, and that turned. A negative ``sense`` has T reversed."""
@@ -127,13 +139,20 @@ class Sectors:
         """Of the noise and the scattering."""
         return np.diag(self.noise) + self.variances[0] * self._local
 
-    def fitted(self, design: FloatArray, spread: float) -> tuple[FloatArray, FloatArray]:
+    def fitted(
+        self, design: FloatArray, spread: float, is_direct: bool = True
+    ) -> tuple[FloatArray, FloatArray]:
         """The constants, then the weights of the columns at each time; and their covariance.
 
-        Those weights have a prior of sd ``spread``.
+        Those weights have a prior of sd ``spread``. T's constant is free if it ``is_direct`` P that is wanted,
+        and is else only the scattering that all directions share.
         """
         terms = np.hstack([self.constants, design])
         prior = np.repeat([_FREE, spread**2], [self.constants.shape[1], design.shape[1]])
+        if not is_direct:
+            prior[1 : self.constants.shape[1]] = (
+                self._errors.common_share * self.variances[0] + 1e-12
+            )
         weighted = np.linalg.solve(self.covariance, terms).T
         covariance = np.linalg.inv(weighted @ terms + np.diag(1 / prior))
         return covariance @ weighted @ self.traces, covariance

@@ -41,8 +41,7 @@ def test_with_nothing_tilted_it_is_the_flat_receiver_function():
     prior = named_prior("continental")
     models = prior.models(prior.draw(20, 1))
     radial, transverse = azimuthal_receiver_functions(models, TIME, 0.07, 123.0)
-    # The wavelets are moved in single precision.
-    assert radial == pytest.approx(receiver_function(models, TIME, 0.07), abs=1e-4)
+    assert radial == pytest.approx(receiver_function(models, TIME, 0.07), abs=1e-5)
     assert np.abs(transverse).max() < 1e-9
 
 
