@@ -19,17 +19,18 @@ _LOBES, _PULSE = (
     12.0,
     4.0,
 )  # chosen, in km: how far apart the lobes of one Ps may lie, and the largest sd of one
-# What no station's prior can represent, such as the mantle's true Q or thin, fast sediment, biases them all
-# alike. These sds of that were measured on the tuning seeds of `volumes`: as shares of a velocity, and in square
-# roots of km or s.
+# What no station's prior can represent biases them all alike: the mantle's true Q, Vp/Vs that changes with depth,
+# and cover too thin to be told from its delay. These sds of that were measured on the tuning seeds of `volumes`,
+# as shares of a velocity, and in km or s.
 _MODEL_ERROR = {
-    "mantle_v": 0.015,
-    "uppermost_mantle_vs": 0.015,
-    "crust_vs_node": 0.011,
-    "crust_vp_node": 0.011,
-    "z2p5": 0.1,
-    "sediment_thickness": 0.1,
-    "sediment_time": 0.06,
+    "mantle_vs": 0.015,
+    "mantle_vp": 0.02,
+    "uppermost_mantle_vs": 0.008,
+    "crust_vs_node": 0.012,
+    "crust_vp_node": 0.018,
+    "z2p5": 0.2,
+    "sediment_thickness": 0.2,
+    "sediment_time": 0.05,
 }
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
@@ -172,7 +173,8 @@ class Region:
             own, spread, drawn = field.at(places, pair, self._errors, deviate)
             if field.informs.any():
                 size = sum(sd for start, sd in _MODEL_ERROR.items() if name.startswith(start))
-                error = size * (np.ones_like(own) if name in ROOTED else own)
+                root = np.maximum(own, 0)
+                error = np.sqrt(root**2 + size) - root if name in ROOTED else size * own
                 spread = spread + error**2
                 if deviate:
                     drawn = matched(
