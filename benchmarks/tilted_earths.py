@@ -4,11 +4,13 @@
 
 Seventy real vertical records of u15a pass through each earth's R/Z and T/Z. Half of each event's real
 transverse is added to both, with a sign for each 30° of back-azimuth. The default seeds are kept apart.
+--count is that of the flat earths, and the other kinds have fewer. Each station that takes `azimuthal` is
+timed under `continental` too.
 """
 
 from functools import cache, partial
 
-from common import DATA, OUT, need_shared, resumable, table  # isort: skip
+from common import DATA, OUT, inverted, need_shared, resumable, table  # isort: skip
 import csv
 
 import earths
@@ -24,7 +26,8 @@ from mcinv.formats.traces.conventions import first_arrival
 from mcinv.forward import LayeredModel
 
 KINDS = "flat", "dipping", "anisotropic", "both", "plunging", "tilted basement", "one side"
-KEPT_APART, EVENTS = 7000, 70
+EVERY = 1, 2, 2, 2, 3, 3, 3  # flat earths, for each one of a kind
+KEPT_APART, EVENTS = 8400, 70
 PERIODS = {"moho_dip": 0, "moho_dip_direction": 360, "split_time": 0, "fast_axis": 180}
 
 
@@ -116,7 +119,10 @@ def invert(given, seed):
     folder = OUT / "tilted" / str(seed)
     if not (folder / "truth.json").exists():
         station(folder, seed)
-    return judged(folder, given, seed)
+    result = judged(folder, given, seed)
+    if "moho_dip" in result.get("found", {}):
+        result["flat"] = inverted(mcinv.read_station(folder), "continental", seed=seed)
+    return result
 
 
 def is_held(result, name):
@@ -131,19 +137,26 @@ def tilt_row(kind, results):
         sum(r["probabilities"][key] > 0.9 for r in tilted_ones) for key in ("dip", "anisotropy")
     )
     held = ([is_held(r, name) for r in tilted_ones if r["truth"].get(name)] for name in PERIODS)
+    times = [r["seconds"] / r["flat"]["seconds"] for r in tilted_ones if r["converged"]]
     return (
         kind,
         len(own),
         len(tilted_ones),
         *sure,
         *(f"{sum(h)} of {len(h)}" if h else "" for h in held),
+        "{:.1f} ({:.1f})".format(*np.quantile(times or [np.nan], [0.5, 1])),
     )
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 140).parse_args()
+    given = arguments(__doc__, 24).parse_args()
     need_shared()
-    seeds = (np.arange(given.count) + KEPT_APART * (not given.tuning)).tolist()
+    seeds = [
+        KEPT_APART * (not given.tuning) + len(KINDS) * i + k
+        for i in range(given.count)
+        for k, every in enumerate(EVERY)
+        if i % every == 0
+    ]
     results = resumable(f"tilted_earths-{given.label}-{given.prior}", partial(invert, given), seeds)
     headings = (
         "Earth",
@@ -152,6 +165,7 @@ if __name__ == "__main__":
         "Sure of a dip",
         "Sure of anisotropy",
         *PERIODS,
+        "Time over the flat prior's: median (most)",
     )
     table(headings, (tilt_row(kind, results) for kind in KINDS))
     show(results, {kind: [kind] for kind in KINDS} | {"All": KINDS})

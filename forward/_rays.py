@@ -4,8 +4,9 @@ The axes are R, T and down. A plane wave reaches the station at the sum of its l
 through the thicknesses under the station (Frederiksen & Bostock 2000). The Moho and the free surface
 scatter it by the coefficients of Aki & Richards (2002, section 5.2), of which the real part is kept.
 The anisotropy is a perturbation. It splits each S leg, and its layer's top and base convert the
-strong waves to S as in the Born approximation. That base is parallel to the Moho. A tilted basement is
-one too: it deflects the free-surface multiples, and turns direct P and the basement's Ps.
+strong waves to S as in the Born approximation. That base is parallel to the Moho, so under a dip the layer is a
+wedge, and each leg feels it as thick as it is where the leg crosses. A tilted basement is a perturbation
+too: it deflects the free-surface multiples, and turns direct P and the basement's Ps.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ DOWN = 0.0, 0.0, 1.0
 # The columns of a crust. Vp, Vs and density are of its base and of the mantle. The vertical times are of P
 # and then of S: through the near-surface layers, and on to the anisotropic layer's top, its base and the Moho.
 VP, VS, SURFACE_VS, LOWER, MANTLE, CONTRAST = 0, 1, 2, 3, 6, 9
-P_TIMES, S_TIMES, WIDTH, COVER, COLUMNS = 10, 14, 18, 19, 20
+P_TIMES, S_TIMES, WIDTH, COVER, DEPTH, COLUMNS = 10, 14, 18, 19, 20, 21
 _THIN = 0.7  # chosen: the km of cover, about a quarter wavelength, under which a wave hardly feels its slope
 _TOP, _BASE, _MOHO = 1, 2, 3
 
@@ -146,12 +147,45 @@ def _polarisation(crust: FloatArray, s: Vector) -> tuple[float, float]:
 
 
 @helper
+def _gained(s: Vector, v: float, excess: float) -> float:
+    """The s for each km of the anisotropic layer, by a wave that it makes faster by the share ``excess``."""
+    return excess / ((1 + excess) * max(abs(s[2]) * v, 0.05) * v)
+
+
+@helper
 def _time(crust: FloatArray, times: int, level: int, s: Vector, v: float, excess: float) -> float:
-    """From a level to the surface, of a wave that the anisotropic layer makes faster by the share ``excess``."""
-    cosine = max(abs(s[2]) * v, 0.05)
-    layer = (crust[times + _BASE] - crust[times + _TOP]) * (level > _TOP)
-    return float(
-        crust[times] + crust[times + level] * cosine - layer * excess / ((1 + excess) * cosine)
+    """From a level to the surface."""
+    layer = (crust[times + _BASE] - crust[times + _TOP]) * (level > _TOP) * v
+    level_crust = crust[times] + crust[times + level] * max(abs(s[2]) * v, 0.05)
+    return float(level_crust - layer * _gained(s, v, excess))
+
+
+@helper
+def _deepening(s: Vector, normal: Vector) -> float:
+    """How far the Moho deepens along a ray, for each km that the ray rises or falls."""
+    return min(max(-(normal[0] * s[0] + normal[1] * s[1]) / (normal[2] * abs(s[2])), -0.5), 0.5)
+
+
+@helper
+def _wedge(crust: FloatArray, s: Vector, normal: Vector) -> float:
+    """The km by which the anisotropic layer is thicker where a ray to the station enters it than under the station."""
+    return float(crust[DEPTH] * (1 / (1 + _deepening(s, normal)) - 1))
+
+
+@helper
+def _reflected(
+    crust: FloatArray, times: int, s: Vector, v: float, excess: float, normal: Vector, first: float
+) -> Vector:
+    """A falling wave's times at the anisotropic layer's base and at the Moho, and what it gains per km of ``_wedge``.
+
+    It came from a P wave that crossed the wedge elsewhere than direct P did, and gained ``first`` for each km.
+    """
+    deepening = _deepening(s, normal)
+    lost = first * deepening * crust[DEPTH]
+    return (
+        _time(crust, times, _BASE, s, v, excess) + lost,
+        _time(crust, times, _MOHO, s, v, excess) + lost,
+        _gained(s, v, excess) + first * (1 - deepening),
     )
 
 
@@ -213,43 +247,38 @@ def _frame(crust: FloatArray, s: Vector) -> tuple[Vector, Vector, Vector]:
 def _rise(
     rows: FloatArray,
     crust: FloatArray,
-    incident: tuple[Vector, Vector, float, float],
+    incident: tuple[Vector, Vector, Vector],
     scattered: tuple[Vector, Vector],
     tilt: Tilted,
     direct: Vector,
 ) -> None:
     """Four arrivals: the fast and the slow part of the Moho's S, and of that from the anisotropic layer's base.
 
-    ``incident`` is a wave's slowness, its motion, and its times at that base and at the Moho.
+    ``incident`` is a wave's slowness, its motion, and its times as ``_reflected`` has them.
     """
     (normal, axis, strength), vs = tilt, crust[VS]
     if scattered[0][2] * crust[LOWER + 1] > -0.1:  # it does not reach the surface
         return
     s, u = _refracted(scattered[0], scattered[1], crust[LOWER + 1], vs)
     frame, excess = _frame(crust, s), _excess(s, vs, axis, strength)
+    (at_base, at_moho, gained), wedge = incident[2], _wedge(crust, s, normal)
     for first in range(0, 4 if strength else 2, 2):
-        level, start = (_BASE, incident[2]) if first else (_MOHO, incident[3])
+        level, start = (_BASE, at_base) if first else (_MOHO, at_moho)
         if first:
             u = _converted(crust, incident[0], incident[1], s, normal, axis, -strength)
-        slow, fast = (
-            _across(s, u, axis, strength),
-            start + _time(crust, S_TIMES, level, s, vs, strength / 2),
-        )
-        _record(rows[first], fast, _sum(1.0, u, -1.0, slow), frame, direct)
-        _record(
-            rows[first + 1],
-            start + _time(crust, S_TIMES, level, s, vs, excess),
-            slow,
-            frame,
-            direct,
-        )
+        slow = _across(s, u, axis, strength)
+        for i, (own, part) in enumerate(((strength / 2, _sum(1.0, u, -1.0, slow)), (excess, slow))):
+            time = start + _time(crust, S_TIMES, level, s, vs, own)
+            _record(
+                rows[first + i], time - wedge * (gained + _gained(s, vs, own)), part, frame, direct
+            )
 
 
 @helper
 def _rise_as_p(
     row: FloatArray,
     crust: FloatArray,
-    start: float,
+    times: Vector,
     size: float,
     s: Vector,
     tilt: Tilted,
@@ -261,7 +290,9 @@ def _rise_as_p(
         s = _wave(p, x, DOWN, vp, -1.0)[0]
         size *= crust[CONTRAST] * _surface(vp, crust[VS], p)[0] / direct[2]
         radial, transverse = _polarisation(crust, s)
-        row[0] = start + _time(crust, P_TIMES, _MOHO, s, vp, _excess(s, vp, tilt[1], tilt[2]))
+        excess = _excess(s, vp, tilt[1], tilt[2])
+        row[0] = times[1] + _time(crust, P_TIMES, _MOHO, s, vp, excess)
+        row[0] -= _wedge(crust, s, tilt[0]) * (times[2] + _gained(s, vp, excess))
         row[1], row[2] = size * (radial - direct[0]), size * (transverse - direct[1])
         return size
     return 0.0
@@ -295,32 +326,32 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
 
     # Ps
     excess = _excess(rising, vp, axis, strength)
-    base, moho = (
-        -_time(crust, P_TIMES, _BASE, rising, vp, excess),
-        -_time(crust, P_TIMES, _MOHO, rising, vp, excess),
+    early = _wedge(crust, rising, normal) * _gained(rising, vp, excess)
+    times = (
+        early - _time(crust, P_TIMES, _BASE, rising, vp, excess),
+        early - _time(crust, P_TIMES, _MOHO, rising, vp, excess),
+        0.0,
     )
     scattered = ps, _scaled(to_s / to_p, ps_motion)
-    _rise(rows[2:6], crust, (rising, _scaled(vp, rising), base, moho), scattered, tilt, direct)
+    _rise(rows[2:6], crust, (rising, _scaled(vp, rising), times), scattered, tilt, direct)
 
     # PpPs and PpPp
+    first = _gained(rising, vp, excess) / (1 + _deepening(rising, normal))
     excess, motion = _excess(falling, vp, axis, strength), _scaled(as_p * vp, falling)
-    base, moho = (
-        _time(crust, P_TIMES, _BASE, falling, vp, excess),
-        _time(crust, P_TIMES, _MOHO, falling, vp, excess),
-    )
+    times = _reflected(crust, P_TIMES, falling, vp, excess, normal, first)
     q, y = _along(_wave(p_down, x_down, DOWN, low_vp, 1.0)[0], normal)
     _, _, to_p, to_s, _, _ = _moho(crust, q)
     s, sv = _wave(q, y, normal, low_vs, -1.0)
     _rise(
         rows[6:10],
         crust,
-        (falling, motion, base, moho),
+        (falling, motion, times),
         (s, _scaled(as_p * to_s, sv)),
         tilt,
         direct,
     )
     vertical = _rise_as_p(
-        rows[1], crust, moho, as_p * to_p, _wave(q, y, normal, low_vp, -1.0)[0], tilt, direct
+        rows[1], crust, times, as_p * to_p, _wave(q, y, normal, low_vp, -1.0)[0], tilt, direct
     )
 
     for i in range(2):  # the deconvolution makes an echo of Ps from the vertical's PpPp
@@ -344,13 +375,10 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
             if i
             else (_sum(1.0, whole, -1.0, slow), strength / 2)
         )
-        base, moho = (
-            _time(crust, S_TIMES, _BASE, shear, vs, excess),
-            _time(crust, S_TIMES, _MOHO, shear, vs, excess),
-        )
+        times = _reflected(crust, S_TIMES, shear, vs, excess, normal, first)
         low = _refracted(shear, u, vs, low_vs)[1]
         scattered = s, _sum(to_s * _dot(low, down_sv), sv, to_sh * _dot(low, sh), sh)
-        _rise(rows[10 + 4 * i : 14 + 4 * i], crust, (shear, u, base, moho), scattered, tilt, direct)
+        _rise(rows[10 + 4 * i : 14 + 4 * i], crust, (shear, u, times), scattered, tilt, direct)
 
     # The top of the anisotropic layer, under the three strong waves
     s = _wave(p, x, DOWN, vs, -1.0)[0]

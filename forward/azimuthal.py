@@ -13,6 +13,7 @@ from ._rays import (
     COLUMNS,
     CONTRAST,
     COVER,
+    DEPTH,
     LOWER,
     MANTLE,
     P_TIMES,
@@ -76,7 +77,7 @@ def _crusts(
                 crust[times + 1 + level] = _between(h, v, first, levels[level], -1)
             crust[velocity] = np.sqrt(_between(h, v, first, last, 1) / crust[times + 3])
         crust[SURFACE_VS], crust[WIDTH] = _SHALLOW / _between(h, vs[i], 0.0, _SHALLOW, -1), 2 * half
-        crust[COVER], above = first, max(last - half - _BESIDE, first)
+        crust[COVER], crust[DEPTH], above = first, last, max(last - half - _BESIDE, first)
         for k in range(3):
             v = layers[k + 1][i]
             crust[LOWER + k] = _between(h, v, above, above + min(_BESIDE, last - first), 1) / min(

@@ -23,7 +23,8 @@ Fitted = Sequence[tuple[Term, Sequence[Fit]]]  # each term with its fits
 
 # All of these limits are chosen.
 _DISCREPANCY = 0.005, 2.0  # Love over Rayleigh waves' mean miss: as a share, and over its error
-LIKELY = 0.5  # the least probability of a Moho, from even odds; `raw_earths` checks it
+# The least probability of a Moho, from even odds: "positive" evidence (Kass & Raftery 1995). `raw_earths` checks it.
+LIKELY = 0.75
 _LOW_ENERGY = 0.6  # of the best classic stack
 _CLEAR_MULTIPLES = 0.5  # correlation of the observed with the synthetic multiples
 _THICK_SEDIMENT = 0.5  # s of S time

@@ -88,6 +88,19 @@ def test_the_two_solvers_of_the_truth_agree():
     assert by_rays(LAYERS, media, [tilted.interface()] * 2) == pytest.approx(whole, abs=0.01)
 
 
+def test_under_a_dip_each_leg_feels_the_anisotropic_wedge_where_it_crosses():
+    layers = np.array([[15, *LAYERS[0, 1:]], [15, *LAYERS[0, 1:]], LAYERS[1]])
+    media = [tilted.stiffness(*row[1:], p, 70) for row, p in zip(layers, (0, 9, 0), strict=True)]
+    truth = by_rays(layers, media, [tilted.interface(d, 70) for d in (0, 0, 17)])
+    ours = azimuthal_receiver_functions(
+        replace(CRUST, tilt=Tilt(17, 70, 9, 70, top=15)), TIME, 0.06, AROUND, 2.0
+    )
+    multiples = (TIME > 8) & (TIME < 16)
+    missing, whole = (np.linalg.norm(v[..., multiples]) for v in (ours - truth, truth))
+    print(missing / whole)
+    assert missing < 0.3 * whole
+
+
 def test_a_tilted_basement_moves_the_multiples_of_a_level_moho():
     layers = np.array([[1.5, 4.4, 2.4, 2.4], [28.5, *LAYERS[0, 1:]], LAYERS[1]])
     media, normals = (
