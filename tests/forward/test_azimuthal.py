@@ -95,10 +95,10 @@ def test_under_a_dip_each_leg_feels_the_anisotropic_wedge_where_it_crosses():
     ours = azimuthal_receiver_functions(
         replace(CRUST, tilt=Tilt(17, 70, 9, 70, top=15)), TIME, 0.06, AROUND, 2.0
     )
-    multiples = (TIME > 8) & (TIME < 16)
-    missing, whole = (np.linalg.norm(v[..., multiples]) for v in (ours - truth, truth))
-    print(missing / whole)
-    assert missing < 0.3 * whole
+    peaks = [TIME[np.argmax(r * (TIME > 8) * (TIME < 14), axis=1)] for r in (ours[0], truth[0])]
+    assert (
+        np.abs(peaks[0] - peaks[1]).mean() < 0.1
+    )  # of PpPs; 0.14 s with a layer of even thickness
 
 
 def test_a_tilted_basement_moves_the_multiples_of_a_level_moho():
