@@ -12,6 +12,7 @@ import arrays
 import earths
 import numpy as np
 import real_noise
+import xarray
 from nodal import ARRAYS
 
 import mcinv
@@ -103,6 +104,29 @@ def synthetic(first):
         yield title, *errors, *(f"{values.mean():.0%}" for values in held)
 
 
+def least_agreement(volume):
+    """Over the used stations and the maps, the least share of a station's draws within 3 sd of the map."""
+    fields, shares = volume.drawn(volume.tree.data)[0], []
+    for i, member in enumerate(volume.used):
+        result = mcinv.read_posterior(member.folder)
+        for name in volume.mapped:
+            (mean, sd), own = (values[i] for values in fields[name]), result[name]
+            shares.append((np.mean(abs(own - mean) <= 3 * sd + 1e-3), f"{name} at {member.name}"))
+    low = sum(share < 0.1 for share, _ in shares)
+    return "{:.0%} ({}); {} of {} under 10%".format(*min(shares), low, len(shares))
+
+
+def migrated_moho(folder):
+    """The depth of the migrated stack's peak within 5 km of the model's Moho, less that, under each station."""
+    model = mcinv.grid_survey(folder, folder / "model.nc", migrated=True, report=False)
+    stack, misses = xarray.load_dataset(folder / "model_ccp.nc")["amplitude"], []
+    for member in (member for member in read_members(folder) if not member.reason):
+        place = {"latitude": member.latitude, "longitude": member.longitude, "method": "nearest"}
+        moho = float(model.maps()["moho_depth"].sel(**place))
+        misses.append(stack.sel(**place).sel(depth=slice(moho - 5, moho + 5)).idxmax() - moho)
+    return f"{np.nanmean(misses):+.2f} ± {np.nanstd(misses) / len(misses) ** 0.5:.2f}"
+
+
 def real(label):
     for name in ARRAYS.values():
         members = read_members(OUT / f"nodal-{label}" / name)
@@ -120,6 +144,8 @@ def real(label):
             float(np.sqrt(np.mean((a - b) ** 2 / (a_sd**2 + b_sd**2)))),
             f"{np.nanmin(alone):.1f} to {np.nanmax(alone):.1f}; "
             f"{miss:.2f}; {np.nanmedian(error):.2f}",
+            least_agreement(volume),
+            migrated_moho(OUT / f"nodal-{label}" / name),
         )
 
 
@@ -138,6 +164,8 @@ if __name__ == "__main__":
             "Median sd (km)",
             *halves,
             "z2p5 (km): range; miss when left out; sd",
+            "Least share of draws within 3 sd of a map",
+            "Migrated Moho less the model's (km)",
         )
         table(headings, real(given.label))
     if "synthetic" in given.parts:

@@ -117,6 +117,22 @@ def by_array(results):
         )
 
 
+def tilted(results):
+    for code, array in ARRAYS.items():
+        own = [r for name, r in results.items() if name.startswith(code)]
+        took = [r for r in own if "moho_dip" in r.get("found", {})]
+        yield (
+            array,
+            f"{len(took)} of {len(own)}",
+            sum(r["converged"] for r in took),
+            sum(
+                r["probabilities"]["dip"] > 0.9 and r["found"]["moho_dip"]["q50"] > 5 for r in took
+            ),
+            sum(r["probabilities"]["anisotropy"] > 0.9 for r in took),
+            "{:.0f} ({:.0f})".format(*np.quantile([r["seconds"] for r in took] or [0], [0.5, 1])),
+        )
+
+
 def published(results):
     with (NODAL / "published.csv").open() as file:
         for row in csv.DictReader(file):
@@ -187,4 +203,6 @@ if __name__ == "__main__":
             "Median CPU time (s)",
         )
         table(["Array", "Reliable", *headings], by_array(results))
+        headings = "Converged", "Sure of a dip over 5°", "Of anisotropy", "Median (most) time (s)"
+        table(["Array", "Took azimuthal", *headings], tilted(results))
         table(["Station", "Reliable", "Moho (km)", "Published", "Apart (sd)"], published(results))

@@ -1,4 +1,4 @@
-"""The steps that the recipes share. Each works along the last axis, and needs only numpy.
+"""The steps that the recipes share. Each works along the last axis.
 
 The likelihood passes its synthetics through the same functions.
 """
@@ -54,9 +54,11 @@ def _gain(size: int, step: float, band: tuple[float, float], poles: int) -> Floa
 def band_passed(
     data: FloatArray, step: float, band: tuple[float, float], poles: int = 4
 ) -> FloatArray:
-    size = 2 * data.shape[-1]
+    from scipy.fft import next_fast_len  # which an inversion need not import
+
+    size = next_fast_len(2 * data.shape[-1], real=True)
     gain = _gain(size, step, (band[0], band[1]), poles)
-    return np.fft.irfft(np.fft.rfft(data, size) * gain, size)[..., : size // 2]
+    return np.fft.irfft(np.fft.rfft(data, size) * gain, size)[..., : data.shape[-1]]
 
 
 def running_mean(values: FloatArray, reach: float) -> FloatArray:

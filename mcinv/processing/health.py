@@ -29,7 +29,8 @@ def _one_count(samples: FloatArray) -> float:
 
 def _runs(is_so: np.ndarray) -> np.ndarray:
     """Rows of the first index of each run of True, and the one after its last."""
-    return np.flatnonzero(np.diff(is_so, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], is_so, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def _is_abrupt(change: FloatArray, count: float) -> bool:

@@ -82,7 +82,7 @@ def _note_conventions(
             + f"{frame}; " * (frame != RADIAL)
             + f"a = {events.gauss:g}; slowness {p.min():.3f} to {p.max():.3f} s/km"
             + ("" if kind.slowness else ", computed in ak135")
-            + (f"; scaled by {how}" if how else "")
+            + ("; of unknown scale" if how == "free" else f"; scaled by {how}" if how else "")
         )
 
 
