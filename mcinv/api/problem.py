@@ -29,7 +29,7 @@ from mcinv.priors.prior import is_unnamed
 from mcinv.reduction.band import Band
 from mcinv.reduction.station import Reduction, reduced
 
-_STRONG = 10.0  # log odds of a harmonic; chosen on the tuning seeds of `tilted_earths`
+_STRONG = 5.0  # log odds of a harmonic; chosen on the tuning seeds of `tilted_earths`
 
 
 class Problem(NamedTuple):

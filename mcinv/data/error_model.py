@@ -143,7 +143,7 @@ class ErrorModel:
         0.5, "correlation of an unexplained harmonic on R with its partner on T", least=0, most=0.95
     )
     pattern_gain_sd: float = _value(
-        0.1, "sd of the gain of what differs between sectors, over the stack's", _TILTED, most=1
+        0.15, "sd of the gain of what differs between sectors, over the stack's", _TILTED, most=1
     )
     tilted_stretch: float = _value(
         0.008, "sd of the stretch where sectors are fitted, whatever their pattern", most=0.02
