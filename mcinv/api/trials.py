@@ -47,7 +47,7 @@ def _beyond(flag: Flag, target: LogPosterior, record: Record, rng: np.random.Gen
         wider = target.prior.with_bounds({name: replace(item, low=low, high=high)})
     except PriorError:
         return flag
-    values = rough_draws(LogPosterior(wider, target.terms), rng)[0][..., wider.names.index(name)]
+    values = rough_draws(LogPosterior(wider, target.terms), rng)[..., wider.names.index(name)]
     first, middle, last = np.quantile(values, [0.05, 0.5, 0.95])
     tried = f"A trial with {name} = [{low:g}, {high:g}]"
     if min(first - low, high - last) < 0.04 * (high - low):
@@ -88,7 +88,7 @@ def _scale(
         target = prepare(freed, problem.target.prior, terms).target
     except InputError:
         return
-    points = rough_draws(target, rng)[0][-1]
+    points = rough_draws(target, rng)[-1]
     before = np.median(record.arrays.sample_stats["total_log_likelihood"].values)
     if np.median(target.log_likelihood(points)) > before + _BETTER:
         models = target.prior.models(points)

@@ -1,8 +1,9 @@
 """The probability that the data show a Moho.
 
 The other hypothesis has the same prior, and the same data that do not see the Moho. For those that do, each term
-says what it predicts with none. Its posterior is found by annealing, and the ratio of the two evidences by bridge
-sampling between the two posteriors.
+says what it predicts with none. The ratio of the two evidences comes from bridge sampling between the two
+posteriors. Walkers reach the second from the first, since one annealing often misses a narrow mode of the sediment.
+Any mode that matters with no Moho is in the first too, with a faint one.
 """
 
 from collections.abc import Sequence
@@ -62,7 +63,7 @@ def moho_support(
     null = LogPosterior(
         prior, [*(term for term in target.terms if not term.sees_moho), *map(_WithoutMoho, seeing)]
     )
-    others = rough_draws(null, rng)[0]
+    others = rough_draws(null, rng, flat)
     own, theirs = (
         np.nan_to_num(gains(seeing, prior.models(p)), nan=-1e6)
         for p in (flat, np.concatenate(others))

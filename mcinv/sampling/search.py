@@ -27,6 +27,7 @@ from .warm_up import STUCK
 
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _MOST_EFFORT = 4
+_SPREADING = 10  # rounds in which walkers leave a narrow peak for a broad one
 _SLICES = 12  # of each annealed population, to fit the first proposal to
 _RAREST = 0.002  # of the highest density: how slight a mode the umbrella keeps alive
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
@@ -97,20 +98,27 @@ def anneal(
     return Annealed(positions[last], likelihood[last], proposals, log_evidence)
 
 
-def rough_draws(target: Target, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """``[step, walker]`` of points and their log-likelihoods, after one annealing and a walk on a surrogate."""
+def rough_draws(
+    target: Target, rng: np.random.Generator, near: FloatArray | None = None
+) -> FloatArray:
+    """Points as ``[step, walker]``, from a short walk on a surrogate.
+
+    It starts from one annealing or else, with no search for other modes, spreads out from the points ``near``.
+    """
     kernel: Kernel = (
         ReversibleJumps(target) if getattr(target, "partitions", None) else Metropolis(target)
     )
-    found = anneal(kernel, rng, 1, _WALKERS * _STEPS).positions
-    proposal = kernel.fitted(found, 4, rng)
-    moves = kernel.mover(
-        kernel.space.surrogate(kernel.centres(proposal)), proposal, rng, 0.5, False
-    )
-    positions, likelihood, _ = walk(
-        moves, found[:_WALKERS], rng, 24 * kernel.stride, 2 * kernel.stride
-    )
-    return kernel.space.points(positions), likelihood
+    if near is None:
+        pool, rounds = anneal(kernel, rng, 1, _WALKERS * _STEPS).positions, 2
+    else:
+        pool, rounds = kernel.space.positions(rng.permutation(near)), _SPREADING
+    start, step, surrogate = pool[:_WALKERS], 0.6, kernel.space.surrogate(pool[:200])
+    for _ in range(rounds):
+        proposal = kernel.fitted(pool, 3 if near is None else 2, rng, rounds=2, widen=1.2)
+        moves = kernel.mover(surrogate, proposal, rng, step, True)
+        positions, _, step = walk(moves, start, rng, 12 * kernel.stride, 2 * kernel.stride)
+        pool, start = np.concatenate(positions), positions[-1]
+    return kernel.space.points(positions)
 
 
 class Search:
