@@ -342,14 +342,7 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
     q, y = _along(_wave(p_down, x_down, DOWN, low_vp, 1.0)[0], normal)
     _, _, to_p, to_s, _, _ = _moho(crust, q)
     s, sv = _wave(q, y, normal, low_vs, -1.0)
-    _rise(
-        rows[6:10],
-        crust,
-        (falling, motion, times),
-        (s, _scaled(as_p * to_s, sv)),
-        tilt,
-        direct,
-    )
+    _rise(rows[6:10], crust, (falling, motion, times), (s, _scaled(as_p * to_s, sv)), tilt, direct)
     vertical = _rise_as_p(
         rows[1], crust, times, as_p * to_p, _wave(q, y, normal, low_vp, -1.0)[0], tilt, direct
     )

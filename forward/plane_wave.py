@@ -208,9 +208,8 @@ def spectral_ratio(
     if top <= 1 and not depth:
         return _propagated(model, top, bases, start, ray, grid, 2, dtype)
     p = ray[:, 0] + np.zeros(bases.size)
-    if (
-        top > 1
-    ):  # water passes no shear, so the ratio is that of a free plate of ice, whatever lies below
+    # Water passes no shear, so the ratio is that of a free plate of ice, whatever lies below.
+    if top > 1:
         _require_p(incident)
         grid, bases, start = replace(grid, damping=grid.damping or _HELD), 0 * bases + top - 1, 0
     elif top:

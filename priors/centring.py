@@ -44,9 +44,8 @@ def centred_ranges(units: Sequence[Unit], model: LayeredModel) -> dict[str, Any]
     if model.moho is None or model.vs.ndim > 1:
         raise PriorError("a prior can be centred only on one model that has a Moho")
     spans, ranges, sea = _spans(units, model), {}, 0.0
-    if (
-        units[0].role == "water" and units[0].thickness and model.vs.all()
-    ):  # it starts at the sea floor
+    # It starts at the sea floor.
+    if units[0].role == "water" and units[0].thickness and model.vs.all():
         sea = float(units[0].thickness.quantile(np.array(0.5)))
         spans.pop(units[0].name, None)
     spans = {

@@ -9,13 +9,7 @@ from typing import Any, Literal
 
 from mcinv.errors import InputError, Remarks
 from mcinv.formats.earth.maps import map_tables
-from mcinv.formats.files import (
-    MAX_ARRAY_FILES,
-    PathLike,
-    require_distinct,
-    safe_name,
-    write_file,
-)
+from mcinv.formats.files import MAX_ARRAY_FILES, PathLike, require_distinct, safe_name, write_file
 from mcinv.formats.results.outputs import Output
 from mcinv.formats.results.purposes import PURPOSES
 from mcinv.formats.results.stored import ProcessingLog

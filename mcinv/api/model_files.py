@@ -74,12 +74,7 @@ def save_model(
                 [cut.ends for cut in sections],
             )
             page = pages.render(
-                "model",
-                name=stem,
-                notes=summary.notes,
-                rows=table,
-                figures=figures,
-                **shown,
+                "model", name=stem, notes=summary.notes, rows=table, figures=figures, **shown
             )
             write_file(scratch / f"{stem}.html", page)
             recipes, has_global = (
@@ -110,13 +105,6 @@ def save_failure(claim: Output, path: Path, members: list[Member], why: str, rep
             shown = explorer.explorer(members, rows, path.with_suffix(".html"))
             write_file(
                 scratch / page,
-                pages.render(
-                    "model",
-                    name=path.stem,
-                    notes=[why],
-                    rows=[],
-                    figures=[],
-                    **shown,
-                ),
+                pages.render("model", name=path.stem, notes=[why], rows=[], figures=[], **shown),
             )
     return path.with_name(page if report else table)

@@ -25,13 +25,7 @@ from mcinv.forward.model import FloatArray
 from mcinv.forward.plane_wave import Incident
 from mcinv.forward.surface_waves import Kind, Wave
 from mcinv.simulation.coda import CodaSynthetics
-from mcinv.simulation.stations import (
-    GAUSS,
-    LAGS,
-    PERIODS,
-    RF_TIMES,
-    S_GAUSS,
-)
+from mcinv.simulation.stations import GAUSS, LAGS, PERIODS, RF_TIMES, S_GAUSS
 
 Tables = dict[str, dict[str, FloatArray]]
 

@@ -14,10 +14,7 @@ from mcinv.formats.results.outputs import Output
 from mcinv.formats.results.stored import FORMAT_VERSION
 from mcinv.formats.stations.reader import as_station
 from mcinv.formats.stations.writer import write_station
-from mcinv.forward import (
-    LayeredModel,
-    Tilt,
-)
+from mcinv.forward import LayeredModel, Tilt
 from mcinv.priors import named_prior, prior_names
 from mcinv.priors.catalogue import default_prior
 from mcinv.simulation.like import Found, synthetic_curve, synthetic_events, synthetic_waveform

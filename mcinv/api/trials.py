@@ -20,10 +20,8 @@ from .problem import Problem, prepare
 
 # All chosen. A scale is tried if the gain is off by the first share, or there is sediment of so many s of S time.
 _SUSPECT_GAIN, _SUSPECT_SEDIMENT = 0.1, 0.3
-_WRONG_GAIN, _BETTER = (
-    1.3,
-    5.0,
-)  # it is wrong if a gain off by this factor adds so much to the log-likelihood
+# It is wrong if a gain off by this factor adds so much to the log-likelihood.
+_WRONG_GAIN, _BETTER = 1.3, 5.0
 
 
 def _beyond(flag: Flag, target: LogPosterior, record: Record, rng: np.random.Generator) -> Flag:

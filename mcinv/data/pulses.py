@@ -13,11 +13,8 @@ PULSE_LENGTH = 8.0  # s to each side
 # All of these are chosen.
 _CORNERS = 0.0, *np.geomspace(0.025, 0.4, 13)  # Hz, of a high-pass
 _WIDTHS = 1.0, 0.9, 0.8, 0.7, 0.6  # of the stated a
-_DIRECT, _CODA, _EARLY = (
-    0.5,
-    0.03,
-    0.15,
-)  # prior sds of spikes: direct P, later ones, and early ones besides
+# Prior sds of spikes: direct P, later ones, and early ones besides.
+_DIRECT, _CODA, _EARLY = 0.5, 0.03, 0.15
 _LEAST_NOISE = 0.004
 _ODDS = 8.0  # log evidence by which another pulse must beat the Gaussian
 _ALIKE = 0.02  # a source trace that is this near the Gaussian is one

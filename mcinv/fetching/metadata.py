@@ -75,11 +75,7 @@ def find_stations(
     corners = dict(
         zip(("minlatitude", "maxlatitude", "minlongitude", "maxlongitude"), box or (), strict=False)
     )
-    keys, held, failures = (
-        span | {"channel": channel},
-        dict[str, Held](),
-        dict[str, FetchError](),
-    )
+    keys, held, failures = (span | {"channel": channel}, dict[str, Held](), dict[str, FetchError]())
     for code in codes:
         count, (network, station) = len(held), code.split(".")
         for centre in (centre for centre in centres if centre.name not in failures):

@@ -69,9 +69,8 @@ class Operator:
             if self._setting.has_moho
             else layer_at(models.thickness, depth, models.basement, 1.0)
         )
-        if (
-            self._setting.spherical and self._phase == "S"
-        ):  # P's conversions are too shallow to need it
+        # P's conversions are too shallow to need it.
+        if self._setting.spherical and self._phase == "S":
             models = models.flattened(BODY_WAVE_DENSITY)
         each = [
             spectral_ratio(

@@ -34,10 +34,8 @@ from .operator import Operator, Setting
 from .term import Fit, Term
 from .waveform import KM_PER_SECOND, labels_of, nuisance_of, unfitted_waveform
 
-_EDGE, _MARGIN = (
-    2,
-    4,
-)  # samples more at each end: for the slope, and for wavelets that come in from outside
+# Samples more at each end: for the slope, and for wavelets that come in from outside.
+_EDGE, _MARGIN = 2, 4
 # Chosen: a pattern in time with under this share of the noise's mean power is not fitted.
 _LEAST_POWER = 0.25
 _SCALE_SD, _HARMONIC_SD = 1.0, 2.0  # chosen: of the priors of ln s and ln h
@@ -295,9 +293,8 @@ class SectorsTerm(Term):
         found = traced(models := models.batch, self._slowness, self._back_azimuth)
         rays = found.table[:, 1:]
         _, radial, transverse = (self._shares @ rays[:, :, 0]).T
-        rays[..., 2] -= (transverse / (radial + 1e-9))[:, None, None] * rays[
-            ..., 1
-        ]  # turned as the data were
+        # The horizontals are turned as the data's were.
+        rays[..., 2] -= (transverse / (radial + 1e-9))[:, None, None] * rays[..., 1]
         return ((part, part(models, found)) for part in self._parts)
 
     def log_likelihood(self, models: LayeredModel) -> FloatArray:

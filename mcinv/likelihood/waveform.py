@@ -132,12 +132,7 @@ class WaveformTerm(Term):
         depth = 0.0 if kind == "energy" else KM_PER_SECOND * last
         setting = (setting or Setting())._replace(has_moho=kind != "cover")
         self._operator_of = partial(
-            Operator,
-            stack,
-            np.outer(1 + centres, self._times),
-            depth,
-            self._noise,
-            setting,
+            Operator, stack, np.outer(1 + centres, self._times), depth, self._noise, setting
         )
         self._operator = self._operator_of("quick")
 

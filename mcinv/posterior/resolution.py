@@ -31,9 +31,8 @@ _NARROWED, _WIDEST = 0.75, 8.0  # a resolved quantity's sd over the prior's; and
 _FIRM = 0.4  # the same share, under which it is the data that push a quantity against a bound
 _SLOWEST_MANTLE = 4.15  # km/s; gabbro and mafic granulite reach about this
 _DEEPEST = 75.0  # km; a Moho that runs past this is lost, not deep
-_SECOND_MODE = (
-    0.05  # the probability at which a second Moho matters, and twice that for other quantities
-)
+# The probability at which a second Moho matters, and twice that for other quantities.
+_SECOND_MODE = 0.05
 _BLUR = 0.05  # of the prior's sd: modes that are closer than a few times this are one
 _ODDS = 10.0  # at which the data ask for a drop in the mantle
 

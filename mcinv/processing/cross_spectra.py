@@ -14,16 +14,13 @@ from .records import Record
 
 SPAN = -60.0, 85.0  # s about P that are used, where the record has them
 # Chosen where halves of the events agree best, at the tuning stations of `nodal`.
-_ONSET, _FADE = (
-    (-6.0, -2.0),
-    (15.0, 45.0),
-)  # s about P, over which the source comes in and fades out
+# In s about P, over which the source comes in and fades out.
+_ONSET, _FADE = (-6.0, -2.0), (15.0, 45.0)
 # Spectra are smoothed to each side by a share of the frequency, between two limits in Hz. More would
 # carry a geophone's signal down to periods where it has none.
 _RELATIVE, _SMOOTHING = 0.2, (0.02, 0.08)
-_MARGIN = (
-    3.0  # standard errors over its noise, under which a band of the vertical counts for nothing
-)
+# Standard errors over its noise, under which a band of the vertical counts for nothing.
+_MARGIN = 3.0
 _RATIO = 0.4  # about |R/Z|, by which the vertical's noise adds to the radial's
 # The spectral density, in s, of what a record with no noise still misses of R/Z, as by scattering.
 # At a = 2.5 that is an rms of 0.022.

@@ -20,10 +20,8 @@ from .records import Record
 _ON_TIME = -2.5, 6.0
 _PRECURSOR = 0.5  # s by which the filters bring a sharp onset forward
 _AGREEING = 1.5  # s between onsets that one clock explains
-_NEIGHBOURS, _FEWEST = (
-    5,
-    3,
-)  # clear onsets that set a record's clock, and how many of them must agree
+# Clear onsets that set a record's clock, and how many of them must agree.
+_NEIGHBOURS, _FEWEST = 5, 3
 _RISES = 2.0  # times its own noise; under that a channel shows no P
 _SILENT = 0.05  # of the loudest channel's P; scattering puts more on any channel that works
 

@@ -79,9 +79,8 @@ def _squares(sectors: Sectors) -> FloatArray:
 def _harmonic(spans: Sequence[Sectors], phases: MohoTimes) -> dict[str, Any]:
     """The log odds that one degree is present at some lags, and its clearest lag."""
     time, squares = np.concatenate([s.time for s in spans]), np.hstack([_squares(s) for s in spans])
-    lags = np.concatenate([np.gradient(s.time) * s.gauss / 1.25 for s in spans]) * (
-        time > -0.3
-    )  # independent ones
+    # The independent lags that each sample stands for.
+    lags = np.concatenate([np.gradient(s.time) * s.gauss / 1.25 for s in spans]) * (time > -0.3)
     delays = np.array([[0.0], phases.ps, phases.ppps, phases.psps])
     is_near = np.abs(time - delays) < np.array([[0.3], [0.5], [1.5], [1.5]])
     chance = np.where([is_near.any(axis=0), is_near[1:].any(axis=0)], *_CHANCES[::-1])
@@ -161,15 +160,10 @@ def azimuthal(
         noise, coherent = scatter(whole[has][:, quiet], events.subset(has), errors)
         for kind, pair in templates.items():
             power = pair[i] @ pair[i]
-            share = 1.8 / (
-                gauss * events.step * power
-            )  # of a trace's variance that a template keeps
+            # The share of a trace's variance that a template keeps.
+            share = 1.8 / (gauss * events.step * power)
             scores[kind].append(
-                (
-                    np.where(has, whole @ pair[i] / power, np.nan),
-                    share * noise,
-                    share * coherent,
-                )
+                (np.where(has, whole @ pair[i] / power, np.nan), share * noise, share * coherent)
             )
     dip, fast = _pattern(1, angles, scores["dip"]), _pattern(2, angles, scores["anisotropy"])
     seen = (

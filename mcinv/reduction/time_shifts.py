@@ -128,10 +128,6 @@ def time_shifts(
         splitting = split["size"] * np.sqrt(max(1 - 2 / (split["significance"] ** 2 + 1e-9), 0))
     # What makes Ps vary also changes the vertical velocities, which no direction shows.
     hidden = max(
-        errors.stretch_per_ps * early.rms,
-        errors.stretch_per_splitting * splitting / ps[0][0],
+        errors.stretch_per_ps * early.rms, errors.stretch_per_splitting * splitting / ps[0][0]
     )
-    return {
-        "ps": early,
-        "multiples": late._replace(error=float(np.hypot(late.error, hidden))),
-    }
+    return {"ps": early, "multiples": late._replace(error=float(np.hypot(late.error, hidden)))}

@@ -34,9 +34,8 @@ def fingerprint(*inputs: Any) -> str:
                 and not (f.metadata.get("added") and _is_default(getattr(value, f.name), f.default))
             ]
             values = {name: getattr(value, name) for name in names}
-            for f in dataclasses.fields(
-                value
-            ):  # None has replaced a default that can now be stated
+            # None has replaced a default that can now be stated.
+            for f in dataclasses.fields(value):
                 if (was := f.metadata.get("was")) and values[f.name] in (None, was):
                     values[f.name] = "stated" if values[f.name] else was
             add(values)

@@ -32,9 +32,8 @@ def bridge(posterior: FloatArray, proposal: FloatArray) -> tuple[float, float]:
     for _ in range(200):
         outer, inner = expit(proposal + odds - estimate), expit(estimate - odds - posterior)
         change = np.log((outer.mean() + 1e-300) / (inner.mean() + 1e-300)) - odds
-        change /= 1 + (
-            outer.mean() + inner.mean() < 1e-2
-        )  # with no overlap a whole step would only swing
+        # With no overlap a whole step would only swing.
+        change /= 1 + (outer.mean() + inner.mean() < 1e-2)
         estimate += change
         if not abs(change) > 1e-8:
             break

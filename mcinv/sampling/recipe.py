@@ -27,9 +27,8 @@ Scores = Callable[[FloatArray], FloatArray]
 class RecipeState:
     steps: int = 0
     current: FloatArray = field(default_factory=lambda: np.zeros(0))
-    accepted: FloatArray = field(
-        default_factory=lambda: np.zeros(0)
-    )  # rows of start, scores, point
+    # Rows of start, scores, point.
+    accepted: FloatArray = field(default_factory=lambda: np.zeros(0))
 
     def to_arrays(self) -> dict[str, Any]:
         return vars(self)

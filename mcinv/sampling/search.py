@@ -152,9 +152,8 @@ class Search:
         if state.effort >= _MOST_EFFORT:
             return False
         both = [p.reshape(-1, p.shape[-1]) for p in (state.positions, state.annealed)]
-        gathered, annealed = np.split(
-            self._watch(np.vstack(both)), [len(both[0])]
-        )  # azimuths are unwrapped together
+        # Azimuths are unwrapped together.
+        gathered, annealed = np.split(self._watch(np.vstack(both)), [len(both[0])])
         likelihood, annealed = (
             state.log_likelihood.ravel(),
             annealed.reshape(*state.annealed.shape[:-1], -1),

@@ -61,9 +61,8 @@ class Umbrella:
         for axis in self._axes:
             bins = np.clip(places(self._space, axis, positions).ravel() * _BINS, 0, _BINS - 1)
             mass = np.pad(np.bincount(bins.astype(int), plain, _BINS), 1)
-            nearby = np.max(
-                [mass[:-2], mass[1:-1], mass[2:]], axis=0
-            )  # a mode's flanks need no help
+            # A mode's flanks need no help.
+            nearby = np.max([mass[:-2], mass[1:-1], mass[2:]], axis=0)
             rows.append(-_FLATTENING * np.log(nearby / mass.max() + rarest))
         return type(self)(self._space, self._axes, np.reshape(rows, (-1, _BINS)))
 

@@ -15,9 +15,8 @@ STUCK = 20.0  # a walker this far below the best tenth in log-likelihood is in a
 _COMPONENTS = 12
 # A lesser mode fills slowly while its component is fitted to few walkers, so the last epoch is repeated.
 _MOST_REPEATS = 3
-_RAREST = (
-    0.025  # for the umbrella. Favouring slighter places only adds some in which walkers stick.
-)
+# For the umbrella. Favouring slighter places only adds some in which walkers stick.
+_RAREST = 0.025
 # The sd of a surrogate's error in log-likelihood at which it costs more than it saves.
 _POOR_SURROGATE = 1.0
 

@@ -19,9 +19,8 @@ from scipy.special import expit
 from mcinv.forward.model import FloatArray
 
 DRAWS = 192
-SHARED_KM = (
-    50.0  # chosen: over which stations share the errors of their dispersion and their velocities
-)
+# Chosen: the distance over which stations share the errors of their dispersion and their velocities.
+SHARED_KM = 50.0
 _WHOLE, _CORE, _PATCH = 200, 100, 150  # stations: solved as one; else in cores, each within a patch
 _WAVES = 400
 
@@ -61,9 +60,8 @@ class Conditioned:
         self.scales, self.region, self.errors = scales, region, errors
         (count, size), each = data.shape, np.arange(len(data))
         self.sds, self.nuggets = np.exp(scales[:-2]).reshape(2, -1)
-        self.prior = np.zeros(
-            (count, size, count, size)
-        )  # the covariance of the fields at the stations
+        # The covariance of the fields at the stations.
+        self.prior = np.zeros((count, size, count, size))
         self.prior[:, range(size), :, range(size)] = self._between(distance)
         self.prior[each, :, each] += np.diag(self.nuggets**2)
         whole, kernel = (

@@ -46,9 +46,8 @@ class Field:
         has_prior = known & (prior[:, 1] > 1e-6)
         self._slopes = prior[has_prior, 2:].mean(axis=0) if has_prior.any() else np.zeros(2)
         centre, tied = np.where(has_prior, prior[:, 0], mean), pair @ self._slopes
-        gain = (
-            1 - np.where(has_prior, sd / prior[:, 1].clip(1e-9), 0) ** 2
-        )  # the data's share of the precision
+        # The data's share of the precision.
+        gain = 1 - np.where(has_prior, sd / prior[:, 1].clip(1e-9), 0) ** 2
         self.informs = known & (gain > LEAST_GAIN)
         gain, levels = np.where(self.informs, gain, 1), (centre - tied)[known]
         spread = np.where(has_prior, prior[:, 1], 2 * np.hypot(levels.std(), np.nanmedian(sd)))[

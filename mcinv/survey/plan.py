@@ -101,9 +101,7 @@ class Regional:
 
 
 @lru_cache(maxsize=1)
-def _loaded(
-    regional: Regional,
-) -> tuple[SurveyFile, list[VelocityMap], list[Estimates], Remarks]:
+def _loaded(regional: Regional) -> tuple[SurveyFile, list[VelocityMap], list[Estimates], Remarks]:
     file, remarks = SurveyFile.model_validate_json(regional.sections), Remarks()
     maps = maps_of(file.maps, regional.folder, remarks)
     tables = [

@@ -15,10 +15,8 @@ from .members import ROOTED, Member, crustal_ps
 from .peaks import PAIR
 
 Fields = dict[str, tuple[FloatArray, FloatArray]]  # by name, the value and its sd at some places
-_LOBES, _PULSE = (
-    12.0,
-    4.0,
-)  # chosen, in km: how far apart the lobes of one Ps may lie, and the largest sd of one
+# Chosen, in km: how far apart the lobes of one Ps may lie, and the largest sd of one.
+_LOBES, _PULSE = 12.0, 4.0
 # What no station's prior can represent biases them all alike: the mantle's true Q, Vp/Vs that changes with depth,
 # and cover too thin to be told from its delay. These sds of that were measured on the tuning seeds of `volumes`,
 # as shares of a velocity, and in km or s.

@@ -141,3 +141,35 @@ def test_synth_writes_both_components_of_a_tilted_crust(tmp_path):
     assert mcinv.log_posterior(tmp_path / "s").prior.name == "azimuthal"
     with pytest.raises(mcinv.InputError, match="rotation ZR"):
         mcinv.synthesize(replace(CRUST, tilt=Tilt(5)), tmp_path / "other", rotation="LQ")
+
+
+def tilted_likelihood(data, dips, direction):
+    (term,) = mcinv.log_posterior(data, SIMPLE).terms
+    models = CRUST.batch[np.zeros(len(dips), int)]
+    return term.log_likelihood(replace(models, tilt=Tilt(np.array(dips, float), direction)))
+
+
+def test_a_turned_sensor_changes_no_dip(dipping):
+    (events,) = dipping.receiver_functions
+    cos, sin, radial, across = np.cos(0.15), np.sin(0.15), events.amplitude, events.transverse
+    turned = replace(
+        events, amplitude=cos * radial - sin * across, transverse=cos * across + sin * radial
+    )
+    dips = np.arange(0, 20, 0.5)
+    values = tilted_likelihood(replace(dipping, receiver_functions=[turned]), dips, 355)
+    assert dips[values.argmax()] == pytest.approx(12, abs=1)
+
+
+def test_the_mean_of_the_transverse_shows_a_dip_across_events_from_one_side():
+    """To the left and to the right, a dip gives the same R."""
+    rng = np.random.default_rng(0)
+    slowness, angles = rng.uniform(0.05, 0.07, 20), rng.normal(90, 1, 20)
+    rays = zip(slowness, angles, strict=True)
+    traces = np.stack(
+        [tilted.dipping(LAYERS, 15, 0, *ray, earths.TIME, bounces=1) for ray in rays], 1
+    )
+    traces += 0.03 * earths.noise(rng, 40).reshape(traces.shape)
+    events = mcinv.EventReceiverFunctions(earths.TIME, traces[0], slowness, angles, 2.5, traces[1])
+    data = mcinv.Station("XX.SIDE", receiver_functions=[events])
+    north, south = tilted_likelihood(data, [15, 15], np.array([0.0, 180]))
+    assert north > south + 20

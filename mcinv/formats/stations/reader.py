@@ -110,9 +110,8 @@ def parse_station(tables: Mapping[str, Any], path: Path, remarks: Remarks) -> St
                 reference = section.reference and parse_model(folder / section.reference, remarks)
                 curve = _trimmed(curve, section.periods, source, remarks)
                 curves.append(checked(replace(curve, reference=reference or None)))
-    read = Remarks(
-        warnings=remarks.warnings, sources=remarks.sources
-    )  # a note for each map is too many
+    # A note for each map is too many.
+    read = Remarks(warnings=remarks.warnings, sources=remarks.sources)
     maps = maps_of(file.maps, folder, read)
     remarks.notes += read.notes[:1] + [
         note for note in read.notes[1:] if note.startswith("left out")

@@ -78,10 +78,7 @@ def _written(station: Station, folder: Path, is_screened: bool = False) -> list[
     tables = []
     header: dict[str, Any] = {"stla": station.latitude, "stlo": station.longitude}
     for curve in station.dispersion:
-        columns = {
-            "period_s": curve.period,
-            _COLUMNS.get(curve.kind, "velocity_km_s"): curve.value,
-        }
+        columns = {"period_s": curve.period, _COLUMNS.get(curve.kind, "velocity_km_s"): curve.value}
         write_table(
             folder / f"{curve.name}.txt",
             columns | ({} if curve.sigma is None else {"sigma": curve.sigma}),

@@ -96,9 +96,8 @@ def _times(table: Table, where: dict[str, int]) -> list[float]:
     times = []
     for row, text in enumerate(texts):
         try:
-            if (
-                20_000 < (serial := number(text) or 0) < 80_000 and serial % 1
-            ):  # a spreadsheet's days
+            # A spreadsheet's days.
+            if 20_000 < (serial := number(text) or 0) < 80_000 and serial % 1:
                 times.append(round((serial - 25_569) * 86_400, 3))
             else:
                 times.append(_moment(text, day_first) + offset[row] if text.strip() else np.nan)

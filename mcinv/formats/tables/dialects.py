@@ -230,9 +230,8 @@ def named_rows(path: Path, remarks: Remarks, needed: Sequence[str]) -> list[dict
 def parse(path: Path, remarks: Remarks, most: int, skip: int = 0) -> Parsed:
     """The table after ``skip`` lines. A line is passed over only if it could not be one of its rows."""
     text = _within_limits(path, remarks, most)
-    if not skip and not re.search(
-        r"[^0-9. \t\r\n-]", text
-    ):  # a large map of bare numbers needs none of the rest
+    # A large map of bare numbers needs none of the rest.
+    if not skip and not re.search(r"[^0-9. \t\r\n-]", text):
         bare = [line.split() for line in text.rstrip().splitlines()]
         if (
             1000 < len(bare) <= most

@@ -45,9 +45,7 @@ def check_ranges(table: Table, period: FloatArray, value: FloatArray, is_velocit
     )
     inside = (period >= PERIODS[0]) & (period <= PERIODS[1])
     table.require(
-        inside,
-        period,
-        f"period {{}} s is outside {PERIODS[0]} to {PERIODS[1]:g} s; {SET_COLUMNS}",
+        inside, period, f"period {{}} s is outside {PERIODS[0]} to {PERIODS[1]:g} s; {SET_COLUMNS}"
     )
     if is_velocity and period.max() > 15 and value.max() < 1.6:
         raise InputError(

@@ -15,15 +15,7 @@ from mcinv.formats.files import MAX_EVENTS, read_text, require_at_most
 from mcinv.formats.tables.series import read_series
 from mcinv.numerics.interpolation import interpolate
 
-from .sac import (
-    Trace,
-    is_sac,
-    one_station,
-    passing,
-    read_miniseed,
-    read_traces,
-    write_sac,
-)
+from .sac import Trace, is_sac, one_station, passing, read_miniseed, read_traces, write_sac
 
 MARK = "mcinvAC"
 _LONGEST = 60.0  # s of lag that are kept

@@ -18,14 +18,10 @@ from mcinv.forward.travel_times import vertical_slowness
 
 # All chosen. The a of a trace that has none: at most, and for each Hz of its band's top.
 _GAUSS, _GAUSS_PER_HZ = 2.5, 4.0
-_SURFACE, _SURFACE_ANGLE = (
-    (5.8, 3.36),
-    6.0,
-)  # iasp91's Vp and Vs; and the sd in degrees of the angle that they give
-_DIRECT, _CONVERSIONS = (
-    7.5,
-    0.04,
-)  # a usual direct P for each s/km of slowness; and a usual rms of the conversions
+# The Vp and Vs of iasp91; and the sd in degrees of the angle that they give.
+_SURFACE, _SURFACE_ANGLE = (5.8, 3.36), 6.0
+# A usual direct P for each s/km of slowness; and a usual rms of the conversions.
+_DIRECT, _CONVERSIONS = 7.5, 0.04
 
 
 def own_gauss(keys: Mapping[str, Any]) -> float:

@@ -17,19 +17,10 @@ from mcinv.numerics.interpolation import interpolate
 from .conventions import Amplitude, Convention
 from .foreign import band_pulse, fitted_window, own_gauss, with_gaussian
 from .frames import RADIAL, Frame, component_of, responses, turn_of
-from .pulses import (
-    peak_factor,
-    source_gauss,
-)
+from .pulses import peak_factor, source_gauss
 from .rf_amplitudes import scaled_as_stated, scaled_by_p, with_estimated_pulse, with_source_pulse
 from .rf_headers import Header, after_p, own_settings, read_headers, transverse_twins
-from .sac import (
-    Trace,
-    one_station,
-    passing,
-    read_traces,
-    write_sac,
-)
+from .sac import Trace, one_station, passing, read_traces, write_sac
 from .screening import Screen
 
 SPAN = -10.0, 60.0  # s about direct P: what is kept of each trace

@@ -25,9 +25,7 @@ from .pulses import (
     stated_scale,
 )
 from .rf_headers import Header, after_p, own_settings
-from .sac import (
-    Trace,
-)
+from .sac import Trace
 from .screening import Screen
 
 

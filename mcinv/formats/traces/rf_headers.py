@@ -18,13 +18,7 @@ from mcinv.forward.model import FloatArray
 
 from .conventions import CONVENTIONS, Convention, recognise
 from .frames import RADIAL, stated_angle
-from .sac import (
-    Trace,
-    is_sac,
-    of_one_kind,
-    passing,
-    read_traces,
-)
+from .sac import Trace, is_sac, of_one_kind, passing, read_traces
 
 FILTERED = "Yu2015"  # in kuser1; then user6 and user7 hold the strength and delay of the resonance
 # How programs name the transverse trace of a radial one.

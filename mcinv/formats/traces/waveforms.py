@@ -134,9 +134,8 @@ def checked_waveform(
     if not stack.gauss:
         even = np.linspace(time[0], time[-1], time.size)
         filtered = with_gaussian(np.interp(even, time, data), even[1] - even[0], gauss, keys)
-        factor = float(
-            np.sum(with_gaussian(np.eye(201)[100], even[1] - even[0], gauss, keys))
-        )  # for σ too
+        # σ is scaled by this too.
+        factor = float(np.sum(with_gaussian(np.eye(201)[100], even[1] - even[0], gauss, keys)))
         data = np.interp(time, even, filtered) / factor
     if is_free:
         factor = free_scale(
