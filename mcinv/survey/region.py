@@ -30,6 +30,10 @@ _MODEL_ERROR = {
     "sediment_thickness": 0.2,
     "sediment_time": 0.05,
 }
+# Where the Moho is a ramp wider than the prior expects, every station takes the same part of it for the whole. The
+# error in depth is this share of the km over a usual width; and the Vs just above and below is off by so many km/s
+# for each km of that. All three were fitted on the spread Mohos of `volumes`.
+_RAMP_SHARE, _USUAL_WIDTH, _RAMP_GRADIENT = 0.8, 4.5, 0.03
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
@@ -70,7 +74,10 @@ class Region:
         pair_sd = np.sqrt(
             [np.diag(f.covariance.mean(axis=0)) + f.mean.var(axis=0) for f in self.marginals]
         )
-        self._lobes = self._unshared(members, pair[:, 0], near, shares)
+        widths = np.array([m.alone.get("moho_width", [0.0])[0] for m in members])
+        widths = np.array([s @ widths[j] / s.sum() for j, s in zip(near, shares, strict=True)])
+        self._ramps = _RAMP_SHARE * np.maximum(widths - _USUAL_WIDTH, 0)
+        self._lobes = np.hypot(self._unshared(members, pair[:, 0], near, shares), self._ramps)
         pair_sd[:, 0] = np.hypot(pair_sd[:, 0], self._lobes)
         draws = np.concatenate(
             [self._pair.at(Places(self._patches, places[core]))[2] for core in self._patches.cores],
@@ -133,16 +140,18 @@ class Region:
             found[i] = np.sqrt(max(mean**2 - weights**2 @ offsets[index] ** 2, 0))
         return found
 
+    def _interpolated(self, values: FloatArray, where: FloatArray) -> FloatArray:
+        distance, nearest = KDTree(self._patches.places).query(where, [1, 2, 3, 4])
+        weights = 1 / (distance + self._patches.spacing) ** 2
+        return np.average(np.append(values, 0)[nearest], 1, weights)
+
     def pair_at(
         self, where: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, Places]:
         """The mean, variance and draws of the Moho and Vp/Vs; the draws within one lobe of Ps; and the places."""
         places = Places(self._patches, where)
         mean, variance, pair = self._pair.at(places)
-        distance, nearest = KDTree(self._patches.places).query(where, [1, 2, 3, 4])
-        lobes = np.average(
-            np.append(self._lobes, 0)[nearest], 1, 1 / (distance + self._patches.spacing) ** 2
-        )
+        lobes = self._interpolated(self._lobes, where)
         variance[0] += lobes**2
         more = lobes[:, None] * (
             places.waves @ (self._patches.amplitudes(None, 1, 0) * deviates("lobes"))
@@ -173,6 +182,8 @@ class Region:
                 size = sum(sd for start, sd in _MODEL_ERROR.items() if name.startswith(start))
                 root = np.maximum(own, 0)
                 error = np.sqrt(root**2 + size) - root if name in ROOTED else size * own
+                if name in ("lowermost_crust_vs", "uppermost_mantle_vs"):
+                    error = np.hypot(error, _RAMP_GRADIENT * self._interpolated(self._ramps, where))
                 spread = spread + error**2
                 if deviate:
                     drawn = matched(
