@@ -48,11 +48,13 @@ def proposals(
     lengths: FloatArray,
     normal: FloatArray,
     may_switch: np.ndarray,
+    blocks: np.ndarray,
 ) -> FloatArray:
     """A Crank-Nicolson step for each walker, in its own component or, where it ``may_switch``, into any.
 
     ``columns`` are the transposed Cholesky factors. ``variates`` has three rows: uniform numbers
     that pick the walker's own component and the one that it switches to, and a chi-square for the scale.
+    ``blocks`` has rows of the first whitened coordinate that moves, and the one after the last.
     """
     count, size = normal.shape
     proposed = np.empty((count, size))
@@ -66,7 +68,9 @@ def proposals(
             proposed[i, j] = means[k, j]
         keep, add = np.sqrt(1 - length**2), length * np.sqrt(distance / variates[2, i])
         for j in range(size):
-            offset = keep * white[i, own, j] + add * normal[i, j]
+            offset = white[i, own, j]
+            if blocks[0, i] <= j < blocks[1, i]:
+                offset = keep * offset + add * normal[i, j]
             for row in range(size):
                 proposed[i, row] += columns[k, j, row] * offset
     return proposed

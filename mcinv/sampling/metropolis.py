@@ -13,6 +13,10 @@ from .target import FloatArray, Target
 # Of the proposals: those drawn afresh from the whole mixture, and those that carry a step into any component.
 _JUMP_SHARE, _SWITCH_SHARE = 0.3, 0.4
 _SWITCH_LENGTH = 0.7  # of the usual step
+# Where the mixture fits poorly, up to these shares of the jumps and of the other proposals move only a block.
+_BLOCK_SHARES = 0.8, 0.3
+# The share of the coordinates in a block, and the length of its step.
+_BLOCK, _BLOCK_LENGTH = 0.25, 0.5
 _EXAMPLES = 200
 _ACCEPTANCE = 0.33  # what the length of the other steps is tuned to
 
@@ -23,7 +27,8 @@ class _Steps:
     Every proposal is reversible with respect to the mixture, so it is accepted on the ratio of
     posterior over mixture. Some are Crank-Nicolson steps within the walker's own component, which
     can be long wherever the mixture fits. The rest weigh separate modes: they jump anywhere, or step
-    to about the same place in another component.
+    to about the same place in another component. Where the mixture fits poorly, a few parameters would
+    hold all the others to short steps. So some steps then move only a block of the whitened coordinates.
     """
 
     def __init__(
@@ -40,6 +45,11 @@ class _Steps:
         columns = mixture.factors.transpose(0, 2, 1).copy()
         self._shapes = mixture.freedom, mixture.weights, mixture.means, columns
 
+    @property
+    def _blocked(self) -> float:
+        """From 0 where the step is 0.5 or longer, to 1 where it is under half of that."""
+        return min(max(2 - 4 * self.step, 0), 1)
+
     def placed(self, positions: FloatArray) -> Walkers:
         prior, likelihood = self._space.evaluate(positions)
         white, shares, density = self._mixture.locate(positions)
@@ -51,14 +61,19 @@ class _Steps:
         variates[2] = rng.chisquare(self._mixture.freedom + size, count)
         may_switch = variates[3] < _JUMP_SHARE + _SWITCH_SHARE
         lengths[may_switch] *= _SWITCH_LENGTH
-        lengths[variates[3] < _JUMP_SHARE] = 1
-        drawn = variates, lengths, rng.standard_normal((count, size)), may_switch
+        lengths[is_jump := variates[3] < _JUMP_SHARE] = 1
+        is_block = rng.random(count) < self._blocked * np.where(is_jump, *_BLOCK_SHARES)
+        reach = np.outer([-0.5, 0.5], np.where(is_block, _BLOCK, 2))
+        blocks = np.round(size * (rng.random(count) + reach))
+        lengths[is_block] = rng.lognormal(np.log(_BLOCK_LENGTH), 0.5, count)[is_block]
+        may_switch &= ~is_block
+        drawn = variates, lengths, rng.standard_normal((count, size)), may_switch, blocks
         scores = proposals(*self._shapes, walkers[3], walkers[4], *drawn)
         proposed = self.placed(self._mixture.margins.points(scores))
         accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
         replace_rows(walkers, proposed, accepted)
         if self._tune:
-            tried = accepted[~may_switch]
+            tried = accepted[~may_switch & ~is_block]
             excess = (np.count_nonzero(tried) - _ACCEPTANCE * tried.size) / count
             self.step = min(self.step * np.exp(excess), 1.5)
 
