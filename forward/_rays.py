@@ -34,6 +34,7 @@ WAVELETS = np.array(
     + [w for own in (PS, PPPS, PSPS, PSPS) for w in (own, own, PULSE, PULSE)]
     + [PULSE] * 5
     + [PPPS] * 2
+    + [PULSE] * 2
 )
 
 
@@ -99,7 +100,7 @@ def _refracted(s: Vector, u: Vector, before: float, after: float) -> tuple[Vecto
 
 @helper
 def _moho(crust: FloatArray, p: float) -> tuple[float, ...]:
-    """From below, P to P and to S. From above, P to P and to S; SV to SV; and SH to SH."""
+    """From below, P to P and to S. From above, P to P and to S; SV to P and to SV; and SH to SH."""
     a1, b1, r1, a2, b2, r2 = (
         crust[LOWER],
         crust[LOWER + 1],
@@ -119,6 +120,7 @@ def _moho(crust: FloatArray, p: float) -> tuple[float, ...]:
         (-2 * r2 * x2 * g * inverse).real * p * a2 / b1,
         (((b * x1 - c * x2) * f - (a + d * x1 * y2) * h * p * p) * inverse).real,
         (x1 * converted).real * a1 / b1,
+        (y1 * converted).real * b1 / a1,
         -(((b * y1 - c * y2) * e - (a + d * x2 * y1) * g * p * p) * inverse).real,
         ((r1 * b1**2 * y1 - r2 * b2**2 * y2) / (r1 * b1**2 * y1 + r2 * b2**2 * y2)).real,
     )
@@ -304,7 +306,7 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
     normal, axis, strength = tilt
     vp, vs, low_vp, low_vs = crust[VP], crust[VS], crust[LOWER], crust[LOWER + 1]
     p, x = _along((slowness, 0.0, -_vertical(crust[MANTLE], slowness).real), normal)
-    to_p, to_s, _, _, _, _ = _moho(crust, p)
+    to_p, to_s = _moho(crust, p)[:2]
     ps, ps_motion = _wave(p, x, normal, low_vs, -1.0)
     p, x = _along(_wave(p, x, normal, low_vp, -1.0)[0], DOWN)
     rising = _wave(p, x, DOWN, vp, -1.0)[0]
@@ -340,7 +342,7 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
     excess, motion = _excess(falling, vp, axis, strength), _scaled(as_p * vp, falling)
     times = _reflected(crust, P_TIMES, falling, vp, excess, normal, first)
     q, y = _along(_wave(p_down, x_down, DOWN, low_vp, 1.0)[0], normal)
-    _, _, to_p, to_s, _, _ = _moho(crust, q)
+    to_p, to_s = _moho(crust, q)[2:4]
     s, sv = _wave(q, y, normal, low_vs, -1.0)
     _rise(rows[6:10], crust, (falling, motion, times), (s, _scaled(as_p * to_s, sv)), tilt, direct)
     vertical = _rise_as_p(
@@ -351,12 +353,12 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
         rows[23 + i, 0] = rows[2 + i, 0] + rows[1, 0]
         rows[23 + i, 1], rows[23 + i, 2] = -vertical * rows[2 + i, 1], -vertical * rows[2 + i, 2]
 
-    # PpSs, from the fast and from the slow S on the way down
+    # PpSs and PpSp, from the fast and from the slow S on the way down
     shear, sv = _wave(s_down, y_down, DOWN, vs, 1.0)[0], _wave(p_top, x_top, DOWN, vs, 1.0)[1]
     whole = _sum(as_s, sv, -as_s * vs**2 * _dot(sv, shear), shear)
     slow = _across(shear, whole, axis, strength)
     q, y = _along(_wave(s_down, y_down, DOWN, low_vs, 1.0)[0], normal)
-    _, _, _, _, to_s, to_sh = _moho(crust, q)
+    to_p, to_s, to_sh = _moho(crust, q)[4:]
     (s, sv), down_sv, sh = (
         _wave(q, y, normal, low_vs, -1.0),
         _wave(q, y, normal, low_vs, 1.0)[1],
@@ -372,6 +374,11 @@ def _ray(rows: FloatArray, crust: FloatArray, slowness: float, tilt: Tilted, slo
         low = _refracted(shear, u, vs, low_vs)[1]
         scattered = s, _sum(to_s * _dot(low, down_sv), sv, to_sh * _dot(low, sh), sh)
         _rise(rows[10 + 4 * i : 14 + 4 * i], crust, (shear, u, times), scattered, tilt, direct)
+        if q * low_vp < 1:
+            reflected = _wave(q, y, normal, low_vp, -1.0)[0]
+            _rise_as_p(
+                rows[25 + i], crust, times, to_p * _dot(low, down_sv), reflected, tilt, direct
+            )
 
     # The top of the anisotropic layer, under the three strong waves
     s = _wave(p, x, DOWN, vs, -1.0)[0]
