@@ -1,4 +1,4 @@
-"""Whether the odd and the even events of three real stations agree under `azimuthal`, and what all of them give."""
+"""Whether the odd and the even events of three real stations agree under `azimuthal`."""
 
 from dataclasses import replace
 
@@ -30,12 +30,9 @@ def station(name):
 def invert(item):
     name, half = item
     found = mcinv.read_station(station(name))
-    if half != "all":
-        (events,) = found.receiver_functions
-        events = events.joint or events
-        found = replace(
-            found, receiver_functions=[events.subset(np.arange(len(events)) % 2 == half)]
-        )
+    (events,) = found.receiver_functions
+    events = events.joint or events
+    found = replace(found, receiver_functions=[events.subset(np.arange(len(events)) % 2 == half)])
     return inverted(found, "azimuthal")
 
 
@@ -49,7 +46,7 @@ if __name__ == "__main__":
     need_shared()
     for name in STATIONS:
         station(name)
-    items = [(name, half) for name in STATIONS for half in (0, 1, "all")]
+    items = [(name, half) for name in STATIONS for half in (0, 1)]
     results = zip(items, resumable("tilted_halves", invert, items), strict=True)
     headings = "Station", "Events", *NAMES, "P(dip)", "P(anisotropy)", "Flags", "CPU time (s)"
     table(headings, ((*item, *cells(result)) for item, result in results))
