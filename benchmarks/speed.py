@@ -77,9 +77,10 @@ def cost(path, folder, seeds, *options):
 
 def inversions(stations, folder):
     for name, path in stations.items():
-        for prior in "continental", "wu2024":
-            yield name, prior, *cost(path, folder, SEEDS, "--no-report", "--prior", prior)
-            assert mcinv.read_posterior(folder / "out").converged
+        found = cost(path, folder, SEEDS, "--no-report", "--prior", "continental")
+        info = mcinv.read_posterior(folder / "out")._summary
+        least = np.nanmin([item["ess_bulk"] or np.nan for item in info.parameters.values()])
+        yield name, *found, round(info.sampling["proposals"] / least), info.converged
 
 
 def extras(stations, folder):
@@ -112,9 +113,9 @@ def profile(path):
         "numpy around them: models, flattening, whitening": spent["joint", "log_likelihood"]
         - sum(map(spent.get, kernels)),
         "Fitting proposals": spent["mixture", "fit_mixture"],
-        "Summaries": spent["assemble", "assemble"],
+        "The test of the harmonics": spent["band", "directions"],
+        "The evidence for a Moho, with its own share of the above": spent["moho", "moho_support"],
     }
-    parts["Proposing, the prior, accepting"] = total - sum(parts.values())
     return [(name, f"{part / total:.0%}") for name, part in parts.items()]
 
 
@@ -194,12 +195,13 @@ if __name__ == "__main__":
         stations["demo"] = mcinv.synthesize(demo_model(), folder / "demo")
         mcinv.invert(stations["demo"], jobs=1, max_steps=4)  # so that no run has to compile
         if "inversions" in parts:
-            headings = "Station", "Prior", "CPU time (s)", "disba calls", "Memory (MB)"
+            headings = "Station", "CPU time (s)", "disba calls", "Memory (MB)"
+            headings += "Models for an effective draw, with the warm-up", "Converged"
             table(headings, inversions(stations, folder))
+            table(["Where the time of H55A goes", "Share"], profile(stations["h55a"]))
         for part in extras, scaling:
             if part.__name__ in parts:
                 table(["", "Measured"], part(stations, folder))
         if "kernels" in parts:
             table(["Models in a batch", "µs a model", "Times faster than disba"], dispersion())
-            table(["Where the demo's sampling time goes", "Share"], profile(stations["demo"]))
             table(["", "Measured"], starting(stations["demo"], folder))

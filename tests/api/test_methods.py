@@ -53,7 +53,7 @@ SAID = {
         "less 1 that we excluded",
         "fitted 8 records of P, deconvolved together",
     ],
-    "traces": ["fitted 5 single receiver functions", "scaled by free"],
+    "traces": ["fitted 5 single receiver functions", "of unknown scale"],
     "stack": ["assumed gauss = 2.5"],
 }
 
