@@ -17,7 +17,7 @@ from real_earths import arguments, show
 
 import mcinv
 
-ROTATIONS, EVENTS, KEPT_APART = ("ZR", "LQ", "PSV"), 30, 24_000
+ROTATIONS, EVENTS, KEPT_APART = ("ZR", "LQ", "PSV"), 30, 25_002
 
 
 def invert(given, seed):
@@ -45,7 +45,7 @@ def invert(given, seed):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 48).parse_args()
+    given = arguments(__doc__, 36).parse_args()
     seeds = (np.arange(given.count) + KEPT_APART * (not given.tuning)).tolist()
     results = resumable(f"foreign_traces-{given.label}", partial(invert, given), seeds)
     show(results, {rotation: [rotation] for rotation in ROTATIONS} | {"All": ROTATIONS})

@@ -55,8 +55,10 @@ def radial_over_vertical(
     return tangent * direct + rest + 0 * traces
 
 
-def turning(time: FloatArray, trace: FloatArray, gauss: float) -> FloatArray:
+def turning(
+    time: FloatArray, trace: FloatArray, gauss: float, own: Pulse | None = None
+) -> FloatArray:
     """What a trace y of P or S gains as its angle grows by a degree: -(1 + y²), to first order in its coda."""
-    pulse = np.exp(-((gauss * time) ** 2))
+    pulse = np.interp(time, *own, 0, 0) if own else np.exp(-((gauss * time) ** 2))
     direct = pulse @ trace / (pulse @ pulse + 1e-9)
     return -np.radians((1 - direct**2) * pulse + 2 * direct * trace)

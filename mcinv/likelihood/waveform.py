@@ -122,7 +122,9 @@ class WaveformTerm(Term):
         self._times = np.arange(np.ceil(first / step - 1e-3), last / step - 0.01) * step
         self._observed, self._turn = interpolate(stack.time, stack.amplitude, self._times), None
         if stack.angle_error and first < step:
-            self._turn = stack.angle_error * turning(self._times, self._observed, stack.gauss)
+            self._turn = stack.angle_error * turning(
+                self._times, self._observed, stack.gauss, stack.pulse
+            )
         self._noise = waveform_noise(stack, self._times, errors, self._turn)
         self._white = self._noise.whiten(self._observed)
         sd = errors.stack_stretch if stack.timing is None else stack.timing

@@ -42,6 +42,21 @@ def test_events_of_any_scale_give_the_crust(rotation, scale):
     assert result["crust_vpvs"].mean() == pytest.approx(1.75, abs=0.04)
 
 
+def test_the_side_lobes_of_a_band_passed_direct_wave_do_not_pin_a_free_scale(monkeypatch):
+    monkeypatch.setattr(
+        "mcinv.formats.traces.foreign._CONVERSIONS", 0.05
+    )  # about twice this crust's
+    slowness = np.linspace(0.045, 0.075, 12)
+    traces = np.array([trace(p, "LQ") for p in slowness])
+    traces += np.random.default_rng(0).normal(0, 0.01, traces.shape)
+    made = {"gauss": None, "band": BAND, "rotation": "LQ", "scale": "free"}
+    events = mcinv.EventReceiverFunctions(TIME[KEPT], traces, slowness, np.nan, **made)
+    term = mcinv.log_posterior(mcinv.Station("A", receiver_functions=[events])).terms[0]
+    (fit,) = term.fits(CRUST.batch[np.zeros(200, int)], np.random.default_rng(0))
+    ps = np.abs(fit.x - 3.8) < 0.7
+    assert fit.predicted.mean(axis=0)[ps].max() == pytest.approx(fit.observed[ps].max(), rel=0.1)
+
+
 def test_a_stream_of_rfpy_is_taken():
     stream = obspy.Stream()
     for i, p in enumerate(np.linspace(0.045, 0.075, 5)):

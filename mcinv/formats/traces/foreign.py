@@ -21,7 +21,7 @@ _GAUSS, _GAUSS_PER_HZ = 2.5, 4.0
 # The Vp and Vs of iasp91; and the sd in degrees of the angle that they give.
 _SURFACE, _SURFACE_ANGLE = (5.8, 3.36), 6.0
 # A usual direct P for each s/km of slowness; and a usual rms of the conversions.
-_DIRECT, _CONVERSIONS = 7.5, 0.04
+_DIRECT, _CONVERSIONS = 7.5, 0.025
 
 
 def own_gauss(keys: Mapping[str, Any]) -> float:
