@@ -43,9 +43,8 @@ def test_events_of_any_scale_give_the_crust(rotation, scale):
 
 
 def test_the_side_lobes_of_a_band_passed_direct_wave_do_not_pin_a_free_scale(monkeypatch):
-    monkeypatch.setattr(
-        "mcinv.formats.traces.foreign._CONVERSIONS", 0.05
-    )  # about twice this crust's
+    """The usual size is made 1.4 times this crust's."""
+    monkeypatch.setattr("mcinv.formats.traces.foreign._CONVERSIONS", 0.035)
     slowness = np.linspace(0.045, 0.075, 12)
     traces = np.array([trace(p, "LQ") for p in slowness])
     traces += np.random.default_rng(0).normal(0, 0.01, traces.shape)
