@@ -138,14 +138,11 @@ class Chains:
         return self._watch(points.reshape(-1, points.shape[-1])).reshape(*points.shape[:-1], -1)
 
     def _steps_left(self, state: State) -> int:
-        """In this epoch. The last one runs on if it is nearly there, and further if only R̂ is wanting."""
+        """In this epoch. The last one runs on if it is nearly there."""
         length, thin = self._epochs[state.epoch]
         is_last = self._may_run_on and state.epoch == len(self._epochs) - 1
-        share = is_last * state.ess / self.rule.wanted_ess(state)
-        return (
-            length * (4 if share > 1 else 2 if share > 0.6 else 1)
-            - (len(state.positions) - state.carried) * thin
-        )
+        is_near = is_last and state.ess > 0.6 * self.rule.wanted_ess(state)
+        return length * (1 + is_near) - (len(state.positions) - state.carried) * thin
 
     def _sample(self, state: State, run: Mapper) -> None:
         """One round of every chain."""
