@@ -20,6 +20,11 @@ _ODDS = 8.0  # log evidence by which another pulse must beat the Gaussian
 _ALIKE = 0.02  # a source trace that is this near the Gaussian is one
 
 
+def pulse_at(time: FloatArray, gauss: float, pulse: Pulse | None) -> FloatArray:
+    """What the filter makes of a unit spike: its own ``pulse``, or else the Gaussian."""
+    return np.interp(time, *pulse, 0, 0) if pulse else np.exp(-((gauss * time) ** 2))
+
+
 def pulse_taper(time: FloatArray) -> FloatArray:
     return ramp(np.abs(time), PULSE_LENGTH, PULSE_LENGTH / 2)
 

@@ -11,6 +11,7 @@ from mcinv.forward.plane_wave import Incident
 from mcinv.forward.receiver_functions import Pulse
 
 from .filters import gaussian
+from .pulses import pulse_at
 
 UNKNOWN_ANGLE = 12.0  # degrees: the sd of an angle that no file states, about the usual one
 _SURFACE = {"P": 5.8, "S": 3.36}  # km/s, in iasp91
@@ -37,8 +38,7 @@ def radial_over_vertical(
     """
     other = np.tan(np.radians(incidence if source_angle is None else source_angle))[:, None]
     size, step = 4 * time.size, float(time[1] - time[0])
-    tangent, direct = np.tan(np.radians(incidence))[:, None], np.exp(-((gauss * time) ** 2))
-    direct = np.interp(time, *pulse, 0, 0) if pulse else direct
+    tangent, direct = np.tan(np.radians(incidence))[:, None], pulse_at(time, gauss, pulse)
     filtered, spike = np.fft.rfft(np.nan_to_num(traces), size), np.fft.rfft(direct, size)
     if not pulse:  # the traces may start within it
         frequency = np.fft.rfftfreq(size, step)
@@ -59,6 +59,6 @@ def turning(
     time: FloatArray, trace: FloatArray, gauss: float, own: Pulse | None = None
 ) -> FloatArray:
     """What a trace y of P or S gains as its angle grows by a degree: -(1 + y²), to first order in its coda."""
-    pulse = np.interp(time, *own, 0, 0) if own else np.exp(-((gauss * time) ** 2))
+    pulse = pulse_at(time, gauss, own)
     direct = pulse @ trace / (pulse @ pulse + 1e-9)
     return -np.radians((1 - direct**2) * pulse + 2 * direct * trace)

@@ -18,6 +18,7 @@ from scipy.linalg import eigh, null_space
 
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import REFERENCE_SLOWNESS
+from mcinv.data.pulses import pulse_at
 from mcinv.errors import Flag
 from mcinv.forward.azimuthal import Arrivals, Axis, painted, traced
 from mcinv.forward.jit import helper, kernel
@@ -242,8 +243,7 @@ class _Synthetics:
             zip(("slowness", "stretch", "gain"), (slowness[0], *self._moveout[:, 0]), strict=True)
         )
         self.spans = [_Span(stack, i, axis.times, errors) for i in range(len(stack.sectors))]
-        pulse, lags = stack.waveform.pulse, axis.lags
-        self._pulse = np.interp(lags, *pulse, 0, 0) if pulse else np.exp(-((gauss * lags) ** 2))
+        self._pulse = pulse_at(axis.lags, gauss, stack.waveform.pulse)
         self._use("quick")
 
     def _use(self, quality: Quality) -> Self:
