@@ -71,5 +71,5 @@ class StoppingRule:
     def draws_wanted(self, state: State) -> int:
         """Of each walker before it is judged again. Few enough for frequent checkpoints."""
         done = len(state.positions)
-        wanted = done * (1.05 * self.wanted_ess(state) / max(state.ess, 1) - 1) if done else 16
+        wanted = done * (1.05 * self.wanted_ess(state) / max(state.ess, 1) - 1) if done else 12
         return int(np.clip(wanted, 4, 32))
