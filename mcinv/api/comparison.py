@@ -26,10 +26,11 @@ from mcinv.priors.prior import is_unnamed, partitions_of
 from mcinv.runtime.workers import default_jobs
 from mcinv.sampling.evidence import annealed_evidence, log_evidence
 
+from .choice import chosen_prior
 from .contributions import claimed, contributions, overlay
 from .inversion import invert
 from .posterior import Posterior, require_format
-from .problem import prepare, prior_and_bands
+from .problem import prepare
 
 # Measured on a problem with a known answer, where the log evidence comes out up to 0.09 too low.
 _EVIDENCE_BIAS = 0.04
@@ -178,7 +179,7 @@ def compare(
     if without:
         kinds = [without] if isinstance(without, str) else without
         if is_unnamed(station.prior):  # all of the data choose it, once
-            own = prior_and_bands(station, station.prior, Remarks())[0]
+            own = chosen_prior(station, station.prior, Remarks()).prior
             station = replace(station, prior=parse_prior(own.to_dict(), own.name))
         return contributions(
             station, kinds, partial(run, prior=next(iter(priors), None)), folder, report, figures
@@ -188,7 +189,7 @@ def compare(
     # A maximised gain would bias the evidence.
     errors = replace(settings.error_model, marginalise_gains=True)
     station = replace(station, options=replace(settings.options, error_model=errors))
-    targets, prepared, _ = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
+    targets, prepared, *_ = zip(*(prepare(station, prior, terms) for prior in priors), strict=True)
     names = [target.prior.name for target in targets]
     folders = {name: safe_name(name) for name in names}
     if len({"figures", *map(str.lower, folders.values())}) <= len(names):

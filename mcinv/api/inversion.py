@@ -207,7 +207,7 @@ def invert(
         prior = prior or ("wu2024" if station.prior.name == DEFAULT_PRIOR else None)
         station = replace(station, options=options)
     with threadpool_limits(1):
-        target, station, reduction = problem = prepare(station, prior, terms)
+        target, station, reduction, tilt_probability = problem = prepare(station, prior, terms)
         if sampler != "metropolis" and partitions_of(target.prior):
             raise InputError(
                 f"the sampler {sampler} cannot change the number of layers, as the prior "
@@ -233,6 +233,8 @@ def invert(
             draws = _sample(target, settings, jobs or default_jobs(), checkpoint, show)
             record = tried(problem, terms, assemble(target, station, reduction, draws, settings))
             record.summary.extras.update(provenance(station))
+            if tilt_probability is not None:
+                record.summary.extras["quick_fit"] = {"tilt_probability": tilt_probability}
             posterior = Posterior(record.summary, record)
             if checkpoint and claim:
                 show("Writing the results", 1)

@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from mcinv.data.settings import Settings, settled
 from mcinv.data.station import (
     Station,
-    inverted_bands,
     remarks_of,
-    stacks_of,
     traces_of,
     with_remarks,
 )
@@ -24,48 +20,25 @@ from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.station import station_terms
 from mcinv.likelihood.term import Term
 from mcinv.priors import Prior
-from mcinv.priors.catalogue import with_tilt
-from mcinv.priors.prior import is_unnamed
-from mcinv.reduction.band import Band
 from mcinv.reduction.station import Reduction, reduced
 
-_STRONG = 5.0  # log odds of a harmonic; chosen on the tuning seeds of `tilted_earths`
+from .choice import chosen_prior
 
 
 class Problem(NamedTuple):
-    """``station`` has the options that were used, and all the remarks."""
+    """``station`` has the options that were used, and all the remarks. ``tilt_probability`` is what chose the prior."""
 
     target: LogPosterior
     station: Station
     reduction: Reduction
-
-
-def prior_and_bands(station: Station, prior: Prior, remarks: Remarks) -> tuple[Prior, list[Band]]:
-    """A prior that nobody named becomes azimuthal if the events' harmonics stand out, and can be fitted."""
-    settings = settled(station, [prior])
-    bands = [Band(events, settings.error_model) for events in inverted_bands(station)]
-    is_usual = (
-        settings.error_model.by_direction and settings.waveform and settings.energy != "paper"
-    )
-    is_open = (
-        is_unnamed(prior) and station.options.sectors is not False and not stacks_of(station, "P")
-    )
-    found = is_usual and is_open and bands and bands[-1].directions
-    if found and (harmonic := found[1]["harmonic"])["stands_out"]:
-        # With no pulses to move, a dip could only fit scattering. But a strong tilt itself blurs the pulses.
-        is_clear = any(shift.delay < np.inf for shift in bands[-1].shifts.values())
-        is_clear |= harmonic["log_odds"] > _STRONG
-        prior, why = with_tilt(prior) if is_clear else prior, harmonic["text"]
-        why += ", but neither Ps nor the multiples stand out from the noise" * (not is_clear)
-        remarks.notes.append(f"no prior is named, and {prior.name} is taken: {why}")
-    return prior, bands
+    tilt_probability: float | None
 
 
 def prepare(station: Station, prior: PathLike | Prior | None, terms: Sequence[Term]) -> Problem:
     """The density is tried out once, so that bad input is found before any sampling."""
     remarks = remarks_of(station)
     chosen = station.prior if prior is None else other_prior(prior, station, remarks)
-    chosen, bands = prior_and_bands(station, chosen, remarks)
+    chosen, bands, tilt_probability = chosen_prior(station, chosen, remarks)
     settings = settled(station, [chosen])
     reduction = reduced(station, bands, settings, remarks)
     target = LogPosterior(chosen, [*station_terms(station, reduction, settings, remarks), *terms])
@@ -75,7 +48,7 @@ def prepare(station: Station, prior: PathLike | Prior | None, terms: Sequence[Te
     _warn_of_limits(station, chosen, settings, remarks)
     target.validate(station.name)
     station = replace(station, options=replace(settings.options, window=reduction.window))
-    return Problem(target, with_remarks(station, remarks), reduction)
+    return Problem(target, with_remarks(station, remarks), reduction, tilt_probability)
 
 
 def _note_assumptions(station: Station, prior: Prior, settings: Settings, remarks: Remarks) -> None:

@@ -23,8 +23,9 @@ from mcinv.survey.outcomes import Row, columns_of
 from mcinv.survey.plan import Job, Regional, read_survey, station_of, station_text
 from mcinv.survey.profiles import profile
 
+from .choice import chosen_prior
 from .inversion import check, invert
-from .problem import prepare, prior_and_bands
+from .problem import prepare
 from .stacks import hk_stack
 
 # The release whose posteriors this one gives again from the same data, prior and errors.
@@ -105,14 +106,11 @@ def _stored(claim: Output, key: str, station: Station) -> Summary | None:
             Record.read(claim.folder / "posterior.nc")
     except InputError:
         return None
-    prior, harmonic = (
-        station.prior,
-        (summary.directions or {}).get("harmonic", {"stands_out": True}),
-    )
-    if is_unnamed(prior) and summary.directions and harmonic["stands_out"]:
-        prior = prior_and_bands(station, prior, Remarks())[0]
-    if summary.settings.get("prior", prior.name) != prior.name:
-        return None
+    prior = station.prior
+    if not (is_unnamed(prior) and "quick_fit" in summary.extras):  # else the same data chose it
+        prior = chosen_prior(station, prior, Remarks()).prior
+        if summary.settings.get("prior", prior.name) != prior.name:
+            return None
     settings = settled(station, [prior])
     if stored := summary.settings.get("error_model"):
         is_same = stored_errors(stored) == settings.error_model

@@ -142,7 +142,13 @@ def directions_text(info: Summary, always: bool = True) -> str:
         )
         return " ".join([*seen, info.extras["tilt"]["text"]])
     if harmonic["stands_out"] or found["suggests"]:
-        return f"{found['text']} The prior azimuthal would fit that; here it counts as noise."
+        if "quick_fit" not in info.extras:
+            return f"{found['text']} Here that counts as noise; the prior azimuthal would try to fit it."
+        chance = info.extras["quick_fit"]["tilt_probability"]
+        return (
+            f"{found['text']} No dip or anisotropy explains that in a quick fit (probability {chance:.2f}), so it "
+            "counts as noise. The prior azimuthal searches further."
+        )
     return found["text"] * always
 
 

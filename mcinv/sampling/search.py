@@ -63,10 +63,12 @@ def anneal(
     count: int,
     axes: Sequence[Axis] = (),
     is_weighing: bool = False,
+    visits: int = _STEPS,
 ) -> Annealed:
     """``count`` rough posterior positions. The cost grows as the square of ``effort``.
 
-    One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further.
+    One that ``is_weighing`` the evidence keeps to the space's own likelihood, and walks further. At each
+    temperature, each walker adds its ``visits`` to the population.
     """
     space, thin = kernel.space, effort * kernel.stride * (1 + is_weighing)
     bias = Umbrella(space, axes, np.zeros(0))
@@ -74,8 +76,8 @@ def anneal(
     def near(positions: FloatArray) -> Space:
         return bias.over(space if is_weighing else space.surrogate(positions[:32]))
 
-    walkers, steps, log_evidence = _WALKERS * effort, _STEPS * thin, 0.0
-    positions = space.positions(space.target.draw(walkers * _STEPS, rng))
+    walkers, steps, log_evidence = _WALKERS * effort, visits * thin, 0.0
+    positions = space.positions(space.target.draw(walkers * visits, rng))
     likelihood = near(positions[:8]).evaluate(positions)[1]
     beta, step, proposals = 0.0, 0.7, len(positions)
     while beta < 1:
@@ -96,6 +98,12 @@ def anneal(
         proposals += walkers * steps
     last = np.resize(rng.permutation(likelihood.size), count)  # a large ensemble takes some twice
     return Annealed(positions[last], likelihood[last], proposals, log_evidence)
+
+
+def quick_draws(target: Target, rng: np.random.Generator) -> FloatArray:
+    """Points from one short annealing, which is enough for a dozen parameters."""
+    kernel, visits = Metropolis(target), _STEPS // 2
+    return kernel.space.points(anneal(kernel, rng, 1, _WALKERS * visits, visits=visits).positions)
 
 
 def rough_draws(

@@ -173,3 +173,38 @@ def test_the_mean_of_the_transverse_shows_a_dip_across_events_from_one_side():
     data = mcinv.Station("XX.SIDE", receiver_functions=[events])
     north, south = tilted_likelihood(data, [15, 15], np.array([0.0, 180]))
     assert north > south + 20
+
+
+def test_a_gentle_dip_is_chosen_and_harmonics_that_no_tilt_explains_are_not():
+    gentle = station(lambda *ray: tilted.dipping(LAYERS, 5, 200, *ray, bounces=1))
+    assert mcinv.log_posterior(gentle).prior.name == "azimuthal"
+
+    def scattered(slowness, angle, time):
+        """A pulse that comes between Ps and the multiples, and so from no part of this crust."""
+        pulse = 0.08 * np.cos(np.radians(angle)) * np.exp(-((2.5 * (time - 8)) ** 2))
+        return tilted.dipping(LAYERS, 0, 0, slowness, angle, time, bounces=1) + np.outer(
+            [1, 0], pulse
+        )
+
+    (note,) = (n for n in mcinv.check(station(scattered)).notes if "no prior is named" in n)
+    assert "continental is taken" in note and "standard errors at 8.0 s" in note
+
+
+def test_the_errors_of_the_multiples_decay_as_the_scattering_does():
+    rng = np.random.default_rng(0)
+    slowness, angles = event_geometry(60, rng)
+    rays = zip(slowness, angles, strict=True)
+    traces = np.stack(
+        [tilted.dipping(LAYERS, 0, 0, *ray, earths.TIME, bounces=1) for ray in rays], 1
+    )
+    noise, ratios = 0.1 * earths.noise(rng, 120).reshape(traces.shape), []
+    for envelope in 1, np.exp(-earths.TIME.clip(0) / 25):
+        radial, across = traces + envelope * noise
+        events = mcinv.EventReceiverFunctions(earths.TIME, radial, slowness, angles, 2.5, across)
+        (term,) = mcinv.log_posterior(
+            mcinv.Station("XX.CODA", receiver_functions=[events]), SIMPLE
+        ).terms
+        multiples = term.fits(replace(CRUST.batch, tilt=Tilt()), rng)[-1]
+        early, late = np.interp([15, 35], multiples.x, multiples.sigma)
+        ratios.append(late / early)
+    assert ratios == pytest.approx([1, np.exp(-20 / 25)], rel=0.2)

@@ -127,7 +127,6 @@ def test_the_deconvolutions_match_the_rf_package():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="U15A takes azimuthal, whose R̂ is still 1.011 at the cap")
 def test_u15a_goes_from_raw_records_to_a_posterior_in_two_commands(tmp_path):
     data = shared("data/u15a")
     site = "--latitude", 36.428, "--longitude", -112.2915, "--dispersion", data / "phase.txt"
