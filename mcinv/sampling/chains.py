@@ -183,7 +183,7 @@ class Chains:
         ends_warm_up = state.epoch == WARM_UP - 1
         if ends_warm_up and not state.repeats and self._search.needs_repeating(state):
             state.is_searching = True
-        elif self._warm_up.needs_extending(state):
+        elif ends_warm_up and self._warm_up.needs_extending(state):
             state.repeats += 1
             self._begin_epoch(state, state.epoch)
         else:

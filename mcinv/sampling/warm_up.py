@@ -15,9 +15,6 @@ STUCK = 20.0  # a walker this far below the best tenth in log-likelihood is in a
 _COMPONENTS = 12
 # A lesser mode fills slowly while its component is fitted to few walkers, so the last epoch is repeated.
 _MOST_REPEATS = 3
-# So is the next one, while the mean log-likelihood rises by this share of its sd: more fits then help, not
-# longer epochs.
-_CLIMBING, _MOST_CLIMBS = 0.1, 12
 # For the umbrella. Favouring slighter places only adds some in which walkers stick.
 _RAREST = 0.025
 # The sd of a surrogate's error in log-likelihood at which it costs more than it saves.
@@ -41,13 +38,9 @@ class WarmUp:
         return bool(np.mean(distance > 8 * np.median(distance)) > 0.005 or is_split(values))
 
     def needs_extending(self, state: State) -> bool:
-        """Whether the epoch that has just ended should be repeated: its last, or the first after it."""
-        if state.epoch == WARM_UP:
-            first, *_, last = np.array_split(state.log_likelihood, 4)
-            rise = last.mean() - first.mean()
-            return state.repeats < _MOST_CLIMBS and bool(rise > _CLIMBING * last.std())
-        may_repeat = state.epoch == WARM_UP - 1 and self._axes and state.repeats < _MOST_REPEATS
-        return bool(may_repeat) and self._is_multimodal(state, self._axes[0])
+        """Whether its last epoch, which has just ended, should be repeated."""
+        may_repeat = bool(self._axes) and state.repeats < _MOST_REPEATS
+        return may_repeat and self._is_multimodal(state, self._axes[0])
 
     def refit_umbrella(self, state: State, rng: np.random.Generator) -> None:
         """To the last epoch's draws, on the axes that need it. They are resampled to follow it."""
