@@ -27,7 +27,7 @@ from mcinv.forward import LayeredModel
 
 KINDS = "flat", "dipping", "anisotropic", "both", "plunging", "tilted basement", "one side"
 EVERY = 1, 2, 2, 2, 3, 3, 3  # flat earths, for each one of a kind
-KEPT_APART, EVENTS = 9800, 70
+KEPT_APART, EVENTS = 10_500, 70
 PERIODS = {"moho_dip": 0, "moho_dip_direction": 360, "split_time": 0, "fast_axis": 180}
 
 

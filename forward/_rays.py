@@ -22,8 +22,9 @@ DOWN = 0.0, 0.0, 1.0
 
 # The columns of a crust. Vp, Vs and density are of its base and of the mantle. The vertical times are of P
 # and then of S: through the near-surface layers, and on to the anisotropic layer's top, its base and the Moho.
+# The last two are Vp and Vs at the top of the crystalline crust.
 VP, VS, SURFACE_VS, LOWER, MANTLE, CONTRAST = 0, 1, 2, 3, 6, 9
-P_TIMES, S_TIMES, WIDTH, COVER, DEPTH, COLUMNS = 10, 14, 18, 19, 20, 21
+P_TIMES, S_TIMES, WIDTH, COVER, DEPTH, UPPER, COLUMNS = 10, 14, 18, 19, 20, 21, 23
 _THIN = 0.7  # chosen: the km of cover, about a quarter wavelength, under which a wave hardly feels its slope
 _TOP, _BASE, _MOHO = 1, 2, 3
 
@@ -239,9 +240,12 @@ def _record(
 
 @helper
 def _frame(crust: FloatArray, s: Vector) -> tuple[Vector, Vector, Vector]:
-    """A rising S wave's azimuth, its SV direction, and the surface's level and upward motion under that."""
+    """A rising S wave's azimuth, its SV direction, and the surface's level and upward motion under that.
+
+    A steep dip sends PpPs near the critical angle, where that motion peaks. The upper crust sets that angle.
+    """
     p, x = _along(s, DOWN)
-    _, level, up, _, _ = _surface(crust[VP], crust[VS], p)
+    _, level, up, _, _ = _surface(crust[UPPER], crust[UPPER + 1], p)
     return x, _wave(p, x, DOWN, crust[VS], -1.0)[1], (level, up, 0.0)
 
 

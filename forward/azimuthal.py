@@ -19,6 +19,7 @@ from ._rays import (
     P_TIMES,
     S_TIMES,
     SURFACE_VS,
+    UPPER,
     VP,
     VS,
     WIDTH,
@@ -30,7 +31,7 @@ from .jit import helper, kernel
 from .model import FloatArray, LayeredModel, Tilt
 from .receiver_functions import receiver_function
 
-# All chosen. In km: the depths that set the polarisation of P, and the rock on each side of the Moho.
+# All chosen. In km: the depths that set the polarisation of P, and the rock beside the basement and the Moho.
 _SHALLOW, _BESIDE = 1.5, 4.0
 _LEAST_CONTRAST = 1.04  # the Moho's phases are scaled by ratios, which a Moho of no contrast lacks
 
@@ -75,6 +76,7 @@ def _crusts(
             crust[times] = _between(h, v, 0.0, first, -1)
             for level in range(3):
                 crust[times + 1 + level] = _between(h, v, first, levels[level], -1)
+            crust[UPPER + k - 1] = _BESIDE / _between(h, v, first, first + _BESIDE, -1)
             crust[velocity] = np.sqrt(_between(h, v, first, last, 1) / crust[times + 3])
         crust[SURFACE_VS], crust[WIDTH] = _SHALLOW / _between(h, vs[i], 0.0, _SHALLOW, -1), 2 * half
         crust[COVER], crust[DEPTH], above = first, last, max(last - half - _BESIDE, first)

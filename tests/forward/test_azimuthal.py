@@ -123,3 +123,13 @@ def test_the_split_time_is_that_of_a_vertical_crossing():
     found = reported_quantities(replace(CRUST, tilt=Tilt(5, -20, 6, 200, top=10)))
     assert found["split_time"] == pytest.approx(20 / CRUST.vs[0] * (1 / 0.97 - 1 / 1.03))
     assert (found["fast_axis"], found["moho_dip_direction"]) == (20, 340)
+
+
+def test_the_upper_crust_sets_the_critical_angle_of_a_multiple_that_a_steep_dip_turns():
+    layers = np.array([[15, 5.8, 3.35, 2.7], [15, 6.9, 3.9, 2.9], LAYERS[1]])
+    media = [tilted.stiffness(*row[1:]) for row in layers]
+    truth = by_rays(layers, media, [tilted.interface(d, 70) for d in (0, 0, 17)])
+    model = LayeredModel(*layers.T, moho=2, tilt=Tilt(17, 70))
+    ours = azimuthal_receiver_functions(model, TIME, 0.06, AROUND, 2.0)
+    heights = [np.max(r * (TIME > 10) * (TIME < 14), axis=1) for r in (ours[0], truth[0])]
+    assert heights[0] == pytest.approx(heights[1], abs=0.02)
