@@ -12,7 +12,7 @@ from mcinv.formats.files import write_json
 from mcinv.forward import reported_quantities
 from mcinv.priors import named_prior
 from mcinv.survey.fields import DRAWS, Patches, Places
-from mcinv.survey.followers import plain_field
+from mcinv.survey.followers import Field, Given
 from mcinv.survey.members import Member, from_values
 from mcinv.survey.peaks import Peaks
 from mcinv.survey.profiles import NODES, PROPERTIES, node_names
@@ -144,9 +144,13 @@ def made_up_member(name, place, peaks, **more):
     return Member(name, Path(), *place, alone=alone, resolved=frozenset(alone), **parts[0] | own)
 
 
-def kriged(stations, values, errors, places, shared=0):
+def kriged(stations, values, errors, places, inferred=False):
     """A field that follows nothing, and its mean and sd at the places."""
-    field = plain_field(patches := Patches(stations, 30.0), np.array([values, errors]), shared)
+    nothing = np.zeros((len(values), 2))
+    given = Given(
+        np.array(values), np.array(errors), nothing, np.full((len(values), 4), np.nan), nothing
+    )
+    field = Field(patches := Patches(stations, 30.0), given, inferred)
     none = np.zeros((2, len(places), DRAWS)), np.zeros((2, len(stations), DRAWS))
     mean, variance, _ = field.at(Places(patches, places), *none, None)
     return field, mean, np.sqrt(variance)

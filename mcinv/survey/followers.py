@@ -38,12 +38,16 @@ class Given(NamedTuple):
 
 
 class Field:
-    """``loo`` holds each station's prediction from the others, and the sd of the difference."""
+    """``loo`` holds each station's prediction from the others, and the sd of the difference.
 
-    def __init__(self, patches: Patches, given: Given, shared: float = _SHARED) -> None:
+    Unless it is ``inferred``, the stations' values are interpolated as they are: no prior in them is divided out, and
+    no error is shared.
+    """
+
+    def __init__(self, patches: Patches, given: Given, inferred: bool = True) -> None:
         self._patches, (mean, sd, slopes, prior, pair) = patches, given
         known = np.isfinite(mean)
-        has_prior = known & (prior[:, 1] > 1e-6)
+        has_prior = known & (prior[:, 1] > 1e-6) & inferred
         self._slopes = prior[has_prior, 2:].mean(axis=0) if has_prior.any() else np.zeros(2)
         centre, tied = np.where(has_prior, prior[:, 0], mean), pair @ self._slopes
         # The data's share of the precision.
@@ -65,7 +69,7 @@ class Field:
         )
         errors = np.where(self.informs, sd / np.sqrt(gain) / self._unit + 1e-4, 1e3)
         # Errors of unequal size could be played off against each other, so only the usual size is shared.
-        self._shared = np.sqrt(shared) * np.minimum(
+        self._shared = np.sqrt(_SHARED * inferred) * np.minimum(
             errors, np.quantile(errors[self.informs | ~self.informs.any()], 0.3)
         )
         self._own, self._scales = (errors**2 - self._shared**2)[:, None, None], _SCALES
@@ -143,7 +147,7 @@ class Field:
         return mean, variance, matched(draws, mean, variance) if name else draws
 
 
-def plain_field(patches: Patches, values: FloatArray, shared: float) -> Field:
+def plain_field(patches: Patches, values: FloatArray) -> Field:
     """Of ``values[mean or sd, station]`` that have no prior and follow nothing."""
     (mean, sd), none = values, np.zeros((values.shape[1], 2))
-    return Field(patches, Given(mean, sd, none, np.full((mean.size, 4), np.nan), none), shared)
+    return Field(patches, Given(mean, sd, none, np.full((mean.size, 4), np.nan), none), False)

@@ -13,21 +13,22 @@ from .followers import Field, Given
 from .hierarchy import REGION, USUAL_RATIO_SD, Hierarchy
 from .members import ROOTED, Member, crustal_ps
 from .peaks import PAIR
+from .profiles import NODES, node_names
 
 Fields = dict[str, tuple[FloatArray, FloatArray]]  # by name, the value and its sd at some places
 # Chosen, in km: how far apart the lobes of one Ps may lie, and the largest sd of one.
 _LOBES, _PULSE = 12.0, 4.0
 # What no station's prior can represent biases them all alike: the mantle's true Q, Vp/Vs that changes with depth,
 # and cover too thin to be told from its delay. These sds of that were measured on the tuning seeds of `volumes`,
-# as shares of a velocity, and in km or s.
+# as shares of a velocity, and in km or s. In the crust it grows from nothing at the top, which short periods hold.
+_GROWTH = np.minimum(2 * NODES["crust"], 1)
 _MODEL_ERROR = {
-    "mantle_vs": 0.015,
-    "mantle_vp": 0.02,
+    **dict.fromkeys(node_names("mantle", "vs"), 0.012),
+    **dict.fromkeys(node_names("mantle", "vp"), 0.017),
+    **dict(zip(node_names("crust", "vs"), 0.012 * _GROWTH, strict=True)),
+    **dict(zip(node_names("crust", "vp"), 0.018 * _GROWTH, strict=True)),
+    **dict.fromkeys(["z1p0", "z2p5", "sediment_thickness"], 0.12),
     "uppermost_mantle_vs": 0.008,
-    "crust_vs_node": 0.012,
-    "crust_vp_node": 0.018,
-    "z2p5": 0.2,
-    "sediment_thickness": 0.2,
     "sediment_time": 0.05,
 }
 # Where the Moho is a ramp wider than the prior expects, every station takes the same part of it for the whole. The
@@ -102,9 +103,8 @@ class Region:
             self.known[name] = (
                 _squared(rows[:, 0], rows[:, 4]) if name in ROOTED else (rows[:, 0], rows[:, 4])
             )
-            self._fields[name] = Field(
-                self._patches, Given(rows[:, 0], rows[:, 1], rows[:, 2:4], rows[:, 5:], pair)
-            )
+            given = Given(rows[:, 0], rows[:, 1], rows[:, 2:4], rows[:, 5:], pair)
+            self._fields[name] = Field(self._patches, given, name != "ps_excess")
         if "ps_excess" in self.known:
             self.known["ps_time"] = tuple(
                 np.array([m.alone.get("ps_time", [np.nan] * 2) for m in members]).T
@@ -179,8 +179,7 @@ class Region:
             )
             own, spread, drawn = field.at(places, pair, self._errors, deviate)
             if field.informs.any():
-                size = sum(sd for start, sd in _MODEL_ERROR.items() if name.startswith(start))
-                root = np.maximum(own, 0)
+                size, root = _MODEL_ERROR.get(name, 0), np.maximum(own, 0)
                 error = np.sqrt(root**2 + size) - root if name in ROOTED else size * own
                 if name in ("lowermost_crust_vs", "uppermost_mantle_vs"):
                     error = np.hypot(error, _RAMP_GRADIENT * self._interpolated(self._ramps, where))

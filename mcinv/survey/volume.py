@@ -124,8 +124,8 @@ class Volume:
             self.mapped.remove("lab_depth")
         if from_sea_level:
             self.known["elevation"] = self._elevations(source)
-            self._ground = patches, plain_field(patches, self.known["elevation"], 0)
-        self.checks = {name: plain_field(patches, values, 0) for name, values in self.alone.items()}
+            self._ground = patches, plain_field(patches, self.known["elevation"])
+        self.checks = {name: plain_field(patches, values) for name, values in self.alone.items()}
         self.varying = [name for name, field in self.checks.items() if not field.is_constant]
 
     def _elevations(self, source: object) -> FloatArray:

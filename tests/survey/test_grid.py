@@ -157,7 +157,7 @@ def test_an_error_that_all_stations_share_is_not_averaged_away():
     stations, values = points(*rng.uniform(0, 1, (2, 100))), rng.normal(4.5, 0.14, 100)
     sds = [
         arrays.kriged(stations, values, np.full(100, 0.2), points([0.5], [0.5]), s)[2][0]
-        for s in (0.5, 0)
+        for s in (True, False)
     ]
     assert sds[0] > 0.1 > 1.5 * sds[1]
 
