@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib import rc_context
 
 from mcinv.formats.files import write_file
 from mcinv.forward.quantities import QUANTITIES
@@ -49,8 +48,7 @@ def save_figures(
     for name, panel in panels.items():
         if (figure := panel.draw(subject)) is not None:
             path = folder / f"{name}.png"
-            with rc_context({"text.hinting": "no_hinting"}):  # a tenth of the time
-                figure.savefig(path, pil_kwargs={"compress_level": 1})
+            figure.savefig(path, pil_kwargs={"compress_level": 1})
             if also:
                 figure.savefig(path.with_suffix(f".{also}"))
             figures.append(

@@ -31,8 +31,8 @@ _PRINT_FONT = 7.0  # points
 
 class _Figure(Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        """With TrueType fonts, since journals refuse Type 3."""
-        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        """With TrueType fonts, since journals refuse Type 3. Hinting them would take a tenth of the time."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "text.hinting": "no_hinting"}):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
