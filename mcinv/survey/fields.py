@@ -26,15 +26,14 @@ _WAVES = 400
 
 
 def sharing(distance: FloatArray) -> FloatArray:
-    return np.exp(-((distance / SHARED_KM) ** 2))
+    return np.exp(-(np.minimum(distance / SHARED_KM, 6) ** 2))  # an underflow is slow
 
 
 def _correlation(distance: FloatArray, scales: FloatArray) -> FloatArray:
     """A mixture of the Matérn functions of orders 1/2 and 5/2."""
-    x, rough = distance / np.exp(scales[-2]), expit(scales[-1])
-    return rough * np.exp(-x) + (1 - rough) * (1 + 5**0.5 * x + 5 / 3 * x * x) * np.exp(
-        -(5**0.5) * x
-    )
+    x, rough = distance * float(-np.exp(-scales[-2])), float(expit(scales[-1]))
+    y = 5**0.5 * x
+    return rough * np.exp(x) + (1 - rough) * (1 + y * (y / 3 - 1)) * np.exp(y)
 
 
 class Errors(NamedTuple):
@@ -159,14 +158,13 @@ class Places:
         self.patches, self.places, self.waves = patches, places, patches.waves(places)
         distance = np.array([tree.query(places)[0] for tree in patches.trees])
         weights = np.maximum(1 - (distance - distance.min(axis=0)) / patches.spacing, 0) ** 2
+        near = [patches.places[index] for index in patches.near]
         self.parts = [
-            (patch, own, weight[own], cdist(places[own], patches.places[patches.near[patch]]))
+            (patch, own, weight[own], cdist(places[own], near[patch]).astype(np.float32))
             for patch, weight in enumerate(weights / weights.sum(axis=0))
             if (own := np.flatnonzero(weight)).size
         ]
-        self._stations = {
-            patch: patches.waves(patches.places[patches.near[patch]]) for patch, *_ in self.parts
-        }
+        self._stations = {patch: patches.waves(near[patch]) for patch, *_ in self.parts}
 
     def departures(
         self,

@@ -41,10 +41,12 @@ class Field:
     """``loo`` holds each station's prediction from the others, and the sd of the difference.
 
     Unless it is ``inferred``, the stations' values are interpolated as they are: no prior in them is divided out, and
-    no error is shared.
+    no error is shared. It takes the scales of any field that it is ``like``.
     """
 
-    def __init__(self, patches: Patches, given: Given, inferred: bool = True) -> None:
+    def __init__(
+        self, patches: Patches, given: Given, inferred: bool = True, like: "Field | None" = None
+    ) -> None:
         self._patches, (mean, sd, slopes, prior, pair) = patches, given
         known = np.isfinite(mean)
         has_prior = known & (prior[:, 1] > 1e-6) & inferred
@@ -72,8 +74,9 @@ class Field:
         self._shared = np.sqrt(_SHARED * inferred) * np.minimum(
             errors, np.quantile(errors[self.informs | ~self.informs.any()], 0.3)
         )
-        self._own, self._scales = (errors**2 - self._shared**2)[:, None, None], _SCALES
-        if self.informs.any() and not self.is_constant:
+        self._own = (errors**2 - self._shared**2)[:, None, None]
+        self._scales: FloatArray = like._scales if like else _SCALES
+        if not like and self.informs.any() and not self.is_constant:
             bounds = [
                 (-7, 2),
                 (-7, 2),

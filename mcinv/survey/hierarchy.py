@@ -28,7 +28,7 @@ WRONG = 0.02  # the chance that a station's result has nothing to do with its cr
 SCALES = np.log([4.0, 0.029, 0.2, 0.009, 100.0, 0.05])
 SCALES_SD = np.array([0.7, 0.6, 1.0, 0.8, 1.0, 2.5])
 _ANYWHERE = np.diag([25.0, 0.2]) ** 2
-_MAPPED = 32  # states that the maps average
+_MAPPED, _APART = 32, 5  # the most states that the maps average, and the fewest sweeps between them
 
 
 class Options(NamedTuple):
@@ -219,7 +219,7 @@ class Patch:
             if sweep >= min(sweeps // 3, 100):
                 self.states.append((scales, chosen.copy()))
                 kept.append(self._marginals(state.prior, chosen, state.inverse))
-        self.states = self.states[:: len(self.states) // _MAPPED + 1]
+        self.states = self.states[:: max(len(self.states) // _MAPPED + 1, _APART)]
         return Marginals(*map(np.array, zip(*kept, strict=True)))
 
     def _marginals(self, whole: FloatArray, chosen: np.ndarray, inverse: FloatArray) -> Marginals:

@@ -67,7 +67,7 @@ def _of_one_family(draws: FloatArray, widest: float) -> tuple[FloatArray, FloatA
     mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), _LEAST_SD)
     if not _NARROW < sd[0] < widest or len(draws) < 200:
         return np.zeros(1), mean[None], np.cov(draws.T)[None] + np.diag(_LEAST_SD**2)
-    fits = [_mixture((draws[:: len(draws) // 2000 + 1] - mean) / sd, count) for count in (1, 2, 4)]
+    fits = [_mixture((draws[:: len(draws) // 1000 + 1] - mean) / sd, count) for count in (1, 2, 4)]
     _, log_weight, means, covariances = max(fits, key=lambda f: _EFFECTIVE * f[0] - 6 * f[1].size)
     return log_weight, mean + sd * means, covariances * np.outer(sd, sd)
 

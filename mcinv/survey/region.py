@@ -1,5 +1,6 @@
 """The spatial model of one group of stations: the fields of Moho depth and Vp/Vs, and all that follow them."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -104,7 +105,9 @@ class Region:
                 _squared(rows[:, 0], rows[:, 4]) if name in ROOTED else (rows[:, 0], rows[:, 4])
             )
             given = Given(rows[:, 0], rows[:, 1], rows[:, 2:4], rows[:, 5:], pair)
-            self._fields[name] = Field(self._patches, given, name != "ps_excess")
+            # Vp and density vary from place to place as Vs does.
+            like = self._fields.get(re.sub("(vp|density)_node", "vs_node", name))
+            self._fields[name] = Field(self._patches, given, name != "ps_excess", like)
         if "ps_excess" in self.known:
             self.known["ps_time"] = tuple(
                 np.array([m.alone.get("ps_time", [np.nan] * 2) for m in members]).T
