@@ -105,7 +105,7 @@ def deconvolved(
         # Each record's own pulse, as the multiple of the common one that fits it best.
         heights = (spectra.vertical @ (inverse * pulse.conj())).real / np.vdot(pulse, pulse).real
         expected = 2 * np.sum(spectra.vertical.real * np.abs(inverse) ** 2, axis=1) / PERIOD
-        is_used = heights > _SLIGHTEST * np.mean(trust[:, 0] * heights)
+        is_used = (heights > _SLIGHTEST * np.mean(trust[:, 0] * heights)) & (expected > 0)
         excess = np.mean(residuals[:, late] ** 2, axis=1) / np.maximum(expected, 1e-300)
         excess /= np.median(excess[is_used]) + 1e-300
         used, trust = (

@@ -203,16 +203,16 @@ def _flags(
     yield from resolution.crowded(target.prior, points)
     if "crust_anisotropy" not in info.parameters:
         yield from verdict.discrepancy(fitted)
-    if (
-        info.energy
-        and station.options.energy != "off"
-        and not verdict.has_thick_sediment(info.parameters)
-    ):
+    is_tilted = tilt.is_found(
+        info
+    )  # the classic stack, which these two checks use, assumes no tilt
+    is_plain = not (is_tilted or verdict.has_thick_sediment(info.parameters))
+    if info.energy and station.options.energy != "off" and is_plain:
         yield from verdict.low_energy(
             *(info.energy[key] for key in ("relative", "multiples_correlation", "over_coda"))
         )
     if reduction.bands:
-        yield from disagreements(reduction.bands[-1].events)
+        yield from disagreements(reduction.bands[-1].events, is_tilted)
     if not (drop := info.extras.get("lithosphere", {})).get("asked_for", True):
         yield Flag("unresolved", drop["text"], "Add S receiver functions.", ("lab_depth",))
     yield from _masking_flags(station, target, record, bool(support) and not unseen)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcinv.data.arrays import Group
 from mcinv.errors import Flag
+from mcinv.formats.results.stored import Summary
 from mcinv.forward.quantities import OF_THE_TILT, QUANTITIES
 from mcinv.likelihood.term import Fit
 
@@ -25,6 +26,10 @@ _WORDS = {
 def probabilities(draws: Group) -> dict[str, float]:
     """Of each, as the share of the draws that have it."""
     return {kind: float(np.mean(draws[size].values > 0)) for kind, (size, _) in OF_THE_TILT.items()}
+
+
+def is_found(info: Summary) -> bool:
+    return any((info.probabilities or {}).get(kind, 0) > SURE for kind in OF_THE_TILT)
 
 
 def described(draws: Group, fits: Sequence[Fit]) -> str:

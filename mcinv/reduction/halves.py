@@ -34,8 +34,11 @@ def halves(events: EventReceiverFunctions) -> Iterator[tuple[str, np.ndarray]]:
                 yield name, first
 
 
-def disagreements(events: EventReceiverFunctions) -> Iterator[Flag]:
-    """Each half must clearly prefer its own peak of the classic stack, and see little near the other's."""
+def disagreements(events: EventReceiverFunctions, is_tilted: bool = False) -> Iterator[Flag]:
+    """Each half must clearly prefer its own peak of the classic stack, and see little near the other's.
+
+    Where the crust ``is_tilted``, directions are meant to differ, and only dates are compared.
+    """
     events, depths = low_passed(events, 1.5), np.arange(15, 80, 0.5)
     read = Reader(events)
     energy = np.hstack(
@@ -46,6 +49,8 @@ def disagreements(events: EventReceiverFunctions) -> Iterator[Flag]:
     )
     depth = np.resize(depths, energy.shape[1])
     for name, first in halves(events):
+        if is_tilted and name == "back-azimuth":
+            continue
         # Scaled so, each side's plain mean is its weighted one.
         sides = [
             energy[own] * events.subset(own).shares[:, None] * own.sum() for own in (first, ~first)

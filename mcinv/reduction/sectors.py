@@ -87,7 +87,8 @@ class Sectors:
         self.traces, noise, self.sector, self.is_transverse = map(
             np.concatenate, zip(*rows, strict=True)
         )
-        self.noise = noise + errors.waveform_floor**2
+        # A sector of all but weightless events would leave the covariance singular.
+        self.noise = np.minimum(noise, 100 * _FREE) + errors.waveform_floor**2
         self.usual = errors.direction_noise**2 * 2.5 / events.gauss
         self.constants = np.eye(len(rows))[self.is_transverse.astype(int)]  # R's mean, and T's
 

@@ -208,3 +208,14 @@ def test_the_errors_of_the_multiples_decay_as_the_scattering_does():
         early, late = np.interp([15, 35], multiples.x, multiples.sigma)
         ratios.append(late / early)
     assert ratios == pytest.approx([1, np.exp(-20 / 25)], rel=0.2)
+
+
+def test_a_sector_of_one_weightless_event_changes_nothing(dipping):
+    (events,) = dipping.receiver_functions
+    alone = np.arange(len(events)) == 0
+    weighted = replace(
+        events, slowness=np.where(alone, 0.01, events.slowness), weights=np.where(alone, 1e-290, 1)
+    )
+    dips = np.arange(0, 20, 0.5)
+    values = tilted_likelihood(replace(dipping, receiver_functions=[weighted]), dips, 355)
+    assert dips[values.argmax()] == pytest.approx(12, abs=1)

@@ -104,6 +104,7 @@ def test_halves_with_different_mohos_disagree_and_a_dip_does_not(dipping):
     deep = receiver_function(layered((42, 6.2, 1.75), (0, 8, 1.78)), TIME)
     mixed = events(np.where(AROUND[:, None] < 190, FLAT, deep), AROUND)
     assert "halved by back-azimuth" in next(disagreements(mixed)).text
+    assert not list(disagreements(mixed, is_tilted=True))
     by_date = replace(mixed, back_azimuth=AROUND * np.nan, dates=AROUND)
     assert "halved by date" in " ".join(
         mcinv.hk_stack(mcinv.Station("A", receiver_functions=(by_date,))).warnings
