@@ -86,7 +86,7 @@ def chosen_prior(station: Station, prior: Prior, remarks: Remarks) -> Choice:
     if (chance := _tilt_probability(station, prior, bands[-1], settings)) is None:
         return Choice(prior, bands)
     prior, harmonic = with_tilt(prior) if chance > _LIKELY else prior, directions[1]["harmonic"]
-    why = f"a quick fit by back-azimuth gives a dip or anisotropy a probability of {chance:.2f}"
+    why = f"a quick fit by back-azimuth gives a tilt a rough probability of {chance:.2f}"
     why += f"; {harmonic['text']}" * harmonic["stands_out"]
     remarks.notes.append(f"no prior is named, and {prior.name} is taken: {why}")
     return Choice(prior, bands, chance)

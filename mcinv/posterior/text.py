@@ -144,10 +144,9 @@ def directions_text(info: Summary, always: bool = True) -> str:
     if harmonic["stands_out"] or found["suggests"]:
         if "quick_fit" not in info.extras:
             return f"{found['text']} Here that counts as noise; the prior azimuthal would try to fit it."
-        chance = info.extras["quick_fit"]["tilt_probability"]
         return (
-            f"{found['text']} No dip or anisotropy explains that in a quick fit (probability {chance:.2f}), so it "
-            "counts as noise. The prior azimuthal searches further."
+            f"{found['text']} A quick fit finds no dip or anisotropy that explains that, so it counts as noise. "
+            "The prior azimuthal searches further."
         )
     return found["text"] * always
 
