@@ -25,7 +25,7 @@ from mcinv.survey.volume import Volume
 KINDS, DEPTHS, KEPT_APART = (
     ("smooth", "basin's edge", "step", "spread Moho"),
     np.array([1.0, 5, 20, 50]),
-    22_000,
+    23_000,
 )
 SIZE = 0.14  # of the layouts and the fields of tests/arrays.py
 
