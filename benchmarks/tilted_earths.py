@@ -10,7 +10,7 @@ timed under `continental` too.
 
 from functools import cache, partial
 
-from common import DATA, OUT, inverted, need_shared, resumable, table  # isort: skip
+from common import DATA, OUT, inverted, need_shared, resumable, seconds, table  # isort: skip
 import csv
 
 import earths
@@ -125,6 +125,15 @@ def invert(given, seed):
     return result
 
 
+def choosing(seed):
+    """The CPU time, in s, that choosing the prior adds to setting up a station."""
+    found = mcinv.read_station(OUT / "tilted" / str(seed))
+    chosen, named = (
+        seconds(partial(mcinv.log_posterior, found, prior), 1) for prior in (None, "continental")
+    )
+    return chosen - named
+
+
 def is_held(result, name):
     item, truth, period = result["found"][name], result["truth"][name], PERIODS[name] or np.inf
     return (truth - item["q05"]) % period <= (item["q95"] - item["q05"]) % period
@@ -169,3 +178,6 @@ if __name__ == "__main__":
     )
     table(headings, (tilt_row(kind, results) for kind in KINDS))
     show(results, {kind: [kind] for kind in KINDS} | {"All": KINDS})
+    flat = [(s, r) for s, r in zip(seeds, results, strict=True) if r["truth"]["kind"] == "flat"]
+    share = np.median([choosing(seed) / result["seconds"] for seed, result in flat[:10]])
+    print(f"Choosing the prior is a median of {share:.1%} of a flat station's inversion.")
