@@ -2,7 +2,7 @@
 
 Harmonics alone cannot choose. Shallow scattering makes clear ones at most real stations, which no tilt explains,
 while a gentle dip makes none that is clear at any one lag. So a crust of one layer under sediment is fitted at
-every lag, with the tilts of the prior azimuthal.
+every lag, with the tilts of the prior azimuthal. Here the basement too may be level.
 """
 
 from dataclasses import replace

@@ -183,10 +183,8 @@ class Span:
         self._variances = np.vstack([variances, fixed * (np.arange(len(rows)) < means)])
         self._rows = np.zeros((len(rows), sectors.rays.size), np.float32)
         self._rows[:, sectors.sector + sectors.is_transverse * sectors.rays.shape[1]] = rows
-        seen, harmonic = (
-            rows @ interpolate(sectors.time, sectors.traces, self.times),
-            sectors.variances[1],
-        )
+        seen = rows @ interpolate(sectors.time, sectors.traces, self.times)
+        harmonic = sectors.variances[1]
 
         noise = waveform_noise(waveform, self.times, errors, None)
         shape = noise.sigma

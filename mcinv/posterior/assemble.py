@@ -203,9 +203,8 @@ def _flags(
     yield from resolution.crowded(target.prior, points)
     if "crust_anisotropy" not in info.parameters:
         yield from verdict.discrepancy(fitted)
-    is_tilted = tilt.is_found(
-        info
-    )  # the classic stack, which these two checks use, assumes no tilt
+    # The classic stack, which the next two checks use, assumes no tilt.
+    is_tilted = tilt.is_found(info)
     is_plain = not (is_tilted or verdict.has_thick_sediment(info.parameters))
     if info.energy and station.options.energy != "off" and is_plain:
         yield from verdict.low_energy(
