@@ -1,7 +1,6 @@
-"""Fewer layers and periods, for a surrogate of the dispersion that is several times cheaper."""
+"""Fewer layers and periods, for a surrogate of the dispersion where it is too far from linear."""
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,14 +10,14 @@ from mcinv.forward.model import FloatArray, LayeredModel, per_model
 from mcinv.forward.surface_waves import SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
+from .linearised import FEWEST, Curves, regressed
+
 _SPACING = 0.35  # in log period
 # Neighbours are merged while their thickness over their depth, times their spread in ln Vs, is under this.
 _BLUR = 0.08
 _THICKEST = 0.4  # of their depth, however alike they are
 _EXAMPLES = 16  # models that decide which layers are merged
-_FEWEST, _RIDGE = 64, 2.0  # models that a regression needs, and its damping
-
-Solver = Callable[[LayeredModel], list[FloatArray]]
+_RIDGE = 2.0  # the damping of the regression
 
 
 @kernel
@@ -65,7 +64,7 @@ class CoarseWaves:
             near = near if curve.is_smooth and 3 < near.size < own.size else own
             nodes.append((curve.kind, np.exp(near)))
             matrices.append(interpolate(near, np.eye(near.size), own))
-        self._to_periods, self._ends = matrices, np.cumsum([0, *(p.size for p in periods)])
+        self._to_periods = matrices
         wave, mode = curves[0].wave, curves[0].mode
         self._solver = SurfaceWaves(nodes, wave, mode, spherical=False, attenuation=False)
 
@@ -76,25 +75,19 @@ class CoarseWaves:
         curves = self._solver(LayeredModel(**dict(merged)))
         return np.concatenate([v @ m for v, m in zip(curves, self._to_periods, strict=True)], 1)
 
-    def near(self, models: LayeredModel, exact: list[FloatArray]) -> Solver | None:
+    def near(self, models: LayeredModel, exact: FloatArray) -> Curves | None:
         """A solver that merges the layers that are alike in these models; None if all lack the wave.
 
         What it misses of their ``exact`` curves is regressed on the layers' Vs and thickness, and added back.
         """
         edges = _runs(models[:_EXAMPLES], self._shortest)
-        misses = np.hstack(exact) - self._solve(models, edges)
+        misses = exact - self._solve(models, edges)
         if not (known := np.isfinite(misses).all(axis=1)).any():
             return None
-        layers, misses = np.hstack([models.vs, models.thickness])[known], misses[known]
-        middle, scale = layers.mean(axis=0), (known.sum() >= _FEWEST) / (layers.std(axis=0) + 1e-3)
-        design = (layers - middle) * scale
-        gram = design.T @ design + _RIDGE * np.eye(middle.size)
-        slopes = scale[:, None] * np.linalg.solve(gram, design.T @ misses)
-        offsets, (by_vs, by_thickness) = misses.mean(axis=0) - middle @ slopes, np.split(slopes, 2)
 
-        def solve(batch: LayeredModel) -> list[FloatArray]:
-            values = self._solve(batch, edges) + offsets
-            values += batch.vs @ by_vs + batch.thickness @ by_thickness
-            return [values[:, first:end] for first, end in pairwise(self._ends)]
+        def layers(batch: LayeredModel) -> FloatArray:
+            return np.concatenate([batch.vs, batch.thickness], axis=1)
 
-        return solve
+        ridge = _RIDGE if known.sum() >= FEWEST else 1e30  # a few give only the mean
+        fit = regressed(layers(models)[known], misses[known], ridge)
+        return lambda batch: self._solve(batch, edges) + fit(layers(batch))

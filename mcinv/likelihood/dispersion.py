@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mcinv.data.error_model import ErrorModel
 from mcinv.data.observations import DispersionCurve
@@ -14,7 +16,8 @@ from mcinv.forward.quantities import OF_THE_SEDIMENT
 from mcinv.forward.surface_waves import RATIOS, SurfaceWaves
 from mcinv.numerics.interpolation import interpolate
 
-from .coarse import CoarseWaves, Solver
+from .coarse import CoarseWaves
+from .linearised import Curves, linearised
 from .misfit import not_fitted, period_bins, rms
 from .noise import SharedNoise, stated_noise
 from .term import Fit, Term
@@ -45,8 +48,8 @@ class Dispersion(Term):
     ) -> None:
         self._curves = curves
         nodes = [_nodes(curve) for curve in curves]
-        self._coarse = CoarseWaves(curves, nodes)
-        self._solver: Solver = SurfaceWaves(
+        self._coarse, self._periods = CoarseWaves(curves, nodes), np.concatenate(nodes)
+        self._solver = SurfaceWaves(
             [(curve.kind, periods) for curve, periods in zip(curves, nodes, strict=True)],
             curves[0].wave,
             curves[0].mode,
@@ -78,21 +81,28 @@ class Dispersion(Term):
                 for noise, curve in zip(self._noise, curves, strict=True)
             ]
         # However many picks a curve has, its misfit is a quadratic in the values at its nodes.
-        self._reduced = [
-            np.linalg.qr(noise.whiten(np.vstack([matrix, -curve.value])).T)[1].T.copy()
+        reduced = [
+            np.linalg.qr(noise.whiten(np.vstack([matrix, -curve.value])).T)[1].T
             for curve, noise, matrix in zip(curves, self._noise, self._to_data, strict=True)
         ]
+        self._whitening = block_diag(*(r[:-1] for r in reduced))
+        self._white = np.concatenate([r[-1] for r in reduced])
+        self._ends = np.cumsum([0, *(r.shape[1] for r in reduced)]).tolist()
+        self._cheap: Curves | None = None
+
+    def _values(self, models: LayeredModel) -> FloatArray:
+        return self._cheap(models) if self._cheap else np.concatenate(self._solver(models), axis=1)
 
     def surrogate(self, models: LayeredModel) -> Term:
-        cheap = copy(self)
-        cheap._solver = self._coarse.near(models, self._solver(models)) or self._solver
+        cheap, exact = copy(self), np.concatenate(self._solver(models), axis=1)
+        cheap._cheap = linearised(models, exact, self._periods, self._whitening)
+        cheap._cheap = cheap._cheap or self._coarse.near(models, exact)
         return cheap
 
     def _whitened(self, models: LayeredModel) -> list[FloatArray]:
         """For each curve, independent residuals ``[model, value]`` whose squares sum to its misfit."""
-        return [
-            v @ r[:-1] + r[-1] for v, r in zip(self._solver(models), self._reduced, strict=True)
-        ]
+        white = self._values(models) @ self._whitening + self._white
+        return [white[:, first:end] for first, end in pairwise(self._ends)]
 
     def whitened(self, models: LayeredModel) -> FloatArray:
         """Over the noise scale that the first model's misfit implies."""

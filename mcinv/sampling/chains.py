@@ -39,14 +39,14 @@ def _walk(
     *own: Any,
     leg: Leg,
     is_warm_up: bool,
-    uses_surrogate: bool,
+    examples: FloatArray | None,
     axes: Sequence[Axis],
     log_bias: FloatArray,
 ) -> Walk:
     """One chain's round. ``own`` are its proposal, its walkers, its generator and its step length."""
-    space = Umbrella(kernel.space, axes, log_bias).over(kernel.space)
-    proposal, start, rng, step = own
-    surrogate = space.surrogate(kernel.examples(proposal)) if uses_surrogate else space
+    bias, (proposal, start, rng, step) = Umbrella(kernel.space, axes, log_bias), own
+    space = bias.over(kernel.space)
+    surrogate = space if examples is None else bias.over(kernel.surrogate(examples))
     return kernel.walk(space, surrogate, proposal, start, rng, step, leg, is_warm_up)
 
 
@@ -153,7 +153,7 @@ class Chains:
             _walk,
             leg=Leg(steps, thin),
             is_warm_up=is_warm_up,
-            uses_surrogate=state.uses_surrogate,
+            examples=self._warm_up.examples(state) if state.uses_surrogate else None,
             axes=self._axes,
             log_bias=state.log_bias,
         )

@@ -183,7 +183,7 @@ class ReversibleJumps(Kernel):
     def proposal(self, tuning: Tuning, chain: int) -> FloatArray:
         return tuning["means"]
 
-    def centres(self, proposal: FloatArray) -> FloatArray:
+    def examples(self, proposal: FloatArray) -> FloatArray:
         return proposal
 
     def mover(

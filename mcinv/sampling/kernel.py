@@ -14,6 +14,8 @@ import numpy as np
 from .space import Space
 from .target import FloatArray
 
+EXAMPLES = 200  # positions to which a surrogate is fitted
+
 Walkers = list[FloatArray]  # their positions, their log-likelihoods, and what else a mover keeps
 Tuning = dict[str, FloatArray]  # all that a kernel has learnt, as a checkpoint stores it
 
@@ -54,6 +56,7 @@ class Kernel(ABC):
     walkers = 64  # in a chain
     stride = 1  # steps that it needs to change the whole point
     crosses_modes = True  # whether one step can lead from any mode to any other
+    _last: tuple[FloatArray, Any] = np.zeros(0), None
 
     @abstractmethod
     def fitted(
@@ -72,12 +75,14 @@ class Kernel(ABC):
         """That of one chain."""
 
     @abstractmethod
-    def centres(self, proposal: Any) -> FloatArray:
-        """A few positions that are typical of it."""
-
     def examples(self, proposal: Any) -> FloatArray:
         """Positions at which a surrogate must be good. They depend on no walker."""
-        return self.centres(proposal)
+
+    def surrogate(self, examples: FloatArray) -> Space:
+        """The last one is kept, since all the chains of an epoch share it."""
+        if not np.array_equal(examples, self._last[0]):
+            self._last = examples, self.space.surrogate(examples)
+        return self._last[1]
 
     @abstractmethod
     def mover(
@@ -103,7 +108,7 @@ class Kernel(ABC):
         is_warm_up: bool,
     ) -> Walk:
         """A warm-up keeps to the surrogate."""
-        exact = None if surrogate is space or is_warm_up else space
+        exact = None if surrogate.target is space.target or is_warm_up else space
         return walk(self.mover(surrogate, proposal, rng, step, is_warm_up), start, rng, *leg, exact)
 
 

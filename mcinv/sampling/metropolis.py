@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._steps import proposals
-from .kernel import Kernel, Leg, Mover, Tuning, Walkers, replace_rows
+from .kernel import EXAMPLES, Kernel, Leg, Mover, Tuning, Walkers, replace_rows
 from .mixture import Mixture, cross_fitted, fit_mixture
 from .space import Space, space_of
 from .target import FloatArray, Target
@@ -17,7 +17,6 @@ _SWITCH_LENGTH = 0.7  # of the usual step
 _BLOCK_SHARES = 0.8, 0.3
 # The share of the coordinates in a block, and the length of its step.
 _BLOCK, _BLOCK_LENGTH = 0.25, 0.5
-_EXAMPLES = 200
 _ACCEPTANCE = 0.33  # what the length of the other steps is tuned to
 
 
@@ -102,11 +101,9 @@ class Metropolis(Kernel):
         knots = tuning.get("knots", np.zeros(0))
         return Mixture(tuning["weights"], tuning["means"][own], tuning["factors"][own], knots)
 
-    def centres(self, proposal: Mixture) -> FloatArray:
-        return proposal.centres
 
     def examples(self, proposal: Mixture) -> FloatArray:
-        drawn = proposal.draw(_EXAMPLES, np.random.default_rng(0))
+        drawn = proposal.draw(EXAMPLES, np.random.default_rng(0))
         inside = drawn[np.isfinite(self.space.log_prior(drawn))]
         return inside if len(inside) else proposal.centres
 

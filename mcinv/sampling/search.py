@@ -16,7 +16,7 @@ import numpy as np
 from mcinv.runtime.workers import Mapper
 
 from .jumps import ReversibleJumps
-from .kernel import Kernel, walk
+from .kernel import EXAMPLES, Kernel, walk
 from .metropolis import Metropolis
 from .mixture import normalised
 from .space import Space
@@ -28,6 +28,7 @@ from .warm_up import STUCK
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _MOST_EFFORT = 4
 _SPREADING = 10  # rounds in which walkers leave a narrow peak for a broad one
+_REFIT = 3  # temperatures, or rounds, that one surrogate serves
 _SLICES = 12  # of each annealed population, to fit the first proposal to
 _RAREST = 0.002  # of the highest density: how slight a mode the umbrella keeps alive
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
@@ -74,12 +75,12 @@ def anneal(
     bias = Umbrella(space, axes, np.zeros(0))
 
     def near(positions: FloatArray) -> Space:
-        return bias.over(space if is_weighing else space.surrogate(positions[:32]))
+        return space if is_weighing else space.surrogate(positions[:EXAMPLES])
 
     walkers, steps, log_evidence = _WALKERS * effort, visits * thin, 0.0
     positions = space.positions(space.target.draw(walkers * visits, rng))
-    likelihood = near(positions[:8]).evaluate(positions)[1]
-    beta, step, proposals = 0.0, 0.7, len(positions)
+    likelihood = (surrogate := near(positions)).evaluate(positions)[1]
+    beta, step, proposals, stage = 0.0, 0.7, len(positions), 0
     while beta < 1:
         cooler = _next_beta(likelihood, beta)
         weights, total = normalised((cooler - beta) * likelihood)
@@ -87,12 +88,13 @@ def anneal(
         weights *= np.exp(bias(positions) - before(positions))
         weights /= weights.sum()
         log_evidence += float(total - np.log(weights.size))
-        beta = cooler
+        beta, stage = cooler, stage + 1
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.
         proposal = kernel.fitted(sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
         start = positions[systematic(weights, walkers, rng.random())]
-        moves = kernel.mover(near(kernel.centres(proposal)), proposal, rng, step, True, beta)
+        surrogate = surrogate if stage % _REFIT else near(sample)
+        moves = kernel.mover(bias.over(surrogate), proposal, rng, step, True, beta)
         positions, likelihood, step = walk(moves, start, rng, steps, thin)
         positions, likelihood = positions.reshape(-1, start.shape[1]), likelihood.ravel()
         proposals += walkers * steps
@@ -120,8 +122,10 @@ def rough_draws(
         pool, rounds = anneal(kernel, rng, 1, _WALKERS * _STEPS).positions, 2
     else:
         pool, rounds = kernel.space.positions(rng.permutation(near)), _SPREADING
-    start, step, surrogate = pool[:_WALKERS], 0.6, kernel.space.surrogate(pool[:200])
-    for _ in range(rounds):
+    start, step = pool[:_WALKERS], 0.6
+    for stage in range(rounds):
+        if not stage % _REFIT:
+            surrogate = kernel.space.surrogate(rng.permutation(pool)[:EXAMPLES])
         proposal = kernel.fitted(pool, 3 if near is None else 2, rng, rounds=2, widen=1.2)
         moves = kernel.mover(surrogate, proposal, rng, step, True)
         positions, _, step = walk(moves, start, rng, 12 * kernel.stride, 2 * kernel.stride)

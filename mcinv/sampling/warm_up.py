@@ -76,8 +76,12 @@ class WarmUp:
         proposal = self._kernel.fitted(pool, components, rng)
         state.tuning = self._kernel.tuned(proposal, pool, density, chains)
 
+    def examples(self, state: State) -> FloatArray:
+        """For the surrogate of this epoch."""
+        return self._kernel.examples(self._kernel.proposal(state.tuning, 0))
+
     def surrogate_is_good(self, state: State, walkers: FloatArray) -> bool:
-        some, kernel = walkers[:, ::2].reshape(-1, walkers.shape[-1]), self._kernel
-        surrogate = self._space.surrogate(kernel.examples(kernel.proposal(state.tuning, 0)))
+        some = walkers[:, ::2].reshape(-1, walkers.shape[-1])
+        surrogate = self._kernel.surrogate(self.examples(state))
         exact, cheap = (space.evaluate(some)[1] for space in (self._space, surrogate))
         return bool(np.isfinite(exact + cheap).all() and np.std(exact - cheap) < _POOR_SURROGATE)

@@ -1,0 +1,96 @@
+"""Dispersion that is linear in the earth, for a surrogate that solves nothing.
+
+To first order, a curve changes by the integral over depth of its sensitivity times the change in the
+elastic constants. Those are taken as Backus (1962) averages in fixed cells, which is how a long wave feels
+thin layers and a moving interface. The sensitivities are regressed on examples.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcinv.forward.jit import kernel
+from mcinv.forward.model import FloatArray, LayeredModel
+
+# All chosen. Cells thicken with depth, from a scale in km for each second of the shortest period
+# down to one for each second of the longest.
+_CELLS, _SHALLOW, _DEEP = 22, 0.7, 3.0
+_RIDGE, FEWEST = 0.1, 64  # a regression's damping, and the examples that it needs
+_SOFTEST = 0.01  # GPa: a rigidity for water
+
+# The share of the examples' spread that may be missed. Measured: the log-likelihood then errs by about 0.6.
+_MOST_MISSED = 0.2
+
+Curves = Callable[[LayeredModel], FloatArray]  # gives ``[model, value]``, one curve after another
+
+
+class Regression(NamedTuple):
+    """``errors`` are ``[example, value]``: by how much each example is missed when it is left out of the fit."""
+
+    slopes: FloatArray
+    offsets: FloatArray
+    errors: FloatArray
+
+    def __call__(self, features: FloatArray) -> FloatArray:
+        return features @ self.slopes + self.offsets
+
+
+def regressed(features: FloatArray, values: FloatArray, ridge: float = _RIDGE) -> Regression:
+    """Ridge regression on standardised features."""
+    middle, scale, mean = features.mean(axis=0), features.std(axis=0) + 1e-3, values.mean(axis=0)
+    design = (features - middle) / scale
+    inverse = design @ np.linalg.inv(design.T @ design + ridge * np.eye(middle.size))
+    slopes = inverse.T @ (values - mean)
+    leverage = np.sum(inverse * design, axis=1, keepdims=True)
+    errors = (values - mean - design @ slopes) / (1 - leverage)
+    return Regression(slopes / scale[:, None], mean - middle / scale @ slopes, errors)
+
+
+def _cell_bases(periods: FloatArray, models: LayeredModel) -> FloatArray:
+    """In km. The last cell reaches no further than the models' half-spaces begin."""
+    scale = _SHALLOW * periods.min()
+    deepest = min(_DEEP * periods.max(), 1.2 * models.depths[:, -1].max())
+    return scale * np.expm1(np.linspace(0, np.log1p(deepest / scale), _CELLS + 1)[1:])
+
+
+@kernel
+def _integrals(layers: tuple[FloatArray, ...], bases: FloatArray) -> FloatArray:
+    """``[model, feature]``: over each cell, those of density and of the five terms of Backus's averages."""
+    thickness, vp, vs, vsh, density = layers
+    found = np.zeros((len(vs), bases.size, 6))
+    for i in range(len(vs)):
+        cell, top, last = 0, 0.0, vs.shape[1] - 1
+        for j in range(last + 1):
+            rho, base = density[i, j], top + thickness[i, j] if j < last else np.inf
+            mu, ratio = max(rho * vs[i, j] ** 2, _SOFTEST), (vs[i, j] / vp[i, j]) ** 2
+            values = rho, 1 / mu, rho * vsh[i, j] ** 2, ratio, ratio / mu, mu * ratio
+            while cell < bases.size:
+                end = min(base, bases[cell])
+                for k in range(6):
+                    found[i, cell, k] += (end - top) * values[k]
+                top = end
+                if base <= bases[cell]:
+                    break
+                cell += 1
+    return found.reshape(len(vs), -1)
+
+
+def linearised(
+    models: LayeredModel, exact: FloatArray, periods: FloatArray, whitening: FloatArray
+) -> Curves | None:
+    """Near these models, whose curves are ``exact``. None if they are too few, or too far from linear.
+
+    ``whitening`` takes curves into units of the data's errors.
+    """
+    if len(exact) < FEWEST or not np.isfinite(exact).all():
+        return None
+    bases = _cell_bases(periods, models)
+
+    def features(batch: LayeredModel) -> FloatArray:
+        vsh = batch.vs if batch.vsh is None else batch.vsh
+        return _integrals((batch.thickness, batch.vp, batch.vs, vsh, batch.density), bases)
+
+    fit = regressed(features(models), exact)
+    missed, spread = (np.linalg.norm(v @ whitening) for v in (fit.errors, exact - exact.mean(0)))
+    return (lambda batch: fit(features(batch))) if missed < _MOST_MISSED * spread else None
