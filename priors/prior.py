@@ -19,6 +19,7 @@ from .ranges import PriorError, Range, parse_range
 from .units import PARAMETER_KEYS, SINGLE_KEYS, Unit, counts, unknown
 
 _TRIAL = 20_000  # draws between the bounds, to learn what share the constraints allow
+_BATCH = 2500  # of draws, at most
 _LEAST_SHARE = 2e-4  # under this share a prior counts as nearly empty
 
 
@@ -160,7 +161,7 @@ class Prior:
         """Exact, independent points from the constrained prior, by rejection."""
         rng, kept, found = np.random.default_rng(seed), list[FloatArray](), 0
         while not kept or found < count:
-            points, holds = self._unconstrained(min(20 * count, _TRIAL), rng)
+            points, holds = self._unconstrained(min(20 * count, _BATCH), rng)
             kept.append(points[holds.all(axis=1)])
             found += len(kept[-1])
         return np.concatenate(kept)[:count]

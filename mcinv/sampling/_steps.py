@@ -6,6 +6,14 @@ from mcinv.forward.jit import helper, kernel
 
 from .target import FloatArray
 
+# Of the proposals: those drawn afresh from the whole mixture, and those that carry a step into any component.
+_JUMP_SHARE, _SWITCH_SHARE = 0.3, 0.4
+_SWITCH_LENGTH = 0.7  # of the usual step
+# Where the mixture fits poorly, up to these shares of the jumps and of the other proposals move only a block.
+_BLOCK_SHARES = 0.8, 0.3
+# The share of the coordinates in a block, and the length of its step.
+_BLOCK, _BLOCK_LENGTH = 0.25, 0.5
+
 
 @kernel
 def into_box(
@@ -28,6 +36,17 @@ def into_box(
 
 
 @helper
+def _kind(uniform: FloatArray, factor: float, step: float) -> tuple[bool, bool, float]:
+    """Whether a step may switch components, whether it moves only a block, and its length."""
+    is_jump, may_switch = uniform[0] < _JUMP_SHARE, uniform[0] < _JUMP_SHARE + _SWITCH_SHARE
+    poorness = min(max(2 - 4 * step, 0), 1)  # of the mixture, as a short step shows it
+    if uniform[1] < poorness * _BLOCK_SHARES[0 if is_jump else 1]:
+        return False, True, _BLOCK_LENGTH * factor
+    length = step * factor * (_SWITCH_LENGTH if may_switch else 1.0)
+    return may_switch, False, 1.0 if is_jump else length
+
+
+@helper
 def _chosen(weights: FloatArray, chance: float) -> int:
     for k in range(weights.size - 1):
         chance -= weights[k]
@@ -44,33 +63,34 @@ def proposals(
     columns: FloatArray,
     white: FloatArray,
     shares: FloatArray,
-    variates: FloatArray,
-    lengths: FloatArray,
+    uniform: FloatArray,
     normal: FloatArray,
-    may_switch: np.ndarray,
-    blocks: np.ndarray,
-) -> FloatArray:
-    """A Crank-Nicolson step for each walker, in its own component or, where it ``may_switch``, into any.
+    chi_square: FloatArray,
+    step: float,
+) -> tuple[FloatArray, np.ndarray]:
+    """A Crank-Nicolson step for each walker, and which of them are plain ones within its own component.
 
-    ``columns`` are the transposed Cholesky factors. ``variates`` has three rows: uniform numbers
-    that pick the walker's own component and the one that it switches to, and a chi-square for the scale.
-    ``blocks`` has rows of the first whitened coordinate that moves, and the one after the last.
+    ``columns`` are the transposed Cholesky factors. Each walker has five ``uniform`` numbers, and one ``normal``
+    number more than it has coordinates.
     """
-    count, size = normal.shape
-    proposed = np.empty((count, size))
+    count, size = len(white), means.shape[1]
+    proposed, is_plain = np.empty((count, size)), np.empty(count, np.bool_)
     for i in range(count):
-        own = _chosen(shares[i], variates[0, i])
-        k = _chosen(weights, variates[1, i]) if may_switch[i] else own
+        may_switch, is_block, length = _kind(uniform[i], np.exp(0.5 * normal[i, size]), step)
+        own, is_plain[i] = _chosen(shares[i], uniform[i, 2]), not (may_switch or is_block)
+        k = _chosen(weights, uniform[i, 3]) if may_switch else own
+        middle, reach = size * uniform[i, 4], size * (_BLOCK / 2 if is_block else 1.0)
+        first, end = np.rint(middle - reach), np.rint(middle + reach)
         # A Student t is a Gaussian of random scale; this draws that scale given the offset.
-        distance, length = freedom, min(lengths[i], 1.0)
+        distance, length = freedom, min(length, 1.0)
         for j in range(size):
             distance += white[i, own, j] ** 2
             proposed[i, j] = means[k, j]
-        keep, add = np.sqrt(1 - length**2), length * np.sqrt(distance / variates[2, i])
+        keep, add = np.sqrt(1 - length**2), length * np.sqrt(distance / chi_square[i])
         for j in range(size):
             offset = white[i, own, j]
-            if blocks[0, i] <= j < blocks[1, i]:
+            if first <= j < end:
                 offset = keep * offset + add * normal[i, j]
             for row in range(size):
                 proposed[i, row] += columns[k, j, row] * offset
-    return proposed
+    return proposed, is_plain

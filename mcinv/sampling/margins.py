@@ -18,9 +18,9 @@ _GAUSSIAN = 0.1  # in sds: an axis whose quantiles are this near a Gaussian's is
 
 
 def fit_knots(points: FloatArray) -> FloatArray:
-    some = points[:: len(points) // 2000 + 1]
-    inner, sd = np.quantile(some, ndtr(_INNER), axis=0).T, some.std(axis=0)[:, None] + 1e-12
-    straight = some.mean(axis=0)[:, None] + sd * _INNER
+    some = np.sort(points[:: len(points) // 2000 + 1].T.copy())
+    inner, sd = some[:, (ndtr(_INNER) * some.shape[1]).astype(int)], some.std(1)[:, None] + 1e-12
+    straight = some.mean(axis=1)[:, None] + sd * _INNER
     is_gaussian = (inner - straight).std(axis=1, keepdims=True) < _GAUSSIAN * sd
     # A little of the straight line keeps the knots apart where draws repeat.
     inner += np.where(is_gaussian, 1, 0.02) * (straight - inner)

@@ -10,14 +10,7 @@ from .mixture import Mixture, cross_fitted, fit_mixture
 from .space import Space, space_of
 from .target import FloatArray, Target
 
-# Of the proposals: those drawn afresh from the whole mixture, and those that carry a step into any component.
-_JUMP_SHARE, _SWITCH_SHARE = 0.3, 0.4
-_SWITCH_LENGTH = 0.7  # of the usual step
-# Where the mixture fits poorly, up to these shares of the jumps and of the other proposals move only a block.
-_BLOCK_SHARES = 0.8, 0.3
-# The share of the coordinates in a block, and the length of its step.
-_BLOCK, _BLOCK_LENGTH = 0.25, 0.5
-_ACCEPTANCE = 0.33  # what the length of the other steps is tuned to
+_ACCEPTANCE = 0.33  # what the length of the plain steps is tuned to
 
 
 class _Steps:
@@ -44,35 +37,21 @@ class _Steps:
         columns = mixture.factors.transpose(0, 2, 1).copy()
         self._shapes = mixture.freedom, mixture.weights, mixture.means, columns
 
-    @property
-    def _blocked(self) -> float:
-        """From 0 where the step is 0.5 or longer, to 1 where it is under half of that."""
-        return min(max(2 - 4 * self.step, 0), 1)
-
     def placed(self, positions: FloatArray) -> Walkers:
         prior, likelihood = self._space.evaluate(positions)
         white, shares, density = self._mixture.locate(positions)
         return [positions, likelihood, prior + self._beta * likelihood - density, white, shares]
 
     def advance(self, walkers: Walkers) -> None:
-        count, size, rng = len(walkers[0]), int(walkers[0].shape[1]), self._rng
-        variates, lengths = rng.random((4, count)), self.step * rng.lognormal(0, 0.5, count)
-        variates[2] = rng.chisquare(self._mixture.freedom + size, count)
-        may_switch = variates[3] < _JUMP_SHARE + _SWITCH_SHARE
-        lengths[may_switch] *= _SWITCH_LENGTH
-        lengths[is_jump := variates[3] < _JUMP_SHARE] = 1
-        is_block = rng.random(count) < self._blocked * np.where(is_jump, *_BLOCK_SHARES)
-        reach = np.outer([-0.5, 0.5], np.where(is_block, _BLOCK, 2))
-        blocks = np.round(size * (rng.random(count) + reach))
-        lengths[is_block] = rng.lognormal(np.log(_BLOCK_LENGTH), 0.5, count)[is_block]
-        may_switch &= ~is_block
-        drawn = variates, lengths, rng.standard_normal((count, size)), may_switch, blocks
-        scores = proposals(*self._shapes, walkers[3], walkers[4], *drawn)
+        (count, size), rng = walkers[0].shape, self._rng
+        uniform, normal = rng.random((count, 5)), rng.standard_normal((count, size + 1))
+        drawn = uniform, normal, rng.chisquare(self._shapes[0] + size, count), float(self.step)
+        scores, is_plain = proposals(*self._shapes, walkers[3], walkers[4], *drawn)
         proposed = self.placed(self._mixture.margins.points(scores))
         accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
         replace_rows(walkers, proposed, accepted)
         if self._tune:
-            tried = accepted[~may_switch & ~is_block]
+            tried = accepted[is_plain]
             excess = (np.count_nonzero(tried) - _ACCEPTANCE * tried.size) / count
             self.step = min(self.step * np.exp(excess), 1.5)
 
@@ -100,7 +79,6 @@ class Metropolis(Kernel):
         own = chain if tuning["means"].ndim == 3 else ...  # a checkpoint may hold one for all
         knots = tuning.get("knots", np.zeros(0))
         return Mixture(tuning["weights"], tuning["means"][own], tuning["factors"][own], knots)
-
 
     def examples(self, proposal: Mixture) -> FloatArray:
         drawn = proposal.draw(EXAMPLES, np.random.default_rng(0))

@@ -142,12 +142,12 @@ def _seeded(points: FloatArray, components: int, rng: np.random.Generator) -> Fl
     members = np.flatnonzero(labels == (largest := np.bincount(labels).argmax()))
     scaled = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)
     scaled = (scaled * _curvature(scaled))[members]
-    distances = [np.sum((scaled - rng.choice(scaled)) ** 2, axis=1)]
-    for _ in range(components - modes):
-        nearest = np.min(distances, axis=0) + 1e-12
-        centre = rng.choice(scaled, p=nearest / nearest.sum())
-        distances.append(np.sum((scaled - centre) ** 2, axis=1))
-    labels[members] = np.array([largest, *range(modes, components)])[np.argmin(distances, axis=0)]
+    squares, nearest = np.einsum("ij,ij->i", scaled, scaled), np.full(members.size, 1e30)
+    for label in largest, *range(modes, components):
+        centre = rng.choice(members.size, p=nearest / nearest.sum())
+        distances = np.abs(squares + squares[centre] - scaled @ (2 * scaled[centre])) + 1e-12
+        labels[members[distances < nearest]] = label
+        nearest = np.minimum(nearest, distances)
     return np.eye(components)[labels]
 
 

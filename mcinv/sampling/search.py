@@ -91,7 +91,7 @@ def anneal(
         beta, stage = cooler, stage + 1
         sample = positions[rng.choice(weights.size, weights.size, p=weights)]
         # A proposal narrower than the target would let the population shrink onto itself.
-        proposal = kernel.fitted(sample, 2 + effort, rng, rounds=2 + effort, widen=1.1)
+        proposal = kernel.fitted(sample, 2 + effort, rng, rounds=effort, widen=1.1)
         start = positions[systematic(weights, walkers, rng.random())]
         surrogate = surrogate if stage % _REFIT else near(sample)
         moves = kernel.mover(bias.over(surrogate), proposal, rng, step, True, beta)
@@ -126,7 +126,7 @@ def rough_draws(
     for stage in range(rounds):
         if not stage % _REFIT:
             surrogate = kernel.space.surrogate(rng.permutation(pool)[:EXAMPLES])
-        proposal = kernel.fitted(pool, 3 if near is None else 2, rng, rounds=2, widen=1.2)
+        proposal = kernel.fitted(pool, 3 if near is None else 2, rng, rounds=1, widen=1.2)
         moves = kernel.mover(surrogate, proposal, rng, step, True)
         positions, _, step = walk(moves, start, rng, 12 * kernel.stride, 2 * kernel.stride)
         pool, start = np.concatenate(positions), positions[-1]
