@@ -56,7 +56,9 @@ def band_passed(
 ) -> FloatArray:
     from scipy.fft import next_fast_len  # which an inversion need not import
 
-    size = next_fast_len(2 * data.shape[-1], real=True)
+    # In samples: by then the filter's ringing has fallen to about 1e-7.
+    ringing = 2 * poles / (step * min(band[0], band[1] - band[0]) + 1e-12)
+    size = next_fast_len(data.shape[-1] + int(min(abs(ringing), data.shape[-1])), real=True)
     gain = _gain(size, step, (band[0], band[1]), poles)
     return np.fft.irfft(np.fft.rfft(data, size) * gain, size)[..., : data.shape[-1]]
 

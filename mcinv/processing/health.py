@@ -44,7 +44,9 @@ def _filled(samples: FloatArray, rate: float, count: float) -> tuple[int, int] |
     least, spans = max(_SHORTEST_FILL[0] * rate, _SHORTEST_FILL[1]), []
     for order, tolerance, reach in (1, 0.5, least), (2, 2.5, 3 * least):
         change = np.abs(np.diff(samples, order))
-        runs = _runs(change <= tolerance * count)
+        if np.count_nonzero(is_still := change <= tolerance * count) < reach:
+            continue
+        runs = _runs(is_still)
         for first, end in runs[np.diff(runs)[:, 0] >= reach]:
             if all(
                 _is_abrupt(side, order * count) for side in (change[:first][::-1], change[end:])
@@ -73,7 +75,9 @@ def unpadded(trace: obspy.Trace, onset: float) -> obspy.Trace:
 
 def _is_clipped(samples: FloatArray, count: float) -> bool:
     """Whether it stops dead at its extremes, or, after a digitiser's filter, again and again near them."""
-    if np.ptp(samples) < 100 * count:
+    size = np.ptp(samples)
+    is_extreme = (samples >= samples.max() - 0.02 * size) | (samples <= samples.min() + 0.02 * size)
+    if size < 100 * count or np.count_nonzero(is_extreme) < 5:  # as both tests below need
         return False
     centre, steps, repeats = float(np.median(samples)), list[float](), 0
     for swing in samples - centre, centre - samples:
@@ -91,6 +95,8 @@ def _has_spike(samples: FloatArray, rate: float) -> bool:
     """Whether a sample or a step stands far out of its neighbours, and is as large as the record."""
     roughness = np.abs(np.diff(samples, 2))
     worst, reach = int(roughness.argmax()), max(round(3 * rate), 20)
+    if roughness[worst] <= 0.5 * np.ptp(samples):
+        return False
     before, after = (
         roughness[max(worst - reach, 0) : max(worst - 4, 0)],
         roughness[worst + 5 :][:reach],
@@ -98,7 +104,7 @@ def _has_spike(samples: FloatArray, rate: float) -> bool:
     around = np.quantile(np.concatenate([before, after]), 0.95)
     # The ends of a record are tapered away, and a synthetic may be spikes and nothing else.
     is_noisy = min(before.size, after.size) > rate and np.median(before) > 0
-    return bool(is_noisy and roughness[worst] > max(_SPIKE * around, 0.5 * np.ptp(samples)))
+    return bool(is_noisy and roughness[worst] > _SPIKE * around)
 
 
 def sample_fault(trace: obspy.Trace) -> str:
@@ -129,9 +135,9 @@ def motion_fault(channels: Mapping[str, FloatArray], up: FloatArray, time: Float
         )
     for *motion, vertical in filtered, rows:
         energies = np.linalg.eigvalsh(np.inner(motion, motion))
-        is_transient = np.abs(vertical).max() > 10 * np.quantile(np.abs(vertical), 0.25)
         # P is steep, so that most of its energy is vertical. A pulse fed to three coils has a third.
         is_oblique = 0.1 < vertical @ vertical / energies.sum() < 0.55
-        if is_transient and is_oblique and energies[-1] > _AS_ONE * energies.sum():
+        is_linear = is_oblique and energies[-1] > _AS_ONE * energies.sum()
+        if is_linear and np.abs(vertical).max() > 10 * np.quantile(np.abs(vertical), 0.25):
             return "calibration pulse: all three channels hold the same transient"
     return ""

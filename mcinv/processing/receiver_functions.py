@@ -147,7 +147,8 @@ def preview(record: Record, recipe: RfRecipe, result: Result | Rejection) -> Pre
     if isinstance(result, Rejection):
         quick = replace(recipe, method="waterlevel", min_fit=0, sea_floor=True, max_noise=np.inf)
         with suppress(UnusableError):
-            result = deconvolve(record, quick)
+            in_plane = {name: data for name, data in record.motion.items() if name != "T"}
+            result = deconvolve(replace(record, motion=in_plane), quick)
     if isinstance(result, Result):
         trace = result.traces[Frame(recipe.phase, recipe.rotation).response]
     time = np.arange(*(-15, 35) if recipe.phase == "P" else (-60, 30), 0.4 / recipe.gauss)
