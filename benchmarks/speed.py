@@ -59,7 +59,7 @@ def reflection_share():
         positions, rng = space.positions(start), np.random.default_rng(0)
         mixture = fit_mixture(positions, 5, rng)
         mover = Metropolis(space.target).mover(
-            space.surrogate(mixture.means), mixture, rng, 0.5, False
+            space.surrogate(positions[::16]), mixture, rng, 0.5, False, 1.0
         )
         walks.append(partial(walk, mover, positions[::48], rng, 48, 6, space))
     ratios = [

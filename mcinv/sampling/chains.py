@@ -157,15 +157,10 @@ class Chains:
             axes=self._axes,
             log_bias=state.log_bias,
         )
-        tasks = [
-            (
-                self._kernel.proposal(state.tuning, c),
-                state.current[c],
-                self._rng(state, c),
-                state.step[c],
-            )
-            for c in range(self._chains)
-        ]
+        chains = range(self._chains)
+        proposals = [self._kernel.proposal(state.tuning, c) for c in chains]
+        generators = [self._rng(state, c) for c in chains]
+        tasks = zip(proposals, state.current, generators, state.step, strict=True)
         positions, likelihood, state.step = map(np.array, zip(*run(each, tasks), strict=True))
         state.positions = np.concatenate([state.positions, np.moveaxis(positions, 1, 0)])
         state.log_likelihood = np.concatenate([state.log_likelihood, np.moveaxis(likelihood, 1, 0)])
@@ -204,14 +199,8 @@ class Chains:
         if may_carry:
             stride = self._epochs[epoch].thin // self._epochs[state.epoch].thin
             carried = np.arange(count - 1, count // 4 - 1, -stride)[::-1]
-        state.is_searching, state.epoch, state.carried, state.current = (
-            False,
-            epoch,
-            carried.size,
-            walkers,
-        )
-        state.positions, state.log_likelihood = (
-            state.positions[carried],
-            state.log_likelihood[carried],
-        )
+        state.is_searching, state.epoch = False, epoch
+        state.carried, state.current = carried.size, walkers
+        state.positions = state.positions[carried]
+        state.log_likelihood = state.log_likelihood[carried]
         state.ess *= 0.75 * may_carry

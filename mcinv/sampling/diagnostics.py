@@ -4,8 +4,6 @@ These give ArviZ's numbers, and the tests hold them to it. Importing ArviZ would
 than the sampling does.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -20,16 +18,10 @@ def _split(draws: FloatArray) -> FloatArray:
     return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-@lru_cache(maxsize=1)
-def _scores_of_ranks(size: int) -> FloatArray:
-    """For twice each rank, since ties have half ranks."""
-    return ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
-
-
 def _normal_scores(draws: FloatArray) -> FloatArray:
     _, inverse, counts = np.unique(draws, return_inverse=True, return_counts=True)
-    scores = _scores_of_ranks(draws.size)[2 * np.cumsum(counts) - counts + 1]
-    return scores[inverse].reshape(draws.shape)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[inverse].reshape(draws.shape)
 
 
 def _variances(chains: FloatArray) -> tuple[float, float]:

@@ -81,7 +81,8 @@ def annealed_evidence(
     space = kernel.space
     rng = np.random.default_rng(seed)
     some = rng.permutation(flat)[: 4 * _BATCH]
-    surrogate = space.surrogate(some)
+    # It must hold all the way from the prior. Given more examples, a term may fit only their neighbourhood.
+    surrogate = space.surrogate(some[:32])
     errors = surrogate.evaluate(some)[1] - space.evaluate(some)[1]
     kernel.space, errors = (surrogate, errors) if np.std(errors) < 1 else (space, np.zeros(1))
     tasks = [(child, 1, 1, (), True) for child in rng.spawn(_ANNEALINGS)]

@@ -12,12 +12,12 @@ that stand apart from the layers are few, and a mixture does lead those from mod
 are held in place, since the data fix where an interface is, and not its share of a span.
 """
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ._layers import BINS, DRIFT, bin_means, recut
-from .kernel import Kernel, Leg, Mover, Tuning, Walkers, replace_rows
+from .kernel import Kernel, Leg, Tuning, Walkers, replace_rows
 from .mixture import fit_mixture
 from .space import Space
 from .target import FloatArray, Target
@@ -43,10 +43,6 @@ class TransdimensionalSpace(Space):
         self.others = np.setdiff1d(np.arange(self._low.size), inside)
         self.tied: np.ndarray = target.tied
         self.apart, self._spans = np.setdiff1d(self.others, self.tied), target.spans
-
-    def surrogate(self, positions: FloatArray) -> Self:
-        """From a few. Given many, a term may regress on the layers, which differ in meaning between cuts."""
-        return super().surrogate(positions[:32])
 
     def positions(self, points: FloatArray) -> FloatArray:
         positions = points.copy()
@@ -81,18 +77,18 @@ class TransdimensionalSpace(Space):
 
 
 class _Jumps:
-    """Metropolis-Hastings steps on prior × likelihood^beta. ``archive`` holds earlier positions."""
-
-    step = 0.0
+    """Metropolis-Hastings steps on prior × likelihood^beta. ``archive`` holds earlier positions. Nothing is tuned."""
 
     def __init__(
         self,
         space: TransdimensionalSpace,
         archive: FloatArray,
         rng: np.random.Generator,
+        step: float,
+        tune: bool,
         beta: float,
     ) -> None:
-        self._space, self._rng, self._beta = space, rng, beta
+        self._space, self._rng, self._beta, self.step = space, rng, beta, step
         # A move's number is 7 times its partition plus its kind; the last is of no one partition.
         sizes = np.array([values.shape[1] for _, _, values in space.partitions])
         own = np.outer(sizes, _ODDS) / sizes.sum() / _ODDS.sum() * (1 - _TOGETHER)
@@ -165,7 +161,7 @@ class ReversibleJumps(Kernel):
 
     space: TransdimensionalSpace
     epochs = tuple(map(Leg, (200, 300, 480, 8000, 20000), (20, 25, 40, 40, 100)))
-    stride, crosses_modes = 6, False
+    mover, stride, crosses_modes = _Jumps, 6, False
 
     def __init__(self, target: Target) -> None:
         self.space = TransdimensionalSpace(target)
@@ -185,14 +181,3 @@ class ReversibleJumps(Kernel):
 
     def examples(self, proposal: FloatArray) -> FloatArray:
         return proposal
-
-    def mover(
-        self,
-        space: Any,
-        proposal: FloatArray,
-        rng: np.random.Generator,
-        step: float,
-        tune: bool,
-        beta: float = 1.0,
-    ) -> Mover:
-        return _Jumps(space, proposal, rng, beta)

@@ -7,6 +7,7 @@ The draws are then exactly the target's, however poor the surrogate is.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -49,10 +50,13 @@ class Kernel(ABC):
     """``space`` holds the target. ``epochs`` are the legs between its fits to the draws, warm-up first.
 
     A *proposal* is whatever the kernel makes its moves from. It is fixed within an epoch.
+    ``mover(space, proposal, rng, step, tune, beta)`` moves on prior × likelihood^beta, and with ``tune`` the
+    length of its step adapts.
     """
 
     space: Space
     epochs: tuple[Leg, ...]
+    mover: Callable[[Any, Any, np.random.Generator, float, bool, float], Mover]
     walkers = 64  # in a chain
     stride = 1  # steps that it needs to change the whole point
     crosses_modes = True  # whether one step can lead from any mode to any other
@@ -84,18 +88,6 @@ class Kernel(ABC):
             self._last = examples, self.space.surrogate(examples)
         return self._last[1]
 
-    @abstractmethod
-    def mover(
-        self,
-        space: Space,
-        proposal: Any,
-        rng: np.random.Generator,
-        step: float,
-        tune: bool,
-        beta: float = 1.0,
-    ) -> Mover:
-        """On prior × likelihood^beta. With ``tune`` the length of its ``step`` adapts."""
-
     def walk(
         self,
         space: Space,
@@ -109,7 +101,8 @@ class Kernel(ABC):
     ) -> Walk:
         """A warm-up keeps to the surrogate."""
         exact = None if surrogate.target is space.target or is_warm_up else space
-        return walk(self.mover(surrogate, proposal, rng, step, is_warm_up), start, rng, *leg, exact)
+        mover = self.mover(surrogate, proposal, rng, step, is_warm_up, 1.0)
+        return walk(mover, start, rng, *leg, exact)
 
 
 def replace_rows(walkers: Walkers, others: Walkers, chosen: np.ndarray) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._steps import proposals
-from .kernel import EXAMPLES, Kernel, Leg, Mover, Tuning, Walkers, replace_rows
+from .kernel import EXAMPLES, Kernel, Leg, Tuning, Walkers, replace_rows
 from .mixture import Mixture, cross_fitted, fit_mixture
 from .space import Space, space_of
 from .target import FloatArray, Target
@@ -30,7 +30,7 @@ class _Steps:
         rng: np.random.Generator,
         step: float,
         tune: bool,
-        beta: float = 1.0,
+        beta: float,
     ) -> None:
         self._space, self._mixture, self._rng, self._beta = space, mixture, rng, beta
         self.step, self._tune = step, tune
@@ -57,6 +57,7 @@ class _Steps:
 
 
 class Metropolis(Kernel):
+    mover = _Steps
     epochs = tuple(
         map(Leg, (20, 30, 48, 128, 256, 512, 1024, 2048, 3584), (2, 2, 2, 8, 8, 16, 32, 32, 64))
     )
@@ -83,15 +84,4 @@ class Metropolis(Kernel):
     def examples(self, proposal: Mixture) -> FloatArray:
         drawn = proposal.draw(EXAMPLES, np.random.default_rng(0))
         inside = drawn[np.isfinite(self.space.log_prior(drawn))]
-        return inside if len(inside) else proposal.centres
-
-    def mover(
-        self,
-        space: Space,
-        proposal: Mixture,
-        rng: np.random.Generator,
-        step: float,
-        tune: bool,
-        beta: float = 1.0,
-    ) -> Mover:
-        return _Steps(space, proposal, rng, step, tune, beta)
+        return inside if len(inside) else proposal.margins.points(proposal.means)

@@ -48,11 +48,6 @@ class Mixture:
         """Tails heavier than the posterior's keep walkers from sticking. They cost more in many dimensions."""
         return float(min(max(self.means.shape[1] / 2, 4), 16))
 
-    @property
-    def centres(self) -> FloatArray:
-        """The points at the components' means."""
-        return self.margins.points(self.means)
-
     @cached_property
     def _whitening(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         size = self.means.shape[1]

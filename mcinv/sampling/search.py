@@ -127,7 +127,7 @@ def rough_draws(
         if not stage % _REFIT:
             surrogate = kernel.space.surrogate(rng.permutation(pool)[:EXAMPLES])
         proposal = kernel.fitted(pool, 3 if near is None else 2, rng, rounds=1, widen=1.2)
-        moves = kernel.mover(surrogate, proposal, rng, step, True)
+        moves = kernel.mover(surrogate, proposal, rng, step, True, 1.0)
         positions, _, step = walk(moves, start, rng, 12 * kernel.stride, 2 * kernel.stride)
         pool, start = np.concatenate(positions), positions[-1]
     return kernel.space.points(positions)
@@ -166,10 +166,8 @@ class Search:
         both = [p.reshape(-1, p.shape[-1]) for p in (state.positions, state.annealed)]
         # Azimuths are unwrapped together.
         gathered, annealed = np.split(self._watch(np.vstack(both)), [len(both[0])])
-        likelihood, annealed = (
-            state.log_likelihood.ravel(),
-            annealed.reshape(*state.annealed.shape[:-1], -1),
-        )
+        likelihood = state.log_likelihood.ravel()
+        annealed = annealed.reshape(*state.annealed.shape[:-1], -1)
         gathered = gathered[likelihood > np.quantile(likelihood, 0.9) - STUCK]
         low, high = gathered.min(axis=0) - 1e-9, gathered.max(axis=0) + 1e-9
         inside = np.all((annealed >= low) & (annealed <= high), axis=-1).mean(axis=1)

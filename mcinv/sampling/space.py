@@ -44,9 +44,8 @@ class Space:
         """The points, and the log of the map's Jacobian."""
         rows = np.ascontiguousarray(positions).reshape(-1, self._width.size)
         points, squeeze = into_box(rows, self._low, self._width, _SOFTNESS)
-        return points.reshape(positions.shape), self._log_volume - squeeze.reshape(
-            positions.shape[:-1]
-        )
+        jacobian = self._log_volume - squeeze.reshape(positions.shape[:-1])
+        return points.reshape(positions.shape), jacobian
 
     def points(self, positions: FloatArray) -> FloatArray:
         return np.clip(self._mapped(positions)[0], self.target.low, self.target.high)
