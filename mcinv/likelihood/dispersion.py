@@ -90,18 +90,21 @@ class Dispersion(Term):
         self._ends = np.cumsum([0, *(r.shape[1] for r in reduced)]).tolist()
         self._cheap: Curves | None = None
 
-    def _values(self, models: LayeredModel) -> FloatArray:
-        return self._cheap(models) if self._cheap else np.concatenate(self._solver(models), axis=1)
+    def _exact(self, models: LayeredModel) -> FloatArray:
+        return np.concatenate(self._solver(models), axis=1)
 
     def surrogate(self, models: LayeredModel) -> Term:
-        cheap, exact = copy(self), np.concatenate(self._solver(models), axis=1)
-        cheap._cheap = linearised(models, exact, self._periods, self._whitening)
-        cheap._cheap = cheap._cheap or self._coarse.near(models, exact)
+        cheap, exact = copy(self), self._exact(models)
+
+        def coarse() -> Curves:
+            return self._coarse.near(models, exact) or self._exact
+
+        cheap._cheap = linearised(models, exact, self._periods, self._whitening, coarse)
         return cheap
 
     def _whitened(self, models: LayeredModel) -> list[FloatArray]:
         """For each curve, independent residuals ``[model, value]`` whose squares sum to its misfit."""
-        white = self._values(models) @ self._whitening + self._white
+        white = (self._cheap or self._exact)(models) @ self._whitening + self._white
         return [white[:, first:end] for first, end in pairwise(self._ends)]
 
     def whitened(self, models: LayeredModel) -> FloatArray:

@@ -6,6 +6,7 @@ thin layers and a moving interface. The sensitivities are regressed on examples.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,10 @@ _CELLS, _SHALLOW, _DEEP = 22, 0.7, 3.0
 _RIDGE, FEWEST = 0.1, 64  # a regression's damping, and the examples that it needs
 _SOFTEST = 0.01  # GPa: a rigidity for water
 
-# The share of the examples' spread that may be missed. Measured: the log-likelihood then errs by about 0.6.
-_MOST_MISSED = 0.2
+_STILL = 1e-3  # a feature that varies by less is taken as fixed
+# The share of the examples' spread that may be missed, and how far beyond their range a model may lie, in
+# widths of it. Measured at 14 stations: the log-likelihood then errs by an sd under 0.5, and by about 3 at most.
+_MOST_MISSED, _REACH = 0.15, 1.0
 
 Curves = Callable[[LayeredModel], FloatArray]  # gives ``[model, value]``, one curve after another
 
@@ -38,12 +41,12 @@ class Regression(NamedTuple):
 
 def regressed(features: FloatArray, values: FloatArray, ridge: float = _RIDGE) -> Regression:
     """Ridge regression on standardised features."""
-    middle, scale, mean = features.mean(axis=0), features.std(axis=0) + 1e-3, values.mean(axis=0)
+    middle, scale, mean = features.mean(axis=0), features.std(axis=0) + _STILL, values.mean(axis=0)
     design = (features - middle) / scale
     inverse = design @ np.linalg.inv(design.T @ design + ridge * np.eye(middle.size))
     slopes = inverse.T @ (values - mean)
-    leverage = np.sum(inverse * design, axis=1, keepdims=True)
-    errors = (values - mean - design @ slopes) / (1 - leverage)
+    leverage = np.sum(inverse * design, axis=1, keepdims=True) + 1 / len(design)
+    errors = (values - mean - design @ slopes) / np.maximum(1 - leverage, 1e-12)
     return Regression(slopes / scale[:, None], mean - middle / scale @ slopes, errors)
 
 
@@ -76,21 +79,47 @@ def _integrals(layers: tuple[FloatArray, ...], bases: FloatArray) -> FloatArray:
     return found.reshape(len(vs), -1)
 
 
-def linearised(
-    models: LayeredModel, exact: FloatArray, periods: FloatArray, whitening: FloatArray
-) -> Curves | None:
-    """Near these models, whose curves are ``exact``. None if they are too few, or too far from linear.
+@kernel
+def _outside(features: FloatArray, low: FloatArray, high: FloatArray) -> np.ndarray:
+    """The rows with any feature beyond its bounds."""
+    is_outside = np.zeros(len(features), np.bool_)
+    for i in range(len(features)):
+        found = False
+        for j in range(low.size):
+            found |= (features[i, j] < low[j]) | (features[i, j] > high[j])
+        is_outside[i] = found
+    return np.flatnonzero(is_outside)
 
-    ``whitening`` takes curves into units of the data's errors.
+
+def linearised(
+    models: LayeredModel,
+    exact: FloatArray,
+    periods: FloatArray,
+    whitening: FloatArray,
+    solver: Callable[[], Curves],
+) -> Curves:
+    """Near these models, whose curves are ``exact``. ``whitening`` takes curves into units of the data's errors.
+
+    What ``solver`` makes takes the models that are unlike all these. A mode of slow sediment can be such, and
+    would else be starved or hold its walkers fast. It takes every model if these are few or far from linear.
     """
     if len(exact) < FEWEST or not np.isfinite(exact).all():
-        return None
-    bases = _cell_bases(periods, models)
+        return solver()
+    bases, solver = _cell_bases(periods, models), cache(solver)
 
     def features(batch: LayeredModel) -> FloatArray:
         vsh = batch.vs if batch.vsh is None else batch.vsh
         return _integrals((batch.thickness, batch.vp, batch.vs, vsh, batch.density), bases)
 
-    fit = regressed(features(models), exact)
+    fit = regressed(known := features(models), exact)
+    reach = _REACH * np.ptp(known, axis=0) + _STILL
+    low, high = known.min(axis=0) - reach, known.max(axis=0) + reach
+
+    def curves(batch: LayeredModel) -> FloatArray:
+        values = fit(own := features(batch))
+        if (rows := _outside(own, low, high)).size:
+            values[rows] = solver()(batch[rows])
+        return values
+
     missed, spread = (np.linalg.norm(v @ whitening) for v in (fit.errors, exact - exact.mean(0)))
-    return (lambda batch: fit(features(batch))) if missed < _MOST_MISSED * spread else None
+    return curves if missed < _MOST_MISSED * spread else solver()

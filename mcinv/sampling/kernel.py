@@ -15,8 +15,6 @@ import numpy as np
 from .space import Space
 from .target import FloatArray
 
-EXAMPLES = 200  # positions to which a surrogate is fitted
-
 Walkers = list[FloatArray]  # their positions, their log-likelihoods, and what else a mover keeps
 Tuning = dict[str, FloatArray]  # all that a kernel has learnt, as a checkpoint stores it
 

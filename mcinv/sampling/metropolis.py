@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ._steps import proposals
-from .kernel import EXAMPLES, Kernel, Leg, Tuning, Walkers, replace_rows
+from .kernel import Kernel, Leg, Tuning, Walkers, replace_rows
 from .mixture import Mixture, cross_fitted, fit_mixture
 from .space import Space, space_of
 from .target import FloatArray, Target
 
+_EXAMPLES = 600  # for an epoch's surrogate, so that a slight mode has some too
 _ACCEPTANCE = 0.33  # what the length of the plain steps is tuned to
 
 
@@ -82,6 +83,6 @@ class Metropolis(Kernel):
         return Mixture(tuning["weights"], tuning["means"][own], tuning["factors"][own], knots)
 
     def examples(self, proposal: Mixture) -> FloatArray:
-        drawn = proposal.draw(EXAMPLES, np.random.default_rng(0))
+        drawn = proposal.draw(_EXAMPLES, np.random.default_rng(0))
         inside = drawn[np.isfinite(self.space.log_prior(drawn))]
         return inside if len(inside) else proposal.margins.points(proposal.means)

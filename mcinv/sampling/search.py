@@ -16,7 +16,7 @@ import numpy as np
 from mcinv.runtime.workers import Mapper
 
 from .jumps import ReversibleJumps
-from .kernel import EXAMPLES, Kernel, walk
+from .kernel import Kernel, walk
 from .metropolis import Metropolis
 from .mixture import normalised
 from .space import Space
@@ -28,7 +28,8 @@ from .warm_up import STUCK
 _WALKERS, _STEPS = 128, 8  # at each temperature, for an effort of 1
 _MOST_EFFORT = 4
 _SPREADING = 10  # rounds in which walkers leave a narrow peak for a broad one
-_REFIT = 3  # temperatures, or rounds, that one surrogate serves
+# The positions to which a surrogate is fitted, and the temperatures or rounds that it serves.
+_EXAMPLES, _REFIT = 200, 3
 _SLICES = 12  # of each annealed population, to fit the first proposal to
 _RAREST = 0.002  # of the highest density: how slight a mode the umbrella keeps alive
 _KEPT_SHARE = 0.5  # the effective share of the population that survives each cooling
@@ -75,7 +76,7 @@ def anneal(
     bias = Umbrella(space, axes, np.zeros(0))
 
     def near(positions: FloatArray) -> Space:
-        return space if is_weighing else space.surrogate(positions[:EXAMPLES])
+        return space if is_weighing else space.surrogate(positions[:_EXAMPLES])
 
     walkers, steps, log_evidence = _WALKERS * effort, visits * thin, 0.0
     positions = space.positions(space.target.draw(walkers * visits, rng))
@@ -125,7 +126,7 @@ def rough_draws(
     start, step = pool[:_WALKERS], 0.6
     for stage in range(rounds):
         if not stage % _REFIT:
-            surrogate = kernel.space.surrogate(rng.permutation(pool)[:EXAMPLES])
+            surrogate = kernel.space.surrogate(rng.permutation(pool)[:_EXAMPLES])
         proposal = kernel.fitted(pool, 3 if near is None else 2, rng, rounds=1, widen=1.2)
         moves = kernel.mover(surrogate, proposal, rng, step, True, 1.0)
         positions, _, step = walk(moves, start, rng, 12 * kernel.stride, 2 * kernel.stride)

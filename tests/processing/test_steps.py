@@ -5,7 +5,7 @@ import obspy
 import pytest
 from scipy.signal import detrend
 
-from mcinv.data.filters import detrended, tapered
+from mcinv.data.filters import band_passed, butterworth, detrended, tapered
 from mcinv.numerics.interpolation import resample
 from mcinv.processing.archive import _sliced
 
@@ -35,3 +35,11 @@ def test_a_taper_is_a_half_cosine_at_each_end_even_where_they_meet(size, samples
 def test_detrending_is_scipy_s():
     data = np.random.default_rng(0).normal(size=(3, 50)).cumsum(axis=1)
     assert detrended(data) == pytest.approx(detrend(data))
+
+
+@pytest.mark.parametrize(("band", "poles"), [((0.1, 1.5), 2), ((0.4, 2), 2), ((1, 1.2), 4)])
+def test_a_band_pass_does_not_wrap_around(band, poles):
+    data = np.random.default_rng(0).normal(size=3000)
+    gain = butterworth(np.fft.rfftfreq(60_000, 0.05), band, poles)
+    padded = np.fft.irfft(np.fft.rfft(data, 60_000) * gain)[:3000]
+    assert np.abs(band_passed(data, 0.05, band, poles) - padded).max() < 1e-4 * padded.std()
