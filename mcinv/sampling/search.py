@@ -140,7 +140,9 @@ class Search:
     def __init__(
         self, kernel: Kernel, axes: Sequence[Axis], watch: Callable[[FloatArray], FloatArray]
     ) -> None:
-        self._walkers, self._axes, self._watch = kernel.walkers, axes, watch
+        # Two modes may have one sum, and differ only in how its parts share it.
+        parts = [[part] for axis in axes if len(axis) > 1 for part in axis]
+        self._walkers, self._axes, self._watch = kernel.walkers, [*axes, *parts], watch
 
     def run(self, state: State, run: Mapper, generators: Sequence[np.random.Generator]) -> None:
         """With twice the effort of the last search. The modes that are known already are kept."""

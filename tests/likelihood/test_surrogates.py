@@ -43,9 +43,12 @@ def missed(term, cheap, models):
     ("name", "wave"),
     [("continental", "rayleigh"), ("anisotropic", "love"), ("ocean", "rayleigh")],
 )
-def test_near_its_examples_dispersion_needs_no_solver(name, wave, monkeypatch):
+def test_among_its_examples_dispersion_needs_no_solver(name, wave, monkeypatch):
     models = cloud(named_prior(name), 900)
-    term, unseen = term_of(models[0], wave), models[600:]
+    # A cell that no example's sediment reaches into would send a model to the solver.
+    depths = models.depths[:, [models.basement, models.moho]]
+    is_among = np.all((depths >= depths[:600].min(0)) & (depths <= depths[:600].max(0)), axis=1)
+    term, unseen = term_of(models[0], wave), models[600:][is_among[600:]]
     monkeypatch.delattr(CoarseWaves, "near")
     errors = missed(term, term.surrogate(models[:600]), unseen)
     spread = np.linalg.norm(np.hstack(term._whitened(unseen)).std(axis=0))
