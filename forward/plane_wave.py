@@ -55,8 +55,8 @@ def _propagated(
     layers: Layers = model.thickness, model.vp, model.vs, model.density
     is_submerged, is_fading = top == 1 and start >= DOWN_P, dtype is np.float32
     if is_fading:
-        none = np.zeros_like(model.vs)
-        layers += tuple(none if loss is None else loss for loss in (model.p_loss, model.s_loss))
+        losses = model.p_loss, model.s_loss
+        layers += tuple(np.zeros(model.vs.shape) if loss is None else loss for loss in losses)
     propagate(
         layers,
         None if is_fading else _losses(model, bases),

@@ -14,7 +14,7 @@ def main() -> None:
     # The kernels use no BLAS threads, and starting them costs time. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loading numba makes a million lasting objects, which the collector would keep going through.
-    gc.set_threshold(1_000_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:
         if reconfigure := getattr(stream, "reconfigure", None):

@@ -40,10 +40,13 @@ def scale_integral(misfit: float, a: float, floor: float) -> float:
 
 
 @kernel
-def _over_scales(misfits: FloatArray, a: float, floor: float) -> FloatArray:
-    values = np.empty(misfits.size)
-    for i, misfit in enumerate(misfits):
-        values[i] = scale_integral(misfit, a, floor)
+def _over_scales(white: FloatArray, a: float, floor: float, constant: float) -> FloatArray:
+    values = np.empty(len(white))
+    for i in range(len(white)):
+        misfit = 0.0
+        for value in white[i]:
+            misfit += value * value
+        values[i] = scale_integral(misfit, a, floor) + constant
     return values
 
 
@@ -68,8 +71,8 @@ class Noise:
 
     def log_likelihood(self, white: FloatArray) -> FloatArray:
         """Of whitened residuals ``[model, value]``."""
-        misfits = np.einsum("ij,ij->i", white, white).astype(float)
-        return _over_scales(misfits, self._shape, self.floor) + self.constant
+        rows = np.ascontiguousarray(white, float)
+        return _over_scales(rows, self._shape, self.floor, self.constant)
 
     def fit(
         self,
@@ -93,7 +96,7 @@ class Noise:
     def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
         """``[count, value]`` of this noise, at a scale of 1."""
         white = rng.standard_normal((self.sigma.size, count))
-        return np.linalg.solve(self.whiten(np.eye(self.sigma.size)).T, white).T
+        return white.T @ np.linalg.inv(self.whiten(np.eye(self.sigma.size)))
 
 
 class SharedNoise(Noise):

@@ -33,7 +33,7 @@ from mcinv.reduction.station import Reduction
 from mcinv.sampling.target import Draws
 
 from . import resolution, tilt, verdict
-from .layers import quantities_of
+from .layers import quantities_at
 from .moho import Support, gains, moho_support
 from .parts import conflicts, dispersion_moho
 from .record import Arrays, Record
@@ -57,9 +57,7 @@ def _draws_group(prior: Prior, points: FloatArray) -> Group:
     group = {
         name: Variable((name,), np.arange(size)) for name, size in zip(_SAMPLE, shape, strict=True)
     }
-    for name, values in quantities_of(
-        prior, prior.models(points.reshape(-1, points.shape[2]))
-    ).items():
+    for name, values in quantities_at(prior, points.reshape(-1, points.shape[2])).items():
         attrs = {"units": QUANTITIES[name].units, "long_name": QUANTITIES[name].label}
         group[name] = Variable(_SAMPLE, values.reshape(shape), attrs)
     group["parameter"] = Variable(("parameter",), np.array(prior.names))

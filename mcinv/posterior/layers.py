@@ -11,6 +11,7 @@ from mcinv.priors import Prior
 from mcinv.priors.prior import partitions_of
 
 _WATCHED_DEPTHS = np.array([5.0, 10, 15, 20, 25, 30, 40, 50, 70, 100, 150])  # km
+_BATCH = 512  # models
 _FINE = 24  # layers of a zone in a mean model
 
 
@@ -22,17 +23,21 @@ def quantities_of(prior: Prior, models: LayeredModel) -> dict[str, FloatArray]:
     return found
 
 
+def quantities_at(prior: Prior, points: FloatArray) -> dict[str, FloatArray]:
+    """The same for points, a few at a time, since the layers of all would be a run's largest arrays."""
+    batches = np.array_split(points, len(points) // _BATCH + 1)
+    found = [quantities_of(prior, prior.models(batch)) for batch in batches]
+    return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+
+
 def watched(prior: Prior, points: FloatArray) -> FloatArray:
     """All that must converge, as ``[point, quantity]``."""
-    models = prior.models(points)
-    columns = [
-        unwrapped(v, QUANTITIES[name].period) for name, v in quantities_of(prior, models).items()
-    ]
+    columns = [unwrapped(v, QUANTITIES[n].period) for n, v in quantities_at(prior, points).items()]
     if partitions_of(prior):
         columns += [
             points[:, partition.count].round() for partition in partitions_of(prior).values()
         ]
-        columns.append(models.at("vs", _WATCHED_DEPTHS))
+        columns.append(prior.models(points).at("vs", _WATCHED_DEPTHS))
     return np.column_stack(columns)
 
 

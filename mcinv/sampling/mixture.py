@@ -14,7 +14,7 @@ _FEWEST = 8  # points in a mode
 # A mode with a smaller share of the points is not divided. Its valleys are those between single walkers, and
 # a component around each walker drives it out, so that the mode empties.
 _DIVISIBLE = 0.2
-_WIDEN = 1.02
+_WIDEN, _BATCH = 1.02, 500
 # Walkers stick where the posterior most exceeds the proposal, so a fit weighs points by this power of the ratio.
 _EMPHASIS = 0.4
 
@@ -76,13 +76,18 @@ class Mixture:
         total = shares.sum(axis=0)
         return white, (shares / total).T.copy(), top + np.log(total) + jacobian
 
+    def weigh(self, points: FloatArray) -> tuple[FloatArray, ...]:
+        """The last two of those for many points, whose offsets would take much memory."""
+        parts = [self.locate(x)[1:] for x in np.array_split(points, len(points) // _BATCH + 1)]
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         white = rng.standard_normal((count, self.means.shape[1]))
         white *= np.sqrt(self.freedom / rng.chisquare(self.freedom, (count, 1)))
         chosen = rng.choice(self.weights.size, count, p=self.weights)
-        return self.margins.points(
-            self.means[chosen] + (self.factors[chosen] @ white[..., None])[..., 0]
-        )
+        for k, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
+            white[chosen == k] = mean + white[chosen == k] @ factor.T
+        return self.margins.points(white)
 
 
 def _valley(points: FloatArray) -> np.ndarray | None:
@@ -206,7 +211,7 @@ def fit_mixture(
     for left in reversed(range(rounds)):
         shares = shares[:, shares.sum(axis=0) >= min(_FEWEST, count / components)]
         mixture = Mixture(_weights(shares), *_shaped(scores, shares, widen))
-        shares = mixture.locate(scores)[1] if left else shares
+        shares = mixture.weigh(scores)[0] if left else shares
     return replace(mixture, knots=knots)
 
 
@@ -218,7 +223,7 @@ def cross_fitted(
     A component fits its own walkers better than the rest of their mode. So they leave more readily than
     others come, and a small mode, which has few, ends with a fraction of its true weight.
     """
-    scores, (_, shares, density) = mixture.margins.scores(points)[0], mixture.locate(points)
+    scores, (shares, density) = mixture.margins.scores(points)[0], mixture.weigh(points)
     excess = log_posterior - density
     emphasis = normalised(_EMPHASIS * np.minimum(excess, np.quantile(excess, 0.98)))[0]
     shares = shares * (len(points) * emphasis)[:, None] + 1e-12

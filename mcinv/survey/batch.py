@@ -50,6 +50,7 @@ def _attempt(name: str, task: Task) -> Row:
         task(row)
     except InputError as error:
         row |= {"status": "failed", "reason": " ".join(str(error).split()), "is_bad_input": True}
+    gc.collect(0)  # figures hold much memory in few objects, so the collector would come late
     return row
 
 
