@@ -10,9 +10,12 @@ from mcinv.formats.results.checkpoint import Checkpoint
 from mcinv.likelihood.joint import LogPosterior
 from mcinv.posterior import arviz
 from mcinv.priors import named_prior
+from mcinv.runtime.workers import workers
 from mcinv.sampling import diagnostics
 from mcinv.sampling.chains import Chains
+from mcinv.sampling.metropolis import Metropolis
 from mcinv.sampling.mixture import fit_mixture
+from mcinv.sampling.search import Search
 from mcinv.sampling.state import State
 
 METHODS = pytest.mark.parametrize("method", ["metropolis", "emcee"])
@@ -132,6 +135,19 @@ def test_a_rare_sum_of_parts_is_favoured_too_and_keeps_its_weight():
     points = flat(Chains(target, axes=[[0], [1, 2]]).run(after_round=states.append))
     assert np.mean(states[-1].positions[..., 2] > 0.5) > 0.12
     assert np.mean(points[:, 2] > 0) == pytest.approx(0.04, abs=0.012)
+
+
+def test_the_search_keeps_a_narrow_mode_that_has_the_sum_of_a_wide_one():
+    """With an umbrella on the sum alone, half of the annealings lose it."""
+    wide = gaussian([0, 1, 6, *[0] * 6], [0.3**2] * 3 + [1] * 6)
+    narrow = gaussian([0, 6, 1, *[0] * 6], [0.3**2] * 3 + [1.5**-2] * 6)
+    kernel, state = Metropolis(Box(9, lambda x: np.logaddexp(wide(x), narrow(x)))), State()
+    with workers(kernel, 1) as run:
+        Search(kernel, [[0], [1, 2]], np.asarray).run(
+            state, run, np.random.default_rng(0).spawn(16)
+        )
+    is_narrow = kernel.space.points(state.positions)[..., 1] > 3
+    assert is_narrow.any(axis=(0, 2)).sum() >= 14
 
 
 def test_a_proposal_can_be_fitted_to_a_collapsed_population():
