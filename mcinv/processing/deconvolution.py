@@ -1,5 +1,7 @@
 """Three deconvolutions in one convention: filter exp(-ω²/4a²), and a unit spike has peak 1."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
@@ -41,6 +43,13 @@ def _spikes(cross: FloatArray, auto: FloatArray, least: float) -> FloatArray:
     return spikes
 
 
+@lru_cache(4)
+def _filter(size: int, step: float, gauss: float) -> tuple[FloatArray, float]:
+    """Its gain, and the peak that it gives a spike."""
+    gain = gaussian(rfftfreq(size, step), gauss)
+    return gain, irfft(gain, size)[0]
+
+
 class Deconvolution:
     """Of one source from responses of its length, onto ``lags``, which are whole numbers of samples."""
 
@@ -48,8 +57,7 @@ class Deconvolution:
         self._size = next_fast_len(2 * max(source.size, lags.size), real=True)
         self._step, self._lags = step, lags.astype(int)
         self._source, self._z = source, self._spectrum(source)
-        self._gauss = gaussian(rfftfreq(self._size, step), gauss)
-        self._peak = irfft(self._gauss, self._size)[0]
+        self._gauss, self._peak = _filter(self._size, step, gauss)
 
     def _spectrum(self, data: FloatArray) -> np.ndarray:
         return rfft(data, self._size)

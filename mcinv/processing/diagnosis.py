@@ -13,7 +13,6 @@ import numpy as np
 from mcinv.data.filters import band_passed, running_mean
 from mcinv.forward.model import FloatArray
 
-from .health import P_BAND
 from .records import Record
 
 # s about ak135. A thick crust and an emergent source make P seem late, but nothing makes it much early.
@@ -55,14 +54,14 @@ def _onset(record: Record) -> float:
     onset = time[np.argmax(power > limit)]
     # Noise that rises out of a taper is no onset. It comes at the very start, and never dies away.
     noise = power[(time > time[0] + min(8, -time[0] / 4)) & (time < onset - 1)]
-    is_clear = noise.size * record.step > 2 and np.median(noise) < limit / 15
-    is_clear = is_clear and np.quantile(power[time > onset], 0.25) < limit
+    is_clear = noise.size * record.step > 2 and np.mean(noise < limit / 15) > 0.5
+    is_clear = is_clear and np.mean(power[time > onset] < limit) > 0.25
     return float(onset + _PRECURSOR) if is_clear and not record.is_picked else np.nan
 
 
 def symptoms(record: Record) -> Symptoms:
     time, channels = record.time, record.channels
-    motion = band_passed(np.array([*channels.values()] or [time]), record.step, P_BAND, 2)
+    motion = np.array([*channels.values()] or [time])
     ahead = (time < -min(5, -time[0] / 3)) & (time > time[0] + min(2, -time[0] / 6))
     noise, signal = (motion[:, span].std(axis=1) for span in (ahead, (time > -1) & (time < 15)))
     first = motion[:, (time > -2) & (time < 5)]

@@ -4,13 +4,12 @@ A fault is a reason for the table of rejections, and is empty for a sound record
 chosen. docs/validation.md says what they find in real records.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 import obspy
 
-from mcinv.data.filters import band_passed
 from mcinv.forward.model import FloatArray
 
 P_BAND = 0.1, 1.5  # Hz
@@ -23,7 +22,7 @@ _AS_ONE = 0.98  # of the energy along one line; conversions and noise leave P wi
 
 def _one_count(samples: FloatArray) -> float:
     """The digitiser's step, or what single precision leaves of it."""
-    steps = np.diff(np.unique(samples))
+    steps = (steps := np.diff(np.sort(samples)))[steps > 0]
     return max(float(steps.min()) if steps.size else 0.0, 2e-7 * float(np.abs(samples).max()))
 
 
@@ -95,16 +94,15 @@ def _has_spike(samples: FloatArray, rate: float) -> bool:
     """Whether a sample or a step stands far out of its neighbours, and is as large as the record."""
     roughness = np.abs(np.diff(samples, 2))
     worst, reach = int(roughness.argmax()), max(round(3 * rate), 20)
-    if roughness[worst] <= 0.5 * np.ptp(samples):
-        return False
     before, after = (
         roughness[max(worst - reach, 0) : max(worst - 4, 0)],
         roughness[worst + 5 :][:reach],
     )
-    around = np.quantile(np.concatenate([before, after]), 0.95)
+    is_like = _SPIKE * np.concatenate([before, after]) >= roughness[worst]
+    if np.count_nonzero(is_like) > 0.05 * is_like.size or roughness[worst] <= 0.5 * np.ptp(samples):
+        return False
     # The ends of a record are tapered away, and a synthetic may be spikes and nothing else.
-    is_noisy = min(before.size, after.size) > rate and np.median(before) > 0
-    return bool(is_noisy and roughness[worst] > _SPIKE * around)
+    return bool(min(before.size, after.size) > rate and np.median(before) > 0)
 
 
 def sample_fault(trace: obspy.Trace) -> str:
@@ -121,16 +119,17 @@ def sample_fault(trace: obspy.Trace) -> str:
     return f"glitch: a spike or a step in {name}" * _has_spike(samples, rate)
 
 
-def motion_fault(channels: Mapping[str, FloatArray], up: FloatArray, time: FloatArray) -> str:
-    """Whether the channels of one sensor move as no ground does. ``up`` is their vertical motion."""
+def motion_fault(channels: Sequence[str], rows: FloatArray, filtered: FloatArray) -> str:
+    """Whether the channels of one sensor move as no ground does.
+
+    ``rows`` are their motions and then the vertical one, which are also given ``filtered`` to the band of P.
+    """
     if len(channels) < 3:
         return ""
-    rows = np.array([*channels.values(), up])
-    filtered = band_passed(rows, time[1] - time[0], P_BAND, 2)
     peaks = np.abs(filtered[:-1]).max(axis=1)
     if (ratio := peaks.max() / (np.sort(peaks)[-2] + 1e-300)) > _ALONE:
         return (
-            f"one channel: {list(channels)[peaks.argmax()]} moves {ratio:.0f} times more than the "
+            f"one channel: {channels[peaks.argmax()]} moves {ratio:.0f} times more than the "
             "others, as by a calibration pulse or a wrong gain"
         )
     for *motion, vertical in filtered, rows:

@@ -82,6 +82,14 @@ def _require_direct_p(lags: FloatArray, radial: FloatArray, recipe: RfRecipe) ->
         )
 
 
+def _unchecked(
+    record: Record, recipe: RfRecipe, motion: dict[str, FloatArray], angle: float, lags: FloatArray
+) -> tuple[dict[str, FloatArray], dict[str, Any]]:
+    """R/Z or Q/L alone."""
+    motion = _rotated(motion, angle)
+    return {"Q" if angle else "R": _divider(record, recipe, motion["Z"], lags)[0](motion["R"])}, {}
+
+
 def _of_p(
     record: Record, recipe: RfRecipe, motion: dict[str, FloatArray], angle: float, lags: FloatArray
 ) -> tuple[dict[str, FloatArray], dict[str, Any]]:
@@ -119,23 +127,22 @@ def _of_s(
     return {"L" if angle else "Z": trace}, {"ka": "S", "a": 0.0}
 
 
-def deconvolve(record: Record, recipe: RfRecipe) -> Result:
+def deconvolve(record: Record, recipe: RfRecipe, of_p: Callable[..., Any] = _of_p) -> Result:
     """The receiver functions by component. They are NaN at lags that the record does not reach."""
     step, time = record.step, time_axis(recipe.gauss)
     if recipe.gauss > 2 * record.nyquist:
         raise UnusableError(
             f"sampling rate: {2 * record.nyquist:g} Hz is too low for a = {recipe.gauss:g}"
         )
-    motion = {
-        name: band_passed(data, step, (recipe.high_pass, 10 / step), 2)
-        for name, data in record.window(recipe.window).items()
-    }
+    rows = np.array([*record.window(recipe.window).values()])
+    rows = band_passed(rows, step, (recipe.high_pass, 10 / step), 2)
+    motion = dict(zip(record.motion, rows, strict=True))
     angle = float(usual_incidence(recipe.phase, record.slowness)) * (recipe.rotation == "LQ")
     if recipe.phase == "P":
         lags = time[time <= min(recipe.window[1], record.time[-1])]
     else:
         lags = time[time <= -max(recipe.window[0], record.time[0])]
-    traces, header = (_of_p if recipe.phase == "P" else _of_s)(record, recipe, motion, angle, lags)
+    traces, header = (of_p if recipe.phase == "P" else _of_s)(record, recipe, motion, angle, lags)
     traces = {name: np.append(t, np.full(time.size - t.size, np.nan)) for name, t in traces.items()}
     header |= record.header | {"user8": angle or None}
     return Result(record.event.name, record.slowness, traces, header, record.is_picked)
@@ -145,10 +152,10 @@ def preview(record: Record, recipe: RfRecipe, result: Result | Rejection) -> Pre
     """One that was rejected gets the quickest deconvolution, and no check."""
     trace = time_axis(recipe.gauss) * np.nan
     if isinstance(result, Rejection):
-        quick = replace(recipe, method="waterlevel", min_fit=0, sea_floor=True, max_noise=np.inf)
+        quick = replace(recipe, method="waterlevel", max_noise=np.inf)
         with suppress(UnusableError):
             in_plane = {name: data for name, data in record.motion.items() if name != "T"}
-            result = deconvolve(replace(record, motion=in_plane), quick)
+            result = deconvolve(replace(record, motion=in_plane), quick, _unchecked)
     if isinstance(result, Result):
         trace = result.traces[Frame(recipe.phase, recipe.rotation).response]
     time = np.arange(*(-15, 35) if recipe.phase == "P" else (-60, 30), 0.4 / recipe.gauss)

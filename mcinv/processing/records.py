@@ -19,7 +19,7 @@ from mcinv.numerics.interpolation import resample
 from . import archive
 from .archive import Piece, UnusableError
 from .catalogue import Event
-from .health import motion_fault, sample_fault, unpadded
+from .health import P_BAND, motion_fault, sample_fault, unpadded
 from .orientation import UNSTATED, Epoch
 from .presets import RfRecipe, Selection
 from .site import Site, directions
@@ -47,7 +47,7 @@ class Record:
     setting: str  # the sensor and its stated axes
     doubt: str  # about the headers
     onset: float  # in POSIX seconds
-    channels: dict[str, FloatArray]  # the three that were rotated, by their codes
+    channels: dict[str, FloatArray]  # the three that were rotated, by code, in the band of P
     fault: str  # why it is not ground motion, if it is not
 
     @property
@@ -282,10 +282,12 @@ def cut(
         parts["R"] = motion["R"]
     nyquist = min(rate, *(trace.stats.sampling_rate for trace in traces.values())) / 2
     geometry = distance, back_azimuth, slowness
-    channels = {trace.stats.channel: motion[name] for name, trace in _three(traces).items()}
-    every = channels or {trace.stats.channel: motion[name] for name, trace in traces.items()}
-    fault = next(filter(None, map(sample_fault, (_three(traces) or traces).values())), "")
-    health = channels, fault or motion_fault(every, up, time) * (phase == "P")
+    own = (three := _three(traces)) or traces
+    codes, rows = [t.stats.channel for t in own.values()], np.array([*map(motion.get, own), up])
+    filtered = band_passed(rows, 1 / rate, P_BAND, 2)
+    fault = next(filter(None, map(sample_fault, own.values())), "")
+    fault = fault or motion_fault(codes, rows, filtered) * (phase == "P")
+    health = dict(zip(codes, filtered, strict=False)) if three else {}, fault
     return Record(
         event, *geometry, time, parts, onset is None, nyquist, setting, doubt, origin, *health
     )
