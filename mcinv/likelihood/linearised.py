@@ -51,7 +51,7 @@ def regressed(features: FloatArray, values: FloatArray, ridge: float = _RIDGE) -
 
 
 def _cell_bases(periods: FloatArray, models: LayeredModel) -> FloatArray:
-    """In km. The last cell reaches no further than the models' half-spaces begin."""
+    """In km. The last cell reaches at most a little way into the models' half-spaces."""
     scale = _SHALLOW * periods.min()
     deepest = min(_DEEP * periods.max(), 1.2 * models.depths[:, -1].max())
     return scale * np.expm1(np.linspace(0, np.log1p(deepest / scale), _CELLS + 1)[1:])
@@ -100,8 +100,8 @@ def linearised(
 ) -> Curves:
     """Near these models, whose curves are ``exact``. ``whitening`` takes curves into units of the data's errors.
 
-    What ``solver`` makes takes the models that are unlike all these. A mode of slow sediment can be such, and
-    would else be starved or hold its walkers fast. It takes every model if these are few or far from linear.
+    ``solver()`` gives the curves of any model that is unlike all these, such as one in a mode of slow sediment,
+    where walkers would otherwise stick. It serves for every model if these are few, or far from linear.
     """
     if len(exact) < FEWEST or not np.isfinite(exact).all():
         return solver()

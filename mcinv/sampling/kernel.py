@@ -86,6 +86,10 @@ class Kernel(ABC):
             self._last = examples, self.space.surrogate(examples)
         return self._last[1]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker may be spawned late, and a surrogate need not pickle."""
+        return vars(self) | {"_last": Kernel._last}
+
     def walk(
         self,
         space: Space,

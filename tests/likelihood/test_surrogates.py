@@ -1,8 +1,10 @@
 """The dispersion that guides the walkers, against the exact one."""
 
+import pickle
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import mcinv
 from mcinv.data.observations import DispersionCurve
@@ -10,8 +12,10 @@ from mcinv.data.station import Options
 from mcinv.forward import dispersion
 from mcinv.likelihood.coarse import CoarseWaves
 from mcinv.likelihood.dispersion import Dispersion
+from mcinv.likelihood.joint import LogPosterior
 from mcinv.likelihood.linearised import regressed
 from mcinv.priors import named_prior
+from mcinv.sampling.metropolis import Metropolis
 
 PERIODS, SIGMA = np.geomspace(8, 60, 12), 0.02
 
@@ -63,6 +67,16 @@ def test_slow_sediment_that_no_example_has_is_solved_for():
     term = term_of(examples[0])
     effect = np.linalg.norm(np.hstack(term._whitened(unlike)), axis=1)
     assert np.all(missed(term, term.surrogate(examples), unlike) < 0.5 * effect)
+
+
+def test_a_kernel_that_has_made_a_surrogate_can_still_go_to_a_spawned_worker():
+    prior = named_prior("wu2024")
+    kernel = Metropolis(LogPosterior(prior, [term_of(cloud(prior, 1)[0])]))
+    examples = kernel.space.positions(prior.draw(100))
+    own = kernel.surrogate(examples).evaluate(examples)
+    assert_array_equal(
+        pickle.loads(pickle.dumps(kernel)).surrogate(examples).evaluate(examples), own
+    )
 
 
 def test_a_regression_knows_what_it_misses_of_an_example_that_is_left_out():
