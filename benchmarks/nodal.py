@@ -1,10 +1,10 @@
 """The three arrays of nodes in ../shared/data/nodal, from their raw records, with both kinds of map.
 
-    python benchmarks/nodal.py [--tuning] [--halves] [--label NAME] [--prior NAME] [--set KEY=VALUE]
+    python benchmarks/nodal.py [--tuning] [--halves | --seeds] [--label NAME] [--prior NAME] [--set KEY=VALUE]
 
 Every third station is for tuning, and the others are kept apart; --all runs both. --halves inverts
-the odd and the even events of each station apart. --global-maps takes those in place of the regional ones.
---set changes the error model. Results gather in
+the odd and the even events of each station apart, and --seeds all of them with two seeds.
+--global-maps takes those in place of the regional ones. --set changes the error model. Results gather in
 out/benchmarks under the label, and a run carries on from them. --read FOLDER inverts nothing, and
 judges what `surveys.py nodes` left there.
 """
@@ -67,13 +67,13 @@ def invert(given, item):
         own = OUT / "nodal" / name / "station.toml"
         text = f"{own.read_text()}\n[[maps]]\nname = 'global'\n"
         found = mcinv.read_station(write(own.parent, "global.toml", text))
-    if half:
+    if half and given.halves:
         spectra = read_spectra(OUT / "nodal" / name / "spectra.nc")[0]
         events = both_bands(spectra.subset(np.s_[int(half) :: 2]), 2.5)
         found = replace(found, receiver_functions=[events])
     place = {"place": [found.latitude, found.longitude]}
     output = None if half else survey(given, name[:2]) / "stations" / name
-    options = {"output": output, "report": False}
+    options = {"output": output, "report": False, "seed": int(half) if given.seeds else 0}
     return inverted(changed_errors(found, given.set), given.prior, **options) | place
 
 
@@ -168,9 +168,22 @@ def halves(results):
         )
 
 
+def seeds(results):
+    """How far the means of two runs lie apart, in their Monte Carlo errors and in sds."""
+    runs = [r["found"] for r in results.values() if "found" in r]
+    for name in "moho_depth", "crust_vpvs", "lowermost_crust_vs", "sediment_time":
+        mean, sd, size = (
+            np.reshape([run[name][key] for run in runs], (-1, 2))
+            for key in ("mean", "sd", "ess_bulk")
+        )
+        apart = np.abs(np.diff(mean))[:, 0]
+        errors = apart / np.sqrt(np.sum(sd**2 / size, axis=1))
+        yield name, len(apart), float(np.sqrt(np.mean(errors**2))), float(max(apart / sd.max(1)))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag in "--tuning", "--all", "--halves", "--global-maps":
+    for flag in "--tuning", "--all", "--halves", "--seeds", "--global-maps":
         parser.add_argument(flag, action="store_true")
     parser.add_argument("--arrays", default="BY,AT,QB")
     parser.add_argument("--every", type=int, default=1, help="take only every so many stations")
@@ -187,7 +200,8 @@ if __name__ == "__main__":
         for i, path in enumerate(sorted((NODAL / ARRAYS[code] / "waveforms").iterdir()))
         if given.all or (i % 3 == 0) == given.tuning
     ][:: given.every]
-    items = [f"{name}/{half}" for name in names for half in (0, 1)] if given.halves else names
+    is_twice = given.halves or given.seeds
+    items = [f"{name}/{half}" for name in names for half in (0, 1)] if is_twice else names
     if given.read:
         found = [stored(given.read, name) for name in items]
     else:
@@ -195,6 +209,8 @@ if __name__ == "__main__":
     results = dict(zip(items, found, strict=True))
     if given.halves:
         table(["Array", "Both halves reliable", "rms difference in ps_time (sd)"], halves(results))
+    elif given.seeds:
+        table(["Quantity", "Stations", "rms (Monte Carlo errors)", "Most (sd)"], seeds(results))
     else:
         headings = (
             "Median Moho sd (km)",
