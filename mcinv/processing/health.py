@@ -15,6 +15,7 @@ from mcinv.forward.model import FloatArray
 P_BAND = 0.1, 1.5  # Hz
 _SHORTEST_FILL = 0.5, 6  # s and samples; a shorter run of equal samples may be chance
 _ABRUPT = 8  # counts; ground motion that changes by more between samples does not then stand still
+_NEAR = 0.02  # of a swing: how near its extreme a filtered, clipped record returns
 _SPIKE = 20.0  # times the roughness of the samples around it
 _ALONE = 20.0  # times the other channels; no ground moves so nearly along one axis
 _AS_ONE = 0.98  # of the energy along one line; conversions and noise leave P with less
@@ -22,7 +23,8 @@ _AS_ONE = 0.98  # of the energy along one line; conversions and noise leave P wi
 
 def _one_count(samples: FloatArray) -> float:
     """The digitiser's step, or what single precision leaves of it."""
-    steps = (steps := np.diff(np.sort(samples)))[steps > 0]
+    steps = np.diff(np.sort(samples))
+    steps = steps[steps > 0]
     return max(float(steps.min()) if steps.size else 0.0, 2e-7 * float(np.abs(samples).max()))
 
 
@@ -74,16 +76,17 @@ def unpadded(trace: obspy.Trace, onset: float) -> obspy.Trace:
 
 def _is_clipped(samples: FloatArray, count: float) -> bool:
     """Whether it stops dead at its extremes, or, after a digitiser's filter, again and again near them."""
-    size = np.ptp(samples)
-    is_extreme = (samples >= samples.max() - 0.02 * size) | (samples <= samples.min() + 0.02 * size)
-    if size < 100 * count or np.count_nonzero(is_extreme) < 5:  # as both tests below need
+    low, high = samples.min(), samples.max()
+    is_extreme = np.minimum(high - samples, samples - low) <= _NEAR * (high - low)
+    # Neither test below can pass with fewer than five samples near the extremes.
+    if high - low < 100 * count or np.count_nonzero(is_extreme) < 5:
         return False
     centre, steps, repeats = float(np.median(samples)), list[float](), 0
     for swing in samples - centre, centre - samples:
         runs = _runs(swing >= swing.max() - count / 2)
         repeats += int(np.diff(runs).sum()) - 1
         steps += list(swing.max() - swing[np.clip(runs - [1, 0], 0, swing.size - 1)].ravel())
-        near = _runs(swing > 0.98 * swing.max())[:, 0]
+        near = _runs(swing > (1 - _NEAR) * swing.max())[:, 0]
         returns = [swing[a:b].min() < -0.5 * swing.max() for a, b in pairwise(near)]
         if sum(returns) >= 8:
             return True
