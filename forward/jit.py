@@ -14,7 +14,11 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "n
 
 
 def kernel(function: Function) -> Function:
-    """Compile an entry point, cached on disk wherever a folder can be written."""
+    """Compile an entry point, cached on disk wherever a folder can be written.
+
+    It returns one new array at most, and fills any others in place. If Ctrl-C is pressed while it runs, numba
+    raises a SystemError in place of KeyboardInterrupt on returning an argument, or an array in a tuple.
+    """
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable

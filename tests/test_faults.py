@@ -1,12 +1,19 @@
 """Small faults that once ended in a traceback, or in silence."""
 
+import ast
+import inspect
 import os
+import pkgutil
 import signal
+from importlib import import_module
+from typing import get_origin
 
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 from support import SMALL
 
+import mcinv
 from mcinv.posterior.arviz import loo
 from mcinv.priors import PriorError, parse_prior
 from mcinv.runtime.workers import workers
@@ -34,3 +41,23 @@ def test_a_prior_refuses_an_inverse_q():
     tables["crust"]["qs"] = 0.001
     with pytest.raises(PriorError, match="give Q, not 1/Q"):
         parse_prior(tables, "lossy")
+
+
+def kernels():
+    names = [found.name for found in pkgutil.walk_packages(mcinv.__path__, "mcinv.")]
+    members = {id(each): each for name in names for each in vars(import_module(name)).values()}
+    return [
+        each.py_func
+        for each in members.values()
+        if isinstance(each, Dispatcher) and not each.targetoptions.get("no_cpython_wrapper")
+    ]
+
+
+def test_no_kernel_returns_what_turns_ctrl_c_into_a_system_error():
+    found = kernels()
+    assert len(found) > 25
+    for function in found:
+        assert get_origin(function.__annotations__["return"]) is not tuple, function
+        nodes = ast.walk(ast.parse(inspect.getsource(function)))
+        returned = {ast.unparse(n.value) for n in nodes if isinstance(n, ast.Return) and n.value}
+        assert not returned & inspect.signature(function).parameters.keys(), function

@@ -52,25 +52,15 @@ def _tempered(
 
 
 @kernel
-def _echoes(
-    crust: FloatArray,
-    overburden: FloatArray,
-    speed: FloatArray,
-    density: FloatArray,
-    upper: int,
-    lower: int,
-) -> tuple[FloatArray, FloatArray]:
-    """The series of (r + z)/(1 + rz), from one-way times and the layers that make the contrast r."""
-    times = np.empty((len(crust), _ECHOES, len(speed)))
+def _echoes(speed: FloatArray, density: FloatArray, upper: int, lower: int) -> FloatArray:
+    """The series of (r + z)/(1 + rz), from the two layers that make the contrast r."""
     amplitudes = np.empty((_ECHOES, len(speed)))
     for i in range(len(speed)):
         above, below = speed[i, upper] * density[i, upper], speed[i, lower] * density[i, lower]
         r = (below - above) / (below + above)
         for echo in range(_ECHOES):
             amplitudes[echo, i] = (1 - r * r) * (-r) ** (echo - 1) if echo else r
-            for k in range(len(crust)):
-                times[k, echo, i] = 2 * (crust[k, i] + echo * overburden[k, i])
-    return times, amplitudes
+    return amplitudes
 
 
 class Reflection:
@@ -117,9 +107,8 @@ class Reflection:
             speed = np.where(speed > 0, speed, models.vp)
         crust = vertical_time(models.thickness, speed, slowness, base, moho)
         overburden = vertical_time(models.thickness, speed, slowness, 0, base)
-        return _echoes(
-            crust, overburden, speed, models.density, 0 if models.ground else base // 2, base
-        )
+        times = 2 * (crust[:, None] + np.arange(_ECHOES)[:, None] * overburden[:, None])
+        return times, _echoes(speed, models.density, 0 if models.ground else base // 2, base)
 
     def heights(self, models: LayeredModel) -> np.ndarray:
         """Complex: the real part is the height, and the modulus its envelope."""

@@ -17,10 +17,10 @@ _BLOCK, _BLOCK_LENGTH = 0.25, 0.5
 
 @kernel
 def into_box(
-    positions: FloatArray, low: FloatArray, width: FloatArray, softness: float
-) -> tuple[FloatArray, FloatArray]:
-    """The points, and the log of how much the walls squeeze the space there."""
-    points, squeeze = np.empty_like(positions), np.zeros(len(positions))
+    positions: FloatArray, low: FloatArray, width: FloatArray, softness: float, jacobian: FloatArray
+) -> FloatArray:
+    """The points. The log of how much the walls squeeze the space there is taken off ``jacobian``."""
+    points = np.empty_like(positions)
     for i in range(len(positions)):
         for j in range(low.size):
             x, push = positions[i, j], 0.0
@@ -30,9 +30,9 @@ def into_box(
                 push = max(beyond, 0.0) + (
                     small - small**2 / 2 if small < 1e-3 else np.log(1 + small)
                 )
-            squeeze[i] += push
+            jacobian[i] -= push
             points[i, j] = low[j] + width[j] * (x - np.copysign(softness * push, x - 0.5))
-    return points, squeeze
+    return points
 
 
 @helper
@@ -67,14 +67,15 @@ def proposals(
     normal: FloatArray,
     chi_square: FloatArray,
     step: float,
-) -> tuple[FloatArray, np.ndarray]:
-    """A Crank-Nicolson step for each walker, and which of them are plain ones within its own component.
+    is_plain: np.ndarray,
+) -> FloatArray:
+    """A Crank-Nicolson step for each walker. ``is_plain`` is set for plain ones within its own component.
 
     ``columns`` are the transposed Cholesky factors. Each walker has five ``uniform`` numbers, and one ``normal``
     number more than it has coordinates.
     """
     count, size = len(white), means.shape[1]
-    proposed, is_plain = np.empty((count, size)), np.empty(count, np.bool_)
+    proposed = np.empty((count, size))
     for i in range(count):
         may_switch, is_block, length = _kind(uniform[i], np.exp(0.5 * normal[i, size]), step)
         own, is_plain[i] = _chosen(shares[i], uniform[i, 2]), not (may_switch or is_block)
@@ -93,4 +94,4 @@ def proposals(
                 offset = keep * offset + add * normal[i, j]
             for row in range(size):
                 proposed[i, row] += columns[k, j, row] * offset
-    return proposed, is_plain
+    return proposed

@@ -31,9 +31,9 @@ def fit_knots(points: FloatArray) -> FloatArray:
 
 @kernel
 def _piecewise(
-    values: FloatArray, knots: FloatArray, images: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    mapped, jacobian = np.empty_like(values), np.empty(len(values))
+    values: FloatArray, knots: FloatArray, images: FloatArray, jacobian: FloatArray
+) -> FloatArray:
+    mapped = np.empty_like(values)
     for i in range(len(values)):
         product, jacobian[i] = 1.0, 0.0
         for j in range(len(knots)):
@@ -47,7 +47,7 @@ def _piecewise(
             product *= slope
             if j % 16 == 15 or j == len(knots) - 1:  # few logarithms, and no overflow
                 product, jacobian[i] = 1.0, jacobian[i] + np.log(product)
-    return mapped, jacobian
+    return mapped
 
 
 class Margins:
@@ -60,7 +60,10 @@ class Margins:
         """With the log of the map's Jacobian."""
         if not self._knots.size:
             return points, 0.0
-        return _piecewise(np.ascontiguousarray(points), self._knots, self._scores)
+        points, jacobian = np.ascontiguousarray(points), np.empty(len(points))
+        return _piecewise(points, self._knots, self._scores, jacobian), jacobian
 
     def points(self, scores: FloatArray) -> FloatArray:
-        return _piecewise(scores, self._scores, self._knots)[0] if self._knots.size else scores
+        if not self._knots.size:
+            return scores
+        return _piecewise(scores, self._scores, self._knots, np.empty(len(scores)))

@@ -47,7 +47,8 @@ class _Steps:
         (count, size), rng = walkers[0].shape, self._rng
         uniform, normal = rng.random((count, 5)), rng.standard_normal((count, size + 1))
         drawn = uniform, normal, rng.chisquare(self._shapes[0] + size, count), float(self.step)
-        scores, is_plain = proposals(*self._shapes, walkers[3], walkers[4], *drawn)
+        is_plain = np.empty(count, bool)
+        scores = proposals(*self._shapes, walkers[3], walkers[4], *drawn, is_plain)
         proposed = self.placed(self._mixture.margins.points(scores))
         accepted = walkers[2] - rng.standard_exponential(count) < proposed[2]
         replace_rows(walkers, proposed, accepted)

@@ -43,9 +43,9 @@ class Space:
     def _mapped(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The points, and the log of the map's Jacobian."""
         rows = np.ascontiguousarray(positions).reshape(-1, self._width.size)
-        points, squeeze = into_box(rows, self._low, self._width, _SOFTNESS)
-        jacobian = self._log_volume - squeeze.reshape(positions.shape[:-1])
-        return points.reshape(positions.shape), jacobian
+        jacobian = np.full(len(rows), self._log_volume)
+        points = into_box(rows, self._low, self._width, _SOFTNESS, jacobian)
+        return points.reshape(positions.shape), jacobian.reshape(positions.shape[:-1])
 
     def points(self, positions: FloatArray) -> FloatArray:
         return np.clip(self._mapped(positions)[0], self.target.low, self.target.high)
