@@ -4,7 +4,10 @@ import atexit
 import gc
 import logging
 import os
+import signal
 import sys
+import threading
+from typing import Any
 
 _ORDER = "demo init check invert hk compare priors fetch rf autocorr survey grid forward synth"
 
@@ -22,7 +25,25 @@ def main() -> None:
     log = logging.getLogger("mcinv")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
-    sys.exit(run(sys.argv[1:]))
+    sys.unraisablehook = _keep_interrupt
+    try:
+        sys.exit(run(sys.argv[1:]))
+    except KeyboardInterrupt:  # before Typer has started
+        sys.exit(_interrupted())
+
+
+def _keep_interrupt(event: Any) -> None:
+    """Python drops a Ctrl-C that falls in a finaliser or a callback from C, so it is sent again."""
+    if event.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(event)
+
+
+def _interrupted() -> int:
+    sys.unraisablehook = lambda _: None  # objects left half built complain as they are collected
+    print("mcinv: interrupted; run the same command to carry on", file=sys.stderr)
+    return 1
 
 
 def run(arguments: list[str]) -> int:
@@ -38,7 +59,7 @@ def run(arguments: list[str]) -> int:
         print(f"mcinv: {' '.join(str(error).split())}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except SystemExit as stop:
-        if stop.code != 130:  # what Typer makes of Ctrl-C
-            return int(stop.code or 0)
-        print("mcinv: interrupted; run the same command to carry on", file=sys.stderr)
+        if stop.code == 130:  # what Typer makes of Ctrl-C
+            return _interrupted()
+        return int(stop.code or 0)
     return 1

@@ -62,6 +62,29 @@ def interrupted(arguments, folder, how):
     return said
 
 
+FINALISER = """
+import signal, time, mcinv.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Dropped:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+def work(arguments):
+    Dropped()
+    for _ in range(1000):
+        time.sleep(0.01)
+mcinv.cli.run = work
+mcinv.cli.main()
+"""
+
+
+def test_ctrl_c_in_a_finaliser_still_stops_the_command():
+    done = subprocess.run(
+        [sys.executable, "-c", FINALISER], capture_output=True, text=True, check=False
+    )
+    assert done.stderr == "mcinv: interrupted; run the same command to carry on\n"
+    assert done.returncode == 1
+
+
 def test_ctrl_c_inside_emcee_prints_nothing(capsys):
     def interrupt(points):
         raise KeyboardInterrupt
