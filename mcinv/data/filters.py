@@ -54,20 +54,21 @@ def _gain(size: int, step: float, band: tuple[float, float], poles: int) -> Floa
 def band_passed(
     data: FloatArray, step: float, band: tuple[float, float], poles: int = 4
 ) -> FloatArray:
-    from scipy.fft import next_fast_len  # which an inversion need not import
+    from scipy.fft import irfft, next_fast_len, rfft  # which an inversion need not import
 
     # In samples: by then the filter's ringing has fallen to about 1e-7.
     ringing = 2 * poles / (step * min(band[0], band[1] - band[0]) + 1e-12)
     size = next_fast_len(data.shape[-1] + int(min(abs(ringing), data.shape[-1])), real=True)
     gain = _gain(size, step, (band[0], band[1]), poles)
-    return np.fft.irfft(np.fft.rfft(data, size) * gain, size)[..., : data.shape[-1]]
+    return irfft(rfft(data, size) * gain, size)[..., : data.shape[-1]]
 
 
 def running_mean(values: FloatArray, reach: float) -> FloatArray:
     """Over ``reach`` samples to each side, which need not be whole. The ends are mirrored."""
     whole, size = min(int(max(reach - 0.5, 0)), values.shape[-1] - 2), values.shape[-1]
     part = min(max(reach - 0.5 - whole, 0), 1)
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(whole + 1,) * 2], "reflect")
+    ends = values[..., whole + 1 : 0 : -1], values[..., ::-1][..., 1 : whole + 2]
+    padded = np.concatenate([ends[0], values, ends[1]], axis=-1)
     total = np.cumsum(padded, axis=-1)
     inner = total[..., 2 * whole + 1 : -1] - total[..., :size]
     return (inner + part * (padded[..., :size] + padded[..., -size:])) / (2 * (whole + part) + 1)

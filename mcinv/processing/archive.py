@@ -5,7 +5,7 @@ import pickle
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from functools import lru_cache
 from pathlib import Path
@@ -166,6 +166,14 @@ def _stream(path: Source, **options: Any) -> obspy.Stream:
 
 
 def pieces_in(path: Source) -> list[Piece]:
+    """A file's are remembered, since an array is first sorted by station and then read."""
+    if isinstance(path, InMemory) or not path.is_file():
+        return _pieces.__wrapped__(path, ())
+    return [replace(piece, path=path) for piece in _pieces(path.absolute(), stamp(path))]
+
+
+@lru_cache(256)
+def _pieces(path: Source, _: tuple[Any, ...]) -> list[Piece]:
     return [
         Piece(
             path,

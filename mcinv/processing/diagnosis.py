@@ -63,7 +63,8 @@ def symptoms(record: Record) -> Symptoms:
     time, channels = record.time, record.channels
     motion = np.array([*channels.values()] or [time])
     ahead = (time < -min(5, -time[0] / 3)) & (time > time[0] + min(2, -time[0] / 6))
-    noise, signal = (motion[:, span].std(axis=1) for span in (ahead, (time > -1) & (time < 15)))
+    spans = ahead, (time > -1) & (time < 15)
+    noise, signal = (motion.compress(span, axis=1).std(axis=1) for span in spans)
     first = motion[:, (time > -2) & (time < 5)]
     where = record.event.name, record.onset, record.back_azimuth, _onset(record)
     return Symptoms(*where, tuple(channels), noise, signal, first @ first.T)

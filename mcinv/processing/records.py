@@ -191,7 +191,7 @@ def _upright(
     if doubt == UNSTATED:
         setting, doubt = f"{UNSTATED} {setting}", ""
     if three:
-        up, north, east = np.linalg.solve(directions(axes), [motion[name] for name in axes])
+        up, north, east = np.linalg.inv(directions(axes)) @ [motion[name] for name in axes]
         return up, north + 1j * east, setting, doubt
     name, (_, dip) = next(iter(axes.items()))
     if abs(dip) < 80:

@@ -1,21 +1,34 @@
 """A progress bar on standard error."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Show = Callable[[str, float], None]
 
 
+def _in_lines(time_left: bool) -> Show:
+    began, shown = time.monotonic(), [""]
+
+    def show(text: str, fraction: float) -> None:
+        left = round((time.monotonic() - began) * (1 / fraction - 1)) if fraction else 0
+        if text != shown[0]:
+            print(text + f"; about {left} s left" * (time_left and left > 0), file=sys.stderr)
+        shown[0] = text
+
+    return show
+
+
 @contextmanager
 def progress_bar(enabled: bool, time_left: bool = False) -> Iterator[Show]:
     """Gives ``show(text, fraction done)``. Without a terminal, each new text is a line."""
-    if not enabled:
-        yield lambda text, fraction: None
+    if not (enabled and sys.stderr.isatty()):
+        yield _in_lines(time_left) if enabled else lambda text, fraction: None
         return
     from rich import progress
     from rich.console import Console
 
-    console, shown = Console(stderr=True), [""]
     columns = [
         progress.BarColumn(20),
         progress.TimeElapsedColumn(),
@@ -25,24 +38,10 @@ def progress_bar(enabled: bool, time_left: bool = False) -> Iterator[Show]:
     # No refresh thread: worker processes are forked while the bar is up.
     with progress.Progress(
         *columns,
-        console=console,
+        console=Console(stderr=True),
         auto_refresh=False,
         transient=True,
         speed_estimate_period=3600,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task("", total=1.0)
-
-        def show(text: str, fraction: float) -> None:
-            bar.update(task, description=text, completed=fraction, refresh=True)
-            if not console.is_terminal and text != shown[0]:
-                left = bar.tasks[0].time_remaining if time_left else None
-                console.print(
-                    text + (f"; about {left:.0f} s left" if left else ""),
-                    markup=False,
-                    highlight=False,
-                    soft_wrap=True,
-                )
-            shown[0] = text
-
-        yield show
+        yield lambda text, share: bar.update(task, description=text, completed=share, refresh=True)
