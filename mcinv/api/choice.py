@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logit, softmax
 from threadpoolctl import threadpool_limits
 
 from mcinv.data.settings import Settings, settled
@@ -26,6 +27,8 @@ from mcinv.sampling.search import quick_draws
 
 _LIKELY = 0.75  # chosen: the probability of a tilt, from even odds, over which azimuthal is taken
 _PRIOR_ODDS = 7  # of any tilt, since each of three is present half of the time
+# Measured at real nodes: the sd of the log odds that one annealing gives, near that limit.
+_SCATTER, _MOST_ANNEALINGS = 1.0, 12
 _SIMPLE: dict[str, Any] = {
     "stack": ["sediment", "crust", "mantle"],
     "below": "half-space",
@@ -52,6 +55,25 @@ class Choice(NamedTuple):
     tilt_probability: float | None = None
 
 
+def _annealed_probability(target: LogPosterior, rng: np.random.Generator) -> float:
+    """Annealings are added until it is two Monte Carlo errors from the limit.
+
+    One that misses a narrow tilt also finds less evidence, so each is weighted by its own.
+    """
+    shares, log_evidences = [], []
+    for count in range(1, _MOST_ANNEALINGS + 1):
+        points, log_evidence = quick_draws(target, rng)
+        tilt = target.prior.models(points).tilt
+        assert tilt
+        shares.append(np.mean(np.any([tilt.dip, tilt.anisotropy, tilt.basement_dip], axis=0)))
+        log_evidences.append(log_evidence)
+        share = min(float(softmax(log_evidences) @ shares), 1.0)
+        chance = share / (share + _PRIOR_ODDS * (1 - share))
+        if abs(logit(chance) - logit(_LIKELY)) > 2 * _SCATTER / np.sqrt(count):
+            break
+    return chance
+
+
 def _tilt_probability(
     station: Station, prior: Prior, band: Band, settings: Settings
 ) -> float | None:
@@ -65,10 +87,7 @@ def _tilt_probability(
     target = LogPosterior(simple, [SectorsTerm(stacks[0], settings.error_model, setting)])
     target.validate(station.name)
     with threadpool_limits(1):  # so that the choice is the same wherever it is made
-        tilt = simple.models(quick_draws(target, np.random.default_rng(0))).tilt
-    assert tilt
-    share = float(np.mean(np.any([tilt.dip, tilt.anisotropy, tilt.basement_dip], axis=0)))
-    return share / (share + _PRIOR_ODDS * (1 - share))
+        return _annealed_probability(target, np.random.default_rng(0))
 
 
 def chosen_prior(station: Station, prior: Prior, remarks: Remarks) -> Choice:

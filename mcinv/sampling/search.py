@@ -103,10 +103,11 @@ def anneal(
     return Annealed(positions[last], likelihood[last], proposals, log_evidence)
 
 
-def quick_draws(target: Target, rng: np.random.Generator) -> FloatArray:
-    """Points from one short annealing, which is enough for a dozen parameters."""
+def quick_draws(target: Target, rng: np.random.Generator) -> tuple[FloatArray, float]:
+    """Points from one short annealing, which is enough for a dozen parameters, and a rough log evidence."""
     kernel, visits = Metropolis(target), _STEPS // 2
-    return kernel.space.points(anneal(kernel, rng, 1, _WALKERS * visits, visits=visits).positions)
+    found = anneal(kernel, rng, 1, _WALKERS * visits, visits=visits)
+    return kernel.space.points(found.positions), found.log_evidence
 
 
 def rough_draws(

@@ -10,8 +10,10 @@ import tilted
 from support import CRUST, run
 
 import mcinv
+from mcinv.api import choice
 from mcinv.formats.earth.models import write_model
 from mcinv.forward import Tilt, reported_quantities
+from mcinv.likelihood.joint import LogPosterior
 from mcinv.posterior.statistics import describe
 from mcinv.priors import PriorError, named_prior, parse_prior
 from mcinv.simulation.stations import demo_model, event_geometry, simulate
@@ -84,6 +86,29 @@ def test_only_a_prior_that_nobody_named_is_changed_and_the_note_says_why(dipping
     assert mcinv.log_posterior(simulate(demo_model())).prior.name == "continental"
     bounded = replace(dipping, prior=dipping.prior.with_bounds({"moho_depth": [25, 40]}))
     assert mcinv.log_posterior(bounded).prior.ranges["moho_depth"].high == 40
+
+
+@pytest.mark.parametrize(
+    ("annealings", "chance"),
+    [
+        ([(0.5, 0.0)], 0.125),
+        ([(0.95, 0.0), (0.9, 0.0), (1.0, 9.0)], 1.0),
+        ([(0.95, 0.0), (0.5, 9.0)], 0.125),
+    ],
+)
+def test_a_close_choice_is_annealed_again_and_follows_the_evidence(monkeypatch, annealings, chance):
+    """Each annealing is given as its share of tilted points, and its log evidence."""
+    points = SIMPLE.draw(2000, np.random.default_rng(0))
+    tilt = SIMPLE.models(points).tilt
+    is_tilted = (tilt.dip > 0) | (tilt.anisotropy != 0)
+    found = [
+        (np.vstack([points[is_tilted][:count], points[~is_tilted][count:100]]), evidence)
+        for share, evidence in annealings
+        for count in [round(100 * share)]
+    ]
+    monkeypatch.setattr(choice, "quick_draws", lambda *_: found.pop(0))
+    result = choice._annealed_probability(LogPosterior(SIMPLE, []), np.random.default_rng(0))
+    assert result == pytest.approx(chance, abs=0.001) and not found
 
 
 def test_a_flat_prior_can_be_given_the_same_sectors(dipping):
