@@ -149,9 +149,9 @@ class Posterior(Answer):
             self._write(scratch, report, figures)
 
     def _write(self, scratch: Path, report: bool, figures: str | None) -> None:
+        model = self.mean_model()
         self._record.write(scratch / "posterior.nc")
         write_json(scratch / "summary.json", self._summary.content())
-        model = self.mean_model()
         write_model(scratch / "mean_model.txt", model)
         write_model96(scratch / "mean_model.mod", model, f"{self.station}: mean model from mcinv")
         if report:

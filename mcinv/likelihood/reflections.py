@@ -130,10 +130,10 @@ class Reflection:
             for values in (stack.time, stack.amplitude, stack.sigma)
         )
         times, amplitudes = self._arrivals(models, np.zeros(1))
-        cycles = np.float32((lag - times[0, ..., None]) / stack.period)
-        wavelet = np.einsum(
-            "eml,em->ml", np.cos(2 * np.pi * cycles) * np.exp(-2 * cycles**2), amplitudes
-        )
+        wavelet = np.zeros((len(heights), lag.size))
+        for time, amplitude in zip(times[0], amplitudes, strict=True):
+            cycles = np.float32((lag - time[:, None]) / stack.period)
+            wavelet += amplitude[:, None] * np.cos(2 * np.pi * cycles) * np.exp(-2 * cycles**2)
         attrs = {
             "kind": "reflection",
             "title": self.title,
