@@ -1,6 +1,7 @@
 """A look at a prior before any inversion."""
 
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -61,18 +62,10 @@ class PriorView:
 
     def to_toml(self) -> str:
         """The whole prior as a prior file."""
-        tables = self.prior.to_dict()
-        head = {
-            key: value
-            for key, value in tables.items()
-            if not isinstance(value, dict) and key != "name"
-        }
-        return "\n".join(
-            [
-                toml_table("", head).lstrip(),
-                *(toml_table(f"[{name}]", tables[name]) for name in tables["stack"]),
-            ]
-        )
+        whole = self.prior.to_dict()
+        tables = {f"[{key}]": value for key, value in whole.items() if isinstance(value, dict)}
+        head = {key: whole[key] for key in whole if key != "name" and f"[{key}]" not in tables}
+        return "\n".join(starmap(toml_table, ({"": head} | tables).items())).lstrip()
 
     def save(self, folder: PathLike) -> None:
         """Write prior.png and prior.txt."""

@@ -78,6 +78,7 @@ def test_a_value_that_every_prior_fixes_is_called_fixed(tmp_path):
 def test_each_named_prior_prints_as_a_file_that_gives_the_same_prior(name):
     view = mcinv.view_prior(name)
     again = parse_prior(tomllib.loads(view.to_toml()), name)
+    assert again.to_dict() == view.prior.to_dict()
     assert np.array_equal(again.models(again.draw(5)).vs, view.prior.models(view.prior.draw(5)).vs)
     assert np.all(view.models.thickness >= 0)
     assert view.models.depths[:, view.models.moho] == pytest.approx(
