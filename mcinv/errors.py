@@ -115,6 +115,6 @@ def numbers_within(name: str, value: Any, shape: tuple[int, ...], low: float, hi
         or values.shape != shape
         or not np.all((values >= low) & (values <= high))
     ):
-        form = {(): "a number", (2,): "two numbers", (3,): "three numbers"}[shape]
+        form = f"{shape[0]} numbers" if shape else "a number"
         raise InputError(f"{name} must be {form} from {low:g} to {high:g}, not {value!r}")
     return values.astype(float)

@@ -5,13 +5,15 @@ import inspect
 import os
 import pkgutil
 import signal
+from functools import partial
 from importlib import import_module
 from typing import get_origin
 
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
-from support import SMALL
+from seismograms import earthquakes
+from support import CRUST, SMALL
 
 import mcinv
 from mcinv.posterior.arviz import loo
@@ -41,6 +43,28 @@ def test_a_prior_refuses_an_inverse_q():
     tables["crust"]["qs"] = 0.001
     with pytest.raises(PriorError, match="give Q, not 1/Q"):
         parse_prior(tables, "lossy")
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (partial(mcinv.fetch, "XX.A", box=(0, 1, 0, 400)), "box must be 4 numbers"),
+        (partial(mcinv.synthesize, CRUST, dip=(5, np.nan)), "an azimuth"),
+        (partial(mcinv.synthesize, CRUST, anisotropy=(5, 10, np.inf)), "a plunge"),
+    ],
+)
+def test_an_impossible_angle_is_refused(tmp_path, call, words):
+    with pytest.raises(mcinv.InputError, match=words):
+        call(tmp_path / "out")
+
+
+def test_the_widest_gaussian_asks_for_no_frequency_beyond_the_records(tmp_path):
+    options = earthquakes(tmp_path, CRUST, 3)
+    done = mcinv.compute_receiver_functions(tmp_path / "raw", tmp_path / "out", gauss=12, **options)
+    (events,) = mcinv.read_station(done.station_file).receiver_functions
+    joint = events.joint or events
+    assert len(joint) == 3
+    assert joint.time[np.argmax(joint.shares @ joint.amplitude)] == pytest.approx(0, abs=0.03)
 
 
 def kernels():

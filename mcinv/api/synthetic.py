@@ -159,6 +159,8 @@ def synthesize(
     if dip or anisotropy:
         numbers_within("the dip", dip[0] if dip else 0, (), 0, 30)
         numbers_within("the anisotropy", anisotropy[0] if anisotropy else 0, (), -20, 20)
+        for angle in (*(dip or ())[1:], *(anisotropy or ())[1:]):
+            numbers_within("an azimuth or a plunge", angle, (), -360, 360)
         model = replace(model, tilt=Tilt(*(dip or (0, 0)), *(anisotropy or ())))
     if model.tilt and (like or rotation != "ZR" or not model.moho):
         raise InputError(

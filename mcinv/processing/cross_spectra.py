@@ -34,7 +34,8 @@ def cross_spectra(record: Record, highest: float) -> dict[str, Any]:
     R/Z as it is, and keeps out the noise that follows a short P wave.
     """
     time, step = record.time, record.step
-    size, count = round(PERIOD / step), int(highest * PERIOD) + 1
+    size = round(PERIOD / step)
+    count = min(int(highest * PERIOD), size // 2) + 1
     ahead = time < max(_ONSET[0], time[0] / 3)
     # Differences flatten the spectrum, so that long periods do not leak through the tapers.
     motion = np.gradient(detrended(np.array([*record.motion.values()])), axis=1)
