@@ -16,11 +16,6 @@ def points(latitude: ArrayLike, longitude: ArrayLike) -> FloatArray:
     )
 
 
-def unwrapped(longitude: FloatArray, middle: float) -> FloatArray:
-    """The same longitudes, within 180° of ``middle``."""
-    return (longitude - middle + 180) % 360 - 180 + middle
-
-
 class GreatCircle:
     """The path between two (latitude, longitude) pairs."""
 

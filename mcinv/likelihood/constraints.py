@@ -8,6 +8,7 @@ from mcinv.data.observations import Constraint
 from mcinv.errors import Flag
 from mcinv.forward.model import FloatArray, LayeredModel
 from mcinv.forward.quantities import QUANTITIES
+from mcinv.numerics.circular import unwrapped
 
 from .misfit import BEYOND_CHANCE
 from .term import Fit, Term
@@ -21,7 +22,9 @@ class Constraints(Term):
         self._mean, self._sd = np.array([(c.mean, c.sd) for c in constraints], dtype=float).T
 
     def predict(self, models: LayeredModel) -> FloatArray:
-        return np.column_stack([QUANTITIES[name].of(models) for name in self._quantities])
+        """An azimuth is given on the turn that is nearest to its constraint."""
+        pairs = zip(map(QUANTITIES.__getitem__, self._quantities), self._mean, strict=True)
+        return np.column_stack([unwrapped(q.of(models), q.period, mean) for q, mean in pairs])
 
     def _pointwise(self, predicted: FloatArray) -> FloatArray:
         return -0.5 * ((predicted - self._mean) / self._sd) ** 2 - np.log(

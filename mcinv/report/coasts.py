@@ -6,8 +6,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from mcinv.data.sphere import unwrapped
 from mcinv.forward.model import FloatArray
+from mcinv.numerics.circular import unwrapped
 
 KINDS = "gshhs", "countries"
 
@@ -25,7 +25,7 @@ def lines_within(kind: str, latitude: FloatArray, longitude: FloatArray) -> Iter
     """``[latitude or longitude, point]`` of what crosses these axes, broken by NaN where it leaves them."""
     middle = longitude.mean()
     whole = _lines(kind)
-    north, east = whole[:, 1], unwrapped(whole[:, 0], middle)
+    north, east = whole[:, 1], unwrapped(whole[:, 0], 360, middle)
     inside = (abs(north - latitude.mean()) < np.ptp(latitude) / 2 + 1) & (
         abs(east - middle) < min(np.ptp(longitude) / 2 + 1, 179)
     )

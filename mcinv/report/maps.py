@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from mcinv.data.arrays import Group
 from mcinv.data.observations import KM_PER_DEGREE
-from mcinv.data.sphere import unwrapped
 from mcinv.forward.model import FloatArray
 from mcinv.forward.quantities import OF_THE_TILT, QUANTITIES
+from mcinv.numerics.circular import unwrapped
 from mcinv.posterior.text import label
 from mcinv.posterior.tilt import SURE
 from mcinv.survey.section import Section
@@ -39,7 +39,7 @@ def _projected(
         radius, angle = (90 - sign * latitude) * KM_PER_DEGREE, np.radians(longitude)
         return radius * np.sin(angle), -sign * radius * np.cos(angle)
     middle = maps["longitude"].values.mean()
-    return unwrapped(longitude, middle) + 0 * latitude, latitude + 0 * longitude
+    return unwrapped(longitude, 360, middle) + 0 * latitude, latitude + 0 * longitude
 
 
 def _stretch(maps: Group) -> float:

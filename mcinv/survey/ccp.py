@@ -10,9 +10,10 @@ from scipy.ndimage import gaussian_filter
 
 from mcinv.data.arrays import Group
 from mcinv.data.observations import KM_PER_DEGREE, REFERENCE_SLOWNESS
-from mcinv.data.sphere import GreatCircle, covering_axes, points, unwrapped
+from mcinv.data.sphere import GreatCircle, covering_axes, points
 from mcinv.forward.model import FloatArray
 from mcinv.forward.travel_times import vertical_slowness
+from mcinv.numerics.circular import unwrapped
 from mcinv.posterior.record import Record
 
 from . import emc
@@ -47,7 +48,7 @@ def _nearest(axis: FloatArray, values: FloatArray) -> np.ndarray:
 def _cells(
     north: FloatArray, east: FloatArray, latitude: FloatArray, longitude: FloatArray
 ) -> tuple[np.ndarray, np.ndarray]:
-    return _nearest(north, latitude), _nearest(east, unwrapped(longitude, east.mean()))
+    return _nearest(north, latitude), _nearest(east, unwrapped(longitude, 360, east.mean()))
 
 
 def _velocities(cube: Group, latitude: FloatArray, longitude: FloatArray) -> FloatArray:

@@ -111,6 +111,17 @@ def test_a_close_choice_is_annealed_again_and_follows_the_evidence(monkeypatch, 
     assert result == pytest.approx(chance, abs=0.001) and not found
 
 
+@pytest.mark.parametrize(("quantity", "mean"), [("moho_dip_direction", 358), ("fast_axis", 178)])
+def test_a_constraint_on_an_azimuth_reaches_across_north(quantity, mean):
+    held = mcinv.Station("X", constraints=[mcinv.Constraint(quantity, mean, 5)])
+    (term,) = mcinv.log_posterior(held, SIMPLE).terms
+    at, across = (
+        term.log_likelihood(replace(CRUST, tilt=Tilt(10, angle, 5, angle)).batch)
+        for angle in (-2, 3)
+    )
+    assert across - at == pytest.approx(-0.5)
+
+
 def test_a_flat_prior_can_be_given_the_same_sectors(dipping):
     same = replace(dipping, options=replace(dipping.options, sectors=True))
     flat = mcinv.log_posterior(same, "continental")
