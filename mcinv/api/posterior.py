@@ -149,7 +149,7 @@ class Posterior(Answer):
             self._write(scratch, report, figures)
 
     def _write(self, scratch: Path, report: bool, figures: str | None) -> None:
-        model = self.mean_model()
+        model = self.mean_model()  # before HDF5 is loaded, which lowers the peak of memory
         self._record.write(scratch / "posterior.nc")
         write_json(scratch / "summary.json", self._summary.content())
         write_model(scratch / "mean_model.txt", model)
